@@ -1,0 +1,74 @@
+"""How kernels are compiled and cached.
+
+Kernels are serial, because a forked worker dies once its parent has touched OpenMP. They release the
+GIL, so that a job's heartbeat goes on. They use no `fastmath`, which would drop the checks for NaN.
+
+numba notices an edit only in the kernel's own file, and not in the helpers that it calls. So the cache
+folder is named by a digest of the compiled sources of the kernel's family and of the core. A kernel may
+use helpers and constants from those files alone.
+"""
+
+import functools
+import hashlib
+import inspect
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def cache_root() -> Path:
+    """Where compiled kernels are kept: `KALMANAC_CACHE`, or the user's cache folder."""
+    return Path(os.environ.get("KALMANAC_CACHE") or platformdirs.user_cache_dir("kalmanac"))
+
+
+def sources_digest(family: Path) -> str:
+    """A digest of the files with compiled code in a family's folder and in the core."""
+    this_file = Path(__file__)
+    digest = hashlib.sha256(this_file.read_bytes())
+    for path in sorted({*family.glob("*.py"), *this_file.parent.glob("*.py")}):
+        source = path.read_bytes()
+        if f"from {__name__} import".encode() in source:
+            digest.update(source)
+    return digest.hexdigest()[:16]
+
+
+@functools.cache
+def _cache_folder(family: Path) -> Path | None:
+    """A writable folder for a family's kernels. Without one they are compiled in each process."""
+    folder = cache_root() / f"{family.name}-{sources_digest(family)}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return folder
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls."""
+    folder = _cache_folder(Path(inspect.getfile(function)).parent)
+    # numba reads this setting while it decorates. Putting it back leaves other libraries' caches alone.
+    usual_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        compiled = numba.njit(cache=folder is not None, nogil=True, error_model="numpy")(function)
+    finally:
+        numba.config.CACHE_DIR = usual_folder
+    return cast(Function, compiled)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a helper into each kernel that calls it. From Python it stays an ordinary function.
+
+    A size passed as a constant is then known to the compiler, which unrolls the loops over it. Helpers
+    cannot allocate: without numba's runtime they also do no reference counting in a kernel's loop.
+    """
+    return cast(Function, register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function))

@@ -1,0 +1,61 @@
+"""Checks that what a model leaves over is noise. NaN marks a gap throughout."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from estimation.core.arrays import Floats
+
+NORMAL_95 = 1.959963984540054
+
+
+@dataclass(frozen=True)
+class WhitenessTest:
+    """A Ljung-Box test. A small `p_value` says that correlation is left."""
+
+    statistic: float
+    lags: int
+    p_value: float
+
+
+def autocorrelation(series: Floats, lags: int) -> Floats:
+    """The sample autocorrelation at lags 1 to `lags`. It is NaN for a series that does not vary."""
+    deviations = np.nan_to_num(series - np.nanmean(series), copy=False)
+    largest = np.abs(deviations).max()
+    if not largest > 0:
+        return np.full(lags, np.nan)
+    deviations /= largest
+    products = np.array([deviations[lag:] @ deviations[:-lag] for lag in range(1, lags + 1)])
+    return products / float(deviations @ deviations)
+
+
+def ljung_box(correlations: Floats, observations: int, fitted: int = 0) -> WhitenessTest:
+    """Test the autocorrelations at lags 1, 2, ... of the residuals of `fitted` dynamic coefficients."""
+    lags = len(correlations)
+    weights = observations * (observations + 2.0) / (observations - np.arange(1, lags + 1))
+    statistic = float(weights @ correlations**2)
+    return WhitenessTest(statistic, lags, float(special.chdtrc(lags - fitted, statistic)))
+
+
+def moving_autocorrelation(series: Floats, window: int) -> Floats:
+    """The lag-one correlation of a zero-mean series over the `window` pairs that end at each step."""
+    result = np.full(len(series), np.nan)
+    if len(series) > window:
+        filled = np.nan_to_num(series)
+        products = _moving_sum(filled[1:] * filled[:-1], window)
+        norms = np.sqrt(_moving_sum(filled**2, window))
+        with np.errstate(invalid="ignore", divide="ignore"):
+            result[window:] = products / (norms[1:] * norms[:-1])
+    return result
+
+
+def _moving_sum(values: Floats, window: int) -> Floats:
+    """Each window as the tail of one block plus the head of the next.
+
+    Differences of one running total would let a single huge value ruin every later window.
+    """
+    blocks = np.pad(values, (0, -len(values) % window + window)).reshape(-1, window)
+    sums = np.cumsum(blocks[:-1, ::-1], axis=1)[:, ::-1]
+    sums[:, 1:] += np.cumsum(blocks[1:, :-1], axis=1)
+    return sums.ravel()[: len(values) - window + 1]

@@ -1,0 +1,33 @@
+"""The two ways in which a computation is refused or fails."""
+
+
+class InputError(ValueError):
+    """Data or settings that cannot be used.
+
+    `problems` maps each field at fault to its message. A field is a dotted path, such as
+    `inputs.series`, `settings.horizon` or `file`, or is empty when no single field is to blame.
+    """
+
+    def __init__(self, message: str, field: str = "") -> None:
+        super().__init__(message)
+        self.problems = {field: message}
+
+    @classmethod
+    def of(cls, problems: dict[str, str]) -> "InputError":
+        """One error for several fields."""
+        error = cls(" ".join(problems.values()))
+        error.problems = problems
+        return error
+
+    def describe(self) -> str:
+        """Every problem on one line, each after the name of its field."""
+        return " ".join(f"{field}: {text}" if field else text for field, text in self.problems.items())
+
+
+class NumericalError(ArithmeticError):
+    """Arithmetic broke down on accepted input. `row` counts from 1."""
+
+    def __init__(self, cause: str, row: int | None = None) -> None:
+        super().__init__(f"Numerical failure{'' if row is None else f' at row {row}'}: {cause}.")
+        self.cause = cause
+        self.row = row

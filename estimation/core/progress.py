@@ -1,0 +1,28 @@
+"""Progress reports, which are also the moments at which work can be stopped.
+
+A signal cannot interrupt a compiled kernel. So long kernels run in slices, and between slices the
+caller's `Progress` function is told the share done. It stops the work by raising.
+"""
+
+from collections.abc import Callable, Iterator
+
+Progress = Callable[[float], None]
+
+SLICE_STEPS = 65_536
+
+
+def ignore_progress(share: float) -> None:
+    """The default for callers that do not watch."""
+
+
+def portion(progress: Progress, start: float, end: float) -> Progress:
+    """The progress function of a stage that covers `start` to `end` of the whole."""
+    return lambda share: progress(start + share * (end - start))
+
+
+def slices(steps: int, progress: Progress) -> Iterator[tuple[int, int]]:
+    """Consecutive ranges that cover `steps`, with a report after each."""
+    for start in range(0, steps, SLICE_STEPS):
+        stop = min(start + SLICE_STEPS, steps)
+        yield start, stop
+        progress(stop / steps)
