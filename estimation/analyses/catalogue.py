@@ -1,0 +1,57 @@
+"""Every analysis and scenario, by name."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from estimation.analyses.declaration import Analysis, Scenario
+from estimation.analyses.report import Report
+from estimation.analyses.settings import suggest
+from estimation.analyses.volatility import VOLATILITY
+from estimation.core.errors import InputError
+from estimation.core.progress import Progress, ignore_progress
+from estimation.data.dataset import Dataset
+
+ANALYSES: dict[str, Analysis[Any, Any]] = {analysis.name: analysis for analysis in (VOLATILITY,)}
+
+
+def scenarios() -> list[tuple[Analysis[Any, Any], Scenario[Any]]]:
+    """Each scenario, with the analysis that it was made for."""
+    return [(analysis, scenario) for analysis in ANALYSES.values() for scenario in analysis.scenarios]
+
+
+def find_analysis(name: str) -> Analysis[Any, Any]:
+    if name not in ANALYSES:
+        raise InputError(f"There is no analysis “{name}”. {suggest(name, ANALYSES)}", "analysis")
+    return ANALYSES[name]
+
+
+def find_scenario(name: str) -> tuple[Analysis[Any, Any], Scenario[Any]]:
+    by_name = {scenario.name: (analysis, scenario) for analysis, scenario in scenarios()}
+    if name not in by_name:
+        raise InputError(f"There is no scenario “{name}”. {suggest(name, by_name)}", "scenario")
+    return by_name[name]
+
+
+def simulate(scenario: str, *, settings: Mapping[str, Any] | None = None, seed: int = 0) -> Dataset:
+    """The data of a scenario, with the truth in columns named `true_…`."""
+    return find_scenario(scenario)[1].simulate(settings or {}, seed)
+
+
+def run(
+    analysis: str,
+    dataset: Dataset,
+    *,
+    inputs: Mapping[str, Any] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    progress: Progress = ignore_progress,
+) -> Report:
+    """Run an analysis.
+
+    `inputs` maps a role to a column (a name, or a position from 1) or to a list of them. A role that is
+    left out is guessed, and one given as None stays empty. `progress` is told the share done, and can
+    stop the work by raising.
+    """
+    declared = find_analysis(analysis)
+    plan = declared.plan(dataset.columns, inputs or {}, settings or {}, seed)
+    return declared.run(dataset.frame, plan, progress).after(dataset.warnings)

@@ -1,0 +1,113 @@
+"""The one declaration from which an analysis gets its form, its API and its command line."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+import polars as pl
+
+from estimation.analyses.report import Report
+from estimation.analyses.roles import Inputs, Role, column_names, resolve_inputs
+from estimation.analyses.selection import Selection, select
+from estimation.analyses.settings import SettingsType, check_seed, parse_settings, unused_settings
+from estimation.core.errors import InputError
+from estimation.core.progress import Progress, ignore_progress
+from estimation.data.dataset import Column, Dataset
+
+Prepared = TypeVar("Prepared")
+
+
+@dataclass(frozen=True)
+class Scenario(Generic[SettingsType]):
+    """Data that needs no file: a simulation, or a real series that ships with its `credit`."""
+
+    name: str
+    title: str
+    description: str
+    settings: type[SettingsType]
+    generate: Callable[[SettingsType, int], Dataset]
+    suggested: Mapping[str, Any] = field(default_factory=dict)  # analysis settings for a one-click run
+    credit: str = ""
+
+    def simulate(self, settings: Mapping[str, Any], seed: int) -> Dataset:
+        check_seed(seed)
+        return self.generate(parse_settings(self.settings, settings), seed)
+
+
+@dataclass(frozen=True)
+class Plan(Generic[SettingsType]):
+    """A request that has been checked against a dataset's columns, with everything filled in."""
+
+    inputs: Inputs
+    settings: SettingsType
+    seed: int
+    guessed: tuple[str, ...] = ()  # the roles whose columns nobody named
+
+    @property
+    def columns(self) -> list[str]:
+        return column_names(self.inputs)
+
+
+@dataclass(frozen=True)
+class Analysis(Generic[SettingsType, Prepared]):
+    """An analysis runs in two steps, so that bad data is refused before a job is queued.
+
+    `prepare` is quick, compiles nothing, and raises InputError for whatever `compute` could not use.
+    `guess` gets the columns and the inputs already named, and proposes columns for other roles.
+    `warm_up` calls every kernel once. `glossary` gives the titles of parameters, metrics and tables.
+    """
+
+    name: str
+    title: str
+    description: str
+    roles: tuple[Role, ...]
+    settings: type[SettingsType]
+    scenarios: tuple[Scenario[Any], ...]
+    glossary: Mapping[str, str]
+    guess: Callable[[Sequence[Column], Inputs], Inputs]
+    prepare: Callable[[Selection, SettingsType], Prepared]
+    compute: Callable[[Prepared, SettingsType, int, Progress], Report]
+    warm_up: Callable[[], None]
+
+    @property
+    def methods(self) -> dict[str, str]:
+        """Each method's name and title."""
+        schema = self.settings.model_json_schema()["properties"].get("method", {})
+        return {name: schema.get("x-labels", {}).get(name, name) for name in schema.get("enum", [])}
+
+    def plan(
+        self, columns: Sequence[Column], inputs: Mapping[str, Any], settings: Mapping[str, Any], seed: int
+    ) -> Plan[SettingsType]:
+        """Check a request, reporting all its problems at once. Roles that it leaves out are guessed."""
+        problems: dict[str, str] = {}
+        try:
+            named = resolve_inputs(self.roles, inputs, columns)
+        except InputError as error:
+            problems |= error.problems
+        try:
+            parsed = parse_settings(self.settings, settings)
+            check_seed(seed)
+        except InputError as error:
+            problems |= error.problems
+        if problems:
+            raise InputError.of(problems)
+        guessed = {role: choice for role, choice in self.guess(columns, named).items() if role not in inputs}
+        return Plan(named | guessed, parsed, seed, tuple(guessed))
+
+    def check(self, frame: pl.DataFrame, plan: Plan[SettingsType]) -> Prepared:
+        """Raise InputError unless the plan can run on these values."""
+        return self.prepare(select(frame, plan.inputs), plan.settings)
+
+    def run(self, frame: pl.DataFrame, plan: Plan[SettingsType], progress: Progress = ignore_progress) -> Report:
+        report = self.compute(self.check(frame, plan), plan.settings, plan.seed, progress)
+        return report.after([*_guesses(plan), *unused_settings(plan.settings)])
+
+
+def _guesses(plan: Plan[Any]) -> list[str]:
+    """A column that bears its role's own name is no guess worth a warning."""
+    guesses = [
+        f"{', '.join(f'“{name}”' for name in column_names({role: plan.inputs[role]}))} as {role}"
+        for role in plan.guessed
+        if str(plan.inputs[role]).casefold() != role
+    ]
+    return [f"Columns were guessed: {'; '.join(guesses)}."] if guesses else []

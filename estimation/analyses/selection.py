@@ -1,0 +1,96 @@
+"""The rows and columns that a job works on, in order of time."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from estimation.analyses.roles import Inputs, column_names
+from estimation.core.arrays import Integers, Samples
+from estimation.core.errors import InputError
+from estimation.data.dataset import array_from_series, kind_of
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    frame: pl.DataFrame
+    inputs: Inputs
+    rows: Integers  # where each row stood in the dataset, from 1
+    warnings: tuple[str, ...] = ()
+
+    def __contains__(self, role: str) -> bool:
+        return role in self.inputs
+
+    def name(self, role: str) -> str:
+        """The column of a role that takes one."""
+        return str(self.inputs[role])
+
+    def values(self, role: str) -> Samples:
+        """A role's column, with NaN in the gaps."""
+        values = array_from_series(self.frame[self.name(role)])
+        if np.isinf(values).any():
+            row = self.rows[np.argmax(np.isinf(values))]
+            raise InputError(f"Column “{self.name(role)}” is infinite in row {row}.", f"inputs.{role}")
+        return values
+
+    def take(self, which: NDArray[np.bool_] | Integers, warning: str | None = None) -> "Selection":
+        """Only these rows, with a warning that says why."""
+        positions = np.flatnonzero(which) if which.dtype == np.bool_ else which.astype(np.int64)
+        taken = replace(self, frame=self.frame[positions], rows=self.rows[positions])
+        return taken.warn(warning) if warning else taken
+
+    def warn(self, warning: str) -> "Selection":
+        return replace(self, warnings=(*self.warnings, warning))
+
+    def axis(self) -> dict[str, pl.Series]:
+        """The leading columns of a table with one row a sample: the time if there is one, and the row."""
+        rows = {"row": pl.Series(self.rows)}
+        return {"time": self.frame[self.name("time")], **rows} if "time" in self else rows
+
+    @property
+    def axis_label(self) -> str:
+        if "time" not in self:
+            return "Row"
+        time = self.frame[self.name("time")]
+        return "Date" if time.dtype == pl.Date else "Time" if kind_of(time) == "time" else time.name
+
+    def place(self, position: int) -> str:
+        """A row in words, such as "row 12 (2020-03-16)"."""
+        when = f" ({self.frame[self.name('time')][position]})" if "time" in self else ""
+        return f"row {self.rows[position]}{when}"
+
+
+def select(frame: pl.DataFrame, inputs: Inputs) -> Selection:
+    """The columns of `inputs`, sorted by time. Rows with the same time keep their order."""
+    selection = Selection(frame[column_names(inputs)], inputs, np.arange(1, frame.height + 1))
+    if "time" not in selection:
+        return selection
+    name = selection.name("time")
+    undated = ~np.isfinite(frame[name].to_physical().cast(pl.Float64).to_numpy())
+    if undated.all():
+        raise InputError(f"Column “{name}” is empty.", "inputs.time")
+    if undated.any():
+        warning = f"Rows without a time in “{name}” were left out: {some_rows(selection.rows[undated])}."
+        selection = selection.take(~undated, warning)
+
+    time = selection.frame[name].to_physical().to_numpy()
+    if (time[1:] < time[:-1]).any():
+        if (time[1:] <= time[:-1]).all():
+            order, warning = (np.arange(len(time))[::-1], "The newest row came first, so the order was reversed.")
+        else:
+            order, warning = (np.argsort(time, kind="stable"), f"Rows were out of order, and were sorted by “{name}”.")
+        selection, time = selection.take(order, warning), time[order]
+    if (repeated := time[1:] == time[:-1]).any():
+        rows = some_rows(selection.rows[1:][repeated])
+        selection = selection.warn(f"Times repeat ({rows}). Each row was kept as a sample of its own.")
+    return selection
+
+
+def some_rows(rows: Integers) -> str:
+    """Such as "row 4", or "rows 4, 9, 11 and 20 more"."""
+    shown = [str(row) for row in rows[:3]]
+    if len(rows) == 1:
+        return f"row {shown[0]}"
+    last = f"{len(rows) - 3:,} more" if len(rows) > 3 else shown.pop()
+    return f"rows {', '.join(shown)} and {last}"

@@ -1,0 +1,84 @@
+"""Settings are pydantic models. The form, the API's schema and the reference all come from them."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
+
+import pydantic
+from pydantic import BaseModel, ConfigDict, Field
+
+from estimation.core.errors import InputError
+
+MOST_SEED = 2**53 - 1  # the largest whole number that every JSON client keeps exact
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+SettingsType = TypeVar("SettingsType", bound=Settings)
+
+
+def setting(
+    default: Any,
+    title: str,
+    description: str,
+    *,
+    unit: str | None = None,
+    labels: Mapping[str, str] | None = None,
+    methods: Iterable[str] | None = None,
+    advanced: bool = False,
+    **bounds: Any,
+) -> Any:
+    """Declare a setting. `labels` name its choices, and `methods` are the only ones that use it."""
+    extras: dict[str, Any] = {
+        "x-unit": unit,
+        "x-labels": labels and dict(labels),
+        "x-methods": methods and list(methods),
+        "x-advanced": advanced,
+    }
+    given = {name: value for name, value in extras.items() if value}
+    return Field(default, title=title, description=description, json_schema_extra=given, **bounds)
+
+
+def parse_settings(model: type[SettingsType], values: Mapping[str, Any], field: str = "settings") -> SettingsType:
+    """Validate settings. Each problem is filed under `field`.NAME."""
+    try:
+        return model.model_validate(dict(values))
+    except pydantic.ValidationError as error:
+        problems: dict[str, str] = {}
+        for detail in error.errors():
+            name = str(detail["loc"][0]) if detail["loc"] else ""
+            if detail["type"] == "extra_forbidden":
+                message = f"There is no setting “{name}”. {suggest(name, model.model_fields)}"
+            else:
+                message = detail["msg"].removeprefix("Value error, ").replace("Input should", "Must").rstrip(".") + "."
+            problems.setdefault(f"{field}.{name}" if name else field, message)
+        raise InputError.of(problems) from error
+
+
+def unused_settings(settings: Settings) -> list[str]:
+    """A warning for each setting that was changed although the chosen method does not use it."""
+    method = getattr(settings, "method", None)
+    warnings = []
+    for name, field in type(settings).model_fields.items():
+        extras = field.json_schema_extra
+        methods = extras.get("x-methods") if isinstance(extras, dict) else None
+        if isinstance(methods, list) and method not in methods and getattr(settings, name) != field.default:
+            warnings.append(f"The setting {name} has no effect on the method {method}.")
+    return warnings
+
+
+def check_seed(seed: int) -> None:
+    if not 0 <= seed <= MOST_SEED:
+        raise InputError(f"The seed must be from 0 to {MOST_SEED}.", "seed")
+
+
+def suggest(wrong: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice, or else lists them."""
+    names = list(choices)
+    if nearest := difflib.get_close_matches(wrong, names, n=1, cutoff=0.75):
+        return f"Did you mean “{nearest[0]}”?"
+    if not names:
+        return "There are none to choose from."
+    return f"Choose from: {', '.join(names[:20])}{', …' if len(names) > 20 else ''}."

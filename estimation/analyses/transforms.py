@@ -1,0 +1,97 @@
+"""From a column as it was given to the series that is analysed."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from estimation.analyses.selection import Selection, some_rows
+from estimation.analyses.settings import setting
+from estimation.core.arrays import Floats
+from estimation.core.diagnostics import autocorrelation
+from estimation.core.errors import InputError
+
+Transform = Literal["auto", "none", "log", "difference", "log-returns"]
+
+# Zeros rarer than this, among positive numbers, are days without a quote.
+MOST_ZERO_PRICES = 0.1
+
+
+def transform_setting(automatic: str) -> Any:
+    """The `transform` setting. `automatic` says what the analysis does when left to choose."""
+    return setting(
+        "auto",
+        "Transform",
+        f"What to do to the column first. {automatic}",
+        labels={
+            "auto": "Automatic",
+            "none": "None",
+            "log": "Logarithm",
+            "difference": "Difference",
+            "log-returns": "Log returns (100 × the log difference)",
+        },
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Transformed:
+    selection: Selection  # one row for each of the values
+    values: Floats
+    transform: Transform
+
+
+def to_changes(selection: Selection, role: str, transform: Transform) -> Transformed:
+    """For analyses of returns: "auto" takes a wandering series for levels, and gives their changes."""
+    if transform == "auto":
+        transform = _recognise(selection.values(role).real)
+        name = selection.name(role)
+        if transform == "log-returns":
+            found = f"“{name}” looks like prices, so it was turned into returns (100 × the log difference)."
+        else:
+            found = f"“{name}” wanders like a level and is not always positive, so its differences were used."
+        if transform != "none":
+            selection = selection.warn(f"{found} Set transform to none to use it as it is.")
+    return apply_transform(selection, role, transform)
+
+
+def apply_transform(selection: Selection, role: str, transform: Transform) -> Transformed:
+    """A change across a gap runs from the last value before it, and belongs to the row that ends it."""
+    values = selection.values(role).real
+    name = selection.name(role)
+    if transform in ("log", "log-returns"):
+        zeros = values == 0
+        if not _is_positive(values):
+            row = selection.rows[np.argmax(values < 0 if (values < 0).any() else zeros)]
+            message = f"Logarithms need positive values, and “{name}” is not positive in row {row}."
+            raise InputError(message, "settings.transform")
+        if zeros.any():
+            where = some_rows(selection.rows[zeros])
+            selection = selection.warn(f"“{name}” is 0 in {where}, which was treated as missing.")
+        values = np.log(np.where(zeros, np.nan, values))
+    if transform in ("difference", "log-returns"):
+        present = ~np.isnan(values)
+        if not present.all():
+            where = some_rows(selection.rows[~present])
+            selection = selection.warn(f"“{name}” has no value in {where}. Changes were taken across the gaps.")
+        selection = selection.take(np.flatnonzero(present)[1:])
+        values = np.diff(values[present]) * (100 if transform == "log-returns" else 1)
+    return Transformed(selection, values, transform)
+
+
+def _is_positive(values: Floats) -> bool:
+    return bool(not (values < 0).any() and (values == 0).sum() <= MOST_ZERO_PRICES * (values > 0).sum())
+
+
+def _recognise(values: Floats) -> Transform:
+    values = values[~np.isnan(values)]
+    positive = _is_positive(values)
+    if positive:
+        values = values[values > 0]
+    if len(values) < 3:
+        return "none"
+    # Clipping keeps one mistyped price from hiding that the others follow each other.
+    lowest, highest = np.quantile(values[:: len(values) // 50_000 + 1], [0.02, 0.98])
+    correlation = autocorrelation(np.clip(values, lowest, highest), 1)[0]
+    if positive:
+        return "log-returns" if correlation > 0.5 else "none"
+    return "difference" if correlation > 0.97 else "none"

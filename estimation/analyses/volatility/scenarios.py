@@ -1,0 +1,118 @@
+"""Simulated GARCH processes, and one real series."""
+
+from importlib import resources
+from typing import Any
+
+from pydantic import ValidationInfo, field_validator
+
+from estimation import volatility
+from estimation.analyses.declaration import Scenario
+from estimation.analyses.settings import Settings, setting
+from estimation.data import Dataset, read
+from estimation.volatility.model import MINIMUM_SAMPLES
+
+MOST_SAMPLES = 2_000_000
+
+
+def _length(default: int) -> Any:
+    return setting(default, "Length", "How much to simulate.", unit="samples", ge=MINIMUM_SAMPLES, le=MOST_SAMPLES)
+
+
+def _omega(default: float, when: str = "") -> Any:
+    return setting(default, f"Omega{when}", "The constant in the variance.", ge=1e-12, le=1e12)
+
+
+def _alpha(default: float, when: str = "") -> Any:
+    return setting(default, f"Alpha{when}", "The weight of the last squared sample.", ge=0, lt=1)
+
+
+def _beta(default: float, when: str = "") -> Any:
+    description = "The weight of the last variance."
+    return setting(default, f"Beta{when}", description, ge=0, lt=1, validate_default=True)
+
+
+class PaperSettings(Settings):
+    length: int = _length(20_000)
+    omega: float = _omega(0.5)
+    alpha: float = _alpha(0.3)
+    beta: float = _beta(0.2)
+    complex_samples: bool = setting(True, "Complex samples", "I and Q, in place of real returns.")
+
+    @field_validator("beta", "beta_after", check_fields=False)
+    @classmethod
+    def _check_persistence(cls, beta: float, info: ValidationInfo) -> float:
+        alpha = info.data.get(str(info.field_name).replace("beta", "alpha"), 0)
+        if alpha + beta >= 1:
+            raise ValueError(f"Alpha + beta must be below 1 for the variance to stay finite, not {alpha + beta:g}")
+        return beta
+
+
+class PersistentSettings(PaperSettings):
+    length: int = _length(5_000)
+    omega: float = _omega(0.02)
+    alpha: float = _alpha(0.08)
+    beta: float = _beta(0.9)
+    complex_samples: bool = setting(False, "Complex samples", "I and Q, in place of real returns.")
+
+
+class ChangeSettings(PaperSettings):
+    change_at: float = setting(0.5, "Moment of change", "As a share of the length.", gt=0, lt=1)
+    omega_after: float = _omega(0.4, " afterwards")
+    alpha_after: float = _alpha(0.1, " afterwards")
+    beta_after: float = _beta(0.7, " afterwards")
+
+
+def _simulate(settings: PaperSettings, seed: int) -> Dataset:
+    changes = {}
+    if isinstance(settings, ChangeSettings):
+        after = volatility.Coefficients(settings.omega_after, settings.alpha_after, settings.beta_after)
+        changes[int(settings.change_at * settings.length)] = after
+    run = volatility.simulate(
+        volatility.Coefficients(settings.omega, settings.alpha, settings.beta),
+        settings.length,
+        seed=seed,
+        complex_samples=settings.complex_samples,
+        changes=changes,
+    )
+    samples = {"i": run.samples.real, "q": run.samples.imag} if settings.complex_samples else {"series": run.samples}
+    truth = {"true_variance": run.variance, "true_omega": run.omega, "true_alpha": run.alpha, "true_beta": run.beta}
+    return Dataset.from_columns({**samples, **truth})
+
+
+def _oil_prices(settings: Settings, seed: int) -> Dataset:
+    return read(resources.files(__package__).joinpath("wti.csv").read_bytes())
+
+
+SCENARIOS = (
+    Scenario(
+        "wti-oil",
+        "Crude oil prices",
+        "Daily West Texas Intermediate spot prices, 1986 to 2019, through the Gulf War and the crash of 2008.",
+        Settings,
+        _oil_prices,
+        credit="U.S. Energy Information Administration, by way of FRED (series DCOILWTICO). Public domain.",
+    ),
+    Scenario(
+        "garch-paper",
+        "Radar clutter",
+        "The paper's complex GARCH process, with omega 0.5, alpha 0.3 and beta 0.2.",
+        PaperSettings,
+        _simulate,
+        suggested={"method": "ekf"},
+    ),
+    Scenario(
+        "garch-persistent",
+        "Persistent returns",
+        "Real returns whose calm and stormy spells last for weeks, like a stock index.",
+        PersistentSettings,
+        _simulate,
+    ),
+    Scenario(
+        "garch-change",
+        "An abrupt change",
+        "Clutter whose coefficients jump halfway. The filters follow the jump, and a constant fit cannot.",
+        ChangeSettings,
+        _simulate,
+        suggested={"method": "ukf"},
+    ),
+)
