@@ -1,0 +1,1 @@
+"""The Django project: pages, the REST API and the database. Internal."""

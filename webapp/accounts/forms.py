@@ -1,0 +1,30 @@
+from django import forms
+from django.contrib.auth import forms as auth_forms
+
+from webapp.accounts.models import User
+
+PASSWORD_HELP = "At least 8 characters, and not a common one."
+
+
+class FirstAccountForm(auth_forms.BaseUserCreationForm):  # type: ignore[type-arg]
+    class Meta:
+        model = User
+        fields = ["username"]
+        help_texts = {"username": "Letters, digits and @ . + - _"}
+
+    def __init__(self, data: object) -> None:
+        super().__init__(data)
+        self.fields["password1"].help_text = PASSWORD_HELP
+        self.fields["password2"].help_text = ""
+
+
+class PasswordForm(auth_forms.PasswordChangeForm):
+    def __init__(self, user: User, data: dict[str, str] | None = None) -> None:
+        super().__init__(user, data)
+        self.fields["old_password"].widget.attrs.pop("autofocus")
+        self.fields["new_password1"].help_text = PASSWORD_HELP
+        self.fields["new_password2"].help_text = ""
+
+
+class TokenForm(forms.Form):
+    name = forms.CharField(label="What it is for", max_length=80, initial="Scripts")

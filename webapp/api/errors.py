@@ -1,0 +1,51 @@
+"""Errors that name their field."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from drf_spectacular.utils import OpenApiResponse
+from rest_framework import exceptions, serializers, views
+from rest_framework.response import Response
+
+from estimation.core.errors import InputError
+
+INVALID = OpenApiResponse(
+    {"type": "object", "additionalProperties": True},
+    'Each field at fault with its messages, such as `{"settings": {"horizon": ["…"]}}`.',
+)
+NOT_NOW = OpenApiResponse(
+    {"type": "object", "properties": {"detail": {"type": "string"}}}, "The job's status does not allow it."
+)
+
+
+class ConflictError(exceptions.APIException):
+    status_code = 409
+    default_code = "conflict"
+
+
+class StrictSerializer(serializers.Serializer[Any]):
+    """Refuses unknown fields, since a misspelt one would otherwise be ignored in silence."""
+
+    def to_internal_value(self, data: Any) -> Any:
+        if isinstance(data, Mapping) and (unknown := sorted(set(data) - set(self.fields))):
+            message = f"There is no such field. Choose from: {', '.join(self.fields)}."
+            raise exceptions.ValidationError({name: [message] for name in unknown})
+        return super().to_internal_value(data)
+
+
+def handle_exception(error: Exception, context: dict[str, Any]) -> Response | None:
+    if isinstance(error, InputError):
+        error = exceptions.ValidationError(_nested(error.problems))
+    return views.exception_handler(error, context)
+
+
+def _nested(problems: dict[str, str]) -> dict[str, Any]:
+    """`settings.horizon` becomes {"settings": {"horizon": [message]}}, the shape of the request."""
+    body: dict[str, Any] = {}
+    for field, message in problems.items():
+        group, dot, name = field.partition(".")
+        if dot:
+            body.setdefault(group, {})[name] = [message]
+        else:
+            body[group or "non_field_errors"] = [message]
+    return body

@@ -1,0 +1,41 @@
+"""Downloads and figures, for datasets and jobs alike."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from django.http import StreamingHttpResponse
+from django.utils.http import content_disposition_header
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import OpenApiParameter
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from estimation.analyses.report import Chart
+from webapp.charts.figures import figure
+from webapp.charts.sources import Source, Window
+from webapp.reports.exports import FORMATS
+from webapp.tables import storage
+from webapp.tables.models import Table
+
+EXTENSION = f"(?P<extension>{'|'.join(FORMATS)})"
+EXTENSION_PARAMETER = OpenApiParameter("extension", str, OpenApiParameter.PATH, enum=list(FORMATS))
+TABLE_RESPONSES: dict[Any, Any] = {(200, kind.partition(";")[0]): OpenApiTypes.BINARY for _, kind in FORMATS.values()}
+WINDOW_PARAMETERS = [
+    OpenApiParameter(edge, str, description=f"The {edge} of the window: a number, or an ISO date on an axis of dates.")
+    for edge in ("start", "end")
+]
+
+
+def attachment(content: Iterable[bytes], filename: str, content_type: str) -> StreamingHttpResponse:
+    disposition = content_disposition_header(as_attachment=True, filename=filename) or "attachment"
+    return StreamingHttpResponse(content, content_type=content_type, headers={"Content-Disposition": disposition})
+
+
+def table_download(table: Table, stem: str, extension: str) -> StreamingHttpResponse:
+    export, content_type = FORMATS[extension]
+    return attachment(export(storage.stream(table)), f"{stem}.{extension}", content_type)
+
+
+def figure_response(request: Request, chart: Chart, source: Source) -> Response:
+    window = Window.parse(request.query_params.get("start"), request.query_params.get("end"), source.has_dates)
+    return Response(figure(chart, source, window))

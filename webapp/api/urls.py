@@ -1,0 +1,29 @@
+from django.urls import path, re_path
+from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerSplitView
+from rest_framework.negotiation import DefaultContentNegotiation
+
+from webapp.api import catalogue
+from webapp.api.files import EXTENSION
+from webapp.datasets import api as datasets
+from webapp.jobs import api as jobs
+
+app_name = "api"
+
+urlpatterns = [
+    path("analyses/", catalogue.AnalysisList.as_view(), name="analyses"),
+    path("scenarios/", catalogue.ScenarioList.as_view(), name="scenarios"),
+    path("datasets/", datasets.DatasetList.as_view(), name="datasets"),
+    path("datasets/<int:pk>/", datasets.DatasetDetail.as_view(), name="dataset"),
+    path("datasets/<int:pk>/original/", datasets.DatasetOriginal.as_view(), name="dataset-original"),
+    path("datasets/<int:pk>/chart/", datasets.DatasetChart.as_view(), name="dataset-chart"),
+    re_path(rf"^datasets/(?P<pk>[0-9]+)/table\.{EXTENSION}$", datasets.DatasetTable.as_view(), name="dataset-table"),
+    path("jobs/", jobs.JobList.as_view(), name="jobs"),
+    path("jobs/<int:pk>/", jobs.JobDetail.as_view(), name="job"),
+    path("jobs/<int:pk>/cancel/", jobs.JobCancel.as_view(), name="job-cancel"),
+    path("jobs/<int:pk>/rerun/", jobs.JobRerun.as_view(), name="job-rerun"),
+    path("jobs/<int:pk>/report.html", jobs.JobReport.as_view(), name="job-report"),
+    path("jobs/<int:pk>/charts/<slug:name>/", jobs.JobChart.as_view(), name="job-chart"),
+    re_path(rf"^jobs/(?P<pk>[0-9]+)/tables/(?P<name>[\w-]+)\.{EXTENSION}$", jobs.JobTable.as_view(), name="job-table"),
+    path("schema/", SpectacularAPIView.as_view(content_negotiation_class=DefaultContentNegotiation), name="schema"),
+    path("docs/", SpectacularSwaggerSplitView.as_view(url_name="api:schema"), name="docs"),
+]

@@ -1,0 +1,47 @@
+"""The `kalmanac` command."""
+
+import os
+import sys
+
+USAGE = """\
+Kalmanac, a workbench for state estimation.
+
+  kalmanac serve      start the site, the broker and the workers
+  kalmanac worker     start more workers
+  kalmanac adduser    create a user, and print their API token
+  kalmanac run        run one analysis on a file or a scenario, with no server
+
+`kalmanac COMMAND --help` gives a command's options. `kalmanac help` lists Django's commands too.
+"""
+
+# These need no database, so they must work where KALMANAC_HOME cannot be written.
+OFFLINE_COMMANDS = {"run"}
+
+
+def main() -> None:
+    command = sys.argv[1] if len(sys.argv) > 1 else "--help"
+    if command in ("-h", "--help"):
+        sys.stdout.write(USAGE)
+        return
+    if command == "--version":
+        from importlib.metadata import version
+
+        sys.stdout.write(f"{version('kalmanac')}\n")
+        return
+    # Work is spread over processes. Threads in BLAS would compete with them, and vary the last digits.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Not setdefault: the variable may be left over from another Django project.
+    os.environ["DJANGO_SETTINGS_MODULE"] = f"webapp.settings.{'offline' if command in OFFLINE_COMMANDS else 'site'}"
+
+    from django.core.exceptions import ImproperlyConfigured
+    from django.core.management import execute_from_command_line
+
+    from webapp import home
+
+    try:
+        if command not in OFFLINE_COMMANDS:
+            home.folder()
+    except ImproperlyConfigured as error:
+        sys.stderr.write(f"{error}\n")
+        sys.exit(2)
+    execute_from_command_line(["kalmanac", *sys.argv[1:]])

@@ -1,0 +1,1 @@
+"""Uploads and simulated data, and how each was read."""

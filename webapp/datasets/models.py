@@ -1,0 +1,65 @@
+from django.conf import settings
+from django.db import models
+from django.urls import reverse
+
+from webapp.tables.models import Table
+
+
+class Dataset(models.Model):
+    """An uploaded file, or the output of a scenario."""
+
+    name = models.CharField(max_length=200)
+    owner = models.ForeignKey(settings.AUTH_USER_MODEL, on_delete=models.PROTECT, related_name="datasets")
+    created_at = models.DateTimeField(auto_now_add=True)
+    # Empty only inside the transaction that creates the dataset.
+    current_reading = models.ForeignKey("Reading", null=True, on_delete=models.SET_NULL, related_name="+")
+
+    filename = models.CharField(max_length=200, blank=True)
+    size = models.PositiveBigIntegerField(null=True, help_text="Of the uploaded file, in bytes.")
+
+    scenario = models.CharField(max_length=80, blank=True)
+    scenario_settings = models.JSONField(default=dict)
+    seed = models.BigIntegerField(null=True)
+    credit = models.TextField(blank=True)
+
+    class Meta:
+        ordering = ["-id"]
+
+    def __str__(self) -> str:
+        return self.name
+
+    def get_absolute_url(self) -> str:
+        return reverse("dataset", args=[self.pk])
+
+    @property
+    def reading(self) -> "Reading":
+        assert self.current_reading is not None
+        return self.current_reading
+
+
+class UploadPart(models.Model):
+    """A piece of an upload's original bytes. Databases limit the size of one value."""
+
+    dataset = models.ForeignKey(Dataset, on_delete=models.CASCADE, related_name="parts", db_index=False)
+    index = models.PositiveIntegerField()
+    content = models.BinaryField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["dataset", "index"], name="one_part_a_place")]
+
+    def __str__(self) -> str:
+        return f"part {self.index}"
+
+
+class Reading(models.Model):
+    """A dataset as a table. It never changes, so a job keeps the values that it ran on."""
+
+    dataset = models.ForeignKey(Dataset, on_delete=models.CASCADE, related_name="readings")
+    table = models.OneToOneField(Table, on_delete=models.PROTECT, related_name="+")
+    digest = models.CharField(max_length=64)
+    columns = models.JSONField(help_text="One estimation.data.Column each.")
+    details = models.JSONField(help_text="How the file was read, as pairs of a name and a text.")
+    warnings = models.JSONField()
+
+    def __str__(self) -> str:
+        return f"reading {self.pk}"

@@ -1,0 +1,73 @@
+"""Creating datasets, and getting their contents back."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from typing import Any
+
+from django.core.files.uploadedfile import UploadedFile
+from django.db import transaction
+
+from estimation import data
+from estimation.analyses import catalogue
+from estimation.analyses.roles import guess_time
+from estimation.analyses.settings import parse_settings
+from webapp.accounts.models import User
+from webapp.datasets.models import Dataset, Reading, UploadPart
+from webapp.tables import storage
+
+PART_BYTES = 8 * 2**20
+MOST_NAME_LENGTH = 200
+
+
+def dataset_upload(owner: User, upload: "UploadedFile[bytes]", name: str = "") -> Dataset:
+    filename = re.sub(r"[\x00-\x1f\x7f]", " ", upload.name or "upload")[-MOST_NAME_LENGTH:]
+    content = upload.read()
+    dataset = Dataset(name=name or filename, owner=owner, filename=filename, size=len(content))
+    return _save(dataset, data.read(content, filename), content)
+
+
+def dataset_simulate(
+    owner: User, scenario_name: str, settings: Mapping[str, Any], seed: int, name: str = ""
+) -> Dataset:
+    scenario = catalogue.find_scenario(scenario_name)[1]
+    contents = scenario.simulate(settings, seed)
+    dataset = Dataset(
+        name=name or (scenario.title if scenario.credit else f"{scenario.title}, seed {seed}"),
+        owner=owner,
+        scenario=scenario.name,
+        scenario_settings=parse_settings(scenario.settings, settings).model_dump(mode="json"),
+        seed=seed,
+        credit=scenario.credit,
+    )
+    return _save(dataset, contents)
+
+
+def original_bytes(dataset: Dataset) -> Iterator[bytes]:
+    for index in dataset.parts.order_by("index").values_list("index", flat=True):
+        yield bytes(dataset.parts.get(index=index).content)
+
+
+def columns_of(reading: Reading) -> list[data.Column]:
+    return [data.Column(**column) for column in reading.columns]
+
+
+def _save(dataset: Dataset, contents: data.Dataset, original: bytes = b"") -> Dataset:
+    time = guess_time(contents.columns)
+    table = storage.encode(contents.frame, time.name if time else None)
+    reading = Reading(
+        dataset=dataset,
+        digest=contents.digest,
+        columns=[asdict(column) for column in contents.columns],
+        details=list(contents.reading.items()),
+        warnings=list(contents.warnings),
+    )
+    with transaction.atomic():
+        dataset.save()
+        for index, start in enumerate(range(0, len(original), PART_BYTES)):
+            UploadPart.objects.create(dataset=dataset, index=index, content=original[start : start + PART_BYTES])
+        reading.table = table.save()
+        reading.save()
+        dataset.current_reading = reading
+        dataset.save(update_fields=["current_reading"])
+    return dataset

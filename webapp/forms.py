@@ -1,0 +1,97 @@
+"""Forms that are generated from a declaration's settings."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from django import forms
+from django.forms.renderers import TemplatesSetting
+
+from estimation.analyses.settings import MOST_SEED, Settings
+from estimation.core.errors import InputError
+
+
+class Renderer(TemplatesSetting):
+    form_template_name = "forms/form.html"
+    field_template_name = "forms/field.html"
+
+
+class DeclaredForm(forms.Form):
+    """Its fields are named as InputError names them, such as `settings.horizon`.
+
+    The form only turns text into values. Bounds are checked by the service, as they are for the API.
+    """
+
+    def __init__(self, data: Mapping[str, Any] | None) -> None:
+        super().__init__(data, label_suffix="")
+        self.advanced: set[str] = set()
+
+    def add_field(self, name: str, field: forms.Field, advanced: bool = False) -> None:
+        self.fields[name] = field
+        if advanced:
+            self.advanced.add(name)
+
+    def add_settings(self, model: type[Settings], initial: Mapping[str, Any], group: str = "settings") -> None:
+        for name, schema in model.model_json_schema()["properties"].items():
+            field = _field_for(schema)
+            field.initial = initial.get(name, schema.get("default"))
+            self.add_field(f"{group}.{name}", field, schema.get("x-advanced", False))
+
+    def add_seed(self, initial: int, help_text: str, advanced: bool) -> None:
+        bounds: dict[str, Any] = {"min_value": 0, "max_value": MOST_SEED}
+        field = forms.IntegerField(label="Seed", help_text=help_text, initial=initial, required=False, **bounds)
+        self.add_field("seed", field, advanced)
+
+    def group(self, prefix: str) -> dict[str, Any]:
+        """The cleaned values under a prefix."""
+        values = self.cleaned_data.items()
+        return {name.removeprefix(f"{prefix}."): value for name, value in values if name.startswith(f"{prefix}.")}
+
+    def given(self, prefix: str) -> dict[str, Any]:
+        """The same without the empty ones, which take their defaults."""
+        return {name: value for name, value in self.group(prefix).items() if value not in (None, "")}
+
+    def show(self, error: InputError) -> None:
+        for name, message in error.problems.items():
+            self.add_error(name if name in self.fields else None, message)
+
+    def column_fields(self) -> list[forms.BoundField]:
+        return [field for field in self if field.name.startswith("inputs.") and field.name not in self.advanced]
+
+    def main_fields(self) -> list[forms.BoundField]:
+        return [field for field in self if not field.name.startswith("inputs.") and field.name not in self.advanced]
+
+    def advanced_fields(self) -> list[forms.BoundField]:
+        return [field for field in self if field.name in self.advanced]
+
+    def has_advanced_errors(self) -> bool:
+        return bool(self.advanced & self.errors.keys())
+
+
+def _field_for(schema: dict[str, Any]) -> forms.Field:
+    unit = schema.get("x-unit")
+    common: dict[str, Any] = {
+        "label": f"{schema['title']} ({unit})" if unit else schema["title"],
+        "help_text": schema.get("description", ""),
+        "required": False,
+    }
+    options = [option for option in schema.get("anyOf", [schema]) if option.get("type") != "null"]
+    value = options[0] if len(options) == 1 else {"type": "string"}
+    field: forms.Field
+    if "enum" in value:
+        labels = schema.get("x-labels", {})
+        automatic = [("", "Automatic")] if schema.get("default") is None else []
+        choices = [(choice, labels.get(choice, choice)) for choice in value["enum"]]
+        field = forms.ChoiceField(choices=automatic + choices, **common)
+    elif value.get("type") == "boolean":
+        field = forms.BooleanField(**common)
+    elif value.get("type") == "integer":
+        field = forms.IntegerField(**common)
+    elif value.get("type") == "number":
+        field = forms.FloatField(**common)
+    elif value.get("type") == "string":
+        field = forms.CharField(**common)
+    else:
+        field = forms.JSONField(widget=forms.Textarea({"rows": 3}), **common)
+    if methods := schema.get("x-methods"):
+        field.widget.attrs["data-methods"] = " ".join(methods)
+    return field

@@ -1,0 +1,1 @@
+"""Jobs: their submission, their life and their results."""

@@ -1,0 +1,135 @@
+from datetime import timedelta
+
+from django.conf import settings as django_settings
+from django.db import models
+from django.urls import reverse
+from django.utils import timezone
+
+from webapp.datasets.models import Dataset, Reading
+from webapp.tables.models import Table
+
+# A worker or a running job that has been silent this long is taken for dead.
+SILENCE_LIMIT = timedelta(seconds=20)
+
+
+class Status(models.TextChoices):
+    QUEUED = "queued"
+    RUNNING = "running"
+    SUCCEEDED = "succeeded"
+    FAILED = "failed"
+    CANCELLED = "cancelled"
+
+
+UNFINISHED = (Status.QUEUED, Status.RUNNING)
+
+
+class Tag(models.Model):
+    name = models.CharField(max_length=40, unique=True)
+
+    class Meta:
+        ordering = ["name"]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class JobQuerySet(models.QuerySet["Job"]):
+    def for_listing(self) -> "JobQuerySet":
+        return self.select_related("owner", "dataset").prefetch_related("tags")
+
+
+class Job(models.Model):
+    """One run of an analysis. Only `webapp.jobs.transitions` changes its status."""
+
+    title = models.CharField(max_length=250)
+    notes = models.TextField(blank=True)
+    tags = models.ManyToManyField(Tag, related_name="jobs", blank=True)
+    owner = models.ForeignKey(django_settings.AUTH_USER_MODEL, on_delete=models.PROTECT, related_name="jobs")
+    rerun_of = models.ForeignKey("self", null=True, on_delete=models.SET_NULL, related_name="+")
+
+    analysis = models.CharField(max_length=40)
+    method = models.CharField(max_length=40, blank=True, help_text="A copy from the settings, for filtering.")
+    dataset = models.ForeignKey(Dataset, on_delete=models.PROTECT, related_name="jobs")
+    reading = models.ForeignKey(Reading, on_delete=models.PROTECT, related_name="jobs")
+    inputs = models.JSONField()
+    guessed_roles = models.JSONField(default=list)
+    settings = models.JSONField(help_text="With the defaults filled in.")
+    seed = models.BigIntegerField()
+    versions = models.JSONField(default=dict, help_text="Of the libraries on the worker that ran it.")
+
+    status = models.CharField(max_length=10, choices=Status, default=Status.QUEUED, db_index=True)
+    progress = models.FloatField(default=0)
+    stage = models.CharField(max_length=120, blank=True)
+    error = models.TextField(blank=True)
+    attempts = models.PositiveIntegerField(default=0, help_text="Also tells one claim on the job from the next.")
+    losses = models.PositiveIntegerField(default=0, help_text="Attempts whose worker died.")
+    worker = models.CharField(max_length=200, blank=True)
+
+    created_at = models.DateTimeField(default=timezone.now)
+    sent_at = models.DateTimeField(null=True, help_text="When the broker last took its identifier.")
+    started_at = models.DateTimeField(null=True)
+    heartbeat_at = models.DateTimeField(null=True)
+    finished_at = models.DateTimeField(null=True)
+
+    objects = JobQuerySet.as_manager()
+
+    class Meta:
+        ordering = ["-id"]
+
+    def __str__(self) -> str:
+        return self.title
+
+    def get_absolute_url(self) -> str:
+        return reverse("job", args=[self.pk])
+
+    @property
+    def is_finished(self) -> bool:
+        return self.status not in UNFINISHED
+
+    @property
+    def seconds(self) -> float | None:
+        """How long it ran."""
+        return (self.finished_at - self.started_at).total_seconds() if self.finished_at and self.started_at else None
+
+
+class Result(models.Model):
+    """Written in the transaction that marks its job as succeeded, so it is whole or absent."""
+
+    job = models.OneToOneField(Job, primary_key=True, on_delete=models.CASCADE, related_name="result")
+    format_version = models.PositiveSmallIntegerField()
+    # JSON as text, since PostgreSQL's jsonb would lose the order of the keys.
+    summary = models.TextField()
+    charts = models.TextField()
+
+    def __str__(self) -> str:
+        return f"result of job {self.pk}"
+
+
+class ResultTable(models.Model):
+    result = models.ForeignKey(Result, on_delete=models.CASCADE, related_name="tables", db_index=False)
+    name = models.CharField(max_length=80)
+    table = models.OneToOneField(Table, on_delete=models.PROTECT, related_name="+")
+
+    class Meta:
+        ordering = ["id"]
+        constraints = [models.UniqueConstraint(fields=["result", "name"], name="one_table_a_name")]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class WorkerQuerySet(models.QuerySet["Worker"]):
+    def alive(self) -> "WorkerQuerySet":
+        return self.filter(seen_at__gte=timezone.now() - SILENCE_LIMIT)
+
+
+class Worker(models.Model):
+    """A Celery worker that is connected to the broker, as it last reported."""
+
+    name = models.CharField(max_length=200, unique=True)
+    seen_at = models.DateTimeField()
+
+    objects = WorkerQuerySet.as_manager()
+
+    def __str__(self) -> str:
+        return self.name

@@ -1,0 +1,67 @@
+"""A Report in the database."""
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+from estimation.analyses import catalogue
+from estimation.analyses.report import CHART_LIST, Chart, Report
+from webapp.jobs.models import Job, Result, ResultTable
+from webapp.reports.presentation import Provenance
+from webapp.reports.standalone import render_report
+from webapp.tables import storage
+from webapp.tables.models import Table
+
+FORMAT_VERSION = 1
+
+
+def encode(job_id: int, report: Report, check_in: Callable[[], None]) -> Callable[[], None]:
+    """Do the slow part of storing a report. Returns the quick part, to be called in a transaction."""
+    result = Result(
+        job_id=job_id,
+        format_version=FORMAT_VERSION,
+        summary=json.dumps(report.summary(), allow_nan=False),
+        charts=CHART_LIST.dump_json(report.charts).decode(),
+    )
+    tables = {name: storage.encode(frame, frame.columns[0], check_in) for name, frame in report.tables.items()}
+
+    def save() -> None:
+        result.save(force_insert=True)
+        for name, table in tables.items():
+            ResultTable.objects.create(result=result, name=name, table=table.save())
+
+    return save
+
+
+def result_of(job: Job) -> Result | None:
+    result: Result | None = getattr(job, "result", None)
+    if result:
+        storage.check_version(result.format_version, FORMAT_VERSION)
+    return result
+
+
+def summary_of(result: Result) -> dict[str, Any]:
+    return dict(json.loads(result.summary))
+
+
+def charts_of(result: Result) -> list[Chart]:
+    return CHART_LIST.validate_json(result.charts)
+
+
+def tables_of(result: Result) -> dict[str, Table]:
+    return {entry.name: entry.table for entry in result.tables.select_related("table")}
+
+
+def provenance_of(job: Job) -> Provenance:
+    dataset = job.dataset
+    return Provenance(
+        dataset.name, job.reading.digest, job.inputs, job.settings, job.seed, job.versions, dataset.credit
+    )
+
+
+def standalone_report(job: Job, result: Result) -> str:
+    sources = {name: storage.TableSource(table) for name, table in tables_of(result).items()}
+    analysis = catalogue.find_analysis(job.analysis)
+    return render_report(
+        job.title, analysis, summary_of(result), charts_of(result), sources, provenance_of(job), job.notes
+    )

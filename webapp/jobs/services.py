@@ -1,0 +1,105 @@
+"""What pages and the API do to jobs."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any
+
+from django.db import transaction
+
+from estimation.analyses import catalogue
+from estimation.core.errors import InputError
+from webapp.accounts.models import User
+from webapp.datasets.models import Dataset, Reading
+from webapp.datasets.services import columns_of
+from webapp.jobs import broker
+from webapp.jobs.models import Job, Status, Tag
+from webapp.tables import storage
+
+MOST_TITLE_LENGTH = 250
+MOST_NOTES_LENGTH = 20_000
+MOST_TAG_LENGTH = 40
+MOST_TAGS = 20
+
+
+def job_submit(
+    owner: User,
+    analysis_name: str,
+    reading: Reading,
+    *,
+    inputs: Mapping[str, Any],
+    settings: Mapping[str, Any],
+    seed: int,
+    title: str = "",
+    notes: str = "",
+    tags: Iterable[str] = (),
+) -> Job:
+    """Check the request against the data, and queue it. Raises InputError before anything is stored."""
+    analysis = catalogue.find_analysis(analysis_name)
+    plan = analysis.plan(columns_of(reading), inputs, settings, seed)
+    analysis.check(storage.load(reading.table, plan.columns), plan)
+    filled = plan.settings.model_dump(mode="json")
+    job = Job(
+        owner=owner,
+        title=title or _usual_title(analysis.title, reading.dataset),
+        notes=notes,
+        analysis=analysis.name,
+        method=filled.get("method", ""),
+        dataset=reading.dataset,
+        reading=reading,
+        inputs=plan.inputs,
+        guessed_roles=list(plan.guessed),
+        settings=filled,
+        seed=seed,
+    )
+    return _queue(job, tags)
+
+
+def job_rerun(owner: User, earlier: Job) -> Job:
+    """A new job with the same data, settings and seed."""
+    same = ("title", "analysis", "method", "dataset", "reading", "inputs", "guessed_roles", "settings", "seed")
+    job = Job(owner=owner, rerun_of=earlier, **{name: getattr(earlier, name) for name in same})
+    return _queue(job, [tag.name for tag in earlier.tags.all()])
+
+
+@transaction.atomic
+def job_annotate(
+    job: Job, *, title: str | None = None, notes: str | None = None, tags: Iterable[str] | None = None
+) -> None:
+    """Change what is given. A worker may be writing the same row, so nothing else is saved."""
+    if tags is not None:
+        job.tags.set(_tags(tags))
+    if changes := {name: text for name, text in (("title", title), ("notes", notes)) if text is not None}:
+        Job.objects.filter(pk=job.pk).update(**changes)
+    job.refresh_from_db()
+
+
+def job_stage(job: Job, has_workers: bool) -> str:
+    """What an unfinished job is doing or waiting for."""
+    if job.status != Status.QUEUED:
+        return job.stage or ("Starting" if job.status == Status.RUNNING else "")
+    if not has_workers:
+        return "No worker is running. The job will start when one does."
+    return "Its worker died, so it is waiting to start again" if job.losses else "Waiting for a worker"
+
+
+@transaction.atomic
+def _queue(job: Job, tags: Iterable[str]) -> Job:
+    job.save()
+    job.tags.set(_tags(tags))
+    # A worker that heard of the job before the commit would not find it.
+    transaction.on_commit(partial(broker.send, job.pk), robust=True)
+    return job
+
+
+def _tags(names: Iterable[str]) -> list[Tag]:
+    """Tags are kept in lower case, so that a team has one spelling of each."""
+    cleaned = dict.fromkeys(filter(None, (" ".join(name.lower().split()) for name in names)))
+    if len(cleaned) > MOST_TAGS:
+        raise InputError(f"A job can have up to {MOST_TAGS} tags.", "tags")
+    if any(len(name) > MOST_TAG_LENGTH or "," in name for name in cleaned):
+        raise InputError(f"A tag has up to {MOST_TAG_LENGTH} characters, and no comma.", "tags")
+    return [Tag.objects.get_or_create(name=name)[0] for name in cleaned]
+
+
+def _usual_title(analysis_title: str, dataset: Dataset) -> str:
+    return f"{analysis_title}: {dataset.name}"[:MOST_TITLE_LENGTH]

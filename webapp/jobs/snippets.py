@@ -1,0 +1,40 @@
+"""A job as code that someone can paste."""
+
+import json
+import shlex
+from typing import Any
+
+from estimation.analyses import catalogue
+from webapp.datasets.services import columns_of
+from webapp.jobs.models import Job
+
+
+def as_curl(job: Job, url: str) -> str:
+    body = {"analysis": job.analysis, "dataset": job.dataset_id, **_request(job)}
+    return (
+        f"curl {shlex.quote(url)} \\\n"
+        '  -H "Authorization: Token $KALMANAC_TOKEN" \\\n'
+        "  -H 'Content-Type: application/json' \\\n"
+        f"  -d {shlex.quote(json.dumps(body, ensure_ascii=False))}"
+    )
+
+
+def as_python(job: Job) -> str:
+    """The same numbers from the library, with no server."""
+    dataset = job.dataset
+    if dataset.scenario:
+        imports = "from estimation.analyses import run, simulate"
+        source = f"simulate({dataset.scenario!r}, settings={dataset.scenario_settings!r}, seed={dataset.seed})"
+    else:
+        imports = "from estimation.analyses import run\nfrom estimation.data import read"
+        source = f"read({dataset.filename!r})"
+    arguments = "".join(f"    {name}={value!r},\n" for name, value in _request(job).items())
+    call = f"report = run(\n    {job.analysis!r},\n    data,\n{arguments})"
+    return f"{imports}\n\ndata = {source}\n{call}\nprint(report.summary())"
+
+
+def _request(job: Job) -> dict[str, Any]:
+    """Roles that the job left empty are said to be, where they would otherwise be guessed."""
+    guesses = catalogue.find_analysis(job.analysis).guess(columns_of(job.reading), job.inputs)
+    settings = {name: value for name, value in job.settings.items() if value is not None}
+    return {"inputs": dict.fromkeys(guesses) | job.inputs, "settings": settings, "seed": job.seed}

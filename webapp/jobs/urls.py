@@ -1,0 +1,14 @@
+from django.urls import path
+
+from webapp.jobs import views
+
+urlpatterns = [
+    path("jobs/", views.archive, name="archive"),
+    path("jobs/<int:job_id>/", views.detail, name="job"),
+    path("jobs/<int:job_id>/cancel/", views.cancel, name="job-cancel"),
+    path("jobs/<int:job_id>/rerun/", views.rerun, name="job-rerun"),
+    path("jobs/<int:job_id>/change/", views.change, name="job-change"),
+    path("datasets/<int:dataset_id>/new/<slug:analysis_name>/", views.new, name="job-new"),
+    path("datasets/<int:dataset_id>/run/<slug:analysis_name>/", views.run_with_guesses, name="job-quick"),
+    path("scenarios/<slug:name>/run/", views.run_scenario, name="scenario-run"),
+]

@@ -1,0 +1,146 @@
+from typing import Any
+
+from django.contrib import messages
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.urls import reverse
+from django.views.decorators.http import require_POST, require_safe
+
+from estimation.analyses import catalogue
+from estimation.analyses.declaration import Analysis
+from estimation.core.errors import InputError
+from webapp.datasets.models import Dataset, Reading
+from webapp.datasets.services import columns_of, dataset_simulate
+from webapp.datasets.views import scenario_or_404
+from webapp.jobs import results, services, snippets, transitions
+from webapp.jobs.filters import JobFilter
+from webapp.jobs.forms import AnnotationForm, JobForm
+from webapp.jobs.models import Job, Tag, Worker
+from webapp.pages import page_of, user_of
+from webapp.reports.presentation import provenance_context, result_context
+
+
+@require_safe
+def archive(request: HttpRequest) -> HttpResponse:
+    found = JobFilter(request.GET, Job.objects.for_listing())
+    context = {
+        "page": page_of(request, found.qs),
+        "filter": found.form,
+        "is_filtered": any(request.GET.get(name) for name in found.filters),
+        "tags": Tag.objects.all()[:200],
+    }
+    return render(request, "jobs/archive.html", context)
+
+
+def new(request: HttpRequest, dataset_id: int, analysis_name: str) -> HttpResponse:
+    reading, analysis = _reading_and_analysis(dataset_id, analysis_name)
+    return _job_form(request, analysis, reading, **_first_choices(analysis, reading))
+
+
+def change(request: HttpRequest, job_id: int) -> HttpResponse:
+    """The form again, as an earlier job had it."""
+    job = get_object_or_404(Job, pk=job_id)
+    analysis = catalogue.find_analysis(job.analysis)
+    return _job_form(request, analysis, job.reading, inputs=job.inputs, settings=job.settings, seed=job.seed)
+
+
+@require_POST
+def run_with_guesses(request: HttpRequest, dataset_id: int, analysis_name: str) -> HttpResponse:
+    return _run_with_guesses(request, *_reading_and_analysis(dataset_id, analysis_name))
+
+
+@require_POST
+def run_scenario(request: HttpRequest, name: str) -> HttpResponse:
+    analysis = scenario_or_404(name)[0]
+    return _run_with_guesses(request, dataset_simulate(user_of(request), name, {}, seed=0).reading, analysis)
+
+
+def detail(request: HttpRequest, job_id: int) -> HttpResponse:
+    job = get_object_or_404(Job.objects.for_listing().select_related("reading", "result"), pk=job_id)
+    initial = {"title": job.title, "notes": job.notes, "tags": ", ".join(tag.name for tag in job.tags.all())}
+    form = AnnotationForm(request.POST or None, initial=initial)
+    if form.is_valid():
+        try:
+            services.job_annotate(job, **form.cleaned_data)
+            messages.success(request, "Saved.")
+            return redirect(job)
+        except InputError as error:
+            form.add_error("tags", str(error))
+
+    analysis = catalogue.find_analysis(job.analysis)
+    context = {
+        "job": job,
+        "method_title": analysis.methods.get(job.method, ""),
+        "stage": services.job_stage(job, Worker.objects.alive().exists()),
+        "form": form,
+        "curl": snippets.as_curl(job, request.build_absolute_uri(reverse("api:jobs"))),
+        "python": snippets.as_python(job),
+        **provenance_context(analysis, results.provenance_of(job)),
+    }
+    if result := results.result_of(job):
+        context |= result_context(analysis, results.summary_of(result), results.charts_of(result))
+        context["tables"] = list(results.tables_of(result).items())
+    return render(request, "jobs/detail.html", context, status=400 if form.errors else 200)
+
+
+@require_POST
+def cancel(request: HttpRequest, job_id: int) -> HttpResponse:
+    job = get_object_or_404(Job, pk=job_id)
+    if not transitions.cancel(job.pk):
+        messages.info(request, "The job had already ended.")
+    return redirect(job)
+
+
+@require_POST
+def rerun(request: HttpRequest, job_id: int) -> HttpResponse:
+    return redirect(services.job_rerun(user_of(request), get_object_or_404(Job, pk=job_id)))
+
+
+def _reading_and_analysis(dataset_id: int, analysis_name: str) -> tuple[Reading, Analysis[Any, Any]]:
+    if analysis_name not in catalogue.ANALYSES:
+        raise Http404
+    return get_object_or_404(Dataset, pk=dataset_id).reading, catalogue.ANALYSES[analysis_name]
+
+
+def _first_choices(analysis: Analysis[Any, Any], reading: Reading) -> dict[str, Any]:
+    suggested = next((s.suggested for s in analysis.scenarios if s.name == reading.dataset.scenario), {})
+    return {"inputs": analysis.guess(columns_of(reading), {}), "settings": suggested, "seed": 0}
+
+
+def _run_with_guesses(request: HttpRequest, reading: Reading, analysis: Analysis[Any, Any]) -> HttpResponse:
+    """Where the guesses will not do, the form opens with the reason beside its field."""
+    choices = _first_choices(analysis, reading)
+    try:
+        return redirect(services.job_submit(user_of(request), analysis.name, reading, **choices | {"inputs": {}}))
+    except InputError as error:
+        blank = JobForm(None, analysis, columns_of(reading), **choices)
+        form = JobForm({field.name: field.value() for field in blank}, analysis, columns_of(reading), **choices)
+        form.show(error)
+        action = reverse("job-new", args=[reading.dataset_id, analysis.name])
+        return _form_page(request, analysis, reading, form, action)
+
+
+def _job_form(request: HttpRequest, analysis: Analysis[Any, Any], reading: Reading, **choices: Any) -> HttpResponse:
+    form = JobForm(request.POST or None, analysis, columns_of(reading), **choices)
+    if form.is_valid():
+        try:
+            job = services.job_submit(
+                user_of(request),
+                analysis.name,
+                reading,
+                inputs=form.group("inputs"),
+                settings=form.given("settings"),
+                seed=form.cleaned_data["seed"] or 0,
+                title=form.cleaned_data["title"],
+            )
+            return redirect(job)
+        except InputError as error:
+            form.show(error)
+    return _form_page(request, analysis, reading, form, request.path)
+
+
+def _form_page(
+    request: HttpRequest, analysis: Analysis[Any, Any], reading: Reading, form: JobForm, action: str
+) -> HttpResponse:
+    context = {"analysis": analysis, "reading": reading, "form": form, "action": action}
+    return render(request, "jobs/new.html", context, status=400 if form.errors else 200)

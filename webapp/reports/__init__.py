@@ -1,0 +1,1 @@
+"""A report as HTML, with or without a database."""

@@ -1,0 +1,133 @@
+import json
+from argparse import ArgumentParser
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from estimation.analyses import catalogue
+from estimation.analyses.declaration import Analysis
+from estimation.analyses.report import Report
+from estimation.core.errors import InputError
+from estimation.data import Dataset, read
+from webapp.charts.sources import FrameSource
+from webapp.commands import KalmanacCommand
+from webapp.reports import exports
+from webapp.reports.presentation import Provenance, library_versions
+from webapp.reports.standalone import render_report
+
+SCENARIO_PREFIX = "scenario."
+EXPORT_ROWS = 100_000
+
+
+class Command(KalmanacCommand):
+    help = "Run one analysis, with no server or database. Prints its summary as JSON."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        scenarios = ", ".join(scenario.name for _, scenario in catalogue.scenarios())
+        parser.add_argument("analysis", metavar="ANALYSIS", help=", ".join(catalogue.ANALYSES))
+        parser.add_argument("file", metavar="FILE", nargs="?", type=Path, help="the data")
+        parser.add_argument("--scenario", metavar="NAME", help=f"in place of a file: {scenarios}")
+        parser.add_argument(
+            "--input",
+            metavar="ROLE=COLUMN[,COLUMN]",
+            action="append",
+            default=[],
+            help="a column by name, or by position from 1; roles left out are guessed, and ROLE= stays empty",
+        )
+        parser.add_argument(
+            "--set",
+            metavar="KEY=VALUE",
+            action="append",
+            default=[],
+            help="a setting, as JSON or else as text; a scenario's own are named scenario.KEY",
+        )
+        parser.add_argument("--seed", metavar="N", type=int, default=0, help="for everything random (default: 0)")
+        parser.add_argument("--out", metavar="DIR", type=Path, help="write each table as CSV, and report.html")
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        analysis = catalogue.find_analysis(options["analysis"])
+        values = {key: _json_or_text(value) for key, value in _pairs(options["set"], "--set").items()}
+        settings = {key: value for key, value in values.items() if not key.startswith(SCENARIO_PREFIX)}
+        scenario_settings = {key.removeprefix(SCENARIO_PREFIX): values[key] for key in values.keys() - settings.keys()}
+        dataset = _dataset(options["file"], options["scenario"], scenario_settings, options["seed"])
+        inputs = {role: _columns(text, dataset) for role, text in _pairs(options["input"], "--input").items()}
+        plan = analysis.plan(dataset.columns, inputs, settings, options["seed"])
+
+        if folder := options["out"]:
+            with _writing_to(folder):
+                folder.mkdir(parents=True, exist_ok=True)
+
+        self.shown_percent = 0
+        report = analysis.run(dataset.frame, plan, self._show_progress).after(dataset.warnings)
+        if folder:
+            file = options["file"]
+            provenance = Provenance(
+                data=file.name if file else options["scenario"],
+                digest=dataset.digest,
+                inputs=plan.inputs,
+                settings=plan.settings.model_dump(mode="json"),
+                seed=plan.seed,
+                versions=library_versions(),
+                credit="" if file else catalogue.find_scenario(options["scenario"])[1].credit,
+            )
+            with _writing_to(folder):
+                _write(folder, analysis, report, provenance)
+        self.stdout.write(json.dumps(report.summary(), indent=2, allow_nan=False))
+
+    def _show_progress(self, share: float) -> None:
+        percent = int(share * 10) * 10
+        if percent > self.shown_percent:
+            self.shown_percent = percent
+            ending = "\r" if self.stderr.isatty() and percent < 100 else "\n"
+            self.stderr.write(f"{percent}% done", style_func=str, ending=ending)
+
+
+def _pairs(arguments: list[str], flag: str) -> dict[str, str]:
+    pairs = {}
+    for argument in arguments:
+        key, equals, value = argument.partition("=")
+        if not equals:
+            raise InputError(f"“{argument}” must have the form NAME=VALUE.", flag)
+        pairs[key.strip()] = value
+    return pairs
+
+
+def _json_or_text(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except ValueError:
+        return text
+
+
+def _columns(text: str, dataset: Dataset) -> str | list[str]:
+    """A comma separates columns, unless it is part of a column's name."""
+    return text if text in dataset.frame.columns or "," not in text else text.split(",")
+
+
+def _dataset(file: Path | None, scenario: str | None, scenario_settings: dict[str, Any], seed: int) -> Dataset:
+    if scenario is not None and file is None:
+        return catalogue.simulate(scenario, settings=scenario_settings, seed=seed)
+    if file is None or scenario is not None:
+        raise InputError("Give either a FILE or --scenario NAME.")
+    if scenario_settings:
+        raise InputError("Settings named scenario.KEY need --scenario.", "--set")
+    return read(file)
+
+
+@contextmanager
+def _writing_to(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{folder} cannot be written: {error.strerror}.", "--out") from error
+
+
+def _write(folder: Path, analysis: Analysis[Any, Any], report: Report, provenance: Provenance) -> None:
+    for name, table in report.tables.items():
+        with (folder / f"{name}.csv").open("wb") as stream:
+            stream.writelines(exports.as_csv(table.iter_slices(EXPORT_ROWS) if table.height else [table]))
+    sources = {chart.table: FrameSource(report.tables[chart.table]) for chart in report.charts}
+    title = f"{analysis.title} of {provenance.data}"
+    page = render_report(title, analysis, report.summary(), report.charts, sources, provenance)
+    (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")

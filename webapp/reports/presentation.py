@@ -1,0 +1,61 @@
+"""A result, arranged for the templates that the job page and the downloaded report share."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from platform import python_version
+from typing import Any
+
+from estimation.analyses.declaration import Analysis
+from estimation.analyses.report import Chart
+
+NUMERICAL_PACKAGES = ("kalmanac", "numba", "numpy", "polars", "scipy")
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What is needed to get the same numbers again."""
+
+    data: str
+    digest: str
+    inputs: Mapping[str, Any]
+    settings: Mapping[str, Any]
+    seed: int
+    versions: Mapping[str, str]
+    credit: str = ""
+
+
+def library_versions() -> dict[str, str]:
+    return {name: version(name) for name in NUMERICAL_PACKAGES} | {"python": python_version()}
+
+
+def result_context(analysis: Analysis[Any, Any], summary: Mapping[str, Any], charts: Sequence[Chart]) -> dict[str, Any]:
+    parameters = [
+        {"name": name, "title": analysis.glossary.get(name, ""), **estimate}
+        for name, estimate in summary["parameters"].items()
+    ]
+    return {
+        "findings": summary["findings"],
+        "warnings": summary["warnings"],
+        "parameters": parameters,
+        "has_robust_errors": any("robust_std_error" in parameter for parameter in parameters),
+        "metrics": [(analysis.glossary.get(name, name), value) for name, value in summary["metrics"].items()],
+        "chart_sections": [
+            ("Charts", [chart for chart in charts if not chart.diagnostic]),
+            ("Diagnostics", [chart for chart in charts if chart.diagnostic]),
+        ],
+    }
+
+
+def provenance_context(analysis: Analysis[Any, Any], provenance: Provenance) -> dict[str, Any]:
+    chosen = [
+        (role.title, choice if isinstance(choice, str) else ", ".join(choice))
+        for role in analysis.roles
+        if (choice := provenance.inputs.get(role.name))
+    ]
+    method = provenance.settings.get("method")
+    for name, schema in analysis.settings.model_json_schema()["properties"].items():
+        value = provenance.settings.get(name)
+        if value is not None and method in schema.get("x-methods", [method]):
+            chosen.append((schema["title"], schema.get("x-labels", {}).get(str(value), value)))
+    return {"provenance": provenance, "choices": chosen}

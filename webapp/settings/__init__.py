@@ -1,0 +1,1 @@
+"""`site` is the whole service. `offline` is the part that `kalmanac run` needs."""

@@ -1,0 +1,130 @@
+"use strict";
+
+// Draws each [data-chart]. On the site a figure comes from the API, and again for each zoom.
+// In a downloaded report it comes from the page itself.
+(() => {
+  const embedded = JSON.parse(document.getElementById("figures")?.textContent ?? "null");
+  const CONFIG = {
+    responsive: true,
+    displaylogo: false,
+    showSendToCloud: false,
+    showTips: false,
+    doubleClick: "autosize",
+    modeBarButtonsToRemove: ["select2d", "lasso2d", "resetScale2d", "zoomIn2d", "zoomOut2d"],
+  };
+
+  class Chart {
+    constructor(element) {
+      this.element = element;
+      this.plot = element.querySelector(".plot");
+      this.status = element.querySelector(".chart-status");
+      this.query = {};
+      this.range = null;
+      this.figure = null;
+      this.isVisible = false;
+      this.isStale = true;
+      this.requests = 0;
+    }
+
+    // Charts out of sight wait until they are scrolled to.
+    show(range) {
+      this.range = range;
+      this.isStale = true;
+      if (this.isVisible) this.load();
+    }
+
+    async load() {
+      this.isStale = false;
+      const request = ++this.requests;
+      try {
+        const figure = embedded ? embedded[this.element.dataset.name] : await this.fetchFigure();
+        if (request !== this.requests) return; // a later zoom has overtaken this one
+        this.figure = figure;
+        await this.draw();
+        this.element.dataset.drawn = request;
+      } catch (error) {
+        this.isStale = true;
+        this.status.textContent = `The chart could not be loaded: ${error.message}`;
+      }
+    }
+
+    async fetchFigure() {
+      const window = this.range && { start: this.range[0], end: this.range[1] };
+      const response = await fetch(`${this.element.dataset.chart}?${new URLSearchParams({ ...this.query, ...window })}`);
+      if (!response.ok) throw new Error(`the server answered ${response.status}`);
+      return response.json();
+    }
+
+    async draw() {
+      if (!this.figure) return;
+      const isFirst = !this.plot.data;
+      await Plotly.react(this.plot, this.figure.data, this.layout(), CONFIG);
+      if (isFirst) this.plot.on("plotly_relayout", (change) => this.zoomed(change));
+      const more = embedded ? "The tables have every sample." : "Zoom in for every sample.";
+      this.status.textContent = this.figure.layout.meta.thinned ? `Thinned to its highs and lows. ${more}` : "";
+    }
+
+    layout() {
+      const { color, borderTopColor: rule, backgroundColor: card, fontFamily } = getComputedStyle(this.plot);
+      const layout = structuredClone(this.figure.layout);
+      const axis = { gridcolor: rule, zerolinecolor: rule, linecolor: rule, automargin: true };
+      const range = this.range && { range: [...this.range], autorange: false };
+      const isLinked = Boolean(this.element.dataset.axis);
+      return {
+        ...layout,
+        title: undefined, // the page has it
+        xaxis: { ...layout.xaxis, ...axis, ...range },
+        // Where the window chooses the points, the heights fit themselves to it.
+        yaxis: { ...layout.yaxis, ...axis, fixedrange: !embedded && (isLinked || !this.element.dataset.name) },
+        font: { family: fontFamily, size: 12, color },
+        paper_bgcolor: card,
+        plot_bgcolor: card,
+        margin: { l: 58, r: 8, t: 34, b: 44 },
+        legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal" },
+        hoverlabel: { bgcolor: card, bordercolor: rule },
+        modebar: { bgcolor: card, color, activecolor: color },
+        uirevision: String(this.range),
+      };
+    }
+
+    zoomed(change) {
+      const isReset = change["xaxis.autorange"];
+      if (!isReset && !Object.keys(change).some((key) => key.startsWith("xaxis.range"))) return;
+      const range = isReset ? null : [...this.plot.layout.xaxis.range];
+      const axis = this.element.dataset.axis;
+      for (const chart of charts) {
+        const isLinked = axis && chart.element.dataset.axis === axis;
+        if (chart === this && embedded) chart.range = range;
+        else if (chart === this || isLinked) chart.show(range);
+      }
+    }
+  }
+
+  const charts = [...document.querySelectorAll("[data-chart]")].map((element) => new Chart(element));
+  const chartOf = (element) => charts.find((chart) => chart.element === element);
+
+  const observer = new IntersectionObserver(
+    (entries) => {
+      for (const entry of entries) {
+        const chart = chartOf(entry.target);
+        chart.isVisible = entry.isIntersecting;
+        if (chart.isVisible && chart.isStale) chart.load();
+      }
+    },
+    { rootMargin: embedded ? "100000px" : "900px" }, // a report may be printed without being scrolled
+  );
+  charts.forEach((chart) => observer.observe(chart.element));
+
+  const redraw = () => charts.forEach((chart) => chart.draw());
+  addEventListener("themechange", redraw);
+  matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw);
+
+  for (const select of document.querySelectorAll("[data-plots]")) {
+    const chart = chartOf(document.getElementById(select.dataset.plots));
+    chart.query = { column: select.value };
+    select.addEventListener("change", () => {
+      chart.query = { column: select.value };
+      chart.show(null);
+    });
+  }
+})();

@@ -1,0 +1,99 @@
+"use strict";
+
+const all = (selector) => [...document.querySelectorAll(selector)];
+
+function switchTheme() {
+  const root = document.documentElement;
+  const current = root.dataset.theme ?? (matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light");
+  root.dataset.theme = localStorage.theme = current === "dark" ? "light" : "dark";
+  dispatchEvent(new Event("themechange"));
+}
+
+// A double click must not queue a job twice.
+function submitOnce(form) {
+  form.addEventListener("submit", (event) => {
+    if (form.ariaBusy) event.preventDefault();
+    form.ariaBusy = "true";
+  });
+  addEventListener("pageshow", () => (form.ariaBusy = null));
+}
+
+// The file input covers the zone, so the browser itself takes the drop.
+function uploadOnChoice(form) {
+  const input = form.elements.file;
+  const status = form.querySelector("[data-drop-status]");
+  const invitation = status.textContent;
+  input.addEventListener("dragenter", () => form.classList.add("over"));
+  for (const name of ["dragleave", "drop"]) input.addEventListener(name, () => form.classList.remove("over"));
+  input.addEventListener("change", () => {
+    if (!input.files.length) return;
+    status.textContent = `Reading ${input.files[0].name}…`;
+    form.requestSubmit();
+  });
+  addEventListener("pageshow", (event) => {
+    if (!event.persisted) return;
+    form.reset();
+    status.textContent = invitation;
+  });
+}
+
+// Settings that the chosen method does not use are hidden.
+function followMethod(method) {
+  const update = () => {
+    for (const input of all("[data-methods]")) {
+      const unused = !input.dataset.methods.split(" ").includes(method.value);
+      input.closest(".field").hidden = unused && input.ariaInvalid !== "true";
+    }
+  };
+  method.addEventListener("change", update);
+  update();
+}
+
+function watchJob(panel) {
+  const stage = panel.querySelector("[data-stage]");
+  const bar = panel.querySelector("progress");
+  const badge = document.querySelector("[data-status]");
+  let isTyping = false;
+  document.querySelector("[data-keeps-page]").addEventListener("input", () => (isTyping = true));
+
+  async function poll(delay) {
+    try {
+      const response = await fetch(panel.dataset.watch);
+      if (response.status === 401) return location.reload();
+      if (!response.ok) throw new Error(response.statusText);
+      const job = await response.json();
+      badge.className = `status ${job.status}`;
+      badge.textContent = job.status[0].toUpperCase() + job.status.slice(1);
+      if (job.progress > 0) bar.value = job.progress;
+      else bar.removeAttribute("value");
+      if (!["queued", "running"].includes(job.status)) {
+        if (!isTyping) return location.replace(location.pathname);
+        stage.textContent = "The job has ended. Save your notes to see it.";
+        return;
+      }
+      if (stage.textContent !== job.stage) stage.textContent = job.stage;
+    } catch {
+      stage.textContent = "The server does not answer. Trying again…";
+    }
+    setTimeout(poll, delay, Math.min(delay * 1.3, 1000));
+  }
+  poll(120);
+}
+
+function addCopyButton(block) {
+  if (!navigator.clipboard) return; // browsers offer it on localhost and over TLS alone
+  const button = Object.assign(document.createElement("button"), { type: "button", textContent: "Copy" });
+  button.addEventListener("click", async () => {
+    await navigator.clipboard.writeText(block.querySelector("code").textContent);
+    button.textContent = "Copied";
+  });
+  block.append(button);
+}
+
+all("[data-theme-switch]").forEach((button) => button.addEventListener("click", switchTheme));
+all("form[method=post]").forEach(submitOnce);
+all("[data-drop]").forEach(uploadOnChoice);
+all("[name='settings.method']").forEach(followMethod);
+all("[data-watch]").forEach(watchJob);
+all("[data-copy]").forEach(addCopyButton);
+document.querySelector(".field [aria-invalid=true]")?.focus();

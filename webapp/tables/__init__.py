@@ -1,0 +1,1 @@
+"""Tables in the database, as compressed columnar chunks."""

@@ -1,0 +1,141 @@
+"""Writing tables to the database, and reading only the part that is wanted."""
+
+import io
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from estimation.core.arrays import Floats
+from estimation.data.dataset import kind_of
+from webapp.charts.sources import Points, Window, axis_positions, drawn_values
+from webapp.charts.thinning import extremes
+from webapp.tables.models import Chunk, Table
+
+FORMAT_VERSION = 1
+CHUNK_ROWS = 65_536
+OVERVIEW_BUCKETS = 8_192
+
+
+@dataclass(frozen=True)
+class EncodedTable:
+    """A table ready to be saved. Encoding is the slow part, and needs no lock on the database."""
+
+    table: Table
+    chunks: list[Chunk]
+
+    def save(self) -> Table:
+        """Call this inside the transaction that saves the table's owner."""
+        self.table.save()
+        Chunk.objects.bulk_create(self.chunks, batch_size=32)
+        return self.table
+
+
+def encode(frame: pl.DataFrame, axis: str | None, check_in: Callable[[], None] = lambda: None) -> EncodedTable:
+    """Charts will draw the columns against `axis` if it rises without gaps, and else against the row.
+
+    `check_in` is called before each column, and can stop the work by raising.
+    """
+    if axis is not None and not _rises(frame[axis]):
+        axis = None
+    positions = np.arange(1.0, frame.height + 1) if axis is None else axis_positions(frame[axis])
+    table = Table(
+        format_version=FORMAT_VERSION,
+        rows=frame.height,
+        columns=frame.columns,
+        axis=None if axis is None else frame.columns.index(axis),
+        has_dates=axis is not None and kind_of(frame[axis]) == "time",
+        chunk_rows=CHUNK_ROWS,
+        chunk_starts=positions[::CHUNK_ROWS].tolist(),
+    )
+    chunks = []
+    for column, series in enumerate(frame):
+        check_in()
+        # An empty table keeps one chunk a column, which carries its type.
+        starts = range(0, max(frame.height, 1), CHUNK_ROWS)
+        pieces = {index: series.slice(start, CHUNK_ROWS).to_frame("value") for index, start in enumerate(starts)}
+        if frame.height > 4 * OVERVIEW_BUCKETS and kind_of(series) in ("number", "complex"):
+            values = drawn_values(series)
+            kept = extremes(values, OVERVIEW_BUCKETS)
+            pieces[Chunk.OVERVIEW] = pl.DataFrame({"x": positions[kept], "y": values[kept]})
+        chunks += [Chunk(table=table, column=column, index=i, content=_to_bytes(piece)) for i, piece in pieces.items()]
+    return EncodedTable(table, chunks)
+
+
+def load(table: Table, columns: Sequence[str] | None = None, chunks: range | None = None) -> pl.DataFrame:
+    """Some or all of the columns, over some or all of the chunks."""
+    check_version(table.format_version, FORMAT_VERSION)
+    chunks = chunks or _all_chunks(table)
+    positions = {name: position for position, name in enumerate(table.columns)}
+    stored = table.chunks.filter(index__range=(chunks[0], chunks[-1]))
+    if columns is not None:
+        positions = {name: positions[name] for name in columns}
+        stored = stored.filter(column__in=positions.values())
+    pieces: dict[int, list[pl.Series]] = {position: [] for position in positions.values()}
+    for position, content in stored.order_by("column", "index").values_list("column", "content").iterator(32):
+        pieces[position].append(_from_bytes(content).to_series())
+    return pl.DataFrame({name: pl.concat(pieces[position], rechunk=True) for name, position in positions.items()})
+
+
+def stream(table: Table) -> Iterator[pl.DataFrame]:
+    """The whole table, a chunk of rows at a time."""
+    for index in _all_chunks(table):
+        yield load(table, chunks=range(index, index + 1))
+
+
+def check_version(stored: int, known: int) -> None:
+    if stored > known:
+        raise RuntimeError(f"This was stored in format {stored} by a newer Kalmanac, and this one reads up to {known}.")
+
+
+class TableSource:
+    """A stored table as a chart's source. A wide window reads overviews, and a narrow one its own chunks."""
+
+    def __init__(self, table: Table) -> None:
+        check_version(table.format_version, FORMAT_VERSION)
+        self.table = table
+        self.has_dates = table.has_dates
+        self._positions: dict[range, Floats] = {}
+
+    def points(self, column: str, window: Window, enough: int) -> Points:
+        overviews = self.table.chunks.filter(column=self.table.columns.index(column), index=Chunk.OVERVIEW)
+        if content := overviews.values_list("content", flat=True).first():
+            x, y = (series.to_numpy() for series in _from_bytes(content))
+            rows = window.within(x)
+            if len(x[rows]) > enough:
+                return Points(x[rows], y[rows])
+        touched = _all_chunks(self.table)[window.within(np.array(self.table.chunk_starts))]
+        x = self._axis(touched)
+        rows = window.within(x)
+        return Points(x[rows], drawn_values(load(self.table, [column], touched).to_series()[rows]))
+
+    def _axis(self, chunks: range) -> Floats:
+        if chunks not in self._positions:
+            table = self.table
+            if table.axis is None:
+                last = min(chunks.stop * table.chunk_rows, table.rows)
+                self._positions[chunks] = np.arange(chunks.start * table.chunk_rows + 1.0, last + 1)
+            else:
+                self._positions[chunks] = axis_positions(load(table, [table.columns[table.axis]], chunks).to_series())
+        return self._positions[chunks]
+
+
+def _all_chunks(table: Table) -> range:
+    return range(max(len(table.chunk_starts), 1))
+
+
+def _rises(series: pl.Series) -> bool:
+    if kind_of(series) not in ("number", "time") or series.has_nulls() or not series.is_sorted():
+        return False
+    return bool(np.isfinite(axis_positions(series)).all())
+
+
+def _to_bytes(frame: pl.DataFrame) -> bytes:
+    buffer = io.BytesIO()
+    frame.write_parquet(buffer, compression="zstd", compression_level=1, statistics=False)
+    return buffer.getvalue()
+
+
+def _from_bytes(content: bytes | memoryview) -> pl.DataFrame:
+    return pl.read_parquet(bytes(content))

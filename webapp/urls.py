@@ -1,0 +1,14 @@
+from django.urls import include, path
+
+from webapp import views
+
+urlpatterns = [
+    path("", views.home, name="home"),
+    path("healthz", views.health, name="health"),
+    path("", include("webapp.accounts.urls")),
+    path("", include("webapp.datasets.urls")),
+    path("", include("webapp.jobs.urls")),
+    path("api/v1/", include("webapp.api.urls")),
+]
+
+handler404 = views.not_found

@@ -1,0 +1,9 @@
+"""Naming a configuration also keeps gunicorn from loading one out of the current directory."""
+
+workers = 2
+worker_class = "gthread"
+threads = 8
+timeout = 120
+graceful_timeout = 3
+loglevel = "warning"
+control_socket_disable = True

@@ -1,0 +1,58 @@
+"""A running job's line to the database: progress goes out, and word to stop comes back."""
+
+import logging
+import threading
+
+from django.db import Error as DatabaseError
+from django.db import connection
+
+from webapp.jobs import transitions
+
+logger = logging.getLogger(__name__)
+
+BEAT_SECONDS = 0.4
+
+
+class ClaimLapsedError(Exception):
+    """The job was cancelled, or given to another worker."""
+
+
+class Heartbeat:
+    """Beats from a thread, so that it goes on through a long kernel or a compilation."""
+
+    def __init__(self, claim: transitions.Claim) -> None:
+        self.claim = claim
+        self.progress = 0.0
+        self.stage = ""
+        self._lapsed = False
+        self._done = threading.Event()
+        self._thread = threading.Thread(target=self._beat, name=f"heartbeat-{claim.job_id}", daemon=True)
+
+    def __enter__(self) -> "Heartbeat":
+        self._thread.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._done.set()
+        self._thread.join()
+
+    def check_in(self) -> None:
+        if self._lapsed:
+            raise ClaimLapsedError
+
+    def begin(self, stage: str) -> None:
+        self.stage = stage
+        self.check_in()
+
+    def report(self, progress: float) -> None:
+        self.progress = progress
+        self.check_in()
+
+    def _beat(self) -> None:
+        while not self._lapsed and not self._done.wait(BEAT_SECONDS):
+            try:
+                self._lapsed = not transitions.beat(self.claim, self.progress, self.stage)
+            except DatabaseError as error:
+                logger.warning("Job %s missed a heartbeat: %s", self.claim.job_id, error)
+                connection.close()
+        connection.close()

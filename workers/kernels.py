@@ -1,0 +1,36 @@
+"""Compiling each analysis before its first job needs it."""
+
+import logging
+import threading
+from typing import Any
+
+from estimation.analyses import catalogue
+from estimation.analyses.declaration import Analysis
+from webapp import home
+
+logger = logging.getLogger(__name__)
+
+_warm: set[str] = set()
+
+
+def is_warm(analysis: Analysis[Any, Any]) -> bool:
+    return analysis.name in _warm
+
+
+def warm(analysis: Analysis[Any, Any]) -> None:
+    """One process compiles. The others wait for it, and then load its work from the cache."""
+    with home.lock(f"compile-{analysis.name}"):
+        if not is_warm(analysis):
+            analysis.warm_up()
+            _warm.add(analysis.name)
+
+
+def warm_all_in_background() -> None:
+    def warm_all() -> None:
+        for analysis in catalogue.ANALYSES.values():
+            try:
+                warm(analysis)
+            except Exception:
+                logger.exception("The kernels of %s could not be compiled", analysis.name)
+
+    threading.Thread(target=warm_all, name="compile", daemon=True).start()
