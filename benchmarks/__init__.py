@@ -1,0 +1,1 @@
+"""Speed and accuracy, each beside its peer or its target in one run. `make bench` runs them all."""

@@ -1,0 +1,36 @@
+"""python -m benchmarks [NAME ...]"""
+
+import argparse
+import os
+import platform
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+
+# One thread on both sides. This must come before NumPy is loaded.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+BENCHMARKS = ("volatility_speed", "volatility_accuracy", "service")
+PACKAGES = ("kalmanac", "numpy", "scipy", "numba", "polars", "arch", "filterpy")
+
+
+def _processor() -> str:
+    listing = Path("/proc/cpuinfo")
+    lines = listing.read_text().splitlines() if listing.exists() else []
+    return next((line.partition(": ")[2] for line in lines if line.startswith("model name")), platform.machine())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks")
+    parser.add_argument("names", metavar="NAME", nargs="*", help=", ".join(BENCHMARKS))
+    names = parser.parse_args().names or BENCHMARKS
+    if unknown := set(names) - set(BENCHMARKS):
+        parser.error(f"there is no benchmark {', '.join(unknown)}")
+    print(f"{_processor()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    print(", ".join(f"{name} {version(name)}" for name in PACKAGES))
+    for name in names:
+        print(f"\n{name}")
+        import_module(f"benchmarks.{name}").main()
+
+
+main()

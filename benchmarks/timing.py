@@ -1,0 +1,25 @@
+"""Timing, and the lines that benchmarks print."""
+
+import timeit
+from collections.abc import Callable
+
+
+def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    """The least of several runs, after one that warms caches."""
+    work()
+    return min(timeit.repeat(work, number=1, repeat=repeats))
+
+
+def duration(seconds: float) -> str:
+    scale, unit = next(((s, u) for s, u in ((1, "s"), (1e-3, "ms"), (1e-6, "µs")) if seconds >= s), (1e-9, "ns"))
+    return f"{seconds / scale:.3g} {unit}"
+
+
+def verdict(is_met: bool) -> str:
+    return "met" if is_met else "MISSED"
+
+
+def print_ratio(work: str, ours: float, peer_name: str, peer: float, target: float) -> None:
+    ratio = peer / ours
+    times = f"{duration(ours)} against {duration(peer)} for {peer_name}"
+    print(f"  {work}: {times}, {ratio:,.1f}× (target {target:g}×, {verdict(ratio >= target)})")

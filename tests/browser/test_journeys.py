@@ -1,0 +1,118 @@
+import re
+
+from playwright.sync_api import expect
+
+
+def click(page, name, role="button"):
+    page.get_by_role(role, name=name, exact=True).click()
+
+
+def drawn(page, name):
+    chart = page.locator(f"#{name}")
+    chart.scroll_into_view_if_needed()
+    expect(chart).to_have_attribute("data-drawn", re.compile(r"\d"))
+    return chart
+
+
+def plotted(chart, expression):
+    return chart.locator(".plot").evaluate(f"plot => plot.{expression}")
+
+
+def drag_across(page, chart, start, end):
+    before = chart.get_attribute("data-drawn")
+    box = chart.locator(".nsewdrag, .ewdrag").first.bounding_box()
+    page.mouse.move(box["x"] + start * box["width"], box["y"] + box["height"] / 2)
+    page.mouse.down()
+    page.mouse.move(box["x"] + end * box["width"], box["y"] + box["height"] / 2, steps=4)
+    page.mouse.up()
+    expect(chart).not_to_have_attribute("data-drawn", before)
+
+
+def test_from_a_file_to_charts_and_downloads_with_nothing_typed(page, prices_csv, tmp_path):
+    page.locator("#file").set_input_files({"name": "prices.csv", "mimeType": "text/csv", "buffer": prices_csv})
+    assert plotted(drawn(page, "plot"), "data[0].name") == "Close"
+    click(page, "Run volatility")
+    expect(page.locator(".findings")).to_contain_text("looks like prices")
+    for chart in page.locator("[data-chart]").all():
+        expect(drawn(page, chart.get_attribute("id")).locator(".xtitle")).not_to_be_empty()
+
+    with page.expect_download() as table:
+        click(page, "variance as CSV", "link")
+    assert table.value.path().read_text().startswith("time,row,sample,variance,")
+    with page.expect_download() as report:
+        click(page, "Download the report", "link")
+    report.value.save_as(tmp_path / "report.html")
+    page.context.set_offline(True)
+    page.goto((tmp_path / "report.html").as_uri())
+    assert len(plotted(drawn(page, "chart-series"), "data[0].y")) == 598
+
+
+def test_zooming_one_chart_fetches_the_samples_and_moves_its_neighbours(page):
+    click(page, "Run Crude oil prices")
+    series = drawn(page, "chart-series")
+    expect(series).to_contain_text("Thinned")
+    drag_across(page, series, 0.6, 0.7)
+    expect(series).not_to_contain_text("Thinned")
+    assert 700 < len(plotted(series, "data[0].y")) < 950
+    window = plotted(series, "layout.xaxis.range")
+    drawn(page, "chart-residuals")
+    page.wait_for_function(
+        "w => document.querySelector('#chart-residuals .plot').layout.xaxis.range[0] === w[0]", arg=window
+    )
+    assert plotted(drawn(page, "chart-forecast"), "layout.xaxis.autorange")
+
+    series.scroll_into_view_if_needed()
+    series.locator(".plot").dblclick()
+    expect(series).to_contain_text("Thinned")
+
+
+def test_the_form_follows_the_method_and_shows_errors_by_their_field(page):
+    click(page, "Adjust Persistent returns", "link")
+    click(page, "Simulate")
+    click(page, "Choose columns and settings", "link")
+    page.get_by_text("More settings").click()
+    noise = page.get_by_label("Process noise")
+    expect(noise).to_be_hidden()
+    page.get_by_label("Method").select_option("ckf")
+    noise.fill("5")
+    click(page, "Run")
+    expect(noise).to_have_accessible_description(re.compile("less than or equal to 1"))
+    expect(noise).to_be_focused()
+    noise.fill("0.001")
+    click(page, "Run")
+    expect(page.locator(".findings")).to_contain_text("Against the truth")
+
+    page.get_by_label("Tags").fill("trial")
+    click(page, "Save")
+    click(page, "trial", "link")
+    expect(page.locator("tbody tr")).to_have_count(1)
+
+
+def test_a_long_job_shows_progress_and_can_be_cancelled(page, service):
+    page.goto(f"/datasets/{service.simulate('garch-paper', length=2_000_000)}/new/volatility/")
+    page.get_by_label("Method").select_option("ukf")
+    click(page, "Run")
+    expect(page.locator("progress")).to_have_attribute("value", re.compile(r"0\.\d+"))
+    click(page, "Cancel")
+    expect(page.get_by_text("This job was cancelled")).to_be_visible()
+
+
+def test_no_page_is_wider_than_a_phone(page, service):
+    job = service.finished(service.submit(service.simulate("garch-paper", length=500)))
+    page.set_viewport_size({"width": 360, "height": 740})
+    dataset = f"/datasets/{job['dataset']}/"
+    for url in ("/", "/jobs/", "/datasets/", "/account/", job["page"], dataset, f"{dataset}new/volatility/"):
+        page.goto(url)
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360, url
+
+
+def test_a_user_from_the_command_line_logs_in_and_browses_the_api(page, service):
+    page.context.clear_cookies()
+    page.goto("/jobs/")
+    expect(page.get_by_label("Username")).to_be_focused()
+    page.get_by_label("Username").fill("tester")
+    page.get_by_label("Password").fill(service.password)
+    click(page, "Log in")
+    expect(page.get_by_role("heading", name="Archive")).to_be_visible()
+    click(page, "API", "link")
+    expect(page.get_by_text("/api/v1/jobs/{id}/rerun/")).to_be_visible()

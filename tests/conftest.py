@@ -1,0 +1,88 @@
+"""What the tests of the site, the API and the workers share."""
+
+import io
+
+import numpy as np
+import pytest
+from django.core.files.uploadedfile import SimpleUploadedFile
+from rest_framework.test import APIClient
+
+from estimation import volatility
+from webapp.accounts import services as accounts
+from webapp.datasets.services import dataset_upload
+from webapp.jobs.services import job_submit
+from workers.execution import run_job
+
+
+@pytest.fixture(scope="session")
+def prices_csv():
+    """600 daily prices as a broker exports them, with one holiday."""
+    returns = volatility.simulate(volatility.Coefficients(0.05, 0.1, 0.85), 600, seed=0).samples
+    days = np.datetime64("2020-01-01") + np.arange(600)
+    text = io.StringIO()
+    text.write("Date,Close,Volume\n")
+    for row, (day, price) in enumerate(zip(days, 50 * np.exp(np.cumsum(returns) / 100), strict=True)):
+        text.write(f"{day},null,null\n" if row == 100 else f"{day},{price:.6f},7\n")
+    return text.getvalue().encode()
+
+
+@pytest.fixture
+def user(db):
+    return accounts.user_create("owner", "a long password")
+
+
+@pytest.fixture
+def teammate(db):
+    return accounts.user_create("teammate", "a long password")
+
+
+@pytest.fixture
+def site(client, user):
+    client.force_login(user)
+    return client
+
+
+@pytest.fixture
+def api(user):
+    client = APIClient(headers={"Authorization": f"Token {accounts.token_create(user, 'tests')}"})
+    client.default_format = "json"
+    return client
+
+
+@pytest.fixture
+def upload(user):
+    return lambda content, name="data.csv": dataset_upload(user, SimpleUploadedFile(name, content))
+
+
+@pytest.fixture
+def dataset(upload, prices_csv):
+    return upload(prices_csv, "prices.csv")
+
+
+@pytest.fixture
+def submit(user, dataset):
+    def submit(data=dataset, owner=user, settings=None, **details):
+        return job_submit(owner, "volatility", data.reading, inputs={}, settings=settings or {}, seed=0, **details)
+
+    return submit
+
+
+@pytest.fixture
+def work(monkeypatch):
+    """Do a worker's part in this process. tests/system has the real one."""
+    # A second connection cannot see into the test's transaction, and would take the job for cancelled.
+    monkeypatch.setattr("workers.heartbeat.BEAT_SECONDS", 3600)
+
+    def work(job):
+        run_job(job.pk, "test-worker")
+        job.refresh_from_db()
+        return job
+
+    return work
+
+
+@pytest.fixture
+def finished(submit, work):
+    job = work(submit())
+    assert job.status == "succeeded", job.error
+    return job

@@ -1,0 +1,67 @@
+"""What holds for every declaration, so that a new analysis is tested by being listed."""
+
+import json
+
+import pytest
+
+from estimation import InputError
+from estimation.analyses import catalogue, run, simulate
+
+CASES = [
+    pytest.param(analysis, scenario, method, id=f"{scenario.name}-{method}")
+    for analysis, scenario in catalogue.scenarios()
+    for method in analysis.methods or [None]
+]
+
+
+@pytest.mark.parametrize(("analysis", "scenario", "method"), CASES)
+def test_every_method_reports_on_every_scenario(analysis, scenario, method):
+    settings = {**scenario.suggested, **({"method": method} if method else {})}
+    shares = []
+    report = run(analysis.name, simulate(scenario.name), settings=settings, progress=shares.append)
+    assert report.findings
+    assert report.metrics["observations"] > 0
+    assert report.metrics.keys() <= analysis.glossary.keys()
+    assert shares == sorted(shares)
+    json.dumps(report.summary(), allow_nan=False)
+
+    assert len({chart.name for chart in report.charts}) == len(report.charts)
+    for chart in report.charts:
+        table = report.tables[chart.table]
+        assert all([chart.title, chart.caption, chart.x_label, chart.y_label])
+        assert table.to_series().is_sorted()
+        assert {name for line in chart.lines for name in (line.column, *(line.band or ()))} <= set(table.columns)
+
+    again = run(analysis.name, simulate(scenario.name), settings=settings)
+    assert again.summary() == report.summary()
+    assert all(again.tables[name].equals(table) for name, table in report.tables.items())
+
+
+@pytest.mark.parametrize(
+    "declared", [*catalogue.ANALYSES.values(), *(s for _, s in catalogue.scenarios())], ids=lambda d: d.name
+)
+def test_every_setting_has_a_default_a_title_and_help(declared):
+    declared.settings()
+    assert all(field.title and field.description for field in declared.settings.model_fields.values())
+
+
+def test_the_shipped_oil_prices_are_the_public_series():
+    from arch.data import wti
+
+    assert simulate("wti-oil").values("price") == pytest.approx(wti.load().iloc[:, 0].to_numpy(), nan_ok=True)
+
+
+def test_an_explosive_scenario_is_refused_beside_its_field():
+    with pytest.raises(InputError) as refusal:
+        simulate("garch-change", settings={"alpha_after": 0.4})
+    assert "must be below 1" in refusal.value.problems["settings.beta_after"]
+
+
+def test_every_problem_of_a_request_is_reported_at_once():
+    with pytest.raises(InputError) as refusal:
+        run("volatility", simulate("wti-oil"), inputs={"series": "x"}, settings={"horizon": -1, "window": 1})
+    assert refusal.value.problems.keys() == {"inputs.series", "settings.horizon", "settings.window"}
+
+
+def test_a_role_given_as_none_is_not_guessed():
+    assert "time" not in run("volatility", simulate("wti-oil"), inputs={"time": None}).tables["variance"].columns

@@ -1,0 +1,162 @@
+import html
+import json
+import re
+import shlex
+
+import pytest
+from django.core.files.uploadedfile import SimpleUploadedFile
+from pydantic import Field
+
+from estimation.analyses import catalogue
+from estimation.analyses.declaration import Analysis
+from estimation.analyses.report import Line, LineChart, Parameter, Report
+from estimation.analyses.roles import Role
+from estimation.analyses.settings import Settings
+from webapp.datasets.models import Dataset
+from webapp.jobs import results
+from webapp.jobs.models import Job
+
+MARKUP = "<img src=x onerror=alert(1)></script>"
+
+
+def filled_form(response, **changes):
+    values = {field.name: field.value() for field in response.context["form"]}
+    return {name: value for name, value in (values | changes).items() if value is not None and value is not False}
+
+
+def problem_beside(response, field):
+    return html.unescape(re.search(rf'id="id_{field}_error"[^>]*>(.*?)<', response.text)[1])
+
+
+def snippet(response, name):
+    return html.unescape(re.search(rf'id="{name}">(.*?)</code>', response.text, re.S)[1])
+
+
+def test_the_form_comes_filled_and_runs_as_it_is(site, dataset):
+    url = f"/datasets/{dataset.pk}/new/volatility/"
+    response = site.post(url, filled_form(site.get(url)))
+    job = Job.objects.get()
+    assert response.url == f"/jobs/{job.pk}/"
+    assert job.inputs == {"series": "Close", "time": "Date"}
+    assert job.settings == catalogue.ANALYSES["volatility"].settings().model_dump()
+
+
+@pytest.mark.parametrize(
+    ("field", "value", "words"),
+    [
+        ("settings.horizon", "0", "greater than or equal to 1"),
+        ("settings.horizon", "soon", "whole number"),
+        ("settings.window", "3", "greater than or equal to 10"),
+        ("inputs.series", "Volume", "constant"),
+        ("inputs.series", "", "Choose a column"),
+    ],
+)
+def test_an_error_stands_beside_its_field_and_keeps_the_rest(site, dataset, field, value, words):
+    url = f"/datasets/{dataset.pk}/new/volatility/"
+    response = site.post(url, filled_form(site.get(url), **{field: value, "title": "Kept"}))
+    assert response.status_code == 400
+    assert words in problem_beside(response, field)
+    assert 'value="Kept"' in response.text
+    assert ('<details class="card" open>' in response.text) == (field == "settings.window")
+    assert not Job.objects.exists()
+
+
+def test_one_click_on_unfit_data_opens_the_form_with_the_reason(site, upload):
+    short = upload(b"x\n1\n2\n")
+    response = site.post(f"/datasets/{short.pk}/run/volatility/")
+    assert "has 2 values" in problem_beside(response, "inputs.series")
+    assert f'action="/datasets/{short.pk}/new/volatility/"' in response.text
+
+
+def test_a_bad_upload_says_why(site):
+    response = site.post("/datasets/upload/", {"file": SimpleUploadedFile("e.csv", b"")})
+    assert (response.status_code, "is empty" in response.text) == (400, True)
+
+
+@pytest.mark.parametrize("scenario", [scenario for _, scenario in catalogue.scenarios()], ids=lambda s: s.name)
+def test_every_scenario_runs_in_one_click(site, work, scenario):
+    site.post(f"/scenarios/{scenario.name}/run/")
+    job = work(Job.objects.get())
+    assert job.settings.items() >= scenario.suggested.items()
+    assert "Findings" in site.get(job.get_absolute_url()).text
+    assert scenario.credit in site.get(job.dataset.get_absolute_url()).text
+
+
+def test_a_scenario_can_be_adjusted(site):
+    url = "/scenarios/garch-paper/"
+    refused = site.post(url, filled_form(site.get(url), **{"settings.beta": "0.9"}))
+    assert "below 1" in problem_beside(refused, "settings.beta")
+    site.post(url, filled_form(site.get(url), **{"settings.length": "77", "seed": "5"}))
+    assert (Dataset.objects.get().reading.table.rows, Dataset.objects.get().seed) == (77, 5)
+
+
+def test_change_and_run_again_starts_from_the_job(site, submit):
+    first = submit(settings={"method": "ekf", "smooth": False, "process_noise": 0})
+    url = f"/jobs/{first.pk}/change/"
+    site.post(url, filled_form(site.get(url), **{"settings.horizon": "3"}))
+    assert Job.objects.first().settings == first.settings | {"horizon": 3}
+
+
+def test_a_waiting_job_says_that_no_worker_runs_and_can_be_cancelled(site, submit):
+    job = submit()
+    assert "No worker is running" in site.get(job.get_absolute_url()).text
+    assert "was cancelled" in site.post(f"/jobs/{job.pk}/cancel/", follow=True).text
+
+
+def test_notes_and_tags_are_saved_and_found(site, finished, submit):
+    submit(title="Another")
+    site.post(finished.get_absolute_url(), {"title": "Board paper", "notes": "see crash", "tags": "Oil, q3,"})
+    assert [job.title for job in site.get("/jobs/", {"tag": "oil", "search": "crash"}).context["page"]] == [
+        "Board paper"
+    ]
+    refused = site.post(finished.get_absolute_url(), {"title": "T", "notes": "kept", "tags": "x" * 99})
+    assert "40 characters" in problem_beside(refused, "tags")
+
+
+def test_the_code_on_the_job_page_gives_the_same_job(site, api, dataset, work, prices_csv, tmp_path, monkeypatch):
+    request = {"analysis": "volatility", "dataset": dataset.pk, "inputs": {"time": None}, "settings": {"method": "ekf"}}
+    job = work(Job.objects.get(pk=api.post("/api/v1/jobs/", request).json()["id"]))
+    page = site.get(job.get_absolute_url())
+
+    again = api.post("/api/v1/jobs/", json.loads(shlex.split(snippet(page, "as-curl"))[-1])).json()
+    assert (again["inputs"], again["settings"]) == ({"series": "Close"}, job.settings)
+
+    (tmp_path / "prices.csv").write_bytes(prices_csv)
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(snippet(page, "as-python"), names)
+    assert names["report"].summary()["parameters"] == results.summary_of(job.result)["parameters"]
+
+
+def test_users_text_stays_text(site, upload, submit, work, prices_csv):
+    marked = upload(prices_csv.replace(b"Close", MARKUP.encode()), "<b>'x\".csv")
+    job = work(submit(marked, title=MARKUP, notes=MARKUP, tags=[MARKUP]))
+    urls = ["/", "/jobs/", "/datasets/", marked.get_absolute_url(), job.get_absolute_url(), f"/jobs/{job.pk}/change/"]
+    pages = [site.get(url).text for url in urls]
+    pages.append(b"".join(site.get(f"/api/v1/jobs/{job.pk}/report.html").streaming_content).decode())
+    assert not any("<img src=x" in page or "<b>'x" in page for page in pages)
+    assert "&lt;img" in site.get(f"/api/v1/datasets/{marked.pk}/chart/").json()["data"][0]["name"]
+
+
+def test_a_new_analysis_needs_only_its_declaration(site, api, dataset, work, monkeypatch):
+    class SumSettings(Settings):
+        weights: list[float] = Field([1.0], title="Weights")
+
+    def compute(selection, settings, seed, progress):
+        total = selection.frame.select("Volume").drop_nulls().with_row_index()
+        line = Line(label="Volume", column="Volume")
+        chart = LineChart(name="c", title="C", caption="", table="t", x_label="x", y_label="y", lines=[line])
+        return Report("sum", ["It added up."], [], {"w": Parameter(sum(settings.weights))}, {}, {"t": total}, [chart])
+
+    roles = (Role("channels", "Channels", "", many=True),)
+    declared = Analysis(
+        "sum", "Sum", "", roles, SumSettings, (), {}, lambda *_: {}, lambda s, _: s, compute, lambda: None
+    )
+    monkeypatch.setitem(catalogue.ANALYSES, "sum", declared)
+    site.post(
+        f"/datasets/{dataset.pk}/new/sum/", {"inputs.channels": ["Close", "Volume"], "settings.weights": "[2, 3]"}
+    )
+    job = work(Job.objects.get())
+    assert "It added up." in site.get(job.get_absolute_url()).text
+    assert api.get(f"/api/v1/jobs/{job.pk}/").json()["summary"]["parameters"]["w"]["value"] == 5
+    assert api.get(f"/api/v1/jobs/{job.pk}/charts/c/").json()["data"][0]["y"][0] == 7
