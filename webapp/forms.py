@@ -23,23 +23,24 @@ class DeclaredForm(forms.Form):
 
     def __init__(self, data: Mapping[str, Any] | None) -> None:
         super().__init__(data, label_suffix="")
-        self.advanced: set[str] = set()
+        self.folded_under: dict[str, str] = {}
 
-    def add_field(self, name: str, field: forms.Field, advanced: bool = False) -> None:
+    def add_field(self, name: str, field: forms.Field, section: str | None = None) -> None:
+        """A field with a `section` is folded away under that heading."""
         self.fields[name] = field
-        if advanced:
-            self.advanced.add(name)
+        if section:
+            self.folded_under[name] = section
 
     def add_settings(self, model: type[Settings], initial: Mapping[str, Any], group: str = "settings") -> None:
         for name, schema in model.model_json_schema()["properties"].items():
             field = _field_for(schema)
             field.initial = initial.get(name, schema.get("default"))
-            self.add_field(f"{group}.{name}", field, schema.get("x-advanced", False))
+            self.add_field(f"{group}.{name}", field, schema.get("x-section"))
 
-    def add_seed(self, initial: int, help_text: str, advanced: bool) -> None:
+    def add_seed(self, initial: int, help_text: str, section: str | None = None) -> None:
         bounds: dict[str, Any] = {"min_value": 0, "max_value": MOST_SEED}
         field = forms.IntegerField(label="Seed", help_text=help_text, initial=initial, required=False, **bounds)
-        self.add_field("seed", field, advanced)
+        self.add_field("seed", field, section)
 
     def group(self, prefix: str) -> dict[str, Any]:
         """The cleaned values under a prefix."""
@@ -55,16 +56,17 @@ class DeclaredForm(forms.Form):
             self.add_error(name if name in self.fields else None, message)
 
     def column_fields(self) -> list[forms.BoundField]:
-        return [field for field in self if field.name.startswith("inputs.") and field.name not in self.advanced]
+        return [field for field in self if field.name.startswith("inputs.") and field.name not in self.folded_under]
 
     def main_fields(self) -> list[forms.BoundField]:
-        return [field for field in self if not field.name.startswith("inputs.") and field.name not in self.advanced]
+        return [field for field in self if not field.name.startswith("inputs.") and field.name not in self.folded_under]
 
-    def advanced_fields(self) -> list[forms.BoundField]:
-        return [field for field in self if field.name in self.advanced]
-
-    def has_advanced_errors(self) -> bool:
-        return bool(self.advanced & self.errors.keys())
+    def sections(self) -> list[tuple[str, list[forms.BoundField], bool]]:
+        """Each heading with its folded fields, columns last, and whether an error should open it."""
+        sections: dict[str, list[forms.BoundField]] = {}
+        for name in sorted(self.folded_under, key=lambda name: name.startswith("inputs.")):
+            sections.setdefault(self.folded_under[name], []).append(self[name])
+        return [(title, fields, any(field.errors for field in fields)) for title, fields in sections.items()]
 
 
 def _field_for(schema: dict[str, Any]) -> forms.Field:

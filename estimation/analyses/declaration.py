@@ -8,12 +8,14 @@ import polars as pl
 
 from estimation.analyses.report import Report
 from estimation.analyses.roles import Inputs, Role, column_names, resolve_inputs
+from estimation.analyses.row_range import AnalysisSettings
 from estimation.analyses.selection import Selection, select
 from estimation.analyses.settings import SettingsType, check_seed, parse_settings, unused_settings
 from estimation.core.errors import InputError
 from estimation.core.progress import Progress, ignore_progress
 from estimation.data.dataset import Column, Dataset
 
+JobSettings = TypeVar("JobSettings", bound=AnalysisSettings)
 Prepared = TypeVar("Prepared")
 
 
@@ -35,11 +37,11 @@ class Scenario(Generic[SettingsType]):
 
 
 @dataclass(frozen=True)
-class Plan(Generic[SettingsType]):
+class Plan(Generic[JobSettings]):
     """A request that has been checked against a dataset's columns, with everything filled in."""
 
     inputs: Inputs
-    settings: SettingsType
+    settings: JobSettings
     seed: int
     guessed: tuple[str, ...] = ()  # the roles whose columns nobody named
 
@@ -49,7 +51,7 @@ class Plan(Generic[SettingsType]):
 
 
 @dataclass(frozen=True)
-class Analysis(Generic[SettingsType, Prepared]):
+class Analysis(Generic[JobSettings, Prepared]):
     """An analysis runs in two steps, so that bad data is refused before a job is queued.
 
     `prepare` is quick, compiles nothing, and raises InputError for whatever `compute` could not use.
@@ -61,12 +63,12 @@ class Analysis(Generic[SettingsType, Prepared]):
     title: str
     description: str
     roles: tuple[Role, ...]
-    settings: type[SettingsType]
+    settings: type[JobSettings]
     scenarios: tuple[Scenario[Any], ...]
     glossary: Mapping[str, str]
     guess: Callable[[Sequence[Column], Inputs], Inputs]
-    prepare: Callable[[Selection, SettingsType], Prepared]
-    compute: Callable[[Prepared, SettingsType, int, Progress], Report]
+    prepare: Callable[[Selection, JobSettings], Prepared]
+    compute: Callable[[Prepared, JobSettings, int, Progress], Report]
     warm_up: Callable[[], None]
 
     @property
@@ -77,7 +79,7 @@ class Analysis(Generic[SettingsType, Prepared]):
 
     def plan(
         self, columns: Sequence[Column], inputs: Mapping[str, Any], settings: Mapping[str, Any], seed: int
-    ) -> Plan[SettingsType]:
+    ) -> Plan[JobSettings]:
         """Check a request, reporting all its problems at once. Roles that it leaves out are guessed."""
         problems: dict[str, str] = {}
         try:
@@ -94,11 +96,11 @@ class Analysis(Generic[SettingsType, Prepared]):
         guessed = {role: choice for role, choice in self.guess(columns, named).items() if role not in inputs}
         return Plan(named | guessed, parsed, seed, tuple(guessed))
 
-    def check(self, frame: pl.DataFrame, plan: Plan[SettingsType]) -> Prepared:
+    def check(self, frame: pl.DataFrame, plan: Plan[JobSettings]) -> Prepared:
         """Raise InputError unless the plan can run on these values."""
-        return self.prepare(select(frame, plan.inputs), plan.settings)
+        return self.prepare(select(frame, plan.inputs, plan.settings), plan.settings)
 
-    def run(self, frame: pl.DataFrame, plan: Plan[SettingsType], progress: Progress = ignore_progress) -> Report:
+    def run(self, frame: pl.DataFrame, plan: Plan[JobSettings], progress: Progress = ignore_progress) -> Report:
         report = self.compute(self.check(frame, plan), plan.settings, plan.seed, progress)
         return report.after([*_guesses(plan), *unused_settings(plan.settings)])
 

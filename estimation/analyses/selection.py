@@ -7,6 +7,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from estimation.analyses.roles import Inputs, column_names
+from estimation.analyses.row_range import AnalysisSettings, row_positions, within_times
 from estimation.core.arrays import Integers, Samples
 from estimation.core.errors import InputError
 from estimation.data.dataset import array_from_series, kind_of
@@ -43,6 +44,14 @@ class Selection:
     def warn(self, warning: str) -> "Selection":
         return replace(self, warnings=(*self.warnings, warning))
 
+    def as_steps(self) -> "Selection":
+        """For analyses that take each row as one step, whatever its time: warn of times that repeat."""
+        time = self.frame[self.name("time")].to_physical().to_numpy() if "time" in self else self.rows
+        if not (repeated := time[1:] == time[:-1]).any():
+            return self
+        rows = some_rows(self.rows[1:][repeated])
+        return self.warn(f"Times repeat ({rows}). Each row was kept as a sample of its own.")
+
     def axis(self) -> dict[str, pl.Series]:
         """The leading columns of a table with one row a sample: the time if there is one, and the row."""
         rows = {"row": pl.Series(self.rows)}
@@ -61,30 +70,44 @@ class Selection:
         return f"row {self.rows[position]}{when}"
 
 
-def select(frame: pl.DataFrame, inputs: Inputs) -> Selection:
-    """The columns of `inputs`, sorted by time. Rows with the same time keep their order."""
-    selection = Selection(frame[column_names(inputs)], inputs, np.arange(1, frame.height + 1))
-    if "time" not in selection:
-        return selection
+def select(frame: pl.DataFrame, inputs: Inputs, settings: AnalysisSettings) -> Selection:
+    """The columns of `inputs` over the rows that the settings allow, sorted by time."""
+    rows = row_positions(frame.height, settings)
+    columns = frame[column_names(inputs)].slice(rows.start, len(rows))
+    selection = Selection(columns, inputs, np.arange(rows.start, rows.stop) + 1)
+    edges = [name for name in ("first_time", "last_time") if getattr(settings, name) is not None]
+    if "time" in selection:
+        selection = _dated(selection)
+        if edges:
+            selection = selection.take(within_times(selection.frame[selection.name("time")], settings))
+        selection = _sorted(selection)
+    elif edges:
+        raise InputError("A range of times needs a time column. Choose one, or give rows.", f"settings.{edges[0]}")
+    if settings.every > 1 and inputs:
+        selection = selection.take(np.arange(0, len(selection.rows), settings.every))
+    return selection
+
+
+def _dated(selection: Selection) -> Selection:
     name = selection.name("time")
-    undated = ~np.isfinite(frame[name].to_physical().cast(pl.Float64).to_numpy())
+    undated = ~np.isfinite(selection.frame[name].to_physical().cast(pl.Float64).to_numpy())
     if undated.all():
         raise InputError(f"Column “{name}” is empty.", "inputs.time")
-    if undated.any():
-        warning = f"Rows without a time in “{name}” were left out: {some_rows(selection.rows[undated])}."
-        selection = selection.take(~undated, warning)
+    if not undated.any():
+        return selection
+    warning = f"Rows without a time in “{name}” were left out: {some_rows(selection.rows[undated])}."
+    return selection.take(~undated, warning)
 
+
+def _sorted(selection: Selection) -> Selection:
+    """Rows with the same time keep their order, unless the whole file runs backwards."""
+    name = selection.name("time")
     time = selection.frame[name].to_physical().to_numpy()
-    if (time[1:] < time[:-1]).any():
-        if (time[1:] <= time[:-1]).all():
-            order, warning = (np.arange(len(time))[::-1], "The newest row came first, so the order was reversed.")
-        else:
-            order, warning = (np.argsort(time, kind="stable"), f"Rows were out of order, and were sorted by “{name}”.")
-        selection, time = selection.take(order, warning), time[order]
-    if (repeated := time[1:] == time[:-1]).any():
-        rows = some_rows(selection.rows[1:][repeated])
-        selection = selection.warn(f"Times repeat ({rows}). Each row was kept as a sample of its own.")
-    return selection
+    if not (time[1:] < time[:-1]).any():
+        return selection
+    if (time[1:] <= time[:-1]).all():
+        return selection.take(np.arange(len(time))[::-1], "The newest row came first, so the order was reversed.")
+    return selection.take(np.argsort(time, kind="stable"), f"Rows were out of order, and were sorted by “{name}”.")
 
 
 def some_rows(rows: Integers) -> str:

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from estimation.core.errors import InputError
 
+MORE_SETTINGS = "More settings"
 MOST_SEED = 2**53 - 1  # the largest whole number that every JSON client keeps exact
 
 
@@ -28,14 +29,18 @@ def setting(
     labels: Mapping[str, str] | None = None,
     methods: Iterable[str] | None = None,
     advanced: bool = False,
+    section: str | None = None,
     **bounds: Any,
 ) -> Any:
-    """Declare a setting. `labels` name its choices, and `methods` are the only ones that use it."""
+    """Declare a setting. `labels` name its choices, and `methods` are the only ones that use it.
+
+    The form folds it away under `section`, or under "More settings" if it is `advanced`.
+    """
     extras: dict[str, Any] = {
         "x-unit": unit,
         "x-labels": labels and dict(labels),
         "x-methods": methods and list(methods),
-        "x-advanced": advanced,
+        "x-section": section or (advanced and MORE_SETTINGS),
     }
     given = {name: value for name, value in extras.items() if value}
     return Field(default, title=title, description=description, json_schema_extra=given, **bounds)

@@ -11,7 +11,7 @@ from estimation.analyses import catalogue
 from estimation.analyses.declaration import Analysis
 from estimation.analyses.report import Line, LineChart, Parameter, Report
 from estimation.analyses.roles import Role
-from estimation.analyses.settings import Settings
+from estimation.analyses.row_range import AnalysisSettings
 from webapp.datasets.models import Dataset
 from webapp.jobs import results
 from webapp.jobs.models import Job
@@ -139,7 +139,7 @@ def test_users_text_stays_text(site, upload, submit, work, prices_csv):
 
 
 def test_a_new_analysis_needs_only_its_declaration(site, api, dataset, work, monkeypatch):
-    class SumSettings(Settings):
+    class SumSettings(AnalysisSettings):
         weights: list[float] = Field([1.0], title="Weights")
 
     def compute(selection, settings, seed, progress):

@@ -55,7 +55,7 @@ def simulate(request: HttpRequest, name: str) -> HttpResponse:
     scenario = scenario_or_404(name)[1]
     form = DeclaredForm(request.POST or None)
     form.add_settings(scenario.settings, {})
-    form.add_seed(0, "The same seed gives the same data.", advanced=False)
+    form.add_seed(0, "The same seed gives the same data.")
     if form.is_valid():
         try:
             seed = form.cleaned_data["seed"] or 0

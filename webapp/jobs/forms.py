@@ -5,6 +5,7 @@ from django import forms
 
 from estimation.analyses.declaration import Analysis
 from estimation.analyses.roles import Role
+from estimation.analyses.settings import MORE_SETTINGS
 from estimation.data import Column
 from webapp.forms import DeclaredForm
 from webapp.jobs.services import MOST_NOTES_LENGTH, MOST_TITLE_LENGTH
@@ -25,13 +26,14 @@ class JobForm(DeclaredForm):
     ) -> None:
         super().__init__(data)
         for role in analysis.roles:
-            self.add_field(f"inputs.{role.name}", _column_field(role, columns, inputs.get(role.name)), role.advanced)
+            field = _column_field(role, columns, inputs.get(role.name))
+            self.add_field(f"inputs.{role.name}", field, "More columns" if role.advanced else None)
         self.add_settings(analysis.settings, settings)
-        self.add_seed(seed, "The same seed gives the same numbers.", advanced=True)
+        self.add_seed(seed, "The same seed gives the same numbers.", MORE_SETTINGS)
         title = forms.CharField(
             label="Title", help_text="For the archive.", max_length=MOST_TITLE_LENGTH, required=False
         )
-        self.add_field("title", title, advanced=True)
+        self.add_field("title", title, MORE_SETTINGS)
 
 
 def _column_field(role: Role, columns: Sequence[Column], initial: Any) -> forms.Field:

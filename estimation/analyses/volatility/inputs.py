@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimation.analyses.roles import TIME, Inputs, Role, column_names, first_named, guess_time, name_key
+from estimation.analyses.row_range import AnalysisSettings
 from estimation.analyses.selection import Selection, some_rows
-from estimation.analyses.settings import Settings, setting
+from estimation.analyses.settings import setting
 from estimation.analyses.transforms import Transform, to_changes, transform_setting
 from estimation.core.arrays import Samples
 from estimation.core.errors import InputError
@@ -42,7 +43,7 @@ SERIES_NAMES = (
 IQ_NAMES = (("i", "q"), ("re", "im"), ("real", "imag"), ("real", "imaginary"), ("inphase", "quadrature"))
 
 
-class VolatilitySettings(Settings):
+class VolatilitySettings(AnalysisSettings):
     method: Literal["qmle", "ekf", "ukf", "ckf"] = setting(
         "qmle",
         "Method",
@@ -125,6 +126,7 @@ def _guess_samples(candidates: list[Column]) -> dict[str, Column | None]:
 
 def prepare(selection: Selection, settings: VolatilitySettings) -> Prepared:
     role = _sample_role(selection)
+    selection = selection.as_steps()
     samples = selection.values(role)
     if role == "i":
         samples = np.column_stack([samples, selection.values("q")]).view(np.complex128).ravel()

@@ -182,7 +182,7 @@ def _data_warnings(data: Prepared, fit: fitting.Fit) -> list[str]:
     if abs(correlation) > max(0.3, 4 / math.sqrt(len(data.samples))):
         warnings.append(
             f"Neighbouring samples are correlated ({correlation:.2f}), which GARCH does not model. "
-            "Samples taken further apart suit it better."
+            "Samples further apart suit it better: try every n-th row."
         )
     if isinstance(fit.mean, complex) and abs(fit.mean) ** 2 > 0.01 * np.median(fit.predicted_variance):
         warnings.append(f"An offset of {fit.mean.real:.4g} in I and {fit.mean.imag:.4g} in Q was removed.")
