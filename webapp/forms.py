@@ -6,8 +6,8 @@ from typing import Any
 from django import forms
 from django.forms.renderers import TemplatesSetting
 
-from estimation.analyses.settings import MOST_SEED, Settings
 from estimation.core.errors import InputError
+from estimation.core.settings import MOST_SEED, Settings
 
 
 class Renderer(TemplatesSetting):

@@ -6,9 +6,9 @@ from django.db import InterfaceError, OperationalError
 
 from estimation.analyses import catalogue
 from estimation.analyses.declaration import Plan
-from estimation.analyses.settings import parse_settings
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.progress import portion
+from estimation.core.settings import parse_settings
 from webapp.jobs import results, transitions
 from webapp.jobs.models import Job
 from webapp.reports.presentation import library_versions

@@ -5,10 +5,10 @@ from typing import Any
 
 from estimation.analyses.declaration import Analysis, Scenario
 from estimation.analyses.report import Report
-from estimation.analyses.settings import suggest
 from estimation.analyses.volatility import VOLATILITY
 from estimation.core.errors import InputError
 from estimation.core.progress import Progress, ignore_progress
+from estimation.core.settings import suggest
 from estimation.data.dataset import Dataset
 
 ANALYSES: dict[str, Analysis[Any, Any]] = {analysis.name: analysis for analysis in (VOLATILITY,)}

@@ -10,9 +10,9 @@ from estimation.analyses.report import Report
 from estimation.analyses.roles import Inputs, Role, column_names, resolve_inputs
 from estimation.analyses.row_range import AnalysisSettings
 from estimation.analyses.selection import Selection, select
-from estimation.analyses.settings import SettingsType, check_seed, parse_settings, unused_settings
 from estimation.core.errors import InputError
 from estimation.core.progress import Progress, ignore_progress
+from estimation.core.settings import SettingsType, check_seed, parse_settings, unused_settings
 from estimation.data.dataset import Column, Dataset
 
 JobSettings = TypeVar("JobSettings", bound=AnalysisSettings)

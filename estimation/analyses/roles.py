@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from estimation.analyses.settings import suggest
 from estimation.core.errors import InputError
+from estimation.core.settings import suggest
 from estimation.data.dataset import Column, Kind
 
 # From a role to its column, or to its list of columns.

@@ -9,8 +9,8 @@ import polars as pl
 from numpy.typing import NDArray
 from pydantic import StringConstraints
 
-from estimation.analyses.settings import Settings, setting
 from estimation.core.errors import InputError
+from estimation.core.settings import Settings, setting
 from estimation.data.dataset import kind_of
 
 MOST_ROWS = 10**12

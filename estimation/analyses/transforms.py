@@ -6,10 +6,10 @@ from typing import Any, Literal
 import numpy as np
 
 from estimation.analyses.selection import Selection, some_rows
-from estimation.analyses.settings import setting
 from estimation.core.arrays import Floats
 from estimation.core.diagnostics import autocorrelation
 from estimation.core.errors import InputError
+from estimation.core.settings import setting
 
 Transform = Literal["auto", "none", "log", "difference", "log-returns"]
 

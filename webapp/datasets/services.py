@@ -11,7 +11,7 @@ from django.db import transaction
 from estimation import data
 from estimation.analyses import catalogue
 from estimation.analyses.roles import guess_time
-from estimation.analyses.settings import parse_settings
+from estimation.core.settings import parse_settings
 from webapp.accounts.models import User
 from webapp.datasets.models import Dataset, Reading, UploadPart
 from webapp.tables import storage

@@ -5,7 +5,7 @@ from rest_framework import exceptions, generics
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from estimation.analyses.settings import suggest
+from estimation.core.settings import suggest
 from webapp.api import files
 from webapp.api.errors import INVALID, NOT_NOW, ConflictError
 from webapp.jobs import results, services, transitions

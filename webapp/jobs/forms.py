@@ -5,7 +5,7 @@ from django import forms
 
 from estimation.analyses.declaration import Analysis
 from estimation.analyses.roles import Role
-from estimation.analyses.settings import MORE_SETTINGS
+from estimation.core.settings import MORE_SETTINGS
 from estimation.data import Column
 from webapp.forms import DeclaredForm
 from webapp.jobs.services import MOST_NOTES_LENGTH, MOST_TITLE_LENGTH

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from estimation.analyses.roles import TIME, Inputs, Role, column_names, first_named, guess_time, name_key
 from estimation.analyses.row_range import AnalysisSettings
 from estimation.analyses.selection import Selection, some_rows
-from estimation.analyses.settings import setting
 from estimation.analyses.transforms import Transform, to_changes, transform_setting
 from estimation.core.arrays import Samples
 from estimation.core.errors import InputError
+from estimation.core.settings import setting
 from estimation.data.dataset import Column
 from estimation.volatility.model import MINIMUM_SAMPLES
 from estimation.volatility.qmle import LEAST_SEGMENT_LENGTH

@@ -7,7 +7,7 @@ from pydantic import ValidationInfo, field_validator
 
 from estimation import volatility
 from estimation.analyses.declaration import Scenario
-from estimation.analyses.settings import Settings, setting
+from estimation.core.settings import Settings, setting
 from estimation.data import Dataset, read
 from estimation.volatility.model import MINIMUM_SAMPLES
 

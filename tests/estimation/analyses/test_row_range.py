@@ -4,7 +4,7 @@ import pytest
 from estimation import InputError
 from estimation.analyses.row_range import AnalysisSettings
 from estimation.analyses.selection import select
-from estimation.analyses.settings import parse_settings
+from estimation.core.settings import parse_settings
 from estimation.data import Dataset
 
 HALF_DAYS = np.datetime64("2019-12-30T00") + 12 * np.arange(8)
