@@ -68,6 +68,7 @@ def find_column(reference: Any, columns: Sequence[Column]) -> Column:
         for matches in (
             [column for column in columns if column.name == reference],
             [column for column in columns if column.name.casefold() == reference.strip().casefold()],
+            [column for column in columns if column.name.rstrip(".").casefold() == reference.casefold()],  # as EDF pads
         ):
             if len(matches) == 1:
                 return matches[0]

@@ -11,6 +11,7 @@ from estimation.analyses.row_range import AnalysisSettings, row_positions, withi
 from estimation.core.arrays import Integers, Samples
 from estimation.core.errors import InputError
 from estimation.data.dataset import array_from_series, kind_of
+from estimation.data.raw import some
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,8 +113,4 @@ def _sorted(selection: Selection) -> Selection:
 
 def some_rows(rows: Integers) -> str:
     """Such as "row 4", or "rows 4, 9, 11 and 20 more"."""
-    shown = [str(row) for row in rows[:3]]
-    if len(rows) == 1:
-        return f"row {shown[0]}"
-    last = f"{len(rows) - 3:,} more" if len(rows) > 3 else shown.pop()
-    return f"rows {', '.join(shown)} and {last}"
+    return f"row{'s' * (len(rows) > 1)} {some([str(row) for row in rows[:3]], len(rows))}"

@@ -26,7 +26,7 @@ def setting(
     description: str,
     *,
     unit: str | None = None,
-    labels: Mapping[str, str] | None = None,
+    labels: Mapping[Any, str] | None = None,
     methods: Iterable[str] | None = None,
     advanced: bool = False,
     section: str | None = None,

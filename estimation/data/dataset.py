@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
@@ -35,12 +35,14 @@ class Column:
 class Dataset:
     """Numbers, complex numbers, times (UTC, without a zone) and text. A gap is a null.
 
-    `reading` says how the file was read, and `warnings` what was guessed or repaired on the way.
+    `reading` says how the file was read, and `warnings` what was guessed or repaired on the way. `choices`
+    has the options that matter for this file, each with what the file offers for it, such as its sheets.
     """
 
     frame: pl.DataFrame
     reading: Mapping[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    choices: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     @classmethod
     def from_columns(cls, columns: Mapping[str, ArrayLike]) -> "Dataset":

@@ -1,49 +1,88 @@
-"""From a file to a Dataset."""
+"""From a file to a Dataset: the one path that the pages, the API and the command line share."""
 
 import os
-import re
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-import polars as pl
+from polars.exceptions import PanicException
 
 from estimation.core.errors import InputError
+from estimation.core.settings import parse_settings
+from estimation.data import archives, isolation, limits
 from estimation.data.dataset import Dataset
+from estimation.data.decoding import as_utf8
+from estimation.data.interpretation import interpret
+from estimation.data.options import ReadOptions
+from estimation.data.raw import Account, printable, quoted
+from estimation.data.recognition import FORMATS, binary_format, text_format
 
-MISSING = ["", "null", "NULL", "NA", "N/A", "NaN", "nan", ".", "#N/A"]
+
+def read(
+    source: str | os.PathLike[str] | bytes, *, name: str = "", options: Mapping[str, Any] | None = None
+) -> Dataset:
+    """Read a file, given by its path or its bytes. docs/files.md lists the formats and the `options`.
+
+    The format is told from the contents. Only MATLAB's version 4 needs a `name` that ends in .mat.
+    """
+    parsed = parse_settings(ReadOptions, options or {}, "options")
+    if isinstance(source, bytes):
+        limits.check_file_size(len(source))
+        content = source
+    else:
+        content, name = _load(Path(source)), name or Path(source).name
+    account = Account()
+    content, name = archives.unpack(content, name, parsed, account)
+    format_name = binary_format(content, name)
+    if format_name is None:
+        content = as_utf8(content, parsed.encoding, account)
+        if not content[:1].strip() and not content.strip():
+            raise InputError("The file is empty.", "file")
+        format_name = text_format(content)
+
+    file_format = FORMATS[format_name]
+    account.details = {"Format": file_format.title, **account.details}
+    if len(content) >= file_format.isolated_from:
+        dataset = isolation.read_in_child(format_name, file_format.title, content, parsed, account)
+    else:
+        dataset = _read_format(format_name, content, parsed, account)
+    unused = [option for option in parsed.model_dump(exclude_defaults=True) if option not in dataset.choices]
+    return replace(
+        dataset,
+        reading={printable(title): printable(text) for title, text in dataset.reading.items()},
+        warnings=(*dataset.warnings, *(f"The option {option} has no effect on this file." for option in unused)),
+    )
 
 
-def read(source: str | os.PathLike[str] | bytes, name: str = "") -> Dataset:
-    """Read delimited text, given by its path or its bytes."""
+def serve_parent() -> None:
+    """What the child process of `isolation` runs."""
     try:
-        content = source if isinstance(source, bytes) else Path(source).read_bytes()
-        text = content.decode("utf-8-sig").strip()
+        isolation.answer(_read_format(*isolation.receive()))
+    except InputError as error:
+        isolation.answer(error)
+
+
+def _load(path: Path) -> bytes:
+    try:
+        with path.open("rb") as stream:
+            limits.check_file_size(size := os.fstat(stream.fileno()).st_size)
+            content = stream.read(size or limits.most_file_bytes() + 1)  # a pipe has no size
     except OSError as error:
-        raise InputError(f"{source!s} cannot be opened: {error.strerror}.", "file") from error
-    except UnicodeDecodeError as error:
-        raise InputError("The file is not UTF-8 text.", "file") from error
-    if not text:
-        raise InputError("The file is empty.", "file")
-    first_line = text.partition("\n")[0]
-    separator = next((mark for mark in "\t;," if mark in first_line), None)
-    if separator is None:
-        separator = ","
-        text = re.sub(r"[ \t]+", ",", re.sub(r"(?m)^[ \t]+|[ \t\r]+$", "", text))
-    has_header = not re.match(r"[-+.\d]", first_line.strip())
+        raise InputError(f"{path} cannot be opened: {error.strerror}.", "file") from error
+    limits.check_file_size(len(content))
+    return content
+
+
+def _read_format(format_name: str, content: bytes, options: ReadOptions, account: Account) -> Dataset:
+    file_format = FORMATS[format_name]
     try:
-        cells = pl.read_csv(text.encode(), separator=separator, has_header=has_header, infer_schema=False)
-    except pl.exceptions.PolarsError as error:
-        raise InputError(f"The file is not a table: {str(error).splitlines()[0]}", "file") from error
-    if cells.is_empty():
-        raise InputError("The file has a header and no rows.", "file")
-    if not has_header:
-        cells.columns = [f"column {position}" for position in range(1, cells.width + 1)]
-    frame = pl.DataFrame([_typed(column).alias(column.name.strip()) for column in cells])
-    return Dataset(frame, {"Format": "delimited text", "Separator": separator})
-
-
-def _typed(cells: pl.Series) -> pl.Series:
-    cells = cells.str.strip_chars().replace(MISSING, None)
-    for converted in (cells.cast(pl.Float64, strict=False), cells.str.to_date("%Y-%m-%d", strict=False)):
-        if converted.null_count() == cells.null_count():
-            return converted
-    return cells
+        table = file_format.read(content, options, account)
+    except InputError:
+        raise
+    except MemoryError as error:
+        raise isolation.out_of_memory() from error
+    except (Exception, PanicException) as error:
+        # Each format's library has its own ways to fail on a damaged file, and none lists them.
+        raise isolation.damaged(file_format.title, quoted(error)) from error
+    return interpret(table, options, account)

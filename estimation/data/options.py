@@ -1,0 +1,105 @@
+"""What a user can say about how to read a file. Whatever is left empty is detected."""
+
+import codecs
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal
+
+from pydantic import StringConstraints, field_validator
+
+from estimation.core.errors import InputError
+from estimation.core.settings import Settings, setting, suggest
+
+Separator = Literal["comma", "semicolon", "tab", "pipe", "blanks", "none"]
+Decimal = Literal["point", "comma"]
+DateOrder = Literal["day-first", "month-first", "year-first"]
+ColumnType = Literal["number", "complex", "time", "text", "epoch-seconds", "epoch-milliseconds"]
+Name = Annotated[str, StringConstraints(max_length=500, pattern=r"^[^\x00]*$")]
+
+SEPARATORS: dict[Separator, str] = {
+    "comma": ",",
+    "semicolon": ";",
+    "tab": "\t",
+    "pipe": "|",
+    "blanks": " ",
+    "none": "\x1f",
+}
+SEPARATOR_LABELS = {**{name: name.capitalize() for name in SEPARATORS}, "none": "None (one column)"}
+DECIMAL_LABELS = {"point": "Point (1,234.5)", "comma": "Comma (1.234,5)"}
+DATE_ORDER_LABELS = {
+    "day-first": "Day first (31/12/99)",
+    "month-first": "Month first (12/31/99)",
+    "year-first": "Year first (99/12/31)",
+}
+TYPE_LABELS: dict[ColumnType, str] = {
+    "number": "Number",
+    "complex": "Complex number",
+    "time": "Date or time",
+    "epoch-seconds": "Seconds since 1970",
+    "epoch-milliseconds": "Milliseconds since 1970",
+    "text": "Text",
+}
+MOST_LEADING_LINES = 1_000
+
+
+class ReadOptions(Settings):
+    member: Name | None = setting(None, "File in the archive", "Which file of a zip archive to read.")
+    sheet: Name | None = setting(None, "Sheet", "By name, or by position from 1.")
+    variable: Name | None = setting(None, "Variable", "An array, a list in JSON, or a sampling rate in EDF.")
+    transpose: bool | None = setting(None, "Transpose", "Whether each row of the array is a column of data.")
+    polarisation: Literal["HH", "HV", "VH", "VV"] | None = setting(None, "Polarisation", "Sent, then received.")
+    iq_correction: bool | None = setting(None, "I/Q correction", "Remove the receiver's offset and imbalance.")
+    encoding: Name | None = setting(None, "Encoding", "Such as utf-8, utf-16, cp1252 or shift_jis.")
+    separator: Separator | None = setting(None, "Separator", "What stands between the fields.", labels=SEPARATOR_LABELS)
+    header_row: int | None = setting(
+        None, "Header row", "The line with the names, from 1. 0 means that there is none.", ge=0, le=MOST_LEADING_LINES
+    )
+    data_row: int | None = setting(
+        None, "First data row", "The line on which the values begin.", ge=1, le=MOST_LEADING_LINES
+    )
+    decimal: Decimal | None = setting(None, "Decimal mark", "The other mark groups thousands.", labels=DECIMAL_LABELS)
+    date_order: DateOrder | None = setting(
+        None, "Order of dates", "For dates such as 01/02/03.", labels=DATE_ORDER_LABELS
+    )
+    missing: Name | None = setting(
+        None, "Also missing", "More marks of a gap, with semicolons between, such as -999; none."
+    )
+    types: dict[Name, ColumnType] = setting({}, "Types", "From a column's name or position to its type.")
+
+    @field_validator("member", "sheet", "variable", "missing", "encoding", mode="before")
+    @classmethod
+    def _number_as_text(cls, value: Any) -> Any:
+        return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+
+    @field_validator("separator", "decimal", mode="before")
+    @classmethod
+    def _mark_by_name(cls, value: Any) -> Any:
+        names = {".": "point", "\\t": "tab"} | {mark: name for name, mark in SEPARATORS.items()}
+        return names.get(value, value) if isinstance(value, str) else value
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
+        try:
+            "a".encode(name)  # refuses codecs that are not for text, such as zlib
+            known = codecs.lookup(name).name
+        except (LookupError, ValueError) as error:
+            raise ValueError(f"There is no text encoding “{name}”") from error
+        if known in ("idna", "punycode") or "escape" in known:
+            raise ValueError(f"“{name}” is not an encoding of files")
+        return known
+
+    @property
+    def missing_marks(self) -> list[str]:
+        return [mark.strip().lower() for mark in (self.missing or "").split(";") if mark.strip()]
+
+
+def choose(option: str, wanted: str, names: Sequence[str]) -> str:
+    """The one of `names` that an option means: by name, in any case, or by position from 1."""
+    for matches in ([n for n in names if n == wanted], [n for n in names if n.casefold() == wanted.casefold()]):
+        if matches:
+            return matches[0]
+    if wanted.isascii() and wanted.isdigit() and len(wanted) < 10 and 1 <= int(wanted) <= len(names):
+        return names[int(wanted) - 1]
+    raise InputError(f"The file has no “{wanted}”. {suggest(wanted, names)}", f"options.{option}")

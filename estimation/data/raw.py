@@ -1,0 +1,50 @@
+"""What a format's reader hands on."""
+
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from estimation.core.arrays import Integers
+
+
+@dataclass
+class Account:
+    """The story of a reading, which each step adds to."""
+
+    details: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    # The options that matter for this file, each with the values that the file offers for it, if any.
+    choices: dict[str, list[str]] = field(default_factory=dict)
+
+    def offer(self, *options: str) -> None:
+        self.choices |= {option: [] for option in options}
+
+
+@dataclass
+class RawTable:
+    """Columns as the file has them: names may be empty or repeated, and text has not been interpreted."""
+
+    names: list[str]
+    columns: list[pl.Series]
+    lines: Integers | None = None  # where each row stands in a text file or a sheet, from 1
+    hints_decimal_comma: bool = False  # as semicolons between fields do
+
+
+def some(items: list[str], total: int | None = None) -> str:
+    """Such as "a and b", or "a, b, c and 20 more"."""
+    shown, total = items[:3], total or len(items)
+    if total == 1:
+        return shown[0]
+    last = f"{total - 3:,} more" if total > 3 else shown.pop()
+    return f"{', '.join(shown)} and {last}"
+
+
+def quoted(text: object) -> str:
+    """Part of a file, made fit for a message."""
+    shown = printable(str(text))
+    return f"“{shown if len(shown) <= 60 else shown[:59] + '…'}”"
+
+
+def printable(text: str) -> str:
+    """The start of a text on one line, without the control characters that databases and terminals mind."""
+    return " ".join("".join(letter if letter.isprintable() else " " for letter in text[:500]).split())
