@@ -1,6 +1,6 @@
 """Forms that are generated from a declaration's settings."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 from django import forms
@@ -31,8 +31,12 @@ class DeclaredForm(forms.Form):
         if section:
             self.folded_under[name] = section
 
-    def add_settings(self, model: type[Settings], initial: Mapping[str, Any], group: str = "settings") -> None:
+    def add_settings(
+        self, model: type[Settings], initial: Mapping[str, Any], group: str = "settings", without: Container[str] = ()
+    ) -> None:
         for name, schema in model.model_json_schema()["properties"].items():
+            if name in without:
+                continue
             field = _field_for(schema)
             field.initial = initial.get(name, schema.get("default"))
             self.add_field(f"{group}.{name}", field, schema.get("x-section"))
@@ -84,6 +88,9 @@ def _field_for(schema: dict[str, Any]) -> forms.Field:
         automatic = [("", "Automatic")] if schema.get("default") is None else []
         choices = [(choice, labels.get(choice, choice)) for choice in value["enum"]]
         field = forms.ChoiceField(choices=automatic + choices, **common)
+    elif value.get("type") == "boolean" and schema.get("default") is None:
+        answers = [("", "Automatic"), ("True", "Yes"), ("False", "No")]
+        field = forms.TypedChoiceField(choices=answers, coerce=lambda text: text == "True", empty_value=None, **common)
     elif value.get("type") == "boolean":
         field = forms.BooleanField(**common)
     elif value.get("type") == "integer":

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import Any, Literal
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import polars as pl
-from pydantic import BaseModel, ConfigDict, TypeAdapter
+
+from estimation.analyses.views import Chart, Listing
 
 
 @dataclass(frozen=True)
@@ -19,55 +20,9 @@ class Parameter:
     note: str | None = None
 
 
-class Line(BaseModel):
-    """A column drawn against its table's first column, with a band between two others."""
-
-    model_config = ConfigDict(frozen=True)
-
-    label: str
-    column: str
-    band: tuple[str, str] | None = None
-    # "data" is drawn faintly behind the estimates, and "truth" dashed in the colour of the line before it.
-    style: Literal["line", "data", "truth", "bars"] = "line"
-
-
-class Level(BaseModel):
-    """A horizontal line to compare with."""
-
-    model_config = ConfigDict(frozen=True)
-
-    value: float
-    label: str = ""
-
-
-class LineChart(BaseModel):
-    """A description that points at table columns, so that the site can thin and zoom any chart."""
-
-    model_config = ConfigDict(frozen=True)
-
-    kind: Literal["lines"] = "lines"
-    name: str
-    title: str
-    caption: str  # how to read it
-    table: str
-    x_label: str
-    y_label: str
-    lines: list[Line]
-    levels: list[Level] = []
-    linked_axis: str | None = None  # charts that name the same axis zoom together
-    diagnostic: bool = False
-
-
-Chart = LineChart
-CHART_LIST = TypeAdapter(list[Chart])
-
-
 @dataclass(frozen=True, eq=False)
 class Report:
-    """Findings in words, figures by name, and tables with the charts that show them.
-
-    The first column of a table that a line chart shows is its axis, and rises.
-    """
+    """Findings in words, figures by name, and tables with the charts and listings that show them."""
 
     analysis: str
     findings: list[str]
@@ -76,6 +31,7 @@ class Report:
     metrics: dict[str, float | None]
     tables: dict[str, pl.DataFrame]
     charts: list[Chart]
+    listings: list[Listing] = field(default_factory=list)
 
     def after(self, warnings: Iterable[str]) -> "Report":
         """This report, with the warnings of earlier steps before its own."""

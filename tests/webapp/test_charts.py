@@ -4,9 +4,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from estimation.analyses.report import Line, LineChart
+from estimation.analyses.views import Line, LineChart
 from estimation.data import Dataset
-from webapp.charts.figures import MOST_POINTS, figure
+from webapp.charts.drawing import MOST_POINTS
+from webapp.charts.figures import figure
 from webapp.charts.sources import FrameSource, Window
 from webapp.charts.thinning import envelope, extremes
 from webapp.reports import exports
@@ -38,7 +39,7 @@ def bytes_read(monkeypatch):
 
 def test_a_million_points_open_small_keep_their_spikes_and_zoom_to_the_samples(db, long_frame, bytes_read):
     source = storage.TableSource(storage.encode(long_frame, "x").save())
-    band, line = (whole := figure(CHART, source))["data"]
+    band, line = (whole := figure(CHART, {"": source}))["data"]
     assert whole["layout"]["meta"]["thinned"]
     assert len(line["x"]) <= MOST_POINTS + 2
     assert sum(bytes_read) < 1e6
@@ -49,11 +50,11 @@ def test_a_million_points_open_small_keep_their_spikes_and_zoom_to_the_samples(d
     assert (min(edges), max(edges), band["y"].count(None)) == (-61, 71, 1)
 
     for rows in (range(120_000, 700_000), range(100_000, 150_000)):
-        assert 50.0 in figure(CHART, source, Window(2 * rows.start, 2 * rows.stop))["data"][1]["y"]
+        assert 50.0 in figure(CHART, {"": source}, Window(2 * rows.start, 2 * rows.stop))["data"][1]["y"]
 
     bytes_read.clear()
     first = 2 * storage.CHUNK_ROWS - 500
-    zoomed = figure(CHART, source, Window(2 * first, 2 * (first + 1_000)))
+    zoomed = figure(CHART, {"": source}, Window(2 * first, 2 * (first + 1_000)))
     assert zoomed["data"][1]["y"] == long_frame["y"][first - 1 : first + 1_002].to_list()
     assert not zoomed["layout"]["meta"]["thinned"]
     assert sum(bytes_read) < long_frame.estimated_size() / 4
@@ -86,7 +87,7 @@ def test_thinning_keeps_the_extremes_and_a_band_never_narrows(seed):
 def test_nan_and_infinity_are_gaps_in_a_chart_and_null_in_json():
     values = [1.0, np.nan, np.inf, 2.0]
     frame = pl.DataFrame({"x": [1, 2, 3, 4], "y": values, "low": values, "high": values})
-    assert json.loads(json.dumps(figure(CHART, FrameSource(frame)), allow_nan=False))["data"][1]["y"] == [
+    assert json.loads(json.dumps(figure(CHART, {"": FrameSource(frame)}), allow_nan=False))["data"][1]["y"] == [
         1,
         None,
         None,

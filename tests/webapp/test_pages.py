@@ -9,9 +9,10 @@ from pydantic import Field
 
 from estimation.analyses import catalogue
 from estimation.analyses.declaration import Analysis
-from estimation.analyses.report import Line, LineChart, Parameter, Report
+from estimation.analyses.report import Parameter, Report
 from estimation.analyses.roles import Role
 from estimation.analyses.row_range import AnalysisSettings
+from estimation.analyses.views import Line, LineChart
 from webapp.datasets.models import Dataset
 from webapp.jobs import results
 from webapp.jobs.models import Job

@@ -10,6 +10,7 @@ from rest_framework.views import APIView
 
 from estimation.analyses import catalogue
 from estimation.analyses.declaration import Analysis, Scenario
+from estimation.data.options import ReadOptions
 
 
 class RoleSerializer(serializers.Serializer[Any]):
@@ -65,6 +66,7 @@ class ScenarioList(APIView):
 def add_settings_schemas(result: dict[str, Any], **kwargs: Any) -> dict[str, Any]:
     """Put each declaration's settings into the OpenAPI schema, as what `settings` may hold."""
     schemas = result["components"]["schemas"]
+    schemas["ReadOptions"] = ReadOptions.model_json_schema()
     for request, models in (
         ("NewJobRequest", [analysis.settings for analysis in catalogue.ANALYSES.values()]),
         ("SimulationRequest", [scenario.settings for _, scenario in catalogue.scenarios()]),

@@ -1,6 +1,6 @@
 """Downloads and figures, for datasets and jobs alike."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from django.http import StreamingHttpResponse
@@ -10,8 +10,8 @@ from drf_spectacular.utils import OpenApiParameter
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from estimation.analyses.report import Chart
-from webapp.charts.figures import figure
+from estimation.analyses.views import Chart
+from webapp.charts.figures import figure, has_dates
 from webapp.charts.sources import Source, Window
 from webapp.reports.exports import FORMATS
 from webapp.tables import storage
@@ -23,6 +23,9 @@ TABLE_RESPONSES: dict[Any, Any] = {(200, kind.partition(";")[0]): OpenApiTypes.B
 WINDOW_PARAMETERS = [
     OpenApiParameter(edge, str, description=f"The {edge} of the window: a number, or an ISO date on an axis of dates.")
     for edge in ("start", "end")
+]
+HEIGHT_PARAMETERS = [
+    OpenApiParameter(edge, float, description=f"The {edge} of the window, for a path.") for edge in ("bottom", "top")
 ]
 
 
@@ -36,6 +39,6 @@ def table_download(table: Table, stem: str, extension: str) -> StreamingHttpResp
     return attachment(export(storage.stream(table)), f"{stem}.{extension}", content_type)
 
 
-def figure_response(request: Request, chart: Chart, source: Source) -> Response:
-    window = Window.parse(request.query_params.get("start"), request.query_params.get("end"), source.has_dates)
-    return Response(figure(chart, source, window))
+def figure_response(request: Request, chart: Chart, sources: Mapping[str, Source]) -> Response:
+    window = Window.parse(request.query_params, "start", "end", has_dates(chart, sources))
+    return Response(figure(chart, sources, window, Window.parse(request.query_params, "bottom", "top")))

@@ -1,16 +1,18 @@
 """Where a chart's points come from."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError
-from estimation.data.dataset import array_from_series
+from estimation.data.dataset import array_from_series, kind_of
 
 
 @dataclass(frozen=True)
@@ -21,19 +23,26 @@ class Window:
     end: float = math.inf
 
     @classmethod
-    def parse(cls, start: str | None, end: str | None, of_dates: bool) -> "Window":
+    def parse(cls, query: Mapping[str, Any], start: str, end: str, of_dates: bool = False) -> "Window":
+        """From the parameters of a query that are named `start` and `end`."""
         window = cls(
-            _position(start, of_dates, "start") if start else -math.inf,
-            _position(end, of_dates, "end") if end else math.inf,
+            _position(query[start], of_dates, start) if query.get(start) else -math.inf,
+            _position(query[end], of_dates, end) if query.get(end) else math.inf,
         )
         if window.start > window.end:
-            raise InputError("The end comes before the start.", "end")
+            raise InputError(f"The {end} comes before the {start}.", end)
         return window
+
+    def holds(self, positions: Floats) -> NDArray[np.bool_]:
+        return (positions >= self.start) & (positions <= self.end)
 
     def within(self, positions: Floats) -> slice:
         """The rising positions inside, and one more on each side so that lines reach the edges."""
         first = int(np.searchsorted(positions, self.start, side="left"))
         return slice(max(first - 1, 0), int(np.searchsorted(positions, self.end, side="right")) + 1)
+
+
+EVERYTHING = Window()
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,18 +60,39 @@ class Source(Protocol):
     def points(self, column: str, window: Window, enough: int) -> Points:
         """A column within a window: every row, or over `enough` rows that include its extremes."""
 
+    def rows(self, columns: Sequence[str], window: Window = EVERYTHING) -> tuple[Floats, pl.DataFrame]:
+        """Every row within a window, after their positions."""
+
+    def opening(self, columns: Sequence[str], rows: int) -> tuple[pl.DataFrame, int]:
+        """The first rows, and how many the table has."""
+
 
 class FrameSource:
-    """A table in memory, whose first column is its axis."""
+    """A table in memory, whose first column is its axis if it rises."""
 
     def __init__(self, frame: pl.DataFrame) -> None:
         self.frame = frame
-        self.has_dates = frame.to_series().dtype.is_temporal()
-        self.positions = axis_positions(frame.to_series())
+        axis = frame.to_series()
+        self.has_dates = axis.dtype.is_temporal()
+        self.positions = axis_positions(axis) if rises(axis) else np.arange(1.0, frame.height + 1)
 
     def points(self, column: str, window: Window, enough: int) -> Points:
         rows = window.within(self.positions)
         return Points(self.positions[rows], drawn_values(self.frame[column][rows]))
+
+    def rows(self, columns: Sequence[str], window: Window = EVERYTHING) -> tuple[Floats, pl.DataFrame]:
+        rows = window.within(self.positions)
+        return self.positions[rows], self.frame[list(columns)][rows]
+
+    def opening(self, columns: Sequence[str], rows: int) -> tuple[pl.DataFrame, int]:
+        return self.frame[list(columns)].head(rows), self.frame.height
+
+
+def rises(series: pl.Series) -> bool:
+    """Whether a column can be an axis."""
+    if kind_of(series) not in ("number", "time") or series.has_nulls() or not series.is_sorted():
+        return False
+    return bool(np.isfinite(axis_positions(series)).all())
 
 
 def axis_positions(axis: pl.Series) -> Floats:

@@ -10,7 +10,7 @@ from webapp.api.errors import INVALID
 from webapp.datasets import preview, services
 from webapp.datasets.filters import DatasetFilter
 from webapp.datasets.models import Dataset
-from webapp.datasets.serializers import DatasetSerializer, SimulationSerializer, UploadSerializer
+from webapp.datasets.serializers import ChangeSerializer, DatasetSerializer, SimulationSerializer, UploadSerializer
 from webapp.pages import user_of
 
 
@@ -27,7 +27,7 @@ class DatasetList(DatasetView, generics.ListAPIView[Dataset]):
 
     @extend_schema(
         request={"multipart/form-data": UploadSerializer, "application/json": SimulationSerializer},
-        responses={201: DatasetSerializer, 400: INVALID},
+        responses={201: DatasetSerializer, 400: INVALID, 413: INVALID},
     )
     def post(self, request: Request) -> Response:
         """Upload a file, or simulate a scenario."""
@@ -36,7 +36,7 @@ class DatasetList(DatasetView, generics.ListAPIView[Dataset]):
         form.is_valid(raise_exception=True)
         given, owner = form.validated_data, user_of(request)
         if is_upload:
-            dataset = services.dataset_upload(owner, given["file"], given["name"])
+            dataset = services.dataset_upload(owner, given["file"], given["name"], given["options"])
         else:
             dataset = services.dataset_simulate(
                 owner, given["scenario"], given["settings"], given["seed"], given["name"]
@@ -46,7 +46,20 @@ class DatasetList(DatasetView, generics.ListAPIView[Dataset]):
 
 
 class DatasetDetail(DatasetView, generics.RetrieveAPIView[Dataset]):
-    """One dataset, with its columns."""
+    """One dataset, with its columns and how it was read."""
+
+    @extend_schema(request=ChangeSerializer, responses={200: DatasetSerializer, 400: INVALID})
+    def patch(self, request: Request, pk: int) -> Response:
+        """Rename it, or read its file again with other options. Earlier jobs keep the reading that they ran on."""
+        dataset = self.get_object()
+        form = ChangeSerializer(data=request.data)
+        form.is_valid(raise_exception=True)
+        if "options" in form.validated_data:
+            services.dataset_read_again(dataset, form.validated_data["options"])
+        if "name" in form.validated_data:
+            dataset.name = form.validated_data["name"]
+            dataset.save(update_fields=["name"])
+        return self.retrieve(request)
 
 
 class DatasetOriginal(DatasetView):
@@ -78,4 +91,4 @@ class DatasetChart(DatasetView):
     def get(self, request: Request, pk: int) -> Response:
         """One column as a Plotly figure."""
         chart, source = preview.column_chart(self.get_object().reading, request.query_params.get("column"))
-        return files.figure_response(request, chart, source)
+        return files.figure_response(request, chart, {"": source})

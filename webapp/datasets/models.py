@@ -60,6 +60,8 @@ class Reading(models.Model):
     columns = models.JSONField(help_text="One estimation.data.Column each.")
     details = models.JSONField(help_text="How the file was read, as pairs of a name and a text.")
     warnings = models.JSONField()
+    options = models.JSONField(default=dict, help_text="What the user said about how to read the file.")
+    choices = models.JSONField(default=dict, help_text="The options that matter, with what the file offers for each.")
 
     def __str__(self) -> str:
         return f"reading {self.pk}"

@@ -7,8 +7,8 @@ import numpy as np
 
 from estimation.analyses import catalogue
 from estimation.analyses.declaration import Analysis
-from estimation.analyses.report import Chart, Line, LineChart
 from estimation.analyses.roles import column_names, find_column, guess_time
+from estimation.analyses.views import Chart, Line, LineChart
 from estimation.core.errors import InputError
 from estimation.data import Column
 from webapp.charts.sources import FrameSource, Source, axis_positions

@@ -1,14 +1,29 @@
 from typing import Any
 
+from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
 from webapp.api.errors import StrictSerializer
-from webapp.datasets.models import Dataset
+from webapp.datasets.models import Dataset, Reading
 from webapp.datasets.services import MOST_NAME_LENGTH
+
+
+@extend_schema_field({"$ref": "#/components/schemas/ReadOptions"})
+class OptionsField(serializers.JSONField):
+    def to_internal_value(self, data: Any) -> Any:
+        if not isinstance(options := super().to_internal_value(data), dict):
+            raise serializers.ValidationError('Must be a JSON object, such as {"separator": "tab"}.')
+        return options
+
+
+class ChangeSerializer(StrictSerializer):
+    name = serializers.CharField(max_length=MOST_NAME_LENGTH, required=False)
+    options = OptionsField(required=False, help_text="Read the file again. These replace all the earlier options.")
 
 
 class UploadSerializer(StrictSerializer):
     file = serializers.FileField(allow_empty_file=True)
+    options = OptionsField(default=dict, help_text="How to read the file, as JSON. What is left out is detected.")
     name = serializers.CharField(max_length=MOST_NAME_LENGTH, default="", allow_blank=True)
 
 
@@ -25,6 +40,19 @@ class ColumnSerializer(serializers.Serializer[Any]):
     gaps = serializers.IntegerField()
 
 
+class ReadingSerializer(serializers.Serializer[Reading]):
+    id = serializers.IntegerField()
+    options = OptionsField(help_text="Those that were given.")
+    details = serializers.SerializerMethodField(help_text="How the file was read, in words.")
+    choices = serializers.DictField(
+        child=serializers.ListField(child=serializers.CharField()),
+        help_text="The options that matter for this file, with what it offers for each, such as its sheets.",
+    )
+
+    def get_details(self, reading: Reading) -> dict[str, str]:
+        return dict(reading.details)
+
+
 class DatasetSerializer(serializers.ModelSerializer[Dataset]):
     url = serializers.HyperlinkedIdentityField("api:dataset")
     owner = serializers.CharField(source="owner.username")
@@ -32,11 +60,12 @@ class DatasetSerializer(serializers.ModelSerializer[Dataset]):
     columns = ColumnSerializer(source="reading.columns", many=True)
     warnings = serializers.ListField(source="reading.warnings", child=serializers.CharField())
     digest = serializers.CharField(source="reading.digest")
+    reading = ReadingSerializer()
     settings = serializers.DictField(source="scenario_settings", help_text="The scenario's.")
 
     class Meta:
         model = Dataset
         fields = [
-            "id", "url", "name", "owner", "created_at", "rows", "columns", "warnings", "digest",
+            "id", "url", "name", "owner", "created_at", "rows", "columns", "warnings", "digest", "reading",
             "filename", "size", "scenario", "settings", "seed", "credit",
         ]  # fmt: skip

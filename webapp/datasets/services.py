@@ -11,7 +11,10 @@ from django.db import transaction
 from estimation import data
 from estimation.analyses import catalogue
 from estimation.analyses.roles import guess_time
+from estimation.core.errors import InputError
 from estimation.core.settings import parse_settings
+from estimation.data import limits
+from estimation.data.options import ReadOptions
 from webapp.accounts.models import User
 from webapp.datasets.models import Dataset, Reading, UploadPart
 from webapp.tables import storage
@@ -20,11 +23,26 @@ PART_BYTES = 8 * 2**20
 MOST_NAME_LENGTH = 200
 
 
-def dataset_upload(owner: User, upload: "UploadedFile[bytes]", name: str = "") -> Dataset:
+def dataset_upload(
+    owner: User, upload: "UploadedFile[bytes]", name: str = "", options: Mapping[str, Any] | None = None
+) -> Dataset:
+    limits.check_file_size(upload.size or 0)
     filename = re.sub(r"[\x00-\x1f\x7f]", " ", upload.name or "upload")[-MOST_NAME_LENGTH:]
     content = upload.read()
     dataset = Dataset(name=name or filename, owner=owner, filename=filename, size=len(content))
-    return _save(dataset, data.read(content, filename), content)
+    return _save(dataset, data.read(content, name=filename, options=options), options or {}, content)
+
+
+def dataset_read_again(dataset: Dataset, options: Mapping[str, Any]) -> Dataset:
+    """Read the stored file with other options. Jobs keep the reading that they ran on."""
+    if dataset.scenario:
+        raise InputError("This dataset came from a scenario, and has no file to read.", "options")
+    contents = data.read(b"".join(original_bytes(dataset)), name=dataset.filename, options=options)
+    described = _described(contents, options)
+    for earlier in dataset.readings.filter(digest=contents.digest):
+        if all(getattr(earlier, name) == value for name, value in described.items()):
+            return _make_current(dataset, earlier)
+    return _save(dataset, contents, options)
 
 
 def dataset_simulate(
@@ -40,7 +58,7 @@ def dataset_simulate(
         seed=seed,
         credit=scenario.credit,
     )
-    return _save(dataset, contents)
+    return _save(dataset, contents, {})
 
 
 def original_bytes(dataset: Dataset) -> Iterator[bytes]:
@@ -52,22 +70,33 @@ def columns_of(reading: Reading) -> list[data.Column]:
     return [data.Column(**column) for column in reading.columns]
 
 
-def _save(dataset: Dataset, contents: data.Dataset, original: bytes = b"") -> Dataset:
+def _save(dataset: Dataset, contents: data.Dataset, options: Mapping[str, Any], original: bytes = b"") -> Dataset:
+    """Make `contents` the current reading. Only a new dataset brings its `original`."""
     time = guess_time(contents.columns)
     table = storage.encode(contents.frame, time.name if time else None)
-    reading = Reading(
-        dataset=dataset,
-        digest=contents.digest,
-        columns=[asdict(column) for column in contents.columns],
-        details=list(contents.reading.items()),
-        warnings=list(contents.warnings),
-    )
+    reading = Reading(dataset=dataset, **_described(contents, options))
     with transaction.atomic():
-        dataset.save()
+        if not dataset.pk:
+            dataset.save()
         for index, start in enumerate(range(0, len(original), PART_BYTES)):
             UploadPart.objects.create(dataset=dataset, index=index, content=original[start : start + PART_BYTES])
         reading.table = table.save()
         reading.save()
-        dataset.current_reading = reading
-        dataset.save(update_fields=["current_reading"])
+        return _make_current(dataset, reading)
+
+
+def _make_current(dataset: Dataset, reading: Reading) -> Dataset:
+    dataset.current_reading = reading
+    dataset.save(update_fields=["current_reading"])
     return dataset
+
+
+def _described(contents: data.Dataset, options: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        "digest": contents.digest,
+        "columns": [asdict(column) for column in contents.columns],
+        "details": [list(pair) for pair in contents.reading.items()],
+        "warnings": list(contents.warnings),
+        "options": parse_settings(ReadOptions, options).model_dump(exclude_defaults=True),
+        "choices": contents.choices,
+    }

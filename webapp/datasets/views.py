@@ -1,5 +1,6 @@
 from typing import Any
 
+from django.contrib import messages
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_safe
@@ -9,6 +10,7 @@ from estimation.analyses.declaration import Analysis, Scenario
 from estimation.core.errors import InputError
 from webapp.datasets import preview, services
 from webapp.datasets.filters import DatasetFilter
+from webapp.datasets.forms import ReadingForm, upload_form
 from webapp.datasets.models import Dataset
 from webapp.forms import DeclaredForm
 from webapp.jobs.models import Job
@@ -25,21 +27,32 @@ def index(request: HttpRequest) -> HttpResponse:
 
 def upload(request: HttpRequest) -> HttpResponse:
     problem = ""
-    if request.method == "POST":
+    form = upload_form(request.POST if request.method == "POST" else None)
+    if form.is_valid():
         try:
             if "file" not in request.FILES:
                 raise InputError("Choose a file first.")
-            return redirect(services.dataset_upload(user_of(request), request.FILES.getlist("file")[0]))
+            file = request.FILES.getlist("file")[0]
+            return redirect(services.dataset_upload(user_of(request), file, options=form.given("options")))
         except InputError as error:
             problem = str(error)
-    return render(request, "datasets/upload.html", {"problem": problem}, status=400 if problem else 200)
+    status = 400 if problem or form.errors else 200
+    return render(request, "datasets/upload.html", {"problem": problem, "options": form}, status=status)
 
 
-@require_safe
 def detail(request: HttpRequest, dataset_id: int) -> HttpResponse:
     dataset = get_object_or_404(Dataset.objects.select_related("owner", "current_reading__table"), pk=dataset_id)
     reading = dataset.reading
+    form = ReadingForm(request.POST if request.method == "POST" else None, reading)
+    if form.is_valid():
+        try:
+            services.dataset_read_again(dataset, form.options())
+            messages.success(request, "The file was read again. Earlier jobs keep the reading that they ran on.")
+            return redirect(dataset)
+        except InputError as error:
+            form.show(error)
     context = {
+        "form": form,
         "dataset": dataset,
         "reading": reading,
         "suggestions": preview.suggestions(reading),
@@ -48,7 +61,7 @@ def detail(request: HttpRequest, dataset_id: int) -> HttpResponse:
         "preview_rows": preview.opening_rows(reading),
         "jobs": Job.objects.for_listing().filter(dataset=dataset)[:RECENT_JOBS],
     }
-    return render(request, "datasets/detail.html", context)
+    return render(request, "datasets/detail.html", context, status=400 if form.errors else 200)
 
 
 def simulate(request: HttpRequest, name: str) -> HttpResponse:

@@ -13,7 +13,6 @@ from webapp.jobs.filters import JobFilter
 from webapp.jobs.models import Job, Result, Status
 from webapp.jobs.serializers import AnnotationSerializer, JobSerializer, NewJobSerializer
 from webapp.pages import user_of
-from webapp.tables.storage import TableSource
 
 
 class JobView(generics.GenericAPIView[Job]):
@@ -43,8 +42,7 @@ class JobList(JobView, generics.ListAPIView[Job]):
         form = NewJobSerializer(data=request.data)
         form.is_valid(raise_exception=True)
         given = dict(form.validated_data)
-        analysis, dataset = given.pop("analysis"), given.pop("dataset")
-        return self.accepted(services.job_submit(user_of(request), analysis, dataset.reading, **given))
+        return self.accepted(services.job_submit(user_of(request), given.pop("analysis"), **given))
 
 
 class JobDetail(JobView, generics.RetrieveAPIView[Job]):
@@ -89,14 +87,17 @@ class JobTable(JobView):
 
 
 class JobChart(JobView):
-    @extend_schema(parameters=files.WINDOW_PARAMETERS, responses={200: OpenApiTypes.OBJECT, 400: INVALID, 409: NOT_NOW})
+    @extend_schema(
+        parameters=[*files.WINDOW_PARAMETERS, *files.HEIGHT_PARAMETERS],
+        responses={200: OpenApiTypes.OBJECT, 400: INVALID, 409: NOT_NOW},
+    )
     def get(self, request: Request, pk: int, name: str) -> Response:
         """A Plotly figure. A long series is thinned to its extremes, and a narrow window has every sample."""
         result = self.get_result()
         charts = {chart.name: chart for chart in results.charts_of(result)}
         if name not in charts:
             raise exceptions.NotFound(f"There is no chart “{name}”. {suggest(name, charts)}")
-        return files.figure_response(request, charts[name], TableSource(results.tables_of(result)[charts[name].table]))
+        return files.figure_response(request, charts[name], results.sources_of(result))
 
 
 class JobReport(JobView):

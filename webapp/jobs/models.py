@@ -100,6 +100,7 @@ class Result(models.Model):
     # JSON as text, since PostgreSQL's jsonb would lose the order of the keys.
     summary = models.TextField()
     charts = models.TextField()
+    listings = models.TextField()
 
     def __str__(self) -> str:
         return f"result of job {self.pk}"

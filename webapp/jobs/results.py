@@ -5,9 +5,11 @@ from collections.abc import Callable
 from typing import Any
 
 from estimation.analyses import catalogue
-from estimation.analyses.report import CHART_LIST, Chart, Report
+from estimation.analyses.report import Report
+from estimation.analyses.views import CHART_LIST, LISTING_LIST, Chart
+from webapp.charts.sources import Source
 from webapp.jobs.models import Job, Result, ResultTable
-from webapp.reports.presentation import Provenance
+from webapp.reports.presentation import Contents, Provenance
 from webapp.reports.standalone import render_report
 from webapp.tables import storage
 from webapp.tables.models import Table
@@ -22,6 +24,7 @@ def encode(job_id: int, report: Report, check_in: Callable[[], None]) -> Callabl
         format_version=FORMAT_VERSION,
         summary=json.dumps(report.summary(), allow_nan=False),
         charts=CHART_LIST.dump_json(report.charts).decode(),
+        listings=LISTING_LIST.dump_json(report.listings).decode(),
     )
     tables = {name: storage.encode(frame, frame.columns[0], check_in) for name, frame in report.tables.items()}
 
@@ -52,16 +55,30 @@ def tables_of(result: Result) -> dict[str, Table]:
     return {entry.name: entry.table for entry in result.tables.select_related("table")}
 
 
+def sources_of(result: Result) -> dict[str, Source]:
+    return {name: storage.TableSource(table) for name, table in tables_of(result).items()}
+
+
+def contents_of(result: Result) -> Contents:
+    return Contents(
+        summary_of(result), charts_of(result), LISTING_LIST.validate_json(result.listings), sources_of(result)
+    )
+
+
 def provenance_of(job: Job) -> Provenance:
     dataset = job.dataset
     return Provenance(
-        dataset.name, job.reading.digest, job.inputs, job.settings, job.seed, job.versions, dataset.credit
+        dataset.name,
+        job.reading.digest,
+        job.inputs,
+        job.settings,
+        job.seed,
+        job.versions,
+        dataset.credit,
+        job.reading.options,
     )
 
 
 def standalone_report(job: Job, result: Result) -> str:
-    sources = {name: storage.TableSource(table) for name, table in tables_of(result).items()}
     analysis = catalogue.find_analysis(job.analysis)
-    return render_report(
-        job.title, analysis, summary_of(result), charts_of(result), sources, provenance_of(job), job.notes
-    )
+    return render_report(job.title, analysis, contents_of(result), provenance_of(job), job.notes)

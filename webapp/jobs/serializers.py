@@ -7,6 +7,7 @@ from rest_framework import serializers
 
 from webapp.api.errors import StrictSerializer
 from webapp.datasets.models import Dataset
+from webapp.datasets.serializers import OptionsField
 from webapp.jobs import results, services
 from webapp.jobs.models import Job, Worker
 from webapp.reports.exports import FORMATS
@@ -25,6 +26,9 @@ class NewJobSerializer(AnnotationSerializer):
         pk_field=serializers.IntegerField(),
         error_messages={"does_not_exist": "There is no dataset {pk_value}."},
     )
+    reading = serializers.IntegerField(
+        required=False, help_text="An earlier reading of the dataset, in place of its current one."
+    )
     inputs = serializers.DictField(
         default=dict,
         help_text="From a role to a column (a name, or a position from 1) or a list of them. "
@@ -32,6 +36,14 @@ class NewJobSerializer(AnnotationSerializer):
     )
     settings = serializers.DictField(default=dict)
     seed = serializers.IntegerField(default=0)
+
+    def validate(self, given: dict[str, Any]) -> dict[str, Any]:
+        """The dataset gives way to its reading."""
+        dataset = given.pop("dataset")
+        reading = dataset.readings.filter(pk=given.get("reading", dataset.current_reading_id)).first()
+        if reading is None:
+            raise serializers.ValidationError({"reading": f"Dataset {dataset.pk} has no such reading."})
+        return given | {"reading": reading}
 
 
 class ParameterSerializer(serializers.Serializer[Any]):
@@ -60,6 +72,7 @@ class JobSerializer(serializers.ModelSerializer[Job]):
     inputs = serializers.DictField()
     settings = serializers.DictField()
     data_digest = serializers.CharField(source="reading.digest")
+    read_options = OptionsField(source="reading.options")
     versions = serializers.DictField(child=serializers.CharField())
     tables = serializers.SerializerMethodField(help_text="From each table's name to its address in each format.")
     charts = serializers.SerializerMethodField(help_text="From each chart's name to its address.")
@@ -70,8 +83,8 @@ class JobSerializer(serializers.ModelSerializer[Job]):
         fields = [
             "id", "url", "page", "title", "notes", "tags", "owner",
             "status", "progress", "stage", "error", "summary", "tables", "charts", "report",
-            "analysis", "dataset", "inputs", "settings", "seed", "data_digest", "versions", "rerun_of",
-            "attempts", "created_at", "started_at", "finished_at",
+            "analysis", "dataset", "reading", "read_options", "inputs", "settings", "seed", "data_digest", "versions",
+            "rerun_of", "attempts", "created_at", "started_at", "finished_at",
         ]  # fmt: skip
 
     @cached_property

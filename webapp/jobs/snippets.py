@@ -11,6 +11,8 @@ from webapp.jobs.models import Job
 
 def as_curl(job: Job, url: str) -> str:
     body = {"analysis": job.analysis, "dataset": job.dataset_id, **_request(job)}
+    if job.reading_id != job.dataset.current_reading_id:
+        body["reading"] = job.reading_id
     return (
         f"curl {shlex.quote(url)} \\\n"
         '  -H "Authorization: Token $KALMANAC_TOKEN" \\\n'
@@ -27,7 +29,8 @@ def as_python(job: Job) -> str:
         source = f"simulate({dataset.scenario!r}, settings={dataset.scenario_settings!r}, seed={dataset.seed})"
     else:
         imports = "from estimation.analyses import run\nfrom estimation.data import read"
-        source = f"read({dataset.filename!r})"
+        options = f", options={job.reading.options!r}" if job.reading.options else ""
+        source = f"read({dataset.filename!r}{options})"
     arguments = "".join(f"    {name}={value!r},\n" for name, value in _request(job).items())
     call = f"report = run(\n    {job.analysis!r},\n    data,\n{arguments})"
     return f"{imports}\n\ndata = {source}\n{call}\nprint(report.summary())"

@@ -78,7 +78,7 @@ def detail(request: HttpRequest, job_id: int) -> HttpResponse:
         **provenance_context(analysis, results.provenance_of(job)),
     }
     if result := results.result_of(job):
-        context |= result_context(analysis, results.summary_of(result), results.charts_of(result))
+        context |= result_context(analysis, results.contents_of(result))
         context["tables"] = list(results.tables_of(result).items())
     return render(request, "jobs/detail.html", context, status=400 if form.errors else 200)
 

@@ -7,9 +7,12 @@ from platform import python_version
 from typing import Any
 
 from estimation.analyses.declaration import Analysis
-from estimation.analyses.report import Chart
+from estimation.analyses.report import Report
+from estimation.analyses.views import Chart, Listing
+from webapp.charts.sources import FrameSource, Source
 
 NUMERICAL_PACKAGES = ("kalmanac", "numba", "numpy", "polars", "scipy")
+LISTED_ROWS = 50
 
 
 @dataclass(frozen=True)
@@ -22,14 +25,31 @@ class Provenance:
     settings: Mapping[str, Any]
     seed: int
     versions: Mapping[str, str]
-    credit: str = ""
+    credit: str
+    read_options: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Contents:
+    """A report whose tables may be in memory or in the database."""
+
+    summary: Mapping[str, Any]
+    charts: Sequence[Chart]
+    listings: Sequence[Listing]
+    sources: Mapping[str, Source]
+
+    @classmethod
+    def of(cls, report: Report) -> "Contents":
+        sources = {name: FrameSource(table) for name, table in report.tables.items()}
+        return cls(report.summary(), report.charts, report.listings, sources)
 
 
 def library_versions() -> dict[str, str]:
     return {name: version(name) for name in NUMERICAL_PACKAGES} | {"python": python_version()}
 
 
-def result_context(analysis: Analysis[Any, Any], summary: Mapping[str, Any], charts: Sequence[Chart]) -> dict[str, Any]:
+def result_context(analysis: Analysis[Any, Any], contents: Contents) -> dict[str, Any]:
+    summary, charts = contents.summary, contents.charts
     parameters = [
         {"name": name, "title": analysis.glossary.get(name, ""), **estimate}
         for name, estimate in summary["parameters"].items()
@@ -40,10 +60,22 @@ def result_context(analysis: Analysis[Any, Any], summary: Mapping[str, Any], cha
         "parameters": parameters,
         "has_robust_errors": any("robust_std_error" in parameter for parameter in parameters),
         "metrics": [(analysis.glossary.get(name, name), value) for name, value in summary["metrics"].items()],
+        "listings": [_listed(listing, contents.sources[listing.table]) for listing in contents.listings],
         "chart_sections": [
             ("Charts", [chart for chart in charts if not chart.diagnostic]),
             ("Diagnostics", [chart for chart in charts if chart.diagnostic]),
         ],
+    }
+
+
+def _listed(listing: Listing, source: Source) -> dict[str, Any]:
+    frame, total = source.opening(list(listing.columns), LISTED_ROWS)
+    is_numeric = [kind.is_numeric() for kind in frame.dtypes]
+    return {
+        "view": listing,
+        "headings": list(zip(listing.columns.values(), is_numeric, strict=True)),
+        "rows": [list(zip(row, is_numeric, strict=True)) for row in frame.iter_rows()],
+        "total": total,
     }
 
 

@@ -53,6 +53,7 @@ INSTALLED_APPS = [
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
+    "webapp.datasets.middleware.refuse_large_uploads",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
@@ -62,6 +63,7 @@ MIDDLEWARE = [
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
 ]
 ROOT_URLCONF = "webapp.urls"
+DATA_UPLOAD_MAX_NUMBER_FIELDS = 10_000  # a job's form can have a ticked box for each column of a file
 FORM_RENDERER = "webapp.forms.Renderer"
 WHITENOISE_USE_FINDERS = True  # so an install needs no collectstatic
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from estimation.core.arrays import Floats
 from estimation.data.dataset import kind_of
-from webapp.charts.sources import Points, Window, axis_positions, drawn_values
+from webapp.charts.sources import EVERYTHING, Points, Window, axis_positions, drawn_values, rises
 from webapp.charts.thinning import extremes
 from webapp.tables.models import Chunk, Table
 
@@ -37,7 +37,7 @@ def encode(frame: pl.DataFrame, axis: str | None, check_in: Callable[[], None] =
 
     `check_in` is called before each column, and can stop the work by raising.
     """
-    if axis is not None and not _rises(frame[axis]):
+    if axis is not None and not rises(frame[axis]):
         axis = None
     positions = np.arange(1.0, frame.height + 1) if axis is None else axis_positions(frame[axis])
     table = Table(
@@ -105,10 +105,17 @@ class TableSource:
             rows = window.within(x)
             if len(x[rows]) > enough:
                 return Points(x[rows], y[rows])
+        x, frame = self.rows([column], window)
+        return Points(x, drawn_values(frame.to_series()))
+
+    def rows(self, columns: Sequence[str], window: Window = EVERYTHING) -> tuple[Floats, pl.DataFrame]:
         touched = _all_chunks(self.table)[window.within(np.array(self.table.chunk_starts))]
         x = self._axis(touched)
         rows = window.within(x)
-        return Points(x[rows], drawn_values(load(self.table, [column], touched).to_series()[rows]))
+        return x[rows], load(self.table, columns, touched)[rows]
+
+    def opening(self, columns: Sequence[str], rows: int) -> tuple[pl.DataFrame, int]:
+        return load(self.table, columns, range(1)).head(rows), self.table.rows
 
     def _axis(self, chunks: range) -> Floats:
         if chunks not in self._positions:
@@ -123,12 +130,6 @@ class TableSource:
 
 def _all_chunks(table: Table) -> range:
     return range(max(len(table.chunk_starts), 1))
-
-
-def _rises(series: pl.Series) -> bool:
-    if kind_of(series) not in ("number", "time") or series.has_nulls() or not series.is_sorted():
-        return False
-    return bool(np.isfinite(axis_positions(series)).all())
 
 
 def _to_bytes(frame: pl.DataFrame) -> bytes:

@@ -5,7 +5,7 @@ from functools import partial
 
 import polars as pl
 
-from estimation.analyses.report import Chart, Level, Line, LineChart
+from estimation.analyses.views import Chart, Level, Line, LineChart
 from estimation.analyses.volatility.inputs import Prepared, VolatilitySettings
 from estimation.core.diagnostics import NORMAL_95
 
@@ -30,7 +30,7 @@ def build_charts(
         paths = "Fitted on all the data up to each point, with a 95% band. A path that keeps moving suggests drift."
     else:
         paths = f"The {'smoothed' if settings.smooth else 'filtered'} estimate at each step, with a 95% band."
-    charts = [
+    charts: list[Chart] = [
         over_time(
             name="series",
             title="Samples and volatility",
@@ -94,7 +94,7 @@ def build_charts(
 
 def _diagnostics(data: Prepared, settings: VolatilitySettings, tables: dict[str, pl.DataFrame]) -> list[Chart]:
     over_time = partial(LineChart, x_label=data.selection.axis_label, linked_axis="time", diagnostic=True)
-    charts = [
+    charts: list[Chart] = [
         over_time(
             name="residuals",
             title="Standardised residuals",

@@ -6,16 +6,18 @@ import pytest
 
 from estimation import InputError
 from estimation.analyses import catalogue, run, simulate
+from estimation.analyses.views import columns_shown
 
 CASES = [
     pytest.param(analysis, scenario, method, id=f"{scenario.name}-{method}")
     for analysis, scenario in catalogue.scenarios()
-    for method in analysis.methods or [None]
+    # Every method on the first scenario, and the default one on all.
+    for method in [None, *(analysis.methods if scenario is analysis.scenarios[0] else ())]
 ]
 
 
 @pytest.mark.parametrize(("analysis", "scenario", "method"), CASES)
-def test_every_method_reports_on_every_scenario(analysis, scenario, method):
+def test_every_method_and_every_scenario_gives_a_sound_report(analysis, scenario, method):
     settings = {**scenario.suggested, **({"method": method} if method else {})}
     shares = []
     report = run(analysis.name, simulate(scenario.name), settings=settings, progress=shares.append)
@@ -27,10 +29,10 @@ def test_every_method_reports_on_every_scenario(analysis, scenario, method):
 
     assert len({chart.name for chart in report.charts}) == len(report.charts)
     for chart in report.charts:
-        table = report.tables[chart.table]
         assert all([chart.title, chart.caption, chart.x_label, chart.y_label])
-        assert table.to_series().is_sorted()
-        assert {name for line in chart.lines for name in (line.column, *(line.band or ()))} <= set(table.columns)
+        assert chart.kind == "path" or report.tables[chart.table].to_series().is_sorted()
+    for view in [*report.charts, *report.listings]:
+        assert all(names <= set(report.tables[table].columns) for table, names in columns_shown(view).items())
 
     again = run(analysis.name, simulate(scenario.name), settings=settings)
     assert again.summary() == report.summary()

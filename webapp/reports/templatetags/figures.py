@@ -1,5 +1,6 @@
 """Numbers as people read them."""
 
+import math
 from typing import Any
 
 from django import template
@@ -17,6 +18,8 @@ def figure(value: Any, digits: int = 5) -> str:
     if isinstance(value, int):
         return f"{value:,}".replace("-", "−")
     if isinstance(value, float):
+        if math.isnan(value):
+            return "–"
         text = f"{value:,.2f}" if 1e3 <= abs(value) < 1e12 else f"{value:.{digits}g}"
         return text.replace("-", "−")
     return str(value)

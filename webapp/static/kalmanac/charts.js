@@ -20,6 +20,7 @@
       this.status = element.querySelector(".chart-status");
       this.query = {};
       this.range = null;
+      this.heights = null; // only where the y axis can be zoomed too
       this.figure = null;
       this.isVisible = false;
       this.isStale = true;
@@ -49,8 +50,12 @@
     }
 
     async fetchFigure() {
-      const window = this.range && { start: this.range[0], end: this.range[1] };
-      const response = await fetch(`${this.element.dataset.chart}?${new URLSearchParams({ ...this.query, ...window })}`);
+      // Plotly gives the range of a logarithmic axis as exponents.
+      const edges = this.figure?.layout.xaxis.type === "log" ? this.range?.map((edge) => 10 ** edge) : this.range;
+      const window = edges && { start: edges[0], end: edges[1] };
+      const heights = this.heights && { bottom: this.heights[0], top: this.heights[1] };
+      const query = new URLSearchParams({ ...this.query, ...window, ...heights });
+      const response = await fetch(`${this.element.dataset.chart}?${query}`);
       if (!response.ok) throw new Error(`the server answered ${response.status}`);
       return response.json();
     }
@@ -69,13 +74,14 @@
       const layout = structuredClone(this.figure.layout);
       const axis = { gridcolor: rule, zerolinecolor: rule, linecolor: rule, automargin: true };
       const range = this.range && { range: [...this.range], autorange: false };
-      const isLinked = Boolean(this.element.dataset.axis);
+      const heights = this.heights && { range: [...this.heights], autorange: false };
+      const fitsItself = layout.meta.kind === "lines" && (this.element.dataset.axis || !this.element.dataset.name);
       return {
         ...layout,
         title: undefined, // the page has it
         xaxis: { ...layout.xaxis, ...axis, ...range },
         // Where the window chooses the points, the heights fit themselves to it.
-        yaxis: { ...layout.yaxis, ...axis, fixedrange: !embedded && (isLinked || !this.element.dataset.name) },
+        yaxis: { ...layout.yaxis, ...axis, ...heights, fixedrange: !embedded && Boolean(fitsItself) },
         font: { family: fontFamily, size: 12, color },
         paper_bgcolor: card,
         plot_bgcolor: card,
@@ -89,7 +95,10 @@
 
     zoomed(change) {
       const isReset = change["xaxis.autorange"];
-      if (!isReset && !Object.keys(change).some((key) => key.startsWith("xaxis.range"))) return;
+      const isPlane = this.figure.layout.meta.kind !== "lines";
+      const moved = isPlane ? /^[xy]axis.range/ : /^xaxis.range/;
+      if (!isReset && !Object.keys(change).some((key) => moved.test(key))) return;
+      this.heights = isPlane && !isReset ? [...this.plot.layout.yaxis.range] : null;
       const range = isReset ? null : [...this.plot.layout.xaxis.range];
       const axis = this.element.dataset.axis;
       for (const chart of charts) {

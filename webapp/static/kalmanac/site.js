@@ -27,6 +27,13 @@ function uploadOnChoice(form) {
   for (const name of ["dragleave", "drop"]) input.addEventListener(name, () => form.classList.remove("over"));
   input.addEventListener("change", () => {
     if (!input.files.length) return;
+    const problem = form.querySelector("#file-problem");
+    problem.hidden = input.files[0].size <= Number(form.dataset.mostBytes);
+    if (!problem.hidden) {
+      problem.textContent = form.dataset.tooLarge;
+      input.value = "";
+      return;
+    }
     status.textContent = `Reading ${input.files[0].name}…`;
     form.requestSubmit();
   });

@@ -10,13 +10,14 @@ from estimation.analyses.declaration import Analysis
 from estimation.analyses.report import Report
 from estimation.core.errors import InputError
 from estimation.data import Dataset, read
-from webapp.charts.sources import FrameSource
+from estimation.data.options import ReadOptions
 from webapp.commands import KalmanacCommand
 from webapp.reports import exports
-from webapp.reports.presentation import Provenance, library_versions
+from webapp.reports.presentation import Contents, Provenance, library_versions
 from webapp.reports.standalone import render_report
 
 SCENARIO_PREFIX = "scenario."
+TYPE_PREFIX = "types."
 EXPORT_ROWS = 100_000
 
 
@@ -42,6 +43,13 @@ class Command(KalmanacCommand):
             default=[],
             help="a setting, as JSON or else as text; a scenario's own are named scenario.KEY",
         )
+        parser.add_argument(
+            "--read",
+            metavar="OPTION=VALUE",
+            action="append",
+            default=[],
+            help=f"how to read the file: {', '.join(ReadOptions.model_fields)}.COLUMN",
+        )
         parser.add_argument("--seed", metavar="N", type=int, default=0, help="for everything random (default: 0)")
         parser.add_argument("--out", metavar="DIR", type=Path, help="write each table as CSV, and report.html")
 
@@ -50,7 +58,8 @@ class Command(KalmanacCommand):
         values = {key: _json_or_text(value) for key, value in _pairs(options["set"], "--set").items()}
         settings = {key: value for key, value in values.items() if not key.startswith(SCENARIO_PREFIX)}
         scenario_settings = {key.removeprefix(SCENARIO_PREFIX): values[key] for key in values.keys() - settings.keys()}
-        dataset = _dataset(options["file"], options["scenario"], scenario_settings, options["seed"])
+        read_options = _read_options(options["read"])
+        dataset = _dataset(options["file"], read_options, options["scenario"], scenario_settings, options["seed"])
         inputs = {role: _columns(text, dataset) for role, text in _pairs(options["input"], "--input").items()}
         plan = analysis.plan(dataset.columns, inputs, settings, options["seed"])
 
@@ -70,6 +79,7 @@ class Command(KalmanacCommand):
                 seed=plan.seed,
                 versions=library_versions(),
                 credit="" if file else catalogue.find_scenario(options["scenario"])[1].credit,
+                read_options=read_options,
             )
             with _writing_to(folder):
                 _write(folder, analysis, report, provenance)
@@ -105,14 +115,31 @@ def _columns(text: str, dataset: Dataset) -> str | list[str]:
     return text if text in dataset.frame.columns or "," not in text else text.split(",")
 
 
-def _dataset(file: Path | None, scenario: str | None, scenario_settings: dict[str, Any], seed: int) -> Dataset:
+def _read_options(arguments: list[str]) -> dict[str, Any]:
+    """Values stay text, which the options' own types convert: a sheet may be named true or 1.10."""
+    options: dict[str, Any] = {}
+    for key, value in _pairs(arguments, "--read").items():
+        if key.startswith(TYPE_PREFIX):
+            options.setdefault("types", {})[key.removeprefix(TYPE_PREFIX)] = value
+        elif key == "types":
+            raise InputError("Give a type as types.COLUMN=TYPE.", "--read")
+        else:
+            options[key] = value
+    return options
+
+
+def _dataset(
+    file: Path | None, read_options: dict[str, Any], scenario: str | None, scenario_settings: dict[str, Any], seed: int
+) -> Dataset:
     if scenario is not None and file is None:
+        if read_options:
+            raise InputError("A scenario has no file to read.", "--read")
         return catalogue.simulate(scenario, settings=scenario_settings, seed=seed)
     if file is None or scenario is not None:
         raise InputError("Give either a FILE or --scenario NAME.")
     if scenario_settings:
         raise InputError("Settings named scenario.KEY need --scenario.", "--set")
-    return read(file)
+    return read(file, options=read_options)
 
 
 @contextmanager
@@ -127,7 +154,6 @@ def _write(folder: Path, analysis: Analysis[Any, Any], report: Report, provenanc
     for name, table in report.tables.items():
         with (folder / f"{name}.csv").open("wb") as stream:
             stream.writelines(exports.as_csv(table.iter_slices(EXPORT_ROWS) if table.height else [table]))
-    sources = {chart.table: FrameSource(report.tables[chart.table]) for chart in report.charts}
     title = f"{analysis.title} of {provenance.data}"
-    page = render_report(title, analysis, report.summary(), report.charts, sources, provenance)
+    page = render_report(title, analysis, Contents.of(report), provenance)
     (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")

@@ -1,0 +1,43 @@
+"""Many columns against one axis, as colours."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from estimation.analyses.views import HeatMap
+from webapp.charts import drawing
+from webapp.charts.drawing import Figure, listed, plain
+from webapp.charts.paths import path_traces
+from webapp.charts.sources import EVERYTHING, Source, Window, drawn_values
+
+MOST_CELLS = 60_000
+MOST_STEPS = 900  # about the pixels of a chart: the browser would drop any more, and their peaks with them
+
+
+def figure(chart: HeatMap, sources: Mapping[str, Source], window: Window) -> Figure:
+    source = sources[chart.table]
+    positions, frame = source.rows(chart.columns, window)
+    steps = min(MOST_STEPS, max(MOST_CELLS // len(chart.columns), 100))
+    starts = np.arange(0, len(positions), max(-(-len(positions) // steps), 1))
+    ends = np.append(starts[1:], len(positions))[: len(starts)] - 1
+    trace = {
+        "type": "heatmap",
+        "name": plain(chart.value_label),
+        "x": drawing.axis_values((positions[starts] + positions[ends]) / 2, source.has_dates),
+        "y": chart.y,
+        "z": [listed(np.fmax.reduceat(drawn_values(stripe), starts)) for stripe in frame],
+        "colorscale": "Viridis",
+        "colorbar": {"title": {"text": plain(chart.value_label), "side": "right"}, "thickness": 12, "outlinewidth": 0},
+        "zhoverformat": ".4~g",
+        "hoverongaps": False,
+        **dict(zip(("zmin", "zmax"), chart.value_range or (), strict=False)),
+    }
+    traces, thinned = [trace], len(starts) < len(positions)
+    for path, colour in zip(chart.marks, drawing.colours(path.style for path in chart.marks), strict=True):
+        drawn, is_thinned = path_traces(path, colour, sources[path.table], window, EVERYTHING)
+        traces += drawn
+        thinned |= is_thinned
+    layout = drawing.layout(chart, thinned, source.has_dates)
+    for axis in ("xaxis", "yaxis"):
+        layout[axis] |= {"showgrid": False, "zeroline": False}
+    return {"data": traces, "layout": layout}

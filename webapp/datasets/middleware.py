@@ -1,0 +1,22 @@
+"""Refusing an upload by its declared size, before any of it is received."""
+
+from collections.abc import Callable
+
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.shortcuts import render
+
+from estimation.data import limits
+
+ROOM_FOR_FIELDS = limits.MEGABYTE
+
+
+def refuse_large_uploads(respond: Callable[[HttpRequest], HttpResponse]) -> Callable[[HttpRequest], HttpResponse]:
+    def check(request: HttpRequest) -> HttpResponse:
+        length = request.headers.get("Content-Length", "")
+        if not (length.isdecimal() and int(length[:30]) > limits.most_file_bytes() + ROOM_FOR_FIELDS):
+            return respond(request)
+        if request.path.startswith("/api/"):
+            return JsonResponse({"file": [limits.too_large_message()]}, status=413)
+        return render(request, "413.html", {"problem": limits.too_large_message()}, status=413)
+
+    return check
