@@ -125,8 +125,11 @@ class _Shape:
             return False
         if judged and judged[0] == ("date", "date"):
             return True
+        if values == words == 0:
+            # Gaps alone make a sample, unless its date is missing too: dashes then stand for units.
+            return any(cell == "missing" for cell, _ in judged) and all(kind != "date" for _, kind in judged)
         if values == words:
-            return judged[0][0] in VALUE_KINDS if values else any(cell == "missing" for cell, _ in judged)
+            return judged[0][0] in VALUE_KINDS
         return values > words
 
     def _starts_with_word(self, row: Row) -> bool:

@@ -116,3 +116,16 @@ def test_a_user_from_the_command_line_logs_in_and_browses_the_api(page, service)
     expect(page.get_by_role("heading", name="Archive")).to_be_visible()
     click(page, "API", "link")
     expect(page.get_by_text("/api/v1/jobs/{id}/rerun/")).to_be_visible()
+
+
+def test_an_ambiguous_file_is_corrected_without_uploading_it_again(page):
+    content = b'day,x\n01/02/2021,"1,234"\n01/03/2021,"2,500"\n'
+    page.locator("#file").set_input_files({"name": "odd.csv", "mimeType": "text/csv", "buffer": content})
+    expect(page.locator(".warning")).to_contain_text("“1,234” was read as 1234")
+    click(page, "Correct the reading", "link")
+    page.get_by_label("Decimal mark").select_option("comma")
+    page.get_by_label("Order of dates").select_option("day-first")
+    click(page, "Read again")
+    expect(page.locator(".warning")).to_have_count(0)
+    plot = drawn(page, "plot")
+    assert (plotted(plot, "data[0].x"), plotted(plot, "data[0].y")) == (["2021-02-01", "2021-03-01"], [1.234, 2.5])

@@ -61,3 +61,11 @@ def test_a_numerical_failure_exits_with_1_and_its_row(kalmanac, tmp_path):
     (tmp_path / "huge.csv").write_text("x\n" + "1\n-2\n" * 30 + "1e200\n")
     done = kalmanac("run volatility huge.csv")
     assert (done.returncode, done.stderr) == (1, "Numerical failure at row 61: the sample is too large to square.\n")
+
+
+def test_run_takes_the_options_of_reading(kalmanac):
+    done = kalmanac("run volatility prices.csv --read header_row=1 --read data_row=302 --read types.Volume=text")
+    assert json.loads(done.stdout)["metrics"]["observations"] == 299
+    refused = kalmanac("run volatility prices.csv --read separator=slash")
+    assert refused.returncode == 2
+    assert "options.separator" in refused.stderr

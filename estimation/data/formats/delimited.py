@@ -12,9 +12,10 @@ import polars as pl
 from estimation.core.errors import InputError
 from estimation.data import limits
 from estimation.data.cells import MISSING_MARKS, kind_of_cell
-from estimation.data.layout import JUDGED_COLUMNS, Layout, Row, body_of, find_layout, is_blank, is_comment, trimmed
-from estimation.data.options import MOST_LEADING_LINES, SEPARATOR_LABELS, SEPARATORS, ReadOptions, Separator
+from estimation.data.layout import Layout, Row, find_layout, is_blank, is_comment, trimmed
+from estimation.data.options import MOST_LEADING_LINES, SEPARATOR_LABELS, SEPARATORS, ReadOptions
 from estimation.data.raw import Account, RawTable, some
+from estimation.data.separators import find_separator, split
 
 MOST_LINE_BYTES = 2**20
 BATCH_CELLS = 500_000
@@ -24,10 +25,10 @@ PLAIN_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 def read(text: bytes, options: ReadOptions, account: Account) -> RawTable:
     """`text` is UTF-8, with a line feed between lines."""
     lines = _opening_lines(text, options)
-    separator = options.separator or _find_separator(lines, account)
+    separator = options.separator or find_separator(lines, account)
     account.details["Separator"] = SEPARATOR_LABELS[separator]
     account.offer("separator")
-    rows = [_split(line, separator) for line in lines]
+    rows = [split(line, separator) for line in lines]
     layout = find_layout(rows, options, account)
     limits.check_shape(_count(text, "\n") - layout.first_data_row, layout.width)
 
@@ -35,6 +36,8 @@ def read(text: bytes, options: ReadOptions, account: Account) -> RawTable:
     skipped = layout.first_data_row
     if separator == "blanks":
         text, start, skipped = _single_blanks(text[start:]), 0, 0
+    if layout.width == 1 and b'""' in text:
+        text = re.sub(rb'(?m)^""$', b"NA", text)  # how pandas tells a gap from an empty line
     sample = [row for row in rows[layout.first_data_row :] if not is_blank(row)]
     mark = SEPARATORS[separator]
     plain = _plain_columns(sample, layout.width) if separator != "semicolon" and not options.decimal else {}
@@ -60,62 +63,6 @@ def _opening_lines(text: bytes, options: ReadOptions) -> list[str]:
         if len(lines) >= least and (with_values >= 150 or stream.tell() > 8 * MOST_LINE_BYTES):
             break
     return lines
-
-
-def _split(line: str, separator: Separator) -> Row:
-    if separator == "blanks":
-        line = " ".join(re.split(r"[ \t]+", line.strip()))
-    if '"' not in line:
-        return line.split(SEPARATORS[separator])
-    try:
-        return next(csv.reader([line], delimiter=SEPARATORS[separator], skipinitialspace=True))
-    except csv.Error:
-        return [line]
-
-
-def _find_separator(lines: list[str], account: Account) -> Separator:
-    """The separator that gives rows of one width, with the most cells that read as values."""
-    if lines and (declared := re.match(r'(?i)"?sep=(.)', lines[0])):  # Excel's own convention
-        for name, mark in SEPARATORS.items():
-            if mark == declared[1]:
-                return name
-    body = [line for (line,) in body_of([[line] for line in lines])][-30:]
-    merits: dict[Separator, float] = {}
-    for name in ("tab", "semicolon", "pipe", "comma", "blanks", "none"):
-        rows = [row for line in body if not is_blank(row := _split(line, name))]
-        split_rows = [row for row in rows if len(row) > 1]
-        if rows and (name == "none" or 2 * len(split_rows) > len(rows)):
-            kinds = [kind for row in rows for cell in row[:JUDGED_COLUMNS] if (kind := kind_of_cell(cell)) != "empty"]
-            merits[name] = sum(kind != "word" for kind in kinds) / max(len(kinds), 1)
-    if not merits:
-        return "comma"
-    filled = [line for line in lines if line.strip() and not is_comment([line])]
-    has_one_name = kind_of_cell(_split(filled[0], "none")[0]) == "word" and not any(
-        len(_split(line, name)) > 1 for line in filled[: len(filled) - len(body)][:20] if re.search(r"[^\W\d]", line)
-        for name in merits
-        if name != "blanks" or not filled[0].strip().endswith(")")
-    )  # fmt: skip
-    whole_lines_are_values = merits["none"] > 0.9
-    marks = [name for name in merits if name not in ("blanks", "none")]
-    if whole_lines_are_values and (has_one_name or kind_of_cell(body[-1]) in ("date", "complex")):
-        return "none"
-    if marks:
-        best = max(marks, key=lambda name: merits[name])
-        if best == "comma" and whole_lines_are_values and not any(re.search(r"[^\W\d]{2}", line) for line in filled):
-            return _commas_in_bare_numbers(body, account)
-        return "blanks" if merits.get("blanks", 0) > max(0.9, merits[best]) else best
-    return "blanks" if merits.get("blanks", 0) >= max(merits["none"], 0.01) else "none"
-
-
-def _commas_in_bare_numbers(body: list[str], account: Account) -> Separator:
-    """Lines such as 12,5 under no header are two whole numbers, or one with a decimal comma."""
-    if any(re.search(r",0[0-9]", line) for line in body):
-        return "none"
-    account.warnings.append(
-        f"Lines such as “{body[0].strip()}” are ambiguous, and were read as separate columns. "
-        "If each is one number, set the option separator to none."
-    )
-    return "comma"
 
 
 def _count(text: bytes, mark: str, start: int = 0) -> int:
@@ -151,11 +98,11 @@ def _read_regular(
     text: bytes, skipped: int, start: int, mark: str, layout: Layout, plain: dict[int, set[str]]
 ) -> RawTable | None:
     """polars' reader, where every row has the same fields. It would fill a short row in silence."""
-    gaps = sorted(set().union(*plain.values()))
     has_quotes = text.find(b'"', start) >= 0
     if has_quotes and text.find(f'{mark} "'.encode(), start) >= 0:
         return None
     for numeric in (plain, {}) if plain else ({},):
+        gaps = sorted(set().union(*numeric.values()))
         schema = {str(index): pl.Float64 if index in numeric else pl.String for index in range(layout.width)}
         try:
             frame = pl.read_csv(
@@ -165,9 +112,11 @@ def _read_regular(
             continue
         if has_quotes and frame.height < _count(text, "\n", start):
             return None  # a quote may have swallowed rows
-        if frame.to_series(-1).has_nulls() and layout.width > 1:
+        if frame.to_series(-1).has_nulls():
             filled_rows = frame.select(pl.any_horizontal(pl.all().is_not_null()).sum()).item()
-            if has_quotes or _count(text, mark, start) != filled_rows * (layout.width - 1):
+            if gaps and filled_rows < frame.height:
+                continue  # a row of gaps is a sample, and only as text can it be told from an empty line
+            if layout.width > 1 and (has_quotes or _count(text, mark, start) != filled_rows * (layout.width - 1)):
                 return None
         return RawTable(layout.names, frame.get_columns(), np.arange(frame.height) + layout.first_data_row + 1)
     return None

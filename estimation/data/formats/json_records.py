@@ -13,12 +13,15 @@ from estimation.data.raw import Account, RawTable, quoted, some
 
 Columns = dict[str, list[Any]]
 
-BLANKS = re.compile(r"\s*")
+# What may stand around a document: blanks, lines of comment, and the fence of a block of Markdown.
+PADDING = r"(?:\s|(?://|#|```)[^\n]*+)*+"
+BLANKS = re.compile(PADDING)
+OPENING = re.compile(PADDING.encode() + rb'(\{\s*["}]|\[\s*([\[\]{"]|-?[0-9][0-9.eE+-]*\s*[,\]]|null|NaN))')
 
 
 def is_json(text: bytes) -> bool:
     """A header such as [s],[m] is not."""
-    return bool(re.match(rb'\s*(\{\s*["}]|\[\s*([\[\]{"]|-?[0-9][0-9.eE+-]*\s*[,\]]|null|NaN))', text[:4_096]))
+    return bool(OPENING.match(text[:4_096]))
 
 
 def read(text: bytes, options: ReadOptions, account: Account) -> RawTable:
@@ -53,6 +56,8 @@ def _documents(text: str) -> Iterator[Any]:
     except json.JSONDecodeError as error:
         is_cut = "Unterminated" in error.msg or len(text.rstrip()) - error.pos < 6
         cause = "is cut short" if is_cut else f"is not valid ({error.msg})"
+        if re.search(r",\s*[]}]$", text[max(error.pos - 200, 0) : error.pos + 1]):
+            cause = "has a comma before a closing bracket"
         raise InputError(f"The JSON {cause} in line {error.lineno}, column {error.colno}.", "file") from error
     except RecursionError:
         limits.check_nesting(limits.MOST_NESTING + 1)
