@@ -41,9 +41,8 @@ def main() -> None:
             _write(path, rows, has_times=True)
             seconds, peak = best_seconds(lambda: read(path), repeats=3), _peak_bytes(path)
             costs.append((seconds, peak))
-            print(
-                f"  {rows:,} rows, {path.stat().st_size / 1e6:.0f} MB: {duration(seconds)}, {peak / 1e6:.0f} MB of memory"
-            )
+            megabytes = path.stat().st_size / 1e6
+            print(f"  {rows:,} rows, {megabytes:.0f} MB: {duration(seconds)}, {peak / 1e6:.0f} MB of memory")
         time, memory = np.divide(costs[1], costs[0])
         print(f"  ten times the rows: {time:.1f}× the time, {memory:.1f}× the memory")
 
