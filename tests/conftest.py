@@ -11,7 +11,9 @@ from estimation import volatility
 from webapp.accounts import services as accounts
 from webapp.datasets.services import dataset_upload
 from webapp.jobs.services import job_submit
+from webapp.studies.models import Batch, Study
 from workers.execution import run_job
+from workers.studies import work_on_study
 
 
 @pytest.fixture(scope="session")
@@ -79,6 +81,19 @@ def work(monkeypatch):
         return job
 
     return work
+
+
+@pytest.fixture
+def work_on(work):
+    """Run a study's batches in this process: all of them, or the next few."""
+
+    def work_on(study_id, batches=1_000):
+        while batches and Batch.objects.filter(study=study_id, status="queued").exists():
+            work_on_study(study_id, "test-worker")
+            batches -= 1
+        return Study.objects.get(pk=study_id)
+
+    return work_on
 
 
 @pytest.fixture

@@ -10,12 +10,13 @@ Kalmanac, a workbench for state estimation.
   kalmanac worker     start more workers
   kalmanac adduser    create a user, and print their API token
   kalmanac run        run one analysis on a file or a scenario, with no server
+  kalmanac study      run a paper's Monte Carlo study, with no server
 
 `kalmanac COMMAND --help` gives a command's options. `kalmanac help` lists Django's commands too.
 """
 
 # These need no database, so they must work where KALMANAC_HOME cannot be written.
-OFFLINE_COMMANDS = {"run"}
+OFFLINE_COMMANDS = {"run", "study"}
 
 
 def main() -> None:

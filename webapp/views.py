@@ -7,14 +7,19 @@ from django.shortcuts import render
 from django.views.decorators.http import require_safe
 
 from estimation.analyses import catalogue
+from estimation.analyses.studies.papers import PAPERS
 from webapp.jobs.models import Job, Worker
 
-RECENT_JOBS = 8
+RECENT_JOBS = 5
 
 
 @require_safe
 def home(request: HttpRequest) -> HttpResponse:
-    context = {"scenarios": catalogue.scenarios(), "jobs": Job.objects.for_listing()[:RECENT_JOBS]}
+    context = {
+        "analyses": catalogue.ANALYSES.values(),
+        "papers": PAPERS.values(),
+        "jobs": Job.objects.for_listing()[:RECENT_JOBS],
+    }
     return render(request, "home.html", context)
 
 

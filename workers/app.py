@@ -5,14 +5,17 @@ from typing import Any
 
 from celery import Celery, Task, signals
 from django.conf import settings
+from kombu import Queue
 
 from webapp.jobs import broker
-from workers import execution, kernels, recovery
+from workers import execution, kernels, recovery, studies
 from workers.patrol import Patrol
 
 app = Celery("kalmanac", broker=settings.BROKER_URL)
 app.conf.update(
-    task_default_queue=broker.QUEUE,
+    task_default_queue=broker.JOBS,
+    task_queues=[Queue(name, routing_key=name) for name in broker.QUEUES],
+    broker_transport_options={"queue_order_strategy": "sorted"},
     task_ignore_result=True,
     accept_content=["json"],
     # Together these keep a busy process from holding a job that an idle one could run.
@@ -30,6 +33,11 @@ app.conf.update(
 @app.task(name=broker.RUN_JOB, bind=True)
 def run_job(task: "Task[Any, Any]", job_id: int) -> None:
     execution.run_job(job_id, str(task.request.hostname))
+
+
+@app.task(name=broker.WORK_ON_STUDY, bind=True)
+def work_on_study(task: "Task[Any, Any]", study_id: int) -> None:
+    studies.work_on_study(study_id, str(task.request.hostname))
 
 
 app.steps["consumer"].add(Patrol)

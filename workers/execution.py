@@ -1,11 +1,13 @@
 """Running one job, from its claim to its stored result."""
 
 import logging
+from collections.abc import Callable
+from typing import Any
 
 from django.db import InterfaceError, OperationalError
 
 from estimation.analyses import catalogue
-from estimation.analyses.declaration import Plan
+from estimation.analyses.declaration import Analysis, Plan
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.progress import portion
 from estimation.core.settings import parse_settings
@@ -20,34 +22,43 @@ logger = logging.getLogger(__name__)
 
 
 def run_job(job_id: int, worker: str) -> None:
-    claim = transitions.claim(job_id, worker, library_versions())
-    if claim is None:
-        return
+    claim = transitions.claim(Job, job_id, worker, versions=library_versions())
+    if claim and carry_out(claim, _execute):
+        logger.info("%s succeeded", claim)
+
+
+def carry_out(claim: transitions.Claim, execute: Callable[[Heartbeat], None]) -> bool:
+    """Run claimed work under a heartbeat. False if it was stopped or failed, which is then on record."""
     try:
         with Heartbeat(claim) as heartbeat:
-            _execute(heartbeat)
-        logger.info("Job %s succeeded", job_id)
+            execute(heartbeat)
+        return True
     except ClaimLapsedError:
-        logger.info("Job %s was stopped", job_id)
+        logger.info("%s was stopped", claim)
     except (InputError, NumericalError) as error:
-        logger.info("Job %s failed: %s", job_id, error)
+        logger.info("%s failed: %s", claim, error)
         transitions.fail(claim, str(error))
     except MemoryError:
         transitions.fail(claim, "The worker ran out of memory.")
     except (OperationalError, InterfaceError):
         # Not the job's fault. Its heartbeat has stopped, so the recovery will queue it again.
-        logger.exception("Job %s lost the database", job_id)
+        logger.exception("%s lost the database", claim)
     except Exception as error:
-        logger.exception("Job %s hit an internal error", job_id)
+        logger.exception("%s hit an internal error", claim)
         transitions.fail(claim, f"An internal error ({type(error).__name__}). The worker's log has the details.")
+    return False
 
 
-def _execute(heartbeat: Heartbeat) -> None:
-    job = Job.objects.select_related("reading__table").get(pk=heartbeat.claim.job_id)
-    analysis = catalogue.find_analysis(job.analysis)
+def warm_up(analysis: Analysis[Any, Any], heartbeat: Heartbeat) -> None:
     if not kernels.is_warm(analysis):
         heartbeat.begin("Compiling the numerical code. This happens once after an install.")
         kernels.warm(analysis)
+
+
+def _execute(heartbeat: Heartbeat) -> None:
+    job = Job.objects.select_related("reading__table").get(pk=heartbeat.claim.pk)
+    analysis = catalogue.find_analysis(job.analysis)
+    warm_up(analysis, heartbeat)
 
     heartbeat.begin("Computing")
     plan = Plan(job.inputs, parse_settings(analysis.settings, job.settings), job.seed, tuple(job.guessed_roles))
@@ -55,5 +66,6 @@ def _execute(heartbeat: Heartbeat) -> None:
     report = analysis.run(frame, plan, portion(heartbeat.report, 0.0, 0.85)).after(job.reading.warnings)
 
     heartbeat.begin("Storing the result")
-    if not transitions.succeed(heartbeat.claim, results.encode(job.pk, report, heartbeat.check_in)):
+    save = results.encode(report, heartbeat.check_in)
+    if not transitions.succeed(heartbeat.claim, lambda: {"result": save()}):
         raise ClaimLapsedError

@@ -26,7 +26,7 @@ class Heartbeat:
         self.stage = ""
         self._lapsed = False
         self._done = threading.Event()
-        self._thread = threading.Thread(target=self._beat, name=f"heartbeat-{claim.job_id}", daemon=True)
+        self._thread = threading.Thread(target=self._beat, name=f"heartbeat of {claim}", daemon=True)
 
     def __enter__(self) -> "Heartbeat":
         self._thread.start()
@@ -53,6 +53,6 @@ class Heartbeat:
             try:
                 self._lapsed = not transitions.beat(self.claim, self.progress, self.stage)
             except DatabaseError as error:
-                logger.warning("Job %s missed a heartbeat: %s", self.claim.job_id, error)
+                logger.warning("%s missed a heartbeat: %s", self.claim, error)
                 connection.close()
         connection.close()

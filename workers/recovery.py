@@ -2,14 +2,17 @@
 
 import logging
 from datetime import timedelta
+from typing import Any
 
 from django.db import Error as DatabaseError
 from django.db import connection
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 from django.utils import timezone
 
 from webapp.jobs import broker, transitions
 from webapp.jobs.models import Job, Status, Worker
+from webapp.studies import transitions as studies
+from webapp.studies.models import Batch
 
 logger = logging.getLogger(__name__)
 
@@ -21,8 +24,9 @@ MOST_SENT_AT_ONCE = 500
 def patrol(worker: str) -> None:
     try:
         Worker.objects.update_or_create(name=worker, defaults={"seen_at": timezone.now()})
-        if lost := transitions.recover_silent():
-            logger.warning("%s running job(s) had lost their worker", lost)
+        if lost := transitions.recover_silent(Job) + transitions.recover_silent(Batch):
+            logger.warning("%s running job(s) or batch(es) had lost their worker", lost)
+        studies.fail_with_their_batches()
         send_forgotten()
     except (DatabaseError, *broker.BROKER_ERRORS) as error:
         logger.warning("The recovery will try again: %s", error)
@@ -35,18 +39,26 @@ def send_forgotten() -> None:
 
     A job that waits while the broker's queue is empty has been lost. A long queue alone resends nothing.
     """
-    queued = Job.objects.filter(status=Status.QUEUED)
-    if not queued.exists():
-        return
-    forgotten = Q(sent_at=None)
-    if not broker.waiting_messages():
-        forgotten |= Q(sent_at__lt=timezone.now() - DELIVERY_ALLOWANCE)
-    for job_id in queued.filter(forgotten).order_by("id").values_list("id", flat=True)[:MOST_SENT_AT_ONCE]:
+    for job_id in _forgotten(Job.objects.order_by("id"), broker.JOBS, "id"):
         if not broker.send(job_id):
             return
+    for study_id in _forgotten(Batch.objects.order_by("study_id"), broker.STUDIES, "study_id"):
+        if not studies.send(study_id):
+            return
+
+
+def _forgotten(work: QuerySet[Any], queue: str, identifier: str) -> list[int]:
+    queued = work.filter(status=Status.QUEUED)
+    if not queued.exists():
+        return []
+    forgotten = Q(sent_at=None)
+    if not broker.waiting_messages(queue):
+        forgotten |= Q(sent_at__lt=timezone.now() - DELIVERY_ALLOWANCE)
+    return list(queued.filter(forgotten).values_list(identifier, flat=True).distinct()[:MOST_SENT_AT_ONCE])
 
 
 def sign_off(worker: str) -> None:
     """For a worker that was stopped on purpose."""
-    transitions.release(worker)
+    transitions.release(Job, worker)
+    transitions.release(Batch, worker)
     Worker.objects.filter(Q(name=worker) | Q(seen_at__lt=timezone.now() - timedelta(days=1))).delete()

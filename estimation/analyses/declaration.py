@@ -9,6 +9,7 @@ import polars as pl
 from estimation.analyses.report import Report
 from estimation.analyses.roles import Inputs, Role, column_names, resolve_inputs
 from estimation.analyses.row_range import AnalysisSettings
+from estimation.analyses.scoring import Score, score_metrics
 from estimation.analyses.selection import Selection, select
 from estimation.core.errors import InputError
 from estimation.core.progress import Progress, ignore_progress
@@ -57,6 +58,8 @@ class Analysis(Generic[JobSettings, Prepared]):
     `prepare` is quick, compiles nothing, and raises InputError for whatever `compute` could not use.
     `guess` gets the columns and the inputs already named, and proposes columns for other roles.
     `warm_up` calls every kernel once. `glossary` gives the titles of parameters, metrics and tables.
+    For studies, `score` judges a report given a scenario's data and settings, and `seconds` is the rough cost
+    of `compute` on one core.
     """
 
     name: str
@@ -70,6 +73,8 @@ class Analysis(Generic[JobSettings, Prepared]):
     prepare: Callable[[Selection, JobSettings], Prepared]
     compute: Callable[[Prepared, JobSettings, int, Progress], Report]
     warm_up: Callable[[], None]
+    score: Callable[[Report, Dataset, Any], Score] = score_metrics
+    seconds: Callable[[Prepared, JobSettings], float] = lambda prepared, settings: 0.1
 
     @property
     def methods(self) -> dict[str, str]:

@@ -104,6 +104,9 @@ class Listing(_Description):
     table: str
     columns: dict[str, str]
     when_empty: str = "None were found."
+    most_rows: int = 50
+    folded: bool = False
+    notes: list[str] = []  # shown below it
 
 
 Chart = Annotated[LineChart | PathChart | HeatMap, Field(discriminator="kind")]

@@ -129,3 +129,40 @@ def test_an_ambiguous_file_is_corrected_without_uploading_it_again(page):
     expect(page.locator(".warning")).to_have_count(0)
     plot = drawn(page, "plot")
     assert (plotted(plot, "data[0].x"), plotted(plot, "data[0].y")) == (["2021-02-01", "2021-03-01"], [1.234, 2.5])
+
+
+def test_a_study_is_built_watched_and_exported(page):
+    click(page, "Studies", "link")
+    page.get_by_label("Scenario").select_option("garch-paper")
+    click(page, "Build a study")
+    page.get_by_label("(qmle)").check()
+    page.get_by_label("Sweep").select_option("scenario.length")
+    page.get_by_label("Values").fill("300, 3")
+    page.get_by_label("Runs", exact=True).fill("8")
+    click(page, "Run the study")
+    expect(page.get_by_label("Values")).to_have_accessible_description(re.compile("3: Must be greater"))
+    page.get_by_label("Values").fill("300, 3000")
+    click(page, "Run the study")
+    expect(page.locator(".findings")).to_contain_text("2 cases")
+    expect(page.get_by_role("region", name="alpha", exact=True).locator("tbody tr")).to_have_count(4)
+    assert plotted(drawn(page, "chart-study-sweep-1"), "data.at(-1).x") == [300, 3000]
+    with page.expect_download() as tables:
+        click(page, "LaTeX", "link")
+    assert "\\toprule" in tables.value.path().read_text()
+
+
+def test_methods_are_compared_on_a_file_and_again_from_the_archive(page, prices_csv):
+    page.locator("#file").set_input_files({"name": "compared.csv", "mimeType": "text/csv", "buffer": prices_csv})
+    page.locator(".suggestion", has_text="Run volatility").get_by_role("link", name="Compare methods").click()
+    page.get_by_label("(ukf)").check()
+    click(page, "Run and compare")
+    expect(page.locator(".status.succeeded")).to_have_count(2)
+    expect(page.get_by_role("row", name="Method")).to_contain_text("ukf")
+    expect(drawn(page, "chart-variance").locator(".legend")).to_contain_text(re.compile("qmle.*ukf"))
+
+    address = page.url
+    for method in ("ukf", "qmle"):
+        page.goto(f"/jobs/?search=compared.csv&method={method}")
+        page.get_by_role("checkbox").check()
+    click(page, "Compare")
+    expect(page).to_have_url(address)

@@ -69,3 +69,14 @@ def test_run_takes_the_options_of_reading(kalmanac):
     refused = kalmanac("run volatility prices.csv --read separator=slash")
     assert refused.returncode == 2
     assert "options.separator" in refused.stderr
+
+
+def test_study_prints_the_printed_figures_beside_ours_and_writes_its_tables(kalmanac, tmp_path):
+    done = kalmanac("study volatility --runs 2 --out out")
+    first = json.loads(done.stdout)["paper"][0]
+    assert (first["method"], first["measure"], first["printed"]) == ("ekf", "omega", 0.5)
+    assert first["value"] == pytest.approx(0.5, abs=0.1)
+    assert {"report.html", "tables.md", "tables.tex", "statistics.csv"} <= {
+        p.name for p in (tmp_path / "out").iterdir()
+    }
+    assert kalmanac("study nonesuch").returncode == 2

@@ -43,7 +43,7 @@ def test_of_workers_that_race_for_a_job_one_gets_it(transactional_db, submit):
 
     def race():
         start.wait()
-        claims.append(transitions.claim(job.pk, "racer", {}))
+        claims.append(transitions.claim(Job, job.pk, "racer"))
         connection.close()
 
     threads = [threading.Thread(target=race) for _ in range(6)]
@@ -71,7 +71,7 @@ def test_without_a_broker_the_job_waits_in_the_database(transactional_db, submit
 def test_only_jobs_that_the_broker_cannot_hold_are_sent_again(submit, sent, monkeypatch, waiting, resent):
     for title, sent_at in {"never": None, "long ago": LONG_AGO, "just now": timezone.now()}.items():
         Job.objects.filter(pk=submit(title=title).pk).update(sent_at=sent_at)
-    monkeypatch.setattr(broker, "waiting_messages", lambda: waiting)
+    monkeypatch.setattr(broker, "waiting_messages", lambda queue: waiting)
     recovery.send_forgotten()
     assert [Job.objects.get(pk=job_id).title for job_id in sent] == resent
 
@@ -79,10 +79,10 @@ def test_only_jobs_that_the_broker_cannot_hold_are_sent_again(submit, sent, monk
 def test_a_job_that_keeps_killing_its_worker_fails_with_a_reason(submit):
     job = submit()
     for expected in ("queued", "queued", "failed"):
-        transitions.claim(job.pk, "doomed", {})
-        assert transitions.recover_silent() == 0
+        transitions.claim(Job, job.pk, "doomed")
+        assert transitions.recover_silent(Job) == 0
         Job.objects.update(heartbeat_at=LONG_AGO)
-        assert transitions.recover_silent() == 1
+        assert transitions.recover_silent(Job) == 1
         job.refresh_from_db()
         assert job.status == expected
     assert "died 3 times" in job.error
@@ -90,10 +90,10 @@ def test_a_job_that_keeps_killing_its_worker_fails_with_a_reason(submit):
 
 def test_a_worker_taken_for_dead_can_no_longer_write(submit):
     job = submit()
-    stale = transitions.claim(job.pk, "slow", {})
+    stale = transitions.claim(Job, job.pk, "slow")
     Job.objects.update(heartbeat_at=LONG_AGO)
-    transitions.recover_silent()
-    current = transitions.claim(job.pk, "other", {})
+    transitions.recover_silent(Job)
+    current = transitions.claim(Job, job.pk, "other")
     assert not transitions.beat(stale, 0.5, "")
     assert not transitions.fail(stale, "late")
     assert not transitions.succeed(stale, lambda: pytest.fail("a lapsed claim saved its result"))
@@ -102,8 +102,8 @@ def test_a_worker_taken_for_dead_can_no_longer_write(submit):
 
 def test_stopping_a_worker_on_purpose_costs_its_jobs_nothing(submit):
     mine, other = submit(), submit()
-    transitions.claim(mine.pk, "mine", {})
-    transitions.claim(other.pk, "other", {})
+    transitions.claim(Job, mine.pk, "mine")
+    transitions.claim(Job, other.pk, "other")
     recovery.sign_off("mine")
     assert list(Job.objects.order_by("id").values_list("status", "losses")) == [("queued", 0), ("running", 0)]
 
@@ -137,7 +137,7 @@ def test_progress_goes_out_and_a_cancel_stops_the_work(transactional_db, submit,
     def endless(data, settings, seed, progress):
         progress(0.5)
         wait_for(Job.objects.filter(progress__gt=0.4, stage="Computing").exists, "the progress")
-        transitions.cancel(job.pk)
+        transitions.cancel(Job, pk=job.pk)
         try:
             wait_for(lambda: progress(0.6), "the cancel", seconds=20)
         except Exception as error:

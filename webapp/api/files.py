@@ -40,5 +40,9 @@ def table_download(table: Table, stem: str, extension: str) -> StreamingHttpResp
 
 
 def figure_response(request: Request, chart: Chart, sources: Mapping[str, Source]) -> Response:
-    window = Window.parse(request.query_params, "start", "end", has_dates(chart, sources))
-    return Response(figure(chart, sources, window, Window.parse(request.query_params, "bottom", "top")))
+    return Response(figure(chart, sources, *windows_of(request, has_dates(chart, sources))))
+
+
+def windows_of(request: Request, of_dates: bool) -> tuple[Window, Window]:
+    query = request.query_params
+    return Window.parse(query, "start", "end", of_dates), Window.parse(query, "bottom", "top")

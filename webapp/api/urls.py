@@ -4,8 +4,10 @@ from rest_framework.negotiation import DefaultContentNegotiation
 
 from webapp.api import catalogue
 from webapp.api.files import EXTENSION
+from webapp.comparisons import api as comparisons
 from webapp.datasets import api as datasets
 from webapp.jobs import api as jobs
+from webapp.studies import api as studies
 
 app_name = "api"
 
@@ -24,6 +26,21 @@ urlpatterns = [
     path("jobs/<int:pk>/report.html", jobs.JobReport.as_view(), name="job-report"),
     path("jobs/<int:pk>/charts/<slug:name>/", jobs.JobChart.as_view(), name="job-chart"),
     re_path(rf"^jobs/(?P<pk>[0-9]+)/tables/(?P<name>[\w-]+)\.{EXTENSION}$", jobs.JobTable.as_view(), name="job-table"),
+    path("compare/", comparisons.Compare.as_view(), name="compare"),
+    path("compare/charts/<slug:name>/", comparisons.CompareChart.as_view(), name="compare-chart"),
+    path("papers/", studies.PaperList.as_view(), name="papers"),
+    path("studies/", studies.StudyList.as_view(), name="studies"),
+    path("studies/<int:pk>/", studies.StudyDetail.as_view(), name="study"),
+    path("studies/<int:pk>/cancel/", studies.StudyCancel.as_view(), name="study-cancel"),
+    path("studies/<int:pk>/rerun/", studies.StudyRerun.as_view(), name="study-rerun"),
+    path("studies/<int:pk>/report.html", studies.StudyReport.as_view(), name="study-report"),
+    re_path(r"^studies/(?P<pk>[0-9]+)/tables\.(?P<extension>md|tex)$", studies.StudyText.as_view(), name="study-text"),
+    path("studies/<int:pk>/charts/<slug:name>/", studies.StudyChart.as_view(), name="study-chart"),
+    re_path(
+        rf"^studies/(?P<pk>[0-9]+)/tables/(?P<name>[\w-]+)\.{EXTENSION}$",
+        studies.StudyTable.as_view(),
+        name="study-table",
+    ),
     path("schema/", SpectacularAPIView.as_view(content_negotiation_class=DefaultContentNegotiation), name="schema"),
     path("docs/", SpectacularSwaggerSplitView.as_view(url_name="api:schema"), name="docs"),
 ]

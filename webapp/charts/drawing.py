@@ -17,6 +17,8 @@ FEW_POINTS = 60  # so few are marked one by one
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and which show on light and dark.
 COLOURS = [(0, 130, 200), (213, 94, 0), (0, 158, 115), (204, 121, 167), (230, 159, 0), (86, 180, 233)]
+# Then some of Paul Tol's, for studies of many methods.
+COLOURS += [(153, 153, 51), (170, 68, 153), (140, 110, 80), (110, 100, 220), (68, 170, 153), (204, 102, 119)]
 GREY = (135, 143, 155)
 ALERT = (230, 50, 70)
 
@@ -29,6 +31,10 @@ def colours(styles: Iterable[Style]) -> Iterator[Colour]:
 
 
 def stroke(style: Style, colour: Colour, few: bool = False) -> Figure:
+    return _stroke(style, colour, few) | {"meta": style}
+
+
+def _stroke(style: Style, colour: Colour, few: bool) -> Figure:
     if style == "bars":
         return {"type": "bar", "marker": {"color": rgba(colour, 1)}}
     if style in ("points", "marks"):

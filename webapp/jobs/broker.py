@@ -6,6 +6,7 @@ from typing import Any
 
 from celery import Celery
 from django.conf import settings
+from django.db.models import QuerySet
 from django.utils import timezone
 from kombu.exceptions import OperationalError
 from redis import RedisError
@@ -15,26 +16,34 @@ from webapp.jobs.models import Job, Status
 logger = logging.getLogger(__name__)
 
 RUN_JOB = "kalmanac.run_job"
-QUEUE = "kalmanac.jobs"
+WORK_ON_STUDY = "kalmanac.work_on_study"
+JOBS = "kalmanac.jobs"
+STUDIES = "kalmanac.studies"
+QUEUES = (JOBS, STUDIES)  # workers look in alphabetical order, so a study never holds up a job
 BROKER_ERRORS = (OperationalError, RedisError, OSError)
 
 
 def send(job_id: int) -> bool:
-    """If the broker does not answer at once, the job waits in the database for a worker to send it again."""
+    return publish(RUN_JOB, JOBS, job_id, Job.objects.filter(pk=job_id))
+
+
+def publish(task: str, queue: str, identifier: int, work: QuerySet[Any] | None) -> bool:
+    """If the broker does not answer at once, `work` waits in the database for a worker to send it again."""
     before = timezone.now()
     try:
-        _client(settings.BROKER_URL).send_task(RUN_JOB, args=[job_id], queue=QUEUE, retry=False, ignore_result=True)
+        _client(settings.BROKER_URL).send_task(task, args=[identifier], queue=queue, retry=False, ignore_result=True)
     except BROKER_ERRORS as error:
-        logger.warning("Job %s waits in the database, because the broker does not answer: %s", job_id, error)
+        logger.warning("%s(%s) waits in the database, because the broker does not answer: %s", task, identifier, error)
         return False
-    Job.objects.filter(pk=job_id, status=Status.QUEUED).update(sent_at=before)
+    if work is not None:
+        work.filter(status=Status.QUEUED).update(sent_at=before)
     return True
 
 
-def waiting_messages() -> int:
+def waiting_messages(*queues: str) -> int:
     with _client(settings.BROKER_URL).connection_for_write() as connection:
         channel: Any = connection.default_channel
-        return int(channel.client.llen(QUEUE))
+        return sum(int(channel.client.llen(queue)) for queue in queues or QUEUES)
 
 
 @functools.cache

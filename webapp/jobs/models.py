@@ -33,13 +33,68 @@ class Tag(models.Model):
         return self.name
 
 
+class Result(models.Model):
+    """Written in the transaction that marks its job or study as succeeded, so it is whole or absent."""
+
+    format_version = models.PositiveSmallIntegerField()
+    # JSON as text, since PostgreSQL's jsonb would lose the order of the keys.
+    summary = models.TextField()
+    charts = models.TextField()
+    listings = models.TextField()
+
+    def __str__(self) -> str:
+        return f"result {self.pk}"
+
+
+class ResultTable(models.Model):
+    result = models.ForeignKey(Result, on_delete=models.CASCADE, related_name="tables", db_index=False)
+    name = models.CharField(max_length=80)
+    table = models.OneToOneField(Table, on_delete=models.PROTECT, related_name="+")
+
+    class Meta:
+        ordering = ["id"]
+        constraints = [models.UniqueConstraint(fields=["result", "name"], name="one_table_a_name")]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class Work(models.Model):
+    """What a worker can claim. Only `webapp.jobs.transitions` changes its status."""
+
+    status = models.CharField(max_length=10, choices=Status, default=Status.QUEUED, db_index=True)
+    progress = models.FloatField(default=0)
+    stage = models.CharField(max_length=120, blank=True)
+    error = models.TextField(blank=True)
+    attempts = models.PositiveIntegerField(default=0, help_text="Also tells one claim on it from the next.")
+    losses = models.PositiveIntegerField(default=0, help_text="Attempts whose worker died.")
+    worker = models.CharField(max_length=200, blank=True)
+
+    sent_at = models.DateTimeField(null=True, help_text="When the broker last took its identifier.")
+    started_at = models.DateTimeField(null=True)
+    heartbeat_at = models.DateTimeField(null=True)
+    finished_at = models.DateTimeField(null=True)
+
+    class Meta:
+        abstract = True
+
+    @property
+    def is_finished(self) -> bool:
+        return self.status not in UNFINISHED
+
+    @property
+    def seconds(self) -> float | None:
+        """How long it ran."""
+        return (self.finished_at - self.started_at).total_seconds() if self.finished_at and self.started_at else None
+
+
 class JobQuerySet(models.QuerySet["Job"]):
     def for_listing(self) -> "JobQuerySet":
         return self.select_related("owner", "dataset").prefetch_related("tags")
 
 
-class Job(models.Model):
-    """One run of an analysis. Only `webapp.jobs.transitions` changes its status."""
+class Job(Work):
+    """One run of an analysis."""
 
     title = models.CharField(max_length=250)
     notes = models.TextField(blank=True)
@@ -57,19 +112,8 @@ class Job(models.Model):
     seed = models.BigIntegerField()
     versions = models.JSONField(default=dict, help_text="Of the libraries on the worker that ran it.")
 
-    status = models.CharField(max_length=10, choices=Status, default=Status.QUEUED, db_index=True)
-    progress = models.FloatField(default=0)
-    stage = models.CharField(max_length=120, blank=True)
-    error = models.TextField(blank=True)
-    attempts = models.PositiveIntegerField(default=0, help_text="Also tells one claim on the job from the next.")
-    losses = models.PositiveIntegerField(default=0, help_text="Attempts whose worker died.")
-    worker = models.CharField(max_length=200, blank=True)
-
     created_at = models.DateTimeField(default=timezone.now)
-    sent_at = models.DateTimeField(null=True, help_text="When the broker last took its identifier.")
-    started_at = models.DateTimeField(null=True)
-    heartbeat_at = models.DateTimeField(null=True)
-    finished_at = models.DateTimeField(null=True)
+    result = models.OneToOneField(Result, null=True, on_delete=models.PROTECT, related_name="+")
 
     objects = JobQuerySet.as_manager()
 
@@ -81,42 +125,6 @@ class Job(models.Model):
 
     def get_absolute_url(self) -> str:
         return reverse("job", args=[self.pk])
-
-    @property
-    def is_finished(self) -> bool:
-        return self.status not in UNFINISHED
-
-    @property
-    def seconds(self) -> float | None:
-        """How long it ran."""
-        return (self.finished_at - self.started_at).total_seconds() if self.finished_at and self.started_at else None
-
-
-class Result(models.Model):
-    """Written in the transaction that marks its job as succeeded, so it is whole or absent."""
-
-    job = models.OneToOneField(Job, primary_key=True, on_delete=models.CASCADE, related_name="result")
-    format_version = models.PositiveSmallIntegerField()
-    # JSON as text, since PostgreSQL's jsonb would lose the order of the keys.
-    summary = models.TextField()
-    charts = models.TextField()
-    listings = models.TextField()
-
-    def __str__(self) -> str:
-        return f"result of job {self.pk}"
-
-
-class ResultTable(models.Model):
-    result = models.ForeignKey(Result, on_delete=models.CASCADE, related_name="tables", db_index=False)
-    name = models.CharField(max_length=80)
-    table = models.OneToOneField(Table, on_delete=models.PROTECT, related_name="+")
-
-    class Meta:
-        ordering = ["id"]
-        constraints = [models.UniqueConstraint(fields=["result", "name"], name="one_table_a_name")]
-
-    def __str__(self) -> str:
-        return self.name
 
 
 class WorkerQuerySet(models.QuerySet["Worker"]):

@@ -2,14 +2,14 @@
 
 import json
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 from estimation.analyses import catalogue
 from estimation.analyses.report import Report
 from estimation.analyses.views import CHART_LIST, LISTING_LIST, Chart
 from webapp.charts.sources import Source
 from webapp.jobs.models import Job, Result, ResultTable
-from webapp.reports.presentation import Contents, Provenance
+from webapp.reports.presentation import Contents, Provenance, provenance_context
 from webapp.reports.standalone import render_report
 from webapp.tables import storage
 from webapp.tables.models import Table
@@ -17,10 +17,9 @@ from webapp.tables.models import Table
 FORMAT_VERSION = 1
 
 
-def encode(job_id: int, report: Report, check_in: Callable[[], None]) -> Callable[[], None]:
+def encode(report: Report, check_in: Callable[[], None]) -> Callable[[], Result]:
     """Do the slow part of storing a report. Returns the quick part, to be called in a transaction."""
     result = Result(
-        job_id=job_id,
         format_version=FORMAT_VERSION,
         summary=json.dumps(report.summary(), allow_nan=False),
         charts=CHART_LIST.dump_json(report.charts).decode(),
@@ -28,16 +27,22 @@ def encode(job_id: int, report: Report, check_in: Callable[[], None]) -> Callabl
     )
     tables = {name: storage.encode(frame, frame.columns[0], check_in) for name, frame in report.tables.items()}
 
-    def save() -> None:
-        result.save(force_insert=True)
+    def save() -> Result:
+        result.save()
         for name, table in tables.items():
             ResultTable.objects.create(result=result, name=name, table=table.save())
+        return result
 
     return save
 
 
-def result_of(job: Job) -> Result | None:
-    result: Result | None = getattr(job, "result", None)
+class HasResult(Protocol):
+    @property
+    def result(self) -> Result | None: ...
+
+
+def result_of(work: HasResult) -> Result | None:
+    result = work.result
     if result:
         storage.check_version(result.format_version, FORMAT_VERSION)
     return result
@@ -81,4 +86,5 @@ def provenance_of(job: Job) -> Provenance:
 
 def standalone_report(job: Job, result: Result) -> str:
     analysis = catalogue.find_analysis(job.analysis)
-    return render_report(job.title, analysis, contents_of(result), provenance_of(job), job.notes)
+    context = provenance_context(analysis, provenance_of(job))
+    return render_report(job.title, analysis.glossary, contents_of(result), {**context, "notes": job.notes})

@@ -34,14 +34,29 @@ def job_submit(
     tags: Iterable[str] = (),
 ) -> Job:
     """Check the request against the data, and queue it. Raises InputError before anything is stored."""
+    job = job_checked(owner, analysis_name, reading, inputs=inputs, settings=settings, seed=seed, title=title)
+    job.notes = notes
+    return job_queue(job, tags)
+
+
+def job_checked(
+    owner: User,
+    analysis_name: str,
+    reading: Reading,
+    *,
+    inputs: Mapping[str, Any],
+    settings: Mapping[str, Any],
+    seed: int,
+    title: str = "",
+) -> Job:
+    """A job that can run, and that is not yet stored."""
     analysis = catalogue.find_analysis(analysis_name)
     plan = analysis.plan(columns_of(reading), inputs, settings, seed)
     analysis.check(storage.load(reading.table, plan.columns), plan)
     filled = plan.settings.model_dump(mode="json")
-    job = Job(
+    return Job(
         owner=owner,
         title=title or _usual_title(analysis.title, reading.dataset),
-        notes=notes,
         analysis=analysis.name,
         method=filled.get("method", ""),
         dataset=reading.dataset,
@@ -51,14 +66,13 @@ def job_submit(
         settings=filled,
         seed=seed,
     )
-    return _queue(job, tags)
 
 
 def job_rerun(owner: User, earlier: Job) -> Job:
     """A new job with the same data, settings and seed."""
     same = ("title", "analysis", "method", "dataset", "reading", "inputs", "guessed_roles", "settings", "seed")
     job = Job(owner=owner, rerun_of=earlier, **{name: getattr(earlier, name) for name in same})
-    return _queue(job, [tag.name for tag in earlier.tags.all()])
+    return job_queue(job, [tag.name for tag in earlier.tags.all()])
 
 
 @transaction.atomic
@@ -83,7 +97,7 @@ def job_stage(job: Job, has_workers: bool) -> str:
 
 
 @transaction.atomic
-def _queue(job: Job, tags: Iterable[str]) -> Job:
+def job_queue(job: Job, tags: Iterable[str] = ()) -> Job:
     job.save()
     job.tags.set(_tags(tags))
     # A worker that heard of the job before the commit would not find it.

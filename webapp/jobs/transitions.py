@@ -1,4 +1,6 @@
-"""Every change of a job's status. Each is a conditional update, so of two that race exactly one wins.
+"""Every change in the status of a job, or of a study's batch.
+
+Each is a conditional update, so of two that race exactly one wins.
 
 queued ──claim──▶ running ──▶ succeeded or failed
    ▲                 │
@@ -11,10 +13,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from django.db import transaction
-from django.db.models import F
+from django.db.models import F, QuerySet
 from django.utils import timezone
 
-from webapp.jobs.models import SILENCE_LIMIT, UNFINISHED, Job, JobQuerySet, Status
+from webapp.jobs.models import SILENCE_LIMIT, UNFINISHED, Status, Work
 
 MOST_LOSSES = 3
 BACK_IN_THE_QUEUE: dict[str, Any] = {
@@ -30,26 +32,34 @@ BACK_IN_THE_QUEUE: dict[str, Any] = {
 class Claim:
     """The right to run a job. It lapses when the job is cancelled or given to another worker."""
 
-    job_id: int
+    model: type[Work]
+    pk: int
     attempt: int
 
-    def held(self) -> JobQuerySet:
-        return Job.objects.filter(pk=self.job_id, status=Status.RUNNING, attempts=self.attempt)
+    def __str__(self) -> str:
+        return f"{self.model.__name__} {self.pk}"
+
+    def held(self) -> QuerySet[Work]:
+        return _all(self.model).filter(pk=self.pk, status=Status.RUNNING, attempts=self.attempt)
 
 
 @transaction.atomic
-def claim(job_id: int, worker: str, versions: dict[str, str]) -> Claim | None:
+def claim(model: type[Work], pk: int, worker: str, **details: Any) -> Claim | None:
     """None unless the job is waiting, which makes a second delivery harmless."""
     now = timezone.now()
-    claimed = Job.objects.filter(pk=job_id, status=Status.QUEUED).update(
-        status=Status.RUNNING,
-        attempts=F("attempts") + 1,
-        worker=worker,
-        versions=versions,
-        started_at=now,
-        heartbeat_at=now,
+    claimed = (
+        _all(model)
+        .filter(pk=pk, status=Status.QUEUED)
+        .update(
+            status=Status.RUNNING,
+            attempts=F("attempts") + 1,
+            worker=worker,
+            started_at=now,
+            heartbeat_at=now,
+            **details,
+        )
     )
-    return Claim(job_id, Job.objects.values_list("attempts", flat=True).get(pk=job_id)) if claimed else None
+    return Claim(model, pk, _all(model).values_list("attempts", flat=True).get(pk=pk)) if claimed else None
 
 
 def beat(claim: Claim, progress: float, stage: str) -> bool:
@@ -58,11 +68,11 @@ def beat(claim: Claim, progress: float, stage: str) -> bool:
 
 
 @transaction.atomic
-def succeed(claim: Claim, save_result: Callable[[], object]) -> bool:
+def succeed(claim: Claim, save_result: Callable[[], dict[str, Any]]) -> bool:
+    """`save_result` runs in the same transaction, and gives the fields that hold the result."""
     if not claim.held().update(status=Status.SUCCEEDED, progress=1, stage=""):
         return False
-    save_result()
-    Job.objects.filter(pk=claim.job_id).update(finished_at=timezone.now())
+    _all(claim.model).filter(pk=claim.pk).update(**save_result(), finished_at=timezone.now())
     return True
 
 
@@ -70,19 +80,19 @@ def fail(claim: Claim, error: str) -> bool:
     return bool(claim.held().update(status=Status.FAILED, stage="", error=error, finished_at=timezone.now()))
 
 
-def cancel(job_id: int) -> bool:
-    unfinished = Job.objects.filter(pk=job_id, status__in=UNFINISHED)
+def cancel(model: type[Work], **which: Any) -> bool:
+    unfinished = _all(model).filter(**which, status__in=UNFINISHED)
     return bool(unfinished.update(status=Status.CANCELLED, stage="", finished_at=timezone.now()))
 
 
-def release(worker: str) -> int:
+def release(model: type[Work], worker: str) -> int:
     """Put back the jobs of a worker that was stopped on purpose. That does not count against them."""
-    return Job.objects.filter(status=Status.RUNNING, worker=worker).update(**BACK_IN_THE_QUEUE)
+    return _all(model).filter(status=Status.RUNNING, worker=worker).update(**BACK_IN_THE_QUEUE)
 
 
-def recover_silent() -> int:
+def recover_silent(model: type[Work]) -> int:
     """Put back running jobs whose heartbeat has stopped, and fail those that keep losing their worker."""
-    silent = Job.objects.filter(status=Status.RUNNING, heartbeat_at__lt=timezone.now() - SILENCE_LIMIT)
+    silent = _all(model).filter(status=Status.RUNNING, heartbeat_at__lt=timezone.now() - SILENCE_LIMIT)
     if not silent.exists():  # the usual case, which then needs no write lock
         return 0
     failed = silent.filter(losses__gte=MOST_LOSSES - 1).update(
@@ -93,3 +103,7 @@ def recover_silent() -> int:
         finished_at=timezone.now(),
     )
     return failed + silent.filter(losses__lt=MOST_LOSSES - 1).update(losses=F("losses") + 1, **BACK_IN_THE_QUEUE)
+
+
+def _all(model: type[Work]) -> QuerySet[Work]:
+    return model._default_manager.all()

@@ -33,8 +33,8 @@ def archive(request: HttpRequest) -> HttpResponse:
 
 
 def new(request: HttpRequest, dataset_id: int, analysis_name: str) -> HttpResponse:
-    reading, analysis = _reading_and_analysis(dataset_id, analysis_name)
-    return _job_form(request, analysis, reading, **_first_choices(analysis, reading))
+    reading, analysis = reading_and_analysis(dataset_id, analysis_name)
+    return _job_form(request, analysis, reading, **first_choices(analysis, reading))
 
 
 def change(request: HttpRequest, job_id: int) -> HttpResponse:
@@ -46,7 +46,7 @@ def change(request: HttpRequest, job_id: int) -> HttpResponse:
 
 @require_POST
 def run_with_guesses(request: HttpRequest, dataset_id: int, analysis_name: str) -> HttpResponse:
-    return _run_with_guesses(request, *_reading_and_analysis(dataset_id, analysis_name))
+    return _run_with_guesses(request, *reading_and_analysis(dataset_id, analysis_name))
 
 
 @require_POST
@@ -70,6 +70,7 @@ def detail(request: HttpRequest, job_id: int) -> HttpResponse:
     analysis = catalogue.find_analysis(job.analysis)
     context = {
         "job": job,
+        "charts_at": reverse("api:job", args=[job.pk]),
         "method_title": analysis.methods.get(job.method, ""),
         "stage": services.job_stage(job, Worker.objects.alive().exists()),
         "form": form,
@@ -78,7 +79,7 @@ def detail(request: HttpRequest, job_id: int) -> HttpResponse:
         **provenance_context(analysis, results.provenance_of(job)),
     }
     if result := results.result_of(job):
-        context |= result_context(analysis, results.contents_of(result))
+        context |= result_context(analysis.glossary, results.contents_of(result))
         context["tables"] = list(results.tables_of(result).items())
     return render(request, "jobs/detail.html", context, status=400 if form.errors else 200)
 
@@ -86,7 +87,7 @@ def detail(request: HttpRequest, job_id: int) -> HttpResponse:
 @require_POST
 def cancel(request: HttpRequest, job_id: int) -> HttpResponse:
     job = get_object_or_404(Job, pk=job_id)
-    if not transitions.cancel(job.pk):
+    if not transitions.cancel(Job, pk=job.pk):
         messages.info(request, "The job had already ended.")
     return redirect(job)
 
@@ -96,20 +97,20 @@ def rerun(request: HttpRequest, job_id: int) -> HttpResponse:
     return redirect(services.job_rerun(user_of(request), get_object_or_404(Job, pk=job_id)))
 
 
-def _reading_and_analysis(dataset_id: int, analysis_name: str) -> tuple[Reading, Analysis[Any, Any]]:
+def reading_and_analysis(dataset_id: int, analysis_name: str) -> tuple[Reading, Analysis[Any, Any]]:
     if analysis_name not in catalogue.ANALYSES:
         raise Http404
     return get_object_or_404(Dataset, pk=dataset_id).reading, catalogue.ANALYSES[analysis_name]
 
 
-def _first_choices(analysis: Analysis[Any, Any], reading: Reading) -> dict[str, Any]:
+def first_choices(analysis: Analysis[Any, Any], reading: Reading) -> dict[str, Any]:
     suggested = next((s.suggested for s in analysis.scenarios if s.name == reading.dataset.scenario), {})
     return {"inputs": analysis.guess(columns_of(reading), {}), "settings": suggested, "seed": 0}
 
 
 def _run_with_guesses(request: HttpRequest, reading: Reading, analysis: Analysis[Any, Any]) -> HttpResponse:
     """Where the guesses will not do, the form opens with the reason beside its field."""
-    choices = _first_choices(analysis, reading)
+    choices = first_choices(analysis, reading)
     try:
         return redirect(services.job_submit(user_of(request), analysis.name, reading, **choices | {"inputs": {}}))
     except InputError as error:

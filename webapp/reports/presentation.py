@@ -12,7 +12,6 @@ from estimation.analyses.views import Chart, Listing
 from webapp.charts.sources import FrameSource, Source
 
 NUMERICAL_PACKAGES = ("kalmanac", "numba", "numpy", "polars", "scipy")
-LISTED_ROWS = 50
 
 
 @dataclass(frozen=True)
@@ -48,28 +47,31 @@ def library_versions() -> dict[str, str]:
     return {name: version(name) for name in NUMERICAL_PACKAGES} | {"python": python_version()}
 
 
-def result_context(analysis: Analysis[Any, Any], contents: Contents) -> dict[str, Any]:
+def result_context(glossary: Mapping[str, str], contents: Contents) -> dict[str, Any]:
     summary, charts = contents.summary, contents.charts
     parameters = [
-        {"name": name, "title": analysis.glossary.get(name, ""), **estimate}
-        for name, estimate in summary["parameters"].items()
+        {"name": name, "title": glossary.get(name, ""), **estimate} for name, estimate in summary["parameters"].items()
     ]
     return {
         "findings": summary["findings"],
         "warnings": summary["warnings"],
         "parameters": parameters,
         "has_robust_errors": any("robust_std_error" in parameter for parameter in parameters),
-        "metrics": [(analysis.glossary.get(name, name), value) for name, value in summary["metrics"].items()],
-        "listings": [_listed(listing, contents.sources[listing.table]) for listing in contents.listings],
-        "chart_sections": [
-            ("Charts", [chart for chart in charts if not chart.diagnostic]),
-            ("Diagnostics", [chart for chart in charts if chart.diagnostic]),
-        ],
+        "metrics": [(glossary.get(name, name), value) for name, value in summary["metrics"].items()],
+        "listings": [listed(listing, contents.sources[listing.table]) for listing in contents.listings],
+        **charts_context(charts),
     }
 
 
-def _listed(listing: Listing, source: Source) -> dict[str, Any]:
-    frame, total = source.opening(list(listing.columns), LISTED_ROWS)
+def charts_context(charts: Sequence[Chart]) -> dict[str, Any]:
+    return {
+        "main_charts": [chart for chart in charts if not chart.diagnostic],
+        "diagnostic_charts": [chart for chart in charts if chart.diagnostic],
+    }
+
+
+def listed(listing: Listing, source: Source) -> dict[str, Any]:
+    frame, total = source.opening(list(listing.columns), listing.most_rows)
     is_numeric = [kind.is_numeric() for kind in frame.dtypes]
     return {
         "view": listing,

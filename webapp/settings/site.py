@@ -48,6 +48,7 @@ INSTALLED_APPS = [
     "webapp.tables",
     "webapp.datasets",
     "webapp.jobs",
+    "webapp.studies",
     "workers",
 ]
 MIDDLEWARE = [

@@ -5,6 +5,7 @@ from estimation.analyses.volatility.fitting import warm_up
 from estimation.analyses.volatility.inputs import ROLES, VolatilitySettings, guess, prepare
 from estimation.analyses.volatility.reporting import GLOSSARY, NAME, compute
 from estimation.analyses.volatility.scenarios import SCENARIOS
+from estimation.analyses.volatility.scoring import score, seconds
 
 VOLATILITY = Analysis(
     name=NAME,
@@ -18,4 +19,6 @@ VOLATILITY = Analysis(
     prepare=prepare,
     compute=compute,
     warm_up=warm_up,
+    score=score,
+    seconds=seconds,
 )

@@ -54,8 +54,9 @@
       const edges = this.figure?.layout.xaxis.type === "log" ? this.range?.map((edge) => 10 ** edge) : this.range;
       const window = edges && { start: edges[0], end: edges[1] };
       const heights = this.heights && { bottom: this.heights[0], top: this.heights[1] };
-      const query = new URLSearchParams({ ...this.query, ...window, ...heights });
-      const response = await fetch(`${this.element.dataset.chart}?${query}`);
+      const address = new URL(this.element.dataset.chart, location);
+      for (const pair of Object.entries({ ...this.query, ...window, ...heights })) address.searchParams.set(...pair);
+      const response = await fetch(address);
       if (!response.ok) throw new Error(`the server answered ${response.status}`);
       return response.json();
     }
@@ -66,7 +67,8 @@
       await Plotly.react(this.plot, this.figure.data, this.layout(), CONFIG);
       if (isFirst) this.plot.on("plotly_relayout", (change) => this.zoomed(change));
       const more = embedded ? "The tables have every sample." : "Zoom in for every sample.";
-      this.status.textContent = this.figure.layout.meta.thinned ? `Thinned to its highs and lows. ${more}` : "";
+      const { thinned, note = "" } = this.figure.layout.meta;
+      this.status.textContent = `${note} ${thinned ? `Thinned to its highs and lows. ${more}` : ""}`;
     }
 
     layout() {

@@ -61,7 +61,7 @@ function watchJob(panel) {
   const bar = panel.querySelector("progress");
   const badge = document.querySelector("[data-status]");
   let isTyping = false;
-  document.querySelector("[data-keeps-page]").addEventListener("input", () => (isTyping = true));
+  document.querySelector("[data-keeps-page]")?.addEventListener("input", () => (isTyping = true));
 
   async function poll(delay) {
     try {
@@ -75,7 +75,7 @@ function watchJob(panel) {
       else bar.removeAttribute("value");
       if (!["queued", "running"].includes(job.status)) {
         if (!isTyping) return location.replace(location.pathname);
-        stage.textContent = "The job has ended. Save your notes to see it.";
+        stage.textContent = "It has ended. Save your notes to see it.";
         return;
       }
       if (stage.textContent !== job.stage) stage.textContent = job.stage;
@@ -85,6 +85,57 @@ function watchJob(panel) {
     setTimeout(poll, delay, Math.min(delay * 1.3, 1000));
   }
   poll(120);
+}
+
+// A comparison loads again whenever one of its jobs has moved on.
+function watchComparison(notice) {
+  const shown = String(all("[data-status]").map((badge) => badge.dataset.status));
+  async function poll(delay) {
+    const response = await fetch(notice.dataset.watchAll).catch(() => null);
+    if (response?.ok && String((await response.json()).jobs.map((job) => job.status)) !== shown) return location.reload();
+    setTimeout(poll, delay, Math.min(delay * 1.3, 2000));
+  }
+  setTimeout(poll, 700, 700);
+}
+
+// A running study's figures so far.
+function keepFresh(section) {
+  async function refresh() {
+    const started = performance.now();
+    const response = await fetch(section.dataset.fresh).catch(() => null);
+    if (response?.ok && !response.redirected) section.innerHTML = await response.text();
+    if (document.querySelector("[data-watch]")) setTimeout(refresh, Math.max(2500, 10 * (performance.now() - started)));
+  }
+  refresh();
+}
+
+// Ticks outlast paging and searching, so that any jobs can be compared.
+function gatherTicks(form) {
+  const boxes = all("[name=jobs][form=compare]");
+  const ticked = new Set(JSON.parse(sessionStorage.ticked ?? "[]"));
+  const update = () => {
+    sessionStorage.ticked = JSON.stringify([...ticked]);
+    boxes.forEach((box) => (box.checked = ticked.has(box.value)));
+    form.querySelector(".primary").disabled = ticked.size < 2;
+    form.querySelector("[type=reset]").hidden = !ticked.size;
+    form.querySelector("[role=status]").textContent = ticked.size ? `Ticked: ${[...ticked].join(", ")}` : "Tick two or more jobs.";
+  };
+  for (const box of boxes) {
+    box.addEventListener("change", () => {
+      ticked[box.checked ? "add" : "delete"](box.value);
+      update();
+    });
+  }
+  form.addEventListener("reset", () => {
+    ticked.clear();
+    update();
+  });
+  form.addEventListener("submit", (event) => {
+    event.preventDefault();
+    sessionStorage.ticked = "[]";
+    location.assign(`${form.action}?jobs=${[...ticked].sort((a, b) => a - b)}`);
+  });
+  update();
 }
 
 function addCopyButton(block) {
@@ -102,5 +153,8 @@ all("form[method=post]").forEach(submitOnce);
 all("[data-drop]").forEach(uploadOnChoice);
 all("[name='settings.method']").forEach(followMethod);
 all("[data-watch]").forEach(watchJob);
+all("[data-watch-all]").forEach(watchComparison);
+all("[data-fresh]").forEach(keepFresh);
+all("[data-tray]").forEach(gatherTicks);
 all("[data-copy]").forEach(addCopyButton);
 document.querySelector(".field [aria-invalid=true]")?.focus();

@@ -1,27 +1,21 @@
 import json
 from argparse import ArgumentParser
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from estimation.analyses import catalogue
-from estimation.analyses.declaration import Analysis
-from estimation.analyses.report import Report
+from estimation.analyses.studies.building import SCENARIO_PREFIX
 from estimation.core.errors import InputError
 from estimation.data import Dataset, read
 from estimation.data.options import ReadOptions
-from webapp.commands import KalmanacCommand
-from webapp.reports import exports
-from webapp.reports.presentation import Contents, Provenance, library_versions
+from webapp.reports.commands import ReportCommand, write_report, writing_to
+from webapp.reports.presentation import Contents, Provenance, library_versions, provenance_context
 from webapp.reports.standalone import render_report
 
-SCENARIO_PREFIX = "scenario."
 TYPE_PREFIX = "types."
-EXPORT_ROWS = 100_000
 
 
-class Command(KalmanacCommand):
+class Command(ReportCommand):
     help = "Run one analysis, with no server or database. Prints its summary as JSON."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
@@ -64,11 +58,10 @@ class Command(KalmanacCommand):
         plan = analysis.plan(dataset.columns, inputs, settings, options["seed"])
 
         if folder := options["out"]:
-            with _writing_to(folder):
+            with writing_to(folder):
                 folder.mkdir(parents=True, exist_ok=True)
 
-        self.shown_percent = 0
-        report = analysis.run(dataset.frame, plan, self._show_progress).after(dataset.warnings)
+        report = analysis.run(dataset.frame, plan, self.show_progress).after(dataset.warnings)
         if folder:
             file = options["file"]
             provenance = Provenance(
@@ -81,16 +74,9 @@ class Command(KalmanacCommand):
                 credit="" if file else catalogue.find_scenario(options["scenario"])[1].credit,
                 read_options=read_options,
             )
-            with _writing_to(folder):
-                _write(folder, analysis, report, provenance)
+            title, details = f"{analysis.title} of {provenance.data}", provenance_context(analysis, provenance)
+            write_report(folder, report, render_report(title, analysis.glossary, Contents.of(report), details))
         self.stdout.write(json.dumps(report.summary(), indent=2, allow_nan=False))
-
-    def _show_progress(self, share: float) -> None:
-        percent = int(share * 10) * 10
-        if percent > self.shown_percent:
-            self.shown_percent = percent
-            ending = "\r" if self.stderr.isatty() and percent < 100 else "\n"
-            self.stderr.write(f"{percent}% done", style_func=str, ending=ending)
 
 
 def _pairs(arguments: list[str], flag: str) -> dict[str, str]:
@@ -140,20 +126,3 @@ def _dataset(
     if scenario_settings:
         raise InputError("Settings named scenario.KEY need --scenario.", "--set")
     return read(file, options=read_options)
-
-
-@contextmanager
-def _writing_to(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"{folder} cannot be written: {error.strerror}.", "--out") from error
-
-
-def _write(folder: Path, analysis: Analysis[Any, Any], report: Report, provenance: Provenance) -> None:
-    for name, table in report.tables.items():
-        with (folder / f"{name}.csv").open("wb") as stream:
-            stream.writelines(exports.as_csv(table.iter_slices(EXPORT_ROWS) if table.height else [table]))
-    title = f"{analysis.title} of {provenance.data}"
-    page = render_report(title, analysis, Contents.of(report), provenance)
-    (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")

@@ -1,0 +1,68 @@
+"""How one run on a scenario is judged against the truth, for a study to add up."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from estimation.analyses.report import Report
+from estimation.core.arrays import Floats, Integers
+from estimation.core.settings import Settings
+from estimation.data.dataset import Dataset
+
+# An "estimate" has a truth, and an "error" is already a root mean square over its run. A "gain" is better when
+# higher. An "event" happens in a run or does not. A "figure" is any other number, and is not ranked.
+Kind = Literal["estimate", "error", "gain", "event", "figure"]
+
+CURVE_POINTS = 200
+
+
+@dataclass(frozen=True)
+class Measure:
+    name: str
+    title: str
+    kind: Kind
+    value: float | None  # None where the run has none
+    truth: float = math.nan
+    std_error: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Values whose mean over the runs is wanted. Every run of a case must give the same `x`.
+
+    With `is_error` they are squared errors, whose root mean is shown beside that of the `claimed` variances.
+    """
+
+    name: str
+    title: str
+    caption: str
+    x_label: str
+    y_label: str
+    x: Floats | Integers
+    values: Floats
+    is_error: bool = False
+    claimed: Floats | None = None
+    log_x: bool = False
+    log_y: bool = False
+
+
+@dataclass(frozen=True)
+class Score:
+    """The first measure is the one by which a study's findings rank the methods."""
+
+    measures: Sequence[Measure]
+    curves: Sequence[Curve] = ()
+    lost: bool = False  # the method gave an answer, but one that has lost touch with the truth
+
+
+def score_metrics(report: Report, data: Dataset, scenario_settings: Settings) -> Score:
+    """For an analysis with no scoring of its own."""
+    return Score([Measure(name, name, "figure", value) for name, value in report.metrics.items()])
+
+
+def curve_rows(rows: int) -> Integers:
+    """Evenly spread positions, few enough for a curve."""
+    return np.unique(np.linspace(0, rows - 1, CURVE_POINTS).round().astype(np.int64))

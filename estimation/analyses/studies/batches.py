@@ -1,0 +1,149 @@
+"""Cutting a study into short batches, and running one.
+
+The cuts follow from the design alone, and each run's seeds from the study's seed and the run's number. So the
+numbers do not depend on who ran a batch, or how often.
+"""
+
+import json
+import math
+import time
+import zlib
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from estimation.analyses import catalogue
+from estimation.analyses.declaration import Analysis
+from estimation.analyses.scoring import Score
+from estimation.analyses.studies.design import Arm, Case, Design
+from estimation.core.errors import InputError, NumericalError
+from estimation.core.progress import Progress, portion
+from estimation.core.settings import MOST_SEED, parse_settings
+from estimation.data import Dataset
+
+BATCH_SECONDS = 1.0  # about the longest that a single job waits for a study's worker
+MOST_SECONDS = 4 * 3600
+MOST_FITS = 500_000
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some runs of some arms of one case. All are positions from 0."""
+
+    experiment: int
+    case: int
+    arms: list[int]
+    first_run: int
+    runs: int
+    seconds: float  # estimated
+
+
+@dataclass
+class Outcome:
+    """What a batch found for one arm, in a form that JSON keeps exactly."""
+
+    seconds: list[float] = field(default_factory=list)
+    failures: list[str | None] = field(default_factory=list)
+    lost: list[bool] = field(default_factory=list)
+    # Each with its title, its kind, and rows of (run in the batch, value, truth, standard error).
+    measures: dict[str, dict[str, Any]] = field(default_factory=dict)
+    # Each with its labels, and sums over the runs of (count, value, value², claimed variance).
+    curves: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+
+def seeds_of(study_seed: int, run: int) -> tuple[int, int]:
+    """For the data, and for the methods. Every case has the same, which keeps a sweep's curve smooth."""
+    data, method = np.random.SeedSequence([study_seed, run]).generate_state(2, np.uint64)
+    return int(data) & MOST_SEED, int(method) & MOST_SEED
+
+
+def plan_batches(design: Design) -> list[Batch]:
+    """Raises InputError for a study that cannot run, or that is too large."""
+    analysis = catalogue.find_analysis(design.analysis)
+    costs = [[_costs(analysis, case, design.seed) for case in part.cases] for part in design.experiments]
+    total = sum(part.runs * sum(map(sum, cost)) for part, cost in zip(design.experiments, costs, strict=True))
+    if total > MOST_SECONDS or design.fits > MOST_FITS:
+        raise InputError(
+            f"This study has {design.fits:,} fits, and would take about {in_words(total)} of one core. The limits are "
+            f"{MOST_FITS:,} fits and {in_words(MOST_SECONDS)}. Ask for fewer runs, methods or values.",
+            "runs",
+        )
+    batches = []
+    for experiment, part in enumerate(design.experiments):
+        for case, seconds in enumerate(costs[experiment]):
+            arms = list(range(len(seconds)))
+            for group in [arms] if sum(seconds) <= BATCH_SECONDS else [[arm] for arm in arms]:
+                a_run = sum(seconds[arm] for arm in group)
+                size = max(int(BATCH_SECONDS / a_run), 1)
+                for first in range(0, part.runs, size):
+                    runs = min(size, part.runs - first)
+                    batches.append(Batch(experiment, case, group, first, runs, runs * a_run))
+    # Early runs of every case come first, so that the figures so far cover the whole study.
+    return sorted(batches, key=lambda batch: batch.first_run / design.experiments[batch.experiment].runs)
+
+
+def in_words(seconds: float) -> str:
+    size, unit = next(
+        (pair for pair in ((86_400, "days"), (3_600, "hours"), (60, "minutes")) if seconds >= 2 * pair[0]),
+        (1, "seconds"),
+    )
+    return f"{max(seconds / size, 2):,.0f} {unit}"
+
+
+def run_batch(design: Design, batch: Batch, progress: Progress) -> bytes:
+    analysis = catalogue.find_analysis(design.analysis)
+    case = design.experiments[batch.experiment].cases[batch.case]
+    scenario = catalogue.find_scenario(case.scenario)[1]
+    scenario_settings = parse_settings(scenario.settings, case.scenario_settings)
+    outcomes = [Outcome() for _ in batch.arms]
+    for run in range(batch.runs):
+        data_seed, method_seed = seeds_of(design.seed, batch.first_run + run)
+        data = scenario.generate(scenario_settings, data_seed)
+        stage = portion(progress, run / batch.runs, run / batch.runs)
+        for arm, outcome in zip((case.arms[index] for index in batch.arms), outcomes, strict=True):
+            plan = analysis.plan(data.columns, arm.inputs, arm.settings, method_seed)
+            start = time.perf_counter()
+            try:
+                report, failure = analysis.run(data.frame, plan, stage), None
+            except (InputError, NumericalError) as error:
+                report, failure = None, str(error)
+            outcome.seconds.append(time.perf_counter() - start)
+            outcome.failures.append(failure)
+            _record(outcome, run, analysis.score(report, data, scenario_settings) if report else Score([]))
+    return zlib.compress(json.dumps([vars(outcome) for outcome in outcomes], default=np.ndarray.tolist).encode(), 1)
+
+
+def outcomes_of(content: bytes) -> list[Outcome]:
+    return [Outcome(**fields) for fields in json.loads(zlib.decompress(content))]
+
+
+def _record(outcome: Outcome, run: int, score: Score) -> None:
+    outcome.lost.append(bool(score.lost))
+    for measure in score.measures:
+        entry = outcome.measures.setdefault(measure.name, {"title": measure.title, "kind": measure.kind, "rows": []})
+        numbers = (measure.value, measure.truth, measure.std_error)
+        entry["rows"].append([run, *(math.nan if number is None else float(number) for number in numbers)])
+    for curve in score.curves:
+        if curve.name not in outcome.curves:
+            labels = {name: value for name, value in asdict(curve).items() if name not in ("values", "claimed")}
+            outcome.curves[curve.name] = labels | {"sums": np.zeros((4, len(curve.x)))}
+        known = np.abs(curve.values) < 1e150  # so that the square is finite too
+        claimed = np.zeros(len(curve.x)) if curve.claimed is None else np.nan_to_num(curve.claimed)
+        values = np.where(known, curve.values, 0)
+        outcome.curves[curve.name]["sums"] += [known, values, values**2, claimed * known]
+
+
+def _costs(analysis: Analysis[Any, Any], case: Case, seed: int) -> list[float]:
+    """Seconds a run for each arm. Checking each on the first run's data refuses what could never run."""
+    data = catalogue.simulate(case.scenario, settings=case.scenario_settings, seed=seeds_of(seed, 0)[0])
+    return [_cost(analysis, data, case, arm) for arm in case.arms]
+
+
+def _cost(analysis: Analysis[Any, Any], data: Dataset, case: Case, arm: Arm) -> float:
+    try:
+        plan = analysis.plan(data.columns, arm.inputs, arm.settings, 0)
+        return analysis.seconds(analysis.check(data.frame, plan), plan.settings)
+    except InputError as error:
+        where = f"For {arm.label}{f' at {case.label}' if case.label else ''}"
+        raise InputError.of({name: f"{where}: {text}" for name, text in error.problems.items()}) from error

@@ -1,0 +1,97 @@
+"""A paper's printed figures beside the computed ones."""
+
+import math
+from dataclasses import astuple, dataclass
+
+import polars as pl
+
+from estimation.analyses.studies import statistics
+from estimation.analyses.studies.design import Experiment, Quantity
+from estimation.analyses.studies.sheets import Sheet, row_labels
+from estimation.analyses.studies.statistics import Interval
+from estimation.analyses.studies.tables import FIGURE, PLACE, place_of
+from estimation.analyses.studies.tally import Cell
+from estimation.analyses.studies.wording import figure_text
+
+BREAKDOWN = "-"
+UNEXPLAINED = "No cause is known. One figure in twenty differs by chance alone."
+
+
+@dataclass(frozen=True)
+class Check:
+    cell: Cell
+    quantity: Quantity
+    ours: Interval  # in the quantity's unit
+    printed: str
+    reason: str | None  # only where the two differ
+
+
+def checks_of(cell: Cell) -> list[Check]:
+    checks = []
+    for place, quantity in enumerate(cell.experiment.quantities):
+        sample = cell.measures.get(quantity.measure)
+        ours = statistics.statistic_of(sample, quantity.statistic).times(1 / quantity.unit) if sample else Interval()
+        printed = cell.arm.printed[place] if cell.arm.printed and cell.runs else ""
+        differs = printed and not _agrees(cell, ours, printed)
+        checks.append(Check(cell, quantity, ours, printed, _reason(cell, quantity) if differs else None))
+    return checks
+
+
+def _agrees(cell: Cell, ours: Interval, printed: str) -> bool:
+    """Within the rounding of the printed figure, and the Monte Carlo error of both.
+
+    The paper's own error is taken to be ours, scaled to its number of runs.
+    """
+    if printed == BREAKDOWN or 2 * len(cell.failures) > cell.runs:
+        return printed == BREAKDOWN and 2 * len(cell.failures) > cell.runs
+    both = math.sqrt(1 + cell.runs / cell.experiment.printed_runs)
+    rounding = 0.5 * 10.0 ** -len(printed.partition(".")[2])
+    below, above = both * (ours.value - ours.lower), both * (ours.upper - ours.value)
+    if ours.lower > 0 and above > 1.01 * below:  # an interval on a logarithmic scale is widened on that scale
+        below = ours.value * (1 - (ours.lower / ours.value) ** both)
+    return -below - rounding <= float(printed) - ours.value <= above + rounding
+
+
+def _reason(cell: Cell, quantity: Quantity) -> str:
+    for reason in cell.experiment.reasons:
+        narrowed = ((reason.arms, cell.arm.label), (reason.cases, cell.case.label), (reason.measures, quantity.measure))
+        if all(not allowed or name in allowed for allowed, name in narrowed):
+            return reason.text
+    return UNEXPLAINED
+
+
+def paper_sheet(experiment: Experiment, cases: list[list[Cell]]) -> Sheet:
+    numbers: dict[str, int] = {}
+    rows = []
+    for cell in (cell for cells in cases for cell in cells):
+        row = row_labels(cell)
+        for check in checks_of(cell):
+            mark = f" †{numbers.setdefault(check.reason, len(numbers) + 1)}" if check.reason else ""
+            printed = f"\n({'fails' if check.printed == BREAKDOWN else check.printed}){mark}" if check.printed else ""
+            row[check.quantity.heading] = figure_text(check.ours) + printed
+        row["Failed"] = f"{len(cell.failures) / cell.runs:.0%}" if cell.failures else ""
+        row["Lost"] = f"{100 * cell.lost.sum() / cell.runs:.3g}%" if cell.lost.any() else ""
+        rows.append(row)
+    runs = max(cell.runs for cells in cases for cell in cells)
+    caption = f"Computed from {runs:,} runs, with 95% intervals. In round brackets, {experiment.source}."
+    if numbers:
+        caption += " † marks one that differs by more than its rounding and the Monte Carlo error of both."
+    notes = [f"†{number} {text}" for text, number in numbers.items()]
+    return Sheet.of(f"{experiment.name}-paper", experiment.title, caption, rows, False, notes)
+
+
+def paper_table(checks: list[Check]) -> pl.DataFrame:
+    rows = [
+        (
+            *place_of(check.cell),
+            check.quantity.measure,
+            check.quantity.statistic,
+            *astuple(check.ours.times(check.quantity.unit)),
+            None if check.printed == BREAKDOWN else float(check.printed) * check.quantity.unit,
+            check.reason is None,
+            check.reason,
+        )
+        for check in checks
+    ]
+    schema = PLACE | FIGURE | {"printed": pl.Float64, "agrees": pl.Boolean, "reason": pl.String}
+    return pl.DataFrame(rows, schema, orient="row").fill_nan(None)

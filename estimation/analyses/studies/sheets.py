@@ -1,0 +1,114 @@
+"""A study's figures as tables to read."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from estimation.analyses.studies import statistics
+from estimation.analyses.studies.design import Experiment
+from estimation.analyses.studies.statistics import HEADINGS, RANKED, STATISTICS
+from estimation.analyses.studies.tables import failed_share, lost_share, time_a_run
+from estimation.analyses.studies.tally import Cell, Sample
+from estimation.analyses.studies.wording import NOTHING, figure_text, share_text, time_text
+from estimation.analyses.views import Listing
+
+MOST_MEASURES = 8
+MOST_ROWS = 1_000
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    listing: Listing
+    table: pl.DataFrame
+
+    @classmethod
+    def of(
+        cls, name: str, title: str, caption: str, rows: list[dict[str, str]], folded: bool, notes: list[str]
+    ) -> "Sheet":
+        """A column that is empty throughout is left out."""
+        named = dict.fromkeys(heading for row in rows for heading in row)
+        headings = [heading for heading in named if any(row.get(heading, "") not in ("", NOTHING) for row in rows)]
+        table = pl.DataFrame({heading: [row.get(heading, NOTHING) for row in rows] for heading in headings})
+        listing = Listing(
+            title=title,
+            caption=caption,
+            table=name,
+            columns={heading: heading for heading in headings},
+            most_rows=MOST_ROWS,
+            folded=folded,
+            notes=notes,
+        )
+        return cls(listing, table)
+
+
+def shown_measures(experiment: Experiment, cases: list[list[Cell]]) -> dict[str, Sample]:
+    """Each with one of its samples, which has its title and kind."""
+    found = {name: sample for cells in cases for cell in cells for name, sample in cell.measures.items()}
+    names = list(found)[:MOST_MEASURES] if experiment.measures is None else experiment.measures
+    return {name: found[name] for name in names if name in found}
+
+
+def ranked(cells: list[Cell], measure: str) -> list[Cell]:
+    """From the best to the worst. A method that failed in most runs is not judged by the few that are left."""
+    judged = [cell for cell in cells if measure in cell.measures and 2 * len(cell.failures) < cell.runs]
+    return sorted(judged, key=lambda cell: statistics.loss(cell.measures[measure]))
+
+
+def row_labels(cell: Cell) -> dict[str, str]:
+    return {cell.experiment.case_label or "Case": cell.case.label, "Method": cell.arm.label}
+
+
+def titled(experiment: Experiment, subject: str) -> str:
+    return f"{experiment.title}: {subject}" if experiment.title else subject
+
+
+def measure_sheets(experiment: Experiment, cases: list[list[Cell]]) -> list[Sheet]:
+    sheets = []
+    for place, (name, example) in enumerate(shown_measures(experiment, cases).items()):
+        rows = [row for cells in cases for row in _measure_rows(cells, name)]
+        caption = "With 95% intervals of the Monte Carlo error."
+        if any("Against the best" in row for row in rows):
+            caption += " Differences are paired run by run, and * marks one that is beyond that error."
+        is_folded = bool(experiment.title) or place >= 4
+        title = titled(experiment, example.title)
+        sheets.append(Sheet.of(f"{experiment.name}-measure-{place + 1}", title, caption, rows, is_folded, []))
+    return sheets
+
+
+def _measure_rows(cells: list[Cell], measure: str) -> list[dict[str, str]]:
+    order = ranked(cells, measure)
+    rows = []
+    for cell in cells:
+        row = row_labels(cell)
+        rows.append(row)
+        if (sample := cell.measures.get(measure)) is None:
+            continue
+        for statistic in (name for name in STATISTICS[sample.kind] if name in HEADINGS):
+            as_text = share_text if statistic in ("coverage", "share") else figure_text
+            row[HEADINGS[statistic]] = as_text(statistics.statistic_of(sample, statistic))
+        if sample.kind in RANKED and len(order) > 1 and cell in order:
+            difference = statistics.paired_difference(sample, order[0].measures[measure])
+            against = figure_text(difference, signed=True) + " *" * difference.excludes_zero
+            row["Against the best"] = "best" if cell is order[0] else against
+    return rows
+
+
+def reliability_sheet(experiment: Experiment, cases: list[list[Cell]]) -> Sheet:
+    rows = [
+        {
+            **row_labels(cell),
+            "Runs": f"{cell.runs:,}",
+            "Failed": share_text(failed_share(cell)),
+            "Lost": share_text(lost_share(cell)),
+            "Time a run": time_text(time_a_run(cell).value),
+            "First failure": next(iter(cell.failures.values()), ""),
+        }
+        for cells in cases
+        for cell in cells
+    ]
+    caption = (
+        "A failed run gave no answer, and is left out of the other tables. A lost run gave a useless one, and counts "
+        "in them. The time is the median for the whole analysis."
+    )
+    title = titled(experiment, "Failures, lost runs and time")
+    return Sheet.of(f"{experiment.name}-reliability", title, caption, rows, bool(experiment.title), [])

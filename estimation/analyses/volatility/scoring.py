@@ -1,0 +1,73 @@
+"""A volatility fit against the truth, and what it costs."""
+
+import numpy as np
+import polars as pl
+
+from estimation.analyses.report import Report
+from estimation.analyses.scoring import Curve, Measure, Score, curve_rows
+from estimation.analyses.volatility.fitting import COEFFICIENTS
+from estimation.analyses.volatility.inputs import Prepared, VolatilitySettings
+from estimation.core.diagnostics import NORMAL_95
+from estimation.core.settings import Settings
+from estimation.data import Dataset
+
+LOST_ERROR = 1.0  # the variance is out by its own size
+
+
+def seconds(data: Prepared, settings: VolatilitySettings) -> float:
+    a_sample = 0.8e-6 if settings.method == "qmle" else 2.4e-6 if settings.process_noise is None else 1e-6
+    return 0.008 + a_sample * len(data.samples)
+
+
+def score(report: Report, data: Dataset, scenario_settings: Settings) -> Score:
+    truth, error = data.frame.row(-1, named=True), report.metrics.get("variance_relative_rmse")
+    p_value = report.metrics["ljung_box_p_value"]
+    measures = [Measure("variance", "Relative error of the variance", "error", error)]
+    for name in COEFFICIENTS:
+        estimate = report.parameters[name]
+        measures.append(Measure(name, name, "estimate", estimate.value, truth[f"true_{name}"], estimate.std_error))
+    rejected = None if p_value is None else p_value < 0.05
+    measures.append(Measure("whiteness_rejected", "Whiteness of the innovations rejected at 5%", "event", rejected))
+    curves = [
+        *_error_curves(report.tables["variance"], "variance"),
+        *(curve for name in COEFFICIENTS for curve in _error_curves(report.tables["coefficients"], name)),
+        _innovation_curve(report.tables["residuals"]),
+    ]
+    return Score(measures, curves, lost=error is not None and error > LOST_ERROR)
+
+
+def _error_curves(table: pl.DataFrame, name: str) -> list[Curve]:
+    if f"true_{name}" not in table.columns:
+        return []
+    table = table[curve_rows(table.height)]
+    rows, value, lower, upper, truth = (
+        table[column].to_numpy() for column in ("row", name, f"{name}_lower", f"{name}_upper", f"true_{name}")
+    )
+    # One edge of a band may have been cut off at its bound.
+    claimed = (np.maximum(upper - value, value - lower) / NORMAL_95) ** 2
+    caption = "An honest method's error follows the dotted line, which is the error that it claims."
+    return [
+        Curve(f"{name}-rmse", f"RMSE of {name}", caption, "Sample", "RMSE", rows, (value - truth) ** 2, True, claimed),
+        Curve(
+            f"{name}-bias",
+            f"Bias of {name}",
+            "Without bias, the band holds zero.",
+            "Sample",
+            "Mean error",
+            rows,
+            value - truth,
+        ),
+    ]
+
+
+def _innovation_curve(table: pl.DataFrame) -> Curve:
+    table = table[curve_rows(table.height)]
+    return Curve(
+        name="innovation-autocorrelation",
+        title="Autocorrelation of the innovations",
+        caption="At lag one, over a moving window. It stays near zero where the model holds.",
+        x_label="Sample",
+        y_label="Correlation",
+        x=table["row"].to_numpy(),
+        values=table["moving_autocorrelation"].to_numpy(),
+    )

@@ -1,0 +1,139 @@
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+import pytest
+
+from estimation import InputError, NumericalError
+from estimation.analyses import catalogue, run, simulate
+from estimation.analyses.studies import batches
+from estimation.analyses.studies.building import Sweep, design_study
+from estimation.analyses.studies.design import Quantity, Reason
+from estimation.analyses.studies.papers import PAPERS
+from estimation.analyses.studies.running import run_study
+from estimation.analyses.views import columns_shown
+
+
+def design(scenario="garch-paper", **changes):
+    usual = {"scenario_settings": {"length": 400}, "methods": ["ekf", "qmle"], "settings": {}, "sweep": None}
+    return design_study(scenario, **usual | {"runs": 8, "seed": 3} | changes)
+
+
+def figures(report, table="statistics", **where):
+    return report.tables[table].filter(**where).row(0, named=True)
+
+
+def test_each_run_is_the_job_that_its_seeds_give_and_every_method_sees_the_same_data():
+    report = run_study(design())
+    runs, errors = report.tables["runs"], []
+    assert runs.group_by("run").agg(pl.col("data_seed").n_unique())["data_seed"].to_list() == [1] * 8
+    assert runs["data_seed"].n_unique() == 8
+    for row in runs.filter(method="ekf").iter_rows(named=True):
+        data = simulate("garch-paper", settings={"length": 400}, seed=row["data_seed"])
+        job = run("volatility", data, settings={"method": "ekf"}, seed=row["method_seed"])
+        assert row["alpha"] == job.parameters["alpha"].value
+        errors.append(job.tables["coefficients"]["alpha"].to_numpy() - 0.3)
+
+    rmse = [figures(report, method=m, measure="alpha", statistic="rmse")["value"] for m in ("ekf", "qmle")]
+    assert rmse[0] == pytest.approx(np.sqrt(np.mean((runs.filter(method="ekf")["alpha"].to_numpy() - 0.3) ** 2)))
+    assert figures(report, "differences", measure="alpha")["value"] == pytest.approx(rmse[0] - rmse[1])
+    curve = report.tables["study-alpha-rmse"].filter(x=400)
+    assert curve["ekf"].item() == pytest.approx(np.sqrt(np.mean(np.square(errors), axis=0))[-1])
+    assert 0.3 < curve["ekf claimed"].item() / curve["ekf"].item() < 3
+
+
+def test_how_a_study_is_cut_changes_no_figure_and_another_seed_does(monkeypatch):
+    whole = run_study(design())
+    monkeypatch.setattr(batches, "BATCH_SECONDS", 1e-3)
+    assert len(batches.plan_batches(design())) == 16
+    cut = run_study(design())
+    assert all(whole.tables[name].equals(cut.tables[name]) for name in ("statistics", "differences", "runs"))
+    assert run_study(design(seed=4)).findings != whole.findings
+
+
+def test_a_sweep_shows_the_error_falling_as_one_over_the_root_of_the_length():
+    report = run_study(design(methods=["qmle"], sweep=Sweep("scenario.length", [12_800, 400]), runs=25))
+    chart = next(chart for chart in report.charts if chart.title == "alpha")
+    short, long = report.tables[chart.table]["qmle"]
+    assert (chart.log_x, chart.x_label) == (True, "Length (samples)")
+    assert short / long == pytest.approx(32**0.5, rel=0.5)
+
+
+def test_failures_are_counted_and_a_method_that_mostly_fails_is_not_the_best(monkeypatch):
+    usual = catalogue.ANALYSES["volatility"]
+
+    def compute(data, settings, seed, progress):
+        if settings.method == "qmle" and seed % 4:
+            raise NumericalError("it broke", 7)
+        return usual.compute(data, settings, seed, progress)
+
+    monkeypatch.setitem(catalogue.ANALYSES, "volatility", replace(usual, compute=compute))
+    report = run_study(design())
+    failed = sum(batches.seeds_of(3, run)[1] % 4 > 0 for run in range(8))
+    assert figures(report, method="qmle", measure="failed")["value"] == failed / 8 > 0.5
+    assert f"qmle {failed} of 8" in report.warnings[0]
+    assert "The best is ekf" in report.findings[0]
+    assert "row 7: it broke" in report.tables["study-reliability"]["First failure"][1]
+
+
+def test_a_printed_figure_that_differs_is_marked_with_its_reason():
+    plain = design(methods=["qmle"], scenario_settings={"length": 5_000})
+    (experiment,) = plain.experiments
+    (case,) = experiment.cases
+    case = case.model_copy(update={"arms": [case.arms[0].model_copy(update={"printed": ["30", "0.9", "-"]})]})
+    units = {"alpha": 0.01, "beta": 1, "omega": 1}
+    table = {
+        "cases": [case],
+        "printed_runs": 50,
+        "quantities": [
+            Quantity(heading=name, measure=name, statistic="mean", unit=unit) for name, unit in units.items()
+        ],
+        "reasons": [Reason(text="A misprint.", measures=["beta"])],
+    }
+    report = run_study(plain.model_copy(update={"experiments": [experiment.model_copy(update=table)]}))
+    assert report.tables["paper"][["printed", "agrees"]].rows() == [(0.3, True), (0.9, False), (None, False)]
+    assert report.tables["study-paper"]["beta"][0].endswith("\n(0.9) †1")
+    assert report.listings[0].notes[0] == "†1 A misprint."
+    assert "No cause is known" in report.listings[0].notes[1]
+
+
+@pytest.mark.parametrize(
+    ("changes", "field", "said"),
+    [
+        ({"scenario": "wti-oil"}, "scenario", "real data"),
+        ({"methods": ["ekff"]}, "methods", "Did you mean “ekf”"),
+        ({"runs": 1}, "runs", "from 2"),
+        ({"scenario_settings": {"length": 1}}, "scenario_settings.length", "greater than"),
+        ({"sweep": Sweep("lenght", [1, 2])}, "sweep.setting", "no setting"),
+        ({"sweep": Sweep("horizon", [5, 5])}, "sweep.values", "different values"),
+        ({"sweep": Sweep("horizon", [5, -1])}, "sweep.values", "-1: Must be"),
+        ({"settings": {"first_row": 999}}, "settings.first_row", "For ekf: The data has only 400 rows"),
+        (
+            {"runs": 100_000, "scenario_settings": {"length": 100_000}},
+            "runs",
+            "200,000 fits, and would take about 9 hours",
+        ),
+    ],
+)
+def test_a_study_that_cannot_run_is_refused_by_name(changes, field, said):
+    with pytest.raises(InputError) as refusal:
+        batches.plan_batches(design(**changes))
+    assert said in refusal.value.problems[field]
+
+
+@pytest.mark.parametrize("paper", PAPERS.values(), ids=PAPERS)
+def test_every_paper_is_within_the_limits_and_gives_each_of_its_figures(paper):
+    assert sum(batch.seconds for batch in batches.plan_batches(paper.design())) < 3_600
+    whole = paper.design(runs=2)
+    first_cases = [part.model_copy(update={"cases": part.cases[:1]}) for part in whole.experiments]
+    report = run_study(whole.model_copy(update={"experiments": first_cases}))
+    assert report.metrics["failed"] < report.metrics["fits"] / 10
+    for view in [*report.charts, *report.listings]:
+        assert all(names <= set(report.tables[table].columns) for table, names in columns_shown(view).items())
+    for part in whole.experiments:
+        measured = set(report.tables["statistics"].filter(experiment=part.name)["measure"])
+        assert {*(part.measures or ()), *(quantity.measure for quantity in part.quantities)} <= measured
+        assert all(
+            any(chart.name.startswith(f"{part.name}-{name}") for chart in report.charts) for name in part.curves or ()
+        )
+        assert all(len(arm.printed) in (0, len(part.quantities)) for case in part.cases for arm in case.arms)

@@ -1,0 +1,129 @@
+"""What jobs and studies share in the API: a status, a summary, and tables and charts behind links."""
+
+from functools import cached_property
+from typing import Any
+
+from django.http import StreamingHttpResponse
+from django.urls import reverse
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema, extend_schema_field
+from rest_framework import exceptions, generics, serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from estimation.core.settings import suggest
+from webapp.api import files
+from webapp.api.errors import INVALID, NOT_NOW, ConflictError
+from webapp.jobs import results
+from webapp.jobs.models import Result, Worker
+from webapp.reports.exports import FORMATS
+
+
+class ParameterSerializer(serializers.Serializer[Any]):
+    value = serializers.FloatField(allow_null=True)
+    std_error = serializers.FloatField(allow_null=True)
+    robust_std_error = serializers.FloatField(required=False)
+    note = serializers.CharField(required=False, help_text="Why there is no standard error.")
+
+
+class SummarySerializer(serializers.Serializer[Any]):
+    analysis = serializers.CharField()
+    findings = serializers.ListField(child=serializers.CharField())
+    warnings = serializers.ListField(child=serializers.CharField())
+    parameters = serializers.DictField(child=ParameterSerializer())
+    metrics = serializers.DictField()
+
+
+class WorkSerializer(serializers.ModelSerializer[Any]):
+    noun: str  # which also names its routes
+
+    page = serializers.SerializerMethodField(help_text="Its page on the site.")
+    owner = serializers.CharField(source="owner.username")
+    error = serializers.SerializerMethodField()
+    summary = serializers.SerializerMethodField()
+    tables = serializers.SerializerMethodField(help_text="From each table's name to its address in each format.")
+    charts = serializers.SerializerMethodField(help_text="From each chart's name to its address.")
+    report = serializers.SerializerMethodField(help_text="The address of the self-contained HTML report.")
+
+    @cached_property
+    def has_workers(self) -> bool:
+        return Worker.objects.alive().exists()
+
+    def get_page(self, work: Any) -> str:
+        return self.address(self.noun, work)
+
+    def get_error(self, work: Any) -> str | None:
+        return work.error or None
+
+    @extend_schema_field(SummarySerializer(allow_null=True))
+    def get_summary(self, work: Any) -> dict[str, Any] | None:
+        result = results.result_of(work)
+        return results.summary_of(result) if result else None
+
+    def get_tables(self, work: Any) -> dict[str, dict[str, str]]:
+        result, route = results.result_of(work), f"api:{self.noun}-table"
+        return {
+            table.name: {extension: self.address(route, work, table.name, extension) for extension in FORMATS}
+            for table in (result.tables.all() if result else [])
+        }
+
+    def get_charts(self, work: Any) -> dict[str, str]:
+        result = results.result_of(work)
+        charts = results.charts_of(result) if result else []
+        return {chart.name: self.address(f"api:{self.noun}-chart", work, chart.name) for chart in charts}
+
+    def get_report(self, work: Any) -> str | None:
+        return self.address(f"api:{self.noun}-report", work) if work.result_id else None
+
+    def address(self, route: str, work: Any, *arguments: str) -> str:
+        return str(self.context["request"].build_absolute_uri(reverse(route, args=[work.pk, *arguments])))
+
+
+class WorkView(generics.GenericAPIView[Any]):
+    noun: str
+
+    def accepted(self, work: Any) -> Response:
+        # Read again in one query, since a worker may already have changed it.
+        body = self.get_serializer(self.get_queryset().get(pk=work.pk)).data
+        return Response(body, status=202, headers={"Location": body["url"]})
+
+    def result_of(self, work: Any) -> Result:
+        if result := results.result_of(work):
+            return result
+        raise ConflictError(f"The {self.noun} has no result: its status is {work.status}.")
+
+
+class ResultTableView(WorkView):
+    @extend_schema(parameters=[files.EXTENSION_PARAMETER], responses={**files.TABLE_RESPONSES, 409: NOT_NOW})
+    def get(self, request: Request, pk: str, name: str, extension: str) -> StreamingHttpResponse:
+        """A table of the result, with every row."""
+        tables = results.tables_of(self.result_of(self.get_object()))
+        if name not in tables:
+            raise exceptions.NotFound(f"There is no table “{name}”. {suggest(name, tables)}")
+        return files.table_download(tables[name], f"{self.noun}-{pk}-{name}", extension)
+
+
+class ResultChartView(WorkView):
+    @extend_schema(
+        parameters=[*files.WINDOW_PARAMETERS, *files.HEIGHT_PARAMETERS],
+        responses={200: OpenApiTypes.OBJECT, 400: INVALID, 409: NOT_NOW},
+    )
+    def get(self, request: Request, pk: int, name: str) -> Response:
+        """A Plotly figure. A long series is thinned to its extremes, and a narrow window has every sample."""
+        result = self.result_of(self.get_object())
+        charts = {chart.name: chart for chart in results.charts_of(result)}
+        if name not in charts:
+            raise exceptions.NotFound(f"There is no chart “{name}”. {suggest(name, charts)}")
+        return files.figure_response(request, charts[name], results.sources_of(result))
+
+
+class ResultReportView(WorkView):
+    def render_report(self, work: Any, result: Result) -> str:
+        raise NotImplementedError
+
+    @extend_schema(responses={(200, "text/html"): OpenApiTypes.STR, 409: NOT_NOW})
+    def get(self, request: Request, pk: int) -> StreamingHttpResponse:
+        """The whole report as one HTML file that works offline."""
+        work = self.get_object()
+        page = self.render_report(work, self.result_of(work))
+        return files.attachment([page.encode()], f"{self.noun}-{pk}-report.html", "text/html; charset=utf-8")

@@ -1,0 +1,108 @@
+from typing import Any
+
+import django_filters
+from django.http import StreamingHttpResponse
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import OpenApiParameter, extend_schema
+from rest_framework import generics
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.views import APIView
+
+from estimation.analyses.studies.papers import PAPERS
+from webapp.api import files
+from webapp.api.errors import INVALID, NOT_NOW, ConflictError
+from webapp.api.results import ResultChartView, ResultReportView, ResultTableView, WorkView
+from webapp.jobs import results
+from webapp.jobs.models import Result, Status
+from webapp.pages import user_of
+from webapp.reports.typesetting import FORMATS
+from webapp.studies import services, transitions
+from webapp.studies.models import Study
+from webapp.studies.serializers import NewStudySerializer, PaperSerializer, StudySerializer
+
+
+class StudyFilter(django_filters.FilterSet):  # type: ignore[misc]
+    search = django_filters.CharFilter("title", "icontains")
+    owner = django_filters.CharFilter("owner__username", "iexact")
+
+    class Meta:
+        model = Study
+        fields = ["analysis", "paper", "status"]
+
+
+class PaperList(APIView):
+    @extend_schema(responses=PaperSerializer(many=True))
+    def get(self, request: Request) -> Response:
+        """The ready studies."""
+        return Response(PaperSerializer(list(PAPERS.values()), many=True).data)
+
+
+class StudyView(WorkView):
+    noun = "study"
+    queryset = Study.objects.select_related("owner", "result").prefetch_related("result__tables").defer("design_json")
+    serializer_class = StudySerializer
+
+
+class StudyList(StudyView, generics.ListAPIView[Any]):
+    """The team's studies, newest first."""
+
+    filterset_class = StudyFilter
+
+    @extend_schema(request=NewStudySerializer, responses={202: StudySerializer, 400: INVALID})
+    def post(self, request: Request) -> Response:
+        """Check a study and its size, and queue it."""
+        form = NewStudySerializer(data=request.data)
+        form.is_valid(raise_exception=True)
+        given = dict(form.validated_data)
+        title = given.pop("title")
+        return self.accepted(services.study_submit(user_of(request), given, title))
+
+
+class StudyDetail(StudyView, generics.RetrieveAPIView[Any]):
+    """A study's status, and once it has succeeded its summary and the links to its results."""
+
+
+class StudyCancel(StudyView):
+    @extend_schema(request=None, responses={200: StudySerializer, 409: NOT_NOW})
+    def post(self, request: Request, pk: int) -> Response:
+        """Stop a queued or running study. Cancelling twice is harmless."""
+        transitions.cancel(self.get_object().pk)
+        study = self.get_object()
+        if study.status != Status.CANCELLED:
+            raise ConflictError(f"The study has already {study.status}.")
+        return Response(self.get_serializer(study).data)
+
+
+class StudyRerun(StudyView):
+    @extend_schema(request=None, responses={202: StudySerializer, 400: INVALID})
+    def post(self, request: Request, pk: int) -> Response:
+        """Queue a new study with the same design and seed."""
+        return self.accepted(services.study_rerun(user_of(request), self.get_object()))
+
+
+class StudyText(StudyView):
+    @extend_schema(
+        operation_id="studies_typeset_retrieve",
+        parameters=[OpenApiParameter("extension", str, OpenApiParameter.PATH, enum=list(FORMATS))],
+        responses={**{(200, kind.partition(";")[0]): OpenApiTypes.STR for _, kind in FORMATS.values()}, 409: NOT_NOW},
+    )
+    def get(self, request: Request, pk: str, extension: str) -> StreamingHttpResponse:
+        """The tables of the study's page, as Markdown or LaTeX."""
+        study = self.get_object()
+        typeset, content_type = FORMATS[extension]
+        text = typeset(study.title, results.contents_of(self.result_of(study)))
+        return files.attachment([text.encode()], f"study-{study.pk}.{extension}", content_type)
+
+
+class StudyTable(ResultTableView, StudyView):
+    pass
+
+
+class StudyChart(ResultChartView, StudyView):
+    pass
+
+
+class StudyReport(ResultReportView, StudyView):
+    def render_report(self, work: Study, result: Result) -> str:
+        return services.standalone_report(work, result)

@@ -1,0 +1,99 @@
+"""What pages and the API do to studies."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+from django.db import transaction
+from django.utils import timezone
+
+from estimation.analyses.studies import batches, building
+from estimation.analyses.studies.design import Design
+from estimation.analyses.studies.papers import find_paper
+from estimation.analyses.studies.reporting import GLOSSARY
+from estimation.analyses.studies.tally import Tally
+from webapp.accounts.models import User
+from webapp.jobs import results
+from webapp.jobs.models import Result, Status
+from webapp.jobs.services import MOST_TITLE_LENGTH
+from webapp.reports.standalone import render_report
+from webapp.studies import transitions
+from webapp.studies.models import Batch, Study
+
+
+def study_submit(owner: User, request: Mapping[str, Any], title: str = "") -> Study:
+    """`request` names a `paper` or a `scenario`. Raises InputError before anything is stored."""
+    return _queue(owner, _design(request), request, title)
+
+
+def study_rerun(owner: User, earlier: Study) -> Study:
+    return _queue(owner, earlier.design, earlier.request, earlier.title)
+
+
+def study_stage(study: Study, has_workers: bool) -> str:
+    """What an unfinished study is doing or waiting for."""
+    if not has_workers:
+        return "No worker is running. The study will go on when one does."
+    if study.started_at is None:
+        return "Waiting for a worker"
+    if stage := study.batches.filter(status=Status.RUNNING).exclude(stage="").values_list("stage", flat=True).first():
+        return stage
+    if study.progress < 0.05:
+        return f"{study.progress:.0%} done"
+    seconds_left = (timezone.now() - study.started_at).total_seconds() * (1 / study.progress - 1)
+    return f"{min(study.progress, 0.99):.0%} done, and about {batches.in_words(seconds_left)} to go"
+
+
+def tally_of(study: Study) -> Tally:
+    """The batches that have finished."""
+    tally = Tally(study.design)
+    finished = study.batches.filter(status=Status.SUCCEEDED).order_by("index")
+    for part, outcome in finished.values_list("part", "outcome").iterator(50):
+        if outcome:
+            tally.add(batches.Batch(**part), bytes(outcome))
+    return tally
+
+
+def standalone_report(study: Study, result: Result) -> str:
+    details = {"design": study.design, "versions": study.versions}
+    return render_report(study.title, GLOSSARY, results.contents_of(result), details, "studies/standalone.html")
+
+
+def sweep_of(request: Mapping[str, Any]) -> building.Sweep | None:
+    sweep = request.get("sweep")
+    return building.Sweep(**sweep) if sweep else None
+
+
+def _design(request: Mapping[str, Any]) -> Design:
+    runs, seed = request.get("runs"), request.get("seed", 0)
+    if "paper" in request:
+        return find_paper(request["paper"]).design(runs, seed)
+    return building.design_study(
+        request["scenario"],
+        scenario_settings=request.get("scenario_settings", {}),
+        methods=request.get("methods", []),
+        settings=request.get("settings", {}),
+        sweep=sweep_of(request),
+        runs=building.USUAL_RUNS if runs is None else runs,
+        seed=seed,
+    )
+
+
+def _queue(owner: User, design: Design, request: Mapping[str, Any], title: str) -> Study:
+    parts = batches.plan_batches(design)
+    with transaction.atomic():
+        study = Study.objects.create(
+            title=(title or design.title)[:MOST_TITLE_LENGTH],
+            owner=owner,
+            analysis=design.analysis,
+            paper=request.get("paper", ""),
+            request=request,
+            design_json=design.model_dump_json(),
+            fits=design.fits,
+            estimated_seconds=sum(part.seconds for part in parts),
+        )
+        work = [Batch(study=study, index=index, part=asdict(part)) for index, part in enumerate(parts)]
+        Batch.objects.bulk_create([*work, Batch(study=study, index=len(parts))], batch_size=500)
+        transaction.on_commit(partial(transitions.send, study.pk), robust=True)
+    return study

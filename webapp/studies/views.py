@@ -1,0 +1,129 @@
+from collections.abc import Mapping
+from typing import Any
+
+from django.contrib import messages
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.urls import reverse
+from django.views.decorators.http import require_POST, require_safe
+
+from estimation.analyses import catalogue
+from estimation.analyses.studies.papers import PAPERS
+from estimation.analyses.studies.reporting import GLOSSARY, sheets_of
+from estimation.core.errors import InputError
+from webapp.charts.sources import FrameSource
+from webapp.comparisons.services import comparison_address, jobs_submit
+from webapp.datasets.services import columns_of
+from webapp.datasets.views import scenario_or_404
+from webapp.jobs import results
+from webapp.jobs.models import Worker
+from webapp.jobs.views import first_choices, reading_and_analysis
+from webapp.pages import page_of, user_of
+from webapp.reports.presentation import listed, result_context
+from webapp.studies import services, transitions
+from webapp.studies.forms import PaperForm, StudyForm
+from webapp.studies.models import Study
+
+
+@require_safe
+def index(request: HttpRequest) -> HttpResponse:
+    context = {
+        "page": page_of(request, Study.objects.select_related("owner").defer("design_json")),
+        "analyses": catalogue.ANALYSES.values(),
+        "papers": PAPERS.values(),
+    }
+    return render(request, "studies/index.html", context)
+
+
+def new(request: HttpRequest) -> HttpResponse:
+    return _scenario_form(request, {"scenario": request.GET.get("scenario", "")})
+
+
+def change(request: HttpRequest, study_id: int) -> HttpResponse:
+    study = get_object_or_404(Study, pk=study_id)
+    return redirect("study-paper", study.paper) if study.paper else _scenario_form(request, study.request)
+
+
+def run_paper(request: HttpRequest, name: str) -> HttpResponse:
+    if name not in PAPERS:
+        raise Http404
+    form = PaperForm(request.POST if request.method == "POST" else None)
+    if form.is_valid():
+        try:
+            return redirect(services.study_submit(user_of(request), {"paper": name, **form.request()}))
+        except InputError as error:
+            form.show(error)
+    context = {"paper": PAPERS[name], "design": PAPERS[name].design(), "form": form}
+    return render(request, "studies/paper.html", context, status=400 if form.errors else 200)
+
+
+def on_dataset(request: HttpRequest, dataset_id: int, analysis_name: str) -> HttpResponse:
+    """Real data gives the same numbers in every run, so each method and value is one job."""
+    reading, analysis = reading_and_analysis(dataset_id, analysis_name)
+    form = StudyForm(request.POST or None, analysis, columns_of(reading), None, first_choices(analysis, reading))
+    if form.is_valid():
+        try:
+            return redirect(comparison_address(jobs_submit(user_of(request), analysis.name, reading, form.request())))
+        except InputError as error:
+            form.show(error)
+    context = {"analysis": analysis, "reading": reading, "form": form}
+    return render(request, "studies/new.html", context, status=400 if form.errors else 200)
+
+
+@require_safe
+def detail(request: HttpRequest, study_id: int) -> HttpResponse:
+    study = get_object_or_404(Study.objects.select_related("owner", "result"), pk=study_id)
+    context = {
+        "study": study,
+        "design": study.design,
+        "versions": study.versions,
+        "charts_at": reverse("api:study", args=[study.pk]),
+        "stage": "" if study.is_finished else services.study_stage(study, Worker.objects.alive().exists()),
+    }
+    if result := results.result_of(study):
+        contents = results.contents_of(result)
+        shown = {view.table for view in (*contents.listings, *contents.charts) if hasattr(view, "table")}
+        context |= result_context(GLOSSARY, contents)
+        context["tables"] = [(name, table) for name, table in results.tables_of(result).items() if name not in shown]
+    return render(request, "studies/detail.html", context)
+
+
+@require_safe
+def so_far(request: HttpRequest, study_id: int) -> HttpResponse:
+    """Part of a page: the main tables, from the batches that have finished."""
+    tally = services.tally_of(get_object_or_404(Study, pk=study_id))
+    fits = sum(cell.runs for cell in tally.all_cells())
+    sheets = [sheet for sheet in sheets_of(tally) if not sheet.listing.folded] if fits else []
+    context = {"fits": fits, "listings": [listed(sheet.listing, FrameSource(sheet.table)) for sheet in sheets]}
+    return render(request, "studies/so_far.html", context)
+
+
+@require_POST
+def cancel(request: HttpRequest, study_id: int) -> HttpResponse:
+    study = get_object_or_404(Study, pk=study_id)
+    if not transitions.cancel(study.pk):
+        messages.info(request, "The study had already ended.")
+    return redirect(study)
+
+
+@require_POST
+def rerun(request: HttpRequest, study_id: int) -> HttpResponse:
+    study = get_object_or_404(Study, pk=study_id)
+    try:
+        return redirect(services.study_rerun(user_of(request), study))
+    except InputError as error:
+        messages.error(request, str(error))
+        return redirect(study)
+
+
+def _scenario_form(request: HttpRequest, earlier: Mapping[str, Any]) -> HttpResponse:
+    analysis, scenario = scenario_or_404(earlier["scenario"])
+    form = StudyForm(request.POST or None, analysis, [], scenario, {"settings": scenario.suggested, **earlier})
+    if form.is_valid():
+        try:
+            asked = {"scenario": scenario.name, **form.request()}
+            return redirect(services.study_submit(user_of(request), asked, form.cleaned_data["title"]))
+        except InputError as error:
+            form.show(error)
+    context = {"analysis": analysis, "scenario": scenario, "form": form}
+    return render(request, "studies/new.html", context, status=400 if form.errors else 200)
