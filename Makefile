@@ -4,18 +4,28 @@ BIN := $(VENV)/bin
 UV := $(BIN)/uv
 INSTALL := $(UV) pip install --quiet --compile-bytecode --python $(BIN)/python
 
-.PHONY: run test test-install check bench install lock
+.PHONY: run test test-postgres test-slow compile check bench install lock
 
 # Options for `kalmanac serve` go in ARGS: make run ARGS="--port 9000"
 run: $(VENV)/.run
 	@exec $(BIN)/kalmanac serve $(ARGS)
 
-test: $(VENV)/.dev
-	$(BIN)/pytest $(ARGS)
+# A third process keeps both cores busy while a test waits for a server.
+PYTEST := $(BIN)/pytest --numprocesses 3 --dist loadfile
 
-# Installs the last commit as a wheel and from git, and uses each. It downloads the dependencies again.
-test-install: $(VENV)/.dev
-	$(BIN)/pytest -m install
+test: compile
+	$(PYTEST) $(ARGS)
+
+# The site, the workers and the faults again, on a PostgreSQL that the tests start.
+test-postgres: compile
+	TEST_DATABASE=postgres $(PYTEST) tests/webapp tests/workers tests/system $(ARGS)
+
+# Installs the last commit, fuzzes the API, and runs the Compose file's commands on PostgreSQL and Redis.
+test-slow: compile
+	$(PYTEST) -m slow tests/system $(ARGS)
+
+compile: $(VENV)/.dev
+	$(BIN)/kalmanac compile
 
 check: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -24,10 +34,15 @@ check: $(VENV)/.dev
 	$(BIN)/lint-imports
 	KALMANAC_HOME=$(VENV)/check-home $(BIN)/kalmanac makemigrations --check --dry-run
 
-bench: $(VENV)/.dev
+bench: compile
 	$(BIN)/python -m benchmarks $(ARGS)
 
 install: $(VENV)/.run
+
+# The passwords for `docker compose up`.
+.env:
+	umask 077 && $(PYTHON) -c 'import secrets; [print(f"{name}={secrets.token_hex(24)}") \
+		for name in ("POSTGRES_PASSWORD", "REDIS_PASSWORD")]' > $@
 
 # Pins what pyproject.toml allows. ARGS=--upgrade moves to the newest versions.
 lock: $(UV)

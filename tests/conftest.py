@@ -11,6 +11,7 @@ from estimation import volatility
 from webapp.accounts import services as accounts
 from webapp.datasets.services import dataset_upload
 from webapp.jobs.services import job_submit
+from webapp.projects.models import Project
 from webapp.studies.models import Batch, Study
 from workers.execution import run_job
 from workers.studies import work_on_study
@@ -30,11 +31,14 @@ def prices_csv():
 
 @pytest.fixture
 def user(db):
+    Project.objects.get_or_create(
+        pk=1, defaults={"name": "Shared"}
+    )  # a test with real transactions empties every table
     return accounts.user_create("owner", "a long password")
 
 
 @pytest.fixture
-def teammate(db):
+def teammate(user):
     return accounts.user_create("teammate", "a long password")
 
 
@@ -45,10 +49,18 @@ def site(client, user):
 
 
 @pytest.fixture
-def api(user):
-    client = APIClient(headers={"Authorization": f"Token {accounts.token_create(user, 'tests')}"})
-    client.default_format = "json"
-    return client
+def api_of():
+    def api_of(user):
+        client = APIClient(headers={"Authorization": f"Token {accounts.token_create(user, 'tests')}"})
+        client.default_format = "json"
+        return client
+
+    return api_of
+
+
+@pytest.fixture
+def api(api_of, user):
+    return api_of(user)
 
 
 @pytest.fixture

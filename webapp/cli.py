@@ -9,14 +9,16 @@ Kalmanac, a workbench for state estimation.
   kalmanac serve      start the site, the broker and the workers
   kalmanac worker     start more workers
   kalmanac adduser    create a user, and print their API token
+  kalmanac backup     write the whole archive to one file; `kalmanac restore` loads it
   kalmanac run        run one analysis on a file or a scenario, with no server
   kalmanac study      run a paper's Monte Carlo study, with no server
+  kalmanac compile    compile the numerical code now, and not at its first use
 
 `kalmanac COMMAND --help` gives a command's options. `kalmanac help` lists Django's commands too.
 """
 
 # These need no database, so they must work where KALMANAC_HOME cannot be written.
-OFFLINE_COMMANDS = {"run", "study"}
+OFFLINE_COMMANDS = {"compile", "run", "study"}
 
 
 def main() -> None:

@@ -2,11 +2,12 @@
 
 import os
 from argparse import ArgumentTypeError
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from django.core.management import BaseCommand, CommandParser, call_command
-from django.db import OperationalError
+from django.db import OperationalError, connection
 
 from estimation.core.errors import InputError, NumericalError
 from webapp import home
@@ -40,8 +41,19 @@ class KalmanacCommand(BaseCommand):
 
 def migrate() -> None:
     """Bring the database up to date. Commands that start together take turns."""
-    with home.lock("migrate"):
+    with migration_lock():
         call_command("migrate", interactive=False, verbosity=0, skip_checks=True)
+
+
+@contextmanager
+def migration_lock() -> Iterator[None]:
+    """On PostgreSQL it is held in the database, since the others may be on other machines."""
+    with home.lock("migrate"), connection.cursor() as cursor:
+        if is_shared := connection.vendor == "postgresql":
+            cursor.execute("SELECT pg_advisory_lock(hashtext('kalmanac migrations'))")
+        yield
+        if is_shared:
+            cursor.execute("SELECT pg_advisory_unlock_all()")
 
 
 def whole_number(least: int, most: int) -> Callable[[str], int]:

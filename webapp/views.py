@@ -8,17 +8,25 @@ from django.views.decorators.http import require_safe
 
 from estimation.analyses import catalogue
 from estimation.analyses.studies.papers import PAPERS
+from webapp.forms import DeclaredForm
 from webapp.jobs.models import Job, Worker
+from webapp.middleware import is_api, refusal
+from webapp.pages import user_of
+from webapp.projects import access
+from webapp.projects.forms import project_field
 
 RECENT_JOBS = 5
 
 
 @require_safe
 def home(request: HttpRequest) -> HttpResponse:
+    destination = DeclaredForm(None)
+    destination.add_field("project", project_field(user_of(request)))
     context = {
         "analyses": catalogue.ANALYSES.values(),
         "papers": PAPERS.values(),
-        "jobs": Job.objects.for_listing()[:RECENT_JOBS],
+        "jobs": access.visible(user_of(request), Job.objects.for_listing())[:RECENT_JOBS],
+        "project_field": destination["project"],
     }
     return render(request, "home.html", context)
 
@@ -34,6 +42,10 @@ def health(request: HttpRequest) -> HttpResponse:
 
 
 def not_found(request: HttpRequest, exception: Exception) -> HttpResponse:
-    if request.path.startswith("/api/"):
+    if is_api(request):
         return JsonResponse({"detail": "There is no such route."}, status=404)
     return render(request, "404.html", status=404)
+
+
+def forbidden(request: HttpRequest, exception: Exception) -> HttpResponse:
+    return refusal(request, 403, "Your role does not allow that", str(exception))

@@ -8,7 +8,7 @@ from django.conf import settings
 from kombu import Queue
 
 from webapp.jobs import broker
-from workers import execution, kernels, recovery, studies
+from workers import execution, kernels, limits, recovery, studies
 from workers.patrol import Patrol
 
 app = Celery("kalmanac", broker=settings.BROKER_URL)
@@ -26,6 +26,7 @@ app.conf.update(
     # A running job answers to the database, so it goes on when the broker is lost.
     worker_cancel_long_running_tasks_on_connection_loss=False,
     worker_enable_remote_control=False,
+    worker_lost_wait=1,
     worker_redirect_stdouts=False,
 )
 
@@ -45,6 +46,7 @@ app.steps["consumer"].add(Patrol)
 
 @signals.worker_process_init.connect
 def _compile_in_background(**kwargs: Any) -> None:
+    limits.confine_this_process()
     kernels.warm_all_in_background()
 
 

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 from typing import Any
 
+from django.core.exceptions import ObjectDoesNotExist
 from django.db import InterfaceError, OperationalError
 
 from estimation.analyses import catalogue
@@ -13,9 +14,10 @@ from estimation.core.progress import portion
 from estimation.core.settings import parse_settings
 from webapp.jobs import results, transitions
 from webapp.jobs.models import Job
+from webapp.logs import working_on
 from webapp.reports.presentation import library_versions
 from webapp.tables import storage
-from workers import kernels
+from workers import kernels, limits
 from workers.heartbeat import ClaimLapsedError, Heartbeat
 
 logger = logging.getLogger(__name__)
@@ -29,17 +31,22 @@ def run_job(job_id: int, worker: str) -> None:
 
 def carry_out(claim: transitions.Claim, execute: Callable[[Heartbeat], None]) -> bool:
     """Run claimed work under a heartbeat. False if it was stopped or failed, which is then on record."""
+    with working_on(str(claim)):
+        return _carry_out(claim, execute)
+
+
+def _carry_out(claim: transitions.Claim, execute: Callable[[Heartbeat], None]) -> bool:
     try:
         with Heartbeat(claim) as heartbeat:
             execute(heartbeat)
         return True
-    except ClaimLapsedError:
+    except (ClaimLapsedError, ObjectDoesNotExist):  # cancelled, over a limit, or deleted
         logger.info("%s was stopped", claim)
     except (InputError, NumericalError) as error:
         logger.info("%s failed: %s", claim, error)
         transitions.fail(claim, str(error))
     except MemoryError:
-        transitions.fail(claim, "The worker ran out of memory.")
+        transitions.fail(claim, limits.out_of_memory())
     except (OperationalError, InterfaceError):
         # Not the job's fault. Its heartbeat has stopped, so the recovery will queue it again.
         logger.exception("%s lost the database", claim)
@@ -51,8 +58,8 @@ def carry_out(claim: transitions.Claim, execute: Callable[[Heartbeat], None]) ->
 
 def warm_up(analysis: Analysis[Any, Any], heartbeat: Heartbeat) -> None:
     if not kernels.is_warm(analysis):
-        heartbeat.begin("Compiling the numerical code. This happens once after an install.")
-        kernels.warm(analysis)
+        with heartbeat.exempt("Compiling the numerical code. This happens once after an install."):
+            kernels.warm(analysis)
 
 
 def _execute(heartbeat: Heartbeat) -> None:

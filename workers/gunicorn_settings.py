@@ -2,7 +2,7 @@
 
 workers = 2
 worker_class = "gthread"
-threads = 8
+threads = 32
 timeout = 120
 graceful_timeout = 3
 loglevel = "warning"

@@ -2,15 +2,19 @@
 
 import logging
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from django.db import Error as DatabaseError
 from django.db import connection
 
 from webapp.jobs import transitions
+from workers import limits
 
 logger = logging.getLogger(__name__)
 
 BEAT_SECONDS = 0.4
+GRACE_SECONDS = 1.0
 
 
 class ClaimLapsedError(Exception):
@@ -25,6 +29,7 @@ class Heartbeat:
         self.progress = 0.0
         self.stage = ""
         self._lapsed = False
+        self._allowance: limits.Allowance | None = limits.Allowance()
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._beat, name=f"heartbeat of {claim}", daemon=True)
 
@@ -44,6 +49,14 @@ class Heartbeat:
         self.stage = stage
         self.check_in()
 
+    @contextmanager
+    def exempt(self, stage: str) -> Iterator[None]:
+        """For work that is not the job's own. It counts against no limit, and is not cut short."""
+        self.begin(stage)
+        self._allowance = None
+        yield
+        self._allowance = limits.Allowance()
+
     def report(self, progress: float) -> None:
         self.progress = progress
         self.check_in()
@@ -51,8 +64,15 @@ class Heartbeat:
     def _beat(self) -> None:
         while not self._lapsed and not self._done.wait(BEAT_SECONDS):
             try:
+                if self._allowance and (excess := self._allowance.excess()):
+                    logger.info("%s failed: %s", self.claim, excess)
+                    transitions.fail(self.claim, excess)
                 self._lapsed = not transitions.beat(self.claim, self.progress, self.stage)
             except DatabaseError as error:
                 logger.warning("%s missed a heartbeat: %s", self.claim, error)
                 connection.close()
         connection.close()
+        # Work stops itself between slices. What is deep in one long call can be stopped only with its process.
+        if not self._done.wait(GRACE_SECONDS) and self._allowance:
+            logger.info("%s was stopped, by ending its process", self.claim)
+            limits.end_this_process()

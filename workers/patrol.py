@@ -24,7 +24,7 @@ class Patrol(bootsteps.StartStopStep):
 
     def start(self, parent: Any) -> None:
         self.idle_at_count = None
-        recovery.patrol(parent.hostname)
+        recovery.patrol(parent.hostname, parent.pool.num_processes)
         self.entry = parent.timer.call_repeatedly(PATROL_SECONDS, self.tick, (parent,))
 
     def stop(self, parent: Any) -> None:
@@ -36,7 +36,7 @@ class Patrol(bootsteps.StartStopStep):
         self.stop(parent)
 
     def tick(self, consumer: Any) -> None:
-        recovery.patrol(consumer.hostname)
+        recovery.patrol(consumer.hostname, consumer.pool.num_processes)
         if self._is_stuck(consumer.pool.num_processes):
             # Celery answers a connection error on its loop by connecting afresh.
             raise redis.ConnectionError("Jobs are waiting, and this worker has room but gets none.")

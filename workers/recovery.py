@@ -9,6 +9,7 @@ from django.db import connection
 from django.db.models import Q, QuerySet
 from django.utils import timezone
 
+from webapp import home
 from webapp.jobs import broker, transitions
 from webapp.jobs.models import Job, Status, Worker
 from webapp.studies import transitions as studies
@@ -21,9 +22,10 @@ DELIVERY_ALLOWANCE = timedelta(seconds=5)
 MOST_SENT_AT_ONCE = 500
 
 
-def patrol(worker: str) -> None:
+def patrol(worker: str, slots: int = 1) -> None:
     try:
-        Worker.objects.update_or_create(name=worker, defaults={"seen_at": timezone.now()})
+        Worker.objects.update_or_create(name=worker, defaults={"seen_at": timezone.now(), "slots": slots})
+        (home.folder() / "worker-alive").touch()  # for a container's health check
         if lost := transitions.recover_silent(Job) + transitions.recover_silent(Batch):
             logger.warning("%s running job(s) or batch(es) had lost their worker", lost)
         studies.fail_with_their_batches()

@@ -30,7 +30,7 @@ def broker() -> Child:
 def site(listener: socket.socket, host: str) -> Child:
     """Gunicorn, on a socket that is already open."""
     environment = {}
-    if "KALMANAC_ALLOWED_HOSTS" not in os.environ:
+    if not (os.environ.get("KALMANAC_ALLOWED_HOSTS") or os.environ.get("KALMANAC_URL")):
         # On loopback, refusing other names keeps web pages from reaching the site by DNS rebinding.
         is_private = ip_address(listener.getsockname()[0]).is_loopback
         environment["KALMANAC_ALLOWED_HOSTS"] = host if is_private else "*"

@@ -32,6 +32,11 @@ def find_scenario(name: str) -> tuple[Analysis[Any, Any], Scenario[Any]]:
     return by_name[name]
 
 
+def warm_up(analysis: str) -> None:
+    """Compile its kernels, or load them from the cache."""
+    find_analysis(analysis).warm_up()
+
+
 def simulate(scenario: str, *, settings: Mapping[str, Any] | None = None, seed: int = 0) -> Dataset:
     """The data of a scenario, with the truth in columns named `true_…`."""
     return find_scenario(scenario)[1].simulate(settings or {}, seed)

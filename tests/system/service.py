@@ -1,5 +1,6 @@
 """A real `kalmanac serve` with a client of its API, for whole-system tests and benchmarks."""
 
+import contextlib
 import os
 import re
 import signal
@@ -12,20 +13,42 @@ from pathlib import Path
 import psutil
 import requests
 
+from tests.system.servers import shared_postgres
+
 KALMANAC = str(Path(sys.executable).with_name("kalmanac"))
-PATIENCE = 90
+PATIENCE = 240  # a first run compiles
+UNFINISHED = ("queued", "running")
 
 
 def wait_for(condition, what, seconds=PATIENCE):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.01)
+        time.sleep(0.03)
     return result
 
 
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def kill(*processes):
+    for process in processes:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process.kill()
+    wait_for(lambda: all(map(is_gone, processes)), "the kill")
+
+
+def with_children(process):
+    parent = psutil.Process(process.pid)
+    return [parent, *parent.children(recursive=True)]
+
+
 class Service:
-    def __init__(self, folder, *options, program=KALMANAC):
+    def __init__(self, folder, *options, program=KALMANAC, **environment):
         self.folder = folder
         self.options = options
         self.program = program
@@ -33,6 +56,9 @@ class Service:
         ours = ("DATABASE_URL", "REDIS_URL", "DJANGO_SETTINGS_MODULE", "PYTHONPATH")
         self.environment = {name: value for name, value in os.environ.items() if name not in ours}
         self.environment["KALMANAC_HOME"] = str(folder / "home")
+        if os.environ.get("TEST_DATABASE") == "postgres" and "DATABASE_URL" not in environment:
+            self.environment["DATABASE_URL"] = shared_postgres().new_database()
+        self.environment |= environment
         self.session = requests.Session()
         self.session.trust_env = False
         self.workers = []
@@ -58,14 +84,20 @@ class Service:
             process.send_signal(signal.SIGINT)
             process.wait(PATIENCE)
 
-    def spawn(self, log, *arguments):
+    def spawn(self, log, *arguments, program=None):
         with log.open("w") as output:
             return subprocess.Popen(
-                [self.program, *arguments], cwd=self.folder, env=self.environment, stdout=output, stderr=output
+                [*(program or [self.program]), *arguments],
+                cwd=self.folder,
+                env=self.environment,
+                stdout=output,
+                stderr=output,
             )
 
-    def add_worker(self):
-        self.workers.append(self.spawn(self.folder / "worker.log", "worker", "--concurrency", "1"))
+    def add_worker(self, program=None):
+        log = self.folder / f"worker-{len(self.workers) + 1}.log"
+        self.workers.append(self.spawn(log, "worker", "--concurrency", "1", program=program))
+        return self.workers[-1]
 
     def command(self, *arguments):
         return subprocess.run(
@@ -117,7 +149,10 @@ class Service:
     def wait(self, job_id, condition):
         return wait_for(lambda: (job := self.job(job_id)) and condition(job) and job, f"job {job_id}")
 
-    def finished(self, job_id, status="succeeded"):
-        job = self.wait(job_id, lambda job: job["status"] not in ("queued", "running"))
+    def finished(self, identifier, status="succeeded", kind="jobs"):
+        job = wait_for(
+            lambda: (job := self.get(f"{kind}/{identifier}/", wait=5).json())["status"] not in UNFINISHED and job,
+            f"{kind}/{identifier}",
+        )
         assert job["status"] == status, job
         return job

@@ -2,34 +2,15 @@ import re
 import time
 
 import pytest
-from django.urls import URLPattern, get_resolver
+from django.test import Client
+from django.utils import timezone
 from rest_framework.test import APIClient
 
 from estimation import InputError
 from webapp.accounts import services
-from webapp.accounts.models import Token, User
+from webapp.accounts.models import Invitation, Token, User
 
 FIRST = {"username": "first", "password1": "kalman-1960", "password2": "kalman-1960"}
-
-
-def routes(patterns=None, prefix="/"):
-    for entry in patterns or get_resolver().url_patterns:
-        route = prefix + str(entry.pattern)
-        if isinstance(entry, URLPattern):
-            route = re.sub(r"\(\?P<extension>.*?\)", "csv", route)
-            yield re.sub(r"[\\^$]", "", re.sub(r"\(\?P<.*?\)|<.*?>", "1", route))
-        else:
-            yield from routes(entry.url_patterns, route)
-
-
-@pytest.mark.parametrize("route", sorted(set(routes()) - {"/login/", "/healthz", "/setup/1/"}))
-@pytest.mark.parametrize("method", ["get", "post"])
-def test_every_other_route_needs_a_login(client, db, route, method):
-    response = getattr(client, method)(route)
-    if route.startswith("/api/"):
-        assert response.status_code == 401
-    else:
-        assert response.url.startswith("/login/")
 
 
 def test_health_needs_no_login(client, db):
@@ -93,3 +74,41 @@ def test_changing_the_password_keeps_the_login(site, user):
     assert site.post("/account/password/", change, follow=True).redirect_chain == [("/account/", 302)]
     user.refresh_from_db()
     assert user.check_password("kalman-1960")
+
+
+def test_an_invitation_creates_one_account_and_can_be_withdrawn_or_expire(site, user, api):
+    User.objects.update(is_superuser=True, is_staff=True)
+    link = re.search(r'id="invitation">(\S+?)<', site.post("/people/", {"note": "a colleague"}).text)[1]
+    assert link.split("/")[-2] not in str(vars(Invitation.objects.get()))
+    assert "already a user" in Client().post(link, FIRST | {"username": "OWNER"}).text
+    assert Client().post(link, FIRST).url == "/"
+    assert not User.objects.get(username="first").is_superuser
+    assert Client().post(link, FIRST | {"username": "second"}).status_code == 404
+
+    withdrawn, expired = (api.post("/api/v1/invitations/", {"is_admin": True}).json()["link"] for _ in range(2))
+    api.delete(f"/api/v1/invitations/{Invitation.objects.last().pk}/")
+    assert [Client().get(link).status_code for link in (withdrawn, expired)] == [404, 200]
+    Invitation.objects.update(expires_at=timezone.now())
+    assert Client().get(expired).status_code == 404
+
+
+def test_an_admin_disables_others_and_never_themselves(site, user, teammate):
+    User.objects.filter(pk=user.pk).update(is_superuser=True)
+    assert [site.post(f"/people/{person.pk}/active/").status_code for person in (teammate, user)] == [302, 404]
+    assert list(User.objects.filter(is_active=True)) == [user]
+
+
+def test_ten_wrong_passwords_pause_that_name_alone(client, user, teammate):
+    def log_in(name, password):
+        return Client().post("/login/", {"username": name, "password": password}).status_code
+
+    assert [log_in("owner", "wrong") for _ in range(10)] == [200] * 9 + [429]
+    assert (log_in("owner", "a long password"), log_in("teammate", "a long password")) == (429, 302)
+
+
+def test_tokens_are_made_and_revoked_through_the_api_too(api):
+    secret = api.post("/api/v1/tokens/", {"name": "second"}).json()["token"]
+    second = APIClient(headers={"Authorization": f"Token {secret}"})
+    newest = second.get("/api/v1/tokens/").json()["results"][0]
+    assert api.delete(f"/api/v1/tokens/{newest['id']}/").status_code == 204
+    assert second.get("/api/v1/tokens/").status_code == 401

@@ -72,7 +72,9 @@ def test_progress_and_the_figures_so_far_show_and_cancel_stops_the_rest(api, sit
     assert transitions.claim_next(study["id"], "late") is None
 
 
-def test_one_message_goes_round_and_the_merge_waits_for_a_dead_workers_batch(transactional_db, study, work_on, messages):
+def test_one_message_goes_round_and_the_merge_waits_for_a_dead_workers_batch(
+    transactional_db, study, work_on, messages
+):
     dead = transitions.claim_next(study["id"], "dead")
     assert work_on(study["id"], batches=3).status == "running"
     assert messages == [study["id"]]

@@ -6,7 +6,7 @@ from webapp.accounts.models import User
 PASSWORD_HELP = "At least 8 characters, and not a common one."
 
 
-class FirstAccountForm(auth_forms.BaseUserCreationForm):  # type: ignore[type-arg]
+class NewAccountForm(auth_forms.BaseUserCreationForm):  # type: ignore[type-arg]
     class Meta:
         model = User
         fields = ["username"]
@@ -28,3 +28,10 @@ class PasswordForm(auth_forms.PasswordChangeForm):
 
 class TokenForm(forms.Form):
     name = forms.CharField(label="What it is for", max_length=80, initial="Scripts")
+
+
+class InvitationForm(forms.Form):
+    note = forms.CharField(label="Whom it is for", max_length=80, required=False)
+    is_admin = forms.BooleanField(
+        label="As an admin", help_text="Admins invite people, and own every project.", required=False
+    )

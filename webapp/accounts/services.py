@@ -1,4 +1,4 @@
-"""Creating users and tokens."""
+"""Creating users, invitations and tokens."""
 
 import hashlib
 import secrets
@@ -7,11 +7,14 @@ from datetime import timedelta
 from django.core import signing
 from django.core.exceptions import ValidationError
 from django.db import transaction
+from django.db.models import QuerySet
+from django.utils import timezone
 
 from estimation.core.errors import InputError
-from webapp.accounts.models import Token, User
+from webapp.accounts.models import Invitation, Token, User
 
 SETUP_LINK_LIFE = timedelta(days=1)
+INVITATION_LIFE = timedelta(days=7)
 SETUP_SALT = "first-account"
 
 
@@ -47,6 +50,30 @@ def setup_code_is_valid(code: str) -> bool:
     except signing.BadSignature:
         return False
     return not User.objects.exists()
+
+
+def invitation_create(admin: User, note: str, is_admin: bool) -> str:
+    """Returns the secret part of its link."""
+    code, expires_at = secrets.token_urlsafe(24), timezone.now() + INVITATION_LIFE
+    Invitation.objects.create(
+        digest=_digest(code), note=note, is_admin=is_admin, invited_by=admin, expires_at=expires_at
+    )
+    return code
+
+
+def open_invitations() -> QuerySet[Invitation]:
+    return Invitation.objects.filter(expires_at__gt=timezone.now(), invited_by__is_active=True)
+
+
+def invitation_find(code: str) -> Invitation | None:
+    return open_invitations().filter(digest=_digest(code)).first()
+
+
+@transaction.atomic
+def invitation_accept(invitation: Invitation, name: str, password: str) -> User:
+    if not Invitation.objects.filter(pk=invitation.pk).delete()[0]:
+        raise InputError("The invitation has already been used.")
+    return user_create(name, password, admin=invitation.is_admin)
 
 
 def token_create(user: User, name: str) -> str:

@@ -1,3 +1,5 @@
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from django.contrib import messages
@@ -11,7 +13,7 @@ from django.views.decorators.http import require_POST, require_safe
 
 from estimation.core.errors import InputError
 from webapp.accounts import services
-from webapp.accounts.forms import FirstAccountForm, PasswordForm, TokenForm
+from webapp.accounts.forms import NewAccountForm, PasswordForm, TokenForm
 from webapp.accounts.models import User
 from webapp.pages import user_of
 
@@ -26,16 +28,27 @@ class Login(auth_views.LoginView):
 
 @login_not_required
 def setup(request: HttpRequest, code: str) -> HttpResponse:
-    if not services.setup_code_is_valid(code):
-        return render(request, "accounts/setup.html", status=404)
-    form = FirstAccountForm(request.POST or None)
+    return _new_account(request, services.first_user_create if services.setup_code_is_valid(code) else None, True)
+
+
+@login_not_required
+def join(request: HttpRequest, code: str) -> HttpResponse:
+    invitation = services.invitation_find(code)
+    return _new_account(request, partial(services.invitation_accept, invitation) if invitation else None, False)
+
+
+def _new_account(request: HttpRequest, create: Callable[[str, str], User] | None, is_first: bool) -> HttpResponse:
+    if create is None:
+        return render(request, "accounts/setup.html", {"is_first": is_first}, status=404)
+    form = NewAccountForm(request.POST or None)
     if form.is_valid():
         try:
-            login(request, services.first_user_create(form.cleaned_data["username"], form.cleaned_data["password1"]))
+            user = create(form.cleaned_data["username"], form.cleaned_data["password1"])
+            login(request, user, "django.contrib.auth.backends.ModelBackend")
             return redirect("home")
         except InputError as error:
             form.add_error(None, str(error))
-    return render(request, "accounts/setup.html", {"form": form})
+    return render(request, "accounts/setup.html", {"form": form, "is_first": is_first})
 
 
 @require_safe

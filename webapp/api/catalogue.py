@@ -12,6 +12,16 @@ from estimation.analyses import catalogue
 from estimation.analyses.declaration import Analysis, Scenario
 from estimation.data.options import ReadOptions
 
+REFUSALS = {
+    "400": "The request is not valid.",
+    "401": "There is no valid token.",
+    "403": "Your role does not allow it.",
+    "404": "There is no such thing among those that you can see.",
+    "409": "The present state does not allow it.",
+    "429": "There are too many requests, or too much of your work is queued.",
+    "503": "The database does not answer.",
+}
+
 
 class RoleSerializer(serializers.Serializer[Any]):
     name = serializers.CharField()
@@ -77,4 +87,14 @@ def add_settings_schemas(result: dict[str, Any], **kwargs: Any) -> dict[str, Any
             schemas |= schema.pop("$defs", {}) | {model.__name__: schema}
             choices.append({"$ref": f"#/components/schemas/{model.__name__}"})
         schemas[request]["properties"]["settings"] = {"anyOf": choices}
+    _add_refusals(result)
     return result
+
+
+def _add_refusals(schema: dict[str, Any]) -> None:
+    """The answers that any route can give."""
+    detail = {"application/json": {"schema": {"type": "object", "properties": {"detail": {"type": "string"}}}}}
+    for operations in schema["paths"].values():
+        for operation in operations.values():
+            for status, description in REFUSALS.items():
+                operation["responses"].setdefault(status, {"description": description, "content": detail})

@@ -5,22 +5,19 @@ from typing import Any
 
 from drf_spectacular.utils import OpenApiResponse
 from rest_framework import exceptions, serializers, views
+from rest_framework.request import Request
 from rest_framework.response import Response
 
 from estimation.core.errors import InputError
+from webapp.errors import RefusalError
 
 INVALID = OpenApiResponse(
     {"type": "object", "additionalProperties": True},
     'Each field at fault with its messages, such as `{"settings": {"horizon": ["…"]}}`.',
 )
 NOT_NOW = OpenApiResponse(
-    {"type": "object", "properties": {"detail": {"type": "string"}}}, "The job's status does not allow it."
+    {"type": "object", "properties": {"detail": {"type": "string"}}}, "The present state does not allow it."
 )
-
-
-class ConflictError(exceptions.APIException):
-    status_code = 409
-    default_code = "conflict"
 
 
 class StrictSerializer(serializers.Serializer[Any]):
@@ -33,9 +30,17 @@ class StrictSerializer(serializers.Serializer[Any]):
         return super().to_internal_value(data)
 
 
+def checked(serializer: type[serializers.Serializer[Any]], request: Request) -> dict[str, Any]:
+    form = serializer(data=request.data, context={"request": request})
+    form.is_valid(raise_exception=True)
+    return dict(form.validated_data)
+
+
 def handle_exception(error: Exception, context: dict[str, Any]) -> Response | None:
     if isinstance(error, InputError):
         error = exceptions.ValidationError(_nested(error.problems))
+    if isinstance(error, RefusalError):
+        return Response({"detail": str(error)}, status=error.status)
     return views.exception_handler(error, context)
 
 

@@ -1,22 +1,31 @@
 """What jobs and studies share in the API: a status, a summary, and tables and charts behind links."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 from django.http import StreamingHttpResponse
+from django.shortcuts import get_object_or_404
 from django.urls import reverse
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema, extend_schema_field
-from rest_framework import exceptions, generics, serializers
+from rest_framework import exceptions, serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from estimation.core.settings import suggest
 from webapp.api import files
-from webapp.api.errors import INVALID, NOT_NOW, ConflictError
+from webapp.api.errors import INVALID, NOT_NOW
+from webapp.api.idempotency import once
+from webapp.api.scope import ProjectScopedView
+from webapp.api.waiting import WAIT_PARAMETER, wait_for_end
+from webapp.errors import ConflictError
 from webapp.jobs import results
 from webapp.jobs.models import Result, Worker
+from webapp.pages import OnSaved, user_of
+from webapp.projects import removal
 from webapp.reports.exports import FORMATS
+from webapp.sharing import services as sharing
 
 
 class ParameterSerializer(serializers.Serializer[Any]):
@@ -39,6 +48,7 @@ class WorkSerializer(serializers.ModelSerializer[Any]):
 
     page = serializers.SerializerMethodField(help_text="Its page on the site.")
     owner = serializers.CharField(source="owner.username")
+    link = serializers.SerializerMethodField(help_text="Its read-only link, if it is published.")
     error = serializers.SerializerMethodField()
     summary = serializers.SerializerMethodField()
     tables = serializers.SerializerMethodField(help_text="From each table's name to its address in each format.")
@@ -48,6 +58,11 @@ class WorkSerializer(serializers.ModelSerializer[Any]):
     @cached_property
     def has_workers(self) -> bool:
         return Worker.objects.alive().exists()
+
+    def get_link(self, work: Any) -> str | None:
+        return work.link_key and str(
+            self.context["request"].build_absolute_uri(reverse("shared", args=[work.link_key]))
+        )
 
     def get_page(self, work: Any) -> str:
         return self.address(self.noun, work)
@@ -79,12 +94,13 @@ class WorkSerializer(serializers.ModelSerializer[Any]):
         return str(self.context["request"].build_absolute_uri(reverse(route, args=[work.pk, *arguments])))
 
 
-class WorkView(generics.GenericAPIView[Any]):
+class WorkView(ProjectScopedView):
     noun: str
 
-    def accepted(self, work: Any) -> Response:
+    def accepted(self, create: Callable[[OnSaved], object]) -> Response:
+        (identifier,) = once(self.request, create)
         # Read again in one query, since a worker may already have changed it.
-        body = self.get_serializer(self.get_queryset().get(pk=work.pk)).data
+        body = self.get_serializer(get_object_or_404(self.get_queryset(), pk=identifier)).data
         return Response(body, status=202, headers={"Location": body["url"]})
 
     def result_of(self, work: Any) -> Result:
@@ -93,14 +109,42 @@ class WorkView(generics.GenericAPIView[Any]):
         raise ConflictError(f"The {self.noun} has no result: its status is {work.status}.")
 
 
+class WorkDetailView(WorkView):
+    @extend_schema(parameters=[WAIT_PARAMETER])
+    def get(self, request: Request, pk: int) -> Response:
+        """Its status, and once it has succeeded its summary and the links to its results."""
+        wait_for_end(request, self.get_queryset().filter(pk=pk))
+        return Response(self.get_serializer(self.get_object()).data)
+
+    @extend_schema(responses={204: None})
+    def delete(self, request: Request, pk: int) -> Response:
+        """Delete it with its result. Editors delete their own, and a project's owners anyone's."""
+        removal.work_delete(user_of(request), self.get_object())
+        return Response(status=204)
+
+
+class WorkLinkView(WorkView):
+    @extend_schema(request=None)
+    def put(self, request: Request, pk: int) -> Response:
+        """Publish the result at a `link` that needs no login."""
+        sharing.publish(work := self.get_object())
+        return Response(self.get_serializer(work).data)
+
+    @extend_schema(responses={204: None})
+    def delete(self, request: Request, pk: int) -> Response:
+        """Revoke the link."""
+        sharing.revoke(self.get_object())
+        return Response(status=204)
+
+
 class ResultTableView(WorkView):
     @extend_schema(parameters=[files.EXTENSION_PARAMETER], responses={**files.TABLE_RESPONSES, 409: NOT_NOW})
     def get(self, request: Request, pk: str, name: str, extension: str) -> StreamingHttpResponse:
         """A table of the result, with every row."""
-        tables = results.tables_of(self.result_of(self.get_object()))
+        tables = results.tables_of(self.result_of(work := self.get_object()))
         if name not in tables:
             raise exceptions.NotFound(f"There is no table “{name}”. {suggest(name, tables)}")
-        return files.table_download(tables[name], f"{self.noun}-{pk}-{name}", extension)
+        return files.table_download(tables[name], f"{self.noun}-{work.pk}-{name}", extension)
 
 
 class ResultChartView(WorkView):

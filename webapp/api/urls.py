@@ -2,11 +2,15 @@ from django.urls import path, re_path
 from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerSplitView
 from rest_framework.negotiation import DefaultContentNegotiation
 
+from webapp.accounts import api as accounts
 from webapp.api import catalogue
 from webapp.api.files import EXTENSION
 from webapp.comparisons import api as comparisons
 from webapp.datasets import api as datasets
 from webapp.jobs import api as jobs
+from webapp.jobs import comments
+from webapp.operations.status import ServiceStatus
+from webapp.projects import api as projects
 from webapp.studies import api as studies
 
 app_name = "api"
@@ -26,6 +30,9 @@ urlpatterns = [
     path("jobs/<int:pk>/report.html", jobs.JobReport.as_view(), name="job-report"),
     path("jobs/<int:pk>/charts/<slug:name>/", jobs.JobChart.as_view(), name="job-chart"),
     re_path(rf"^jobs/(?P<pk>[0-9]+)/tables/(?P<name>[\w-]+)\.{EXTENSION}$", jobs.JobTable.as_view(), name="job-table"),
+    path("jobs/<int:pk>/link/", jobs.JobLink.as_view(), name="job-link"),
+    path("jobs/<int:pk>/comments/", comments.CommentList.as_view(), name="comments"),
+    path("jobs/<int:pk>/comments/<int:comment_id>/", comments.CommentDetail.as_view(), name="comment"),
     path("compare/", comparisons.Compare.as_view(), name="compare"),
     path("compare/charts/<slug:name>/", comparisons.CompareChart.as_view(), name="compare-chart"),
     path("papers/", studies.PaperList.as_view(), name="papers"),
@@ -33,6 +40,7 @@ urlpatterns = [
     path("studies/<int:pk>/", studies.StudyDetail.as_view(), name="study"),
     path("studies/<int:pk>/cancel/", studies.StudyCancel.as_view(), name="study-cancel"),
     path("studies/<int:pk>/rerun/", studies.StudyRerun.as_view(), name="study-rerun"),
+    path("studies/<int:pk>/link/", studies.StudyLink.as_view(), name="study-link"),
     path("studies/<int:pk>/report.html", studies.StudyReport.as_view(), name="study-report"),
     re_path(r"^studies/(?P<pk>[0-9]+)/tables\.(?P<extension>md|tex)$", studies.StudyText.as_view(), name="study-text"),
     path("studies/<int:pk>/charts/<slug:name>/", studies.StudyChart.as_view(), name="study-chart"),
@@ -41,6 +49,14 @@ urlpatterns = [
         studies.StudyTable.as_view(),
         name="study-table",
     ),
+    path("projects/", projects.ProjectList.as_view(), name="projects"),
+    path("projects/<int:pk>/", projects.ProjectDetail.as_view(), name="project"),
+    path("projects/<int:pk>/members/<username>/", projects.ProjectMember.as_view(), name="project-member"),
+    path("tokens/", accounts.TokenList.as_view(), name="tokens"),
+    path("tokens/<int:pk>/", accounts.TokenDetail.as_view(), name="token"),
+    path("invitations/", accounts.InvitationList.as_view(), name="invitations"),
+    path("invitations/<int:pk>/", accounts.InvitationDetail.as_view(), name="invitation"),
+    path("status/", ServiceStatus.as_view(), name="status"),
     path("schema/", SpectacularAPIView.as_view(content_negotiation_class=DefaultContentNegotiation), name="schema"),
     path("docs/", SpectacularSwaggerSplitView.as_view(url_name="api:schema"), name="docs"),
 ]

@@ -1,4 +1,5 @@
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from django.urls import reverse
@@ -11,7 +12,8 @@ from rest_framework.views import APIView
 
 from estimation.core.settings import suggest
 from webapp.api import files
-from webapp.api.errors import INVALID
+from webapp.api.errors import INVALID, checked
+from webapp.api.idempotency import KEY_PARAMETER, once
 from webapp.charts.figures import has_dates
 from webapp.charts.overlays import overlay
 from webapp.comparisons.services import comparison_address, comparison_query, jobs_named, jobs_submit
@@ -51,13 +53,14 @@ class Compare(APIView):
         """Jobs side by side."""
         return Response(_described(request, _jobs(request)))
 
-    @extend_schema(request=NewComparisonSerializer, responses={202: ComparisonSerializer, 400: INVALID})
+    @extend_schema(
+        request=NewComparisonSerializer, parameters=[KEY_PARAMETER], responses={202: ComparisonSerializer, 400: INVALID}
+    )
     def post(self, request: Request) -> Response:
         """Queue a job on a dataset for each method and each value of a sweep."""
-        form = NewComparisonSerializer(data=request.data)
-        form.is_valid(raise_exception=True)
-        given = form.validated_data
-        body = _described(request, jobs_submit(user_of(request), given["analysis"], given["reading"], given))
+        user, given = user_of(request), checked(NewComparisonSerializer, request)
+        queued = once(request, partial(jobs_submit, user, given["analysis"], given["reading"], given))
+        body = _described(request, jobs_named(user, [str(identifier) for identifier in queued]))
         return Response(body, status=202, headers={"Location": body["url"]})
 
 
@@ -76,7 +79,7 @@ class CompareChart(APIView):
 
 
 def _jobs(request: Request) -> list[Job]:
-    return jobs_named(Job.objects.all(), request.query_params.getlist("jobs"))
+    return jobs_named(user_of(request), request.query_params.getlist("jobs"))
 
 
 def _described(request: Request, jobs: Sequence[Job]) -> dict[str, Any]:

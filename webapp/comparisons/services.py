@@ -12,21 +12,23 @@ from estimation.analyses.studies.building import variations
 from estimation.core.errors import InputError
 from webapp.accounts.models import User
 from webapp.datasets.models import Reading
-from webapp.jobs.models import Job, JobQuerySet
+from webapp.jobs.models import Job
 from webapp.jobs.services import MOST_TITLE_LENGTH, job_checked, job_queue
+from webapp.pages import OnSaved, ignore_saved
+from webapp.projects import access
 from webapp.studies.services import sweep_of
 
 MOST_JOBS = 12
 
 
-def jobs_named(among: JobQuerySet, parameters: Sequence[str]) -> list[Job]:
+def jobs_named(user: User, parameters: Sequence[str]) -> list[Job]:
     """From `jobs=1,2` or `jobs=1&jobs=2`, in that order."""
     words = list(dict.fromkeys(word for text in parameters for word in re.split(r"[,\s]+", text) if word))
     if not all(re.fullmatch(r"[0-9]{1,18}", word) for word in words):
         raise InputError("Give the jobs' numbers, with commas between.", "jobs")
     if not 2 <= len(words) <= MOST_JOBS:
         raise InputError(f"Choose from 2 to {MOST_JOBS} jobs to compare.", "jobs")
-    found = among.select_related("dataset", "reading", "result").in_bulk(map(int, words))
+    found = access.visible(user, Job.objects.select_related("dataset", "reading", "result")).in_bulk(map(int, words))
     if absent := [word for word in words if int(word) not in found]:
         raise InputError(f"There is no job {absent[0]}.", "jobs")
     return [found[int(word)] for word in words]
@@ -40,7 +42,9 @@ def comparison_address(jobs: Sequence[Job], route: str = "compare") -> str:
     return reverse(route) + comparison_query(jobs)
 
 
-def jobs_submit(owner: User, analysis_name: str, reading: Reading, request: Mapping[str, Any]) -> list[Job]:
+def jobs_submit(
+    owner: User, analysis_name: str, reading: Reading, request: Mapping[str, Any], saved: OnSaved = ignore_saved
+) -> list[Job]:
     """A job for each method at each value of the sweep. All are queued, or none."""
     analysis, sweep = catalogue.find_analysis(analysis_name), sweep_of(request)
     found = variations(analysis, None, {}, request.get("methods", []), request.get("settings", {}), sweep)
@@ -58,4 +62,5 @@ def jobs_submit(owner: User, analysis_name: str, reading: Reading, request: Mapp
         except InputError as error:
             raise InputError.of({name: f"For {label}: {text}" for name, text in error.problems.items()}) from error
     with transaction.atomic():
-        return [job_queue(job) for job in jobs]
+        saved([job_queue(job).pk for job in jobs])
+    return jobs

@@ -8,14 +8,14 @@ from webapp.charts.drawing import rgba
 from webapp.charts.overlays import colour_at
 from webapp.comparisons.services import comparison_query, jobs_named
 from webapp.comparisons.sides import Comparison
-from webapp.jobs.models import Job
+from webapp.pages import user_of
 from webapp.reports.presentation import charts_context
 
 
 @require_safe
 def compare(request: HttpRequest) -> HttpResponse:
     try:
-        jobs = jobs_named(Job.objects.all(), request.GET.getlist("jobs"))
+        jobs = jobs_named(user_of(request), request.GET.getlist("jobs"))
     except InputError as error:
         return render(request, "jobs/compare.html", {"problem": str(error)}, status=400)
     comparison = Comparison(jobs)

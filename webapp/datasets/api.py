@@ -1,4 +1,9 @@
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 from django.http import StreamingHttpResponse
+from django.shortcuts import get_object_or_404
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiParameter, extend_schema
 from rest_framework import exceptions, generics, parsers
@@ -6,60 +11,77 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from webapp.api import files
-from webapp.api.errors import INVALID
+from webapp.api.errors import INVALID, NOT_NOW, checked
+from webapp.api.idempotency import KEY_PARAMETER, once
+from webapp.api.scope import ProjectScopedView
 from webapp.datasets import preview, services
 from webapp.datasets.filters import DatasetFilter
 from webapp.datasets.models import Dataset
-from webapp.datasets.serializers import ChangeSerializer, DatasetSerializer, SimulationSerializer, UploadSerializer
-from webapp.pages import user_of
+from webapp.datasets.serializers import (
+    ChangeSerializer,
+    DatasetSerializer,
+    RemovalSerializer,
+    SimulationSerializer,
+    UploadSerializer,
+)
+from webapp.pages import OnSaved, user_of
+from webapp.projects import access, removal
 
 
-class DatasetView(generics.GenericAPIView[Dataset]):
+class DatasetView(ProjectScopedView):
     queryset = Dataset.objects.select_related("owner", "current_reading__table")
     serializer_class = DatasetSerializer
 
 
-class DatasetList(DatasetView, generics.ListAPIView[Dataset]):
-    """The team's datasets, newest first."""
+class DatasetList(DatasetView, generics.ListAPIView[Any]):
+    """The datasets that you can see, newest first."""
 
     filterset_class = DatasetFilter
     parser_classes = [parsers.JSONParser, parsers.MultiPartParser]
 
     @extend_schema(
         request={"multipart/form-data": UploadSerializer, "application/json": SimulationSerializer},
+        parameters=[KEY_PARAMETER],
         responses={201: DatasetSerializer, 400: INVALID, 413: INVALID},
     )
     def post(self, request: Request) -> Response:
         """Upload a file, or simulate a scenario."""
         is_upload = request.content_type.startswith("multipart/")
-        form = (UploadSerializer if is_upload else SimulationSerializer)(data=request.data)
-        form.is_valid(raise_exception=True)
-        given, owner = form.validated_data, user_of(request)
+        owner, given = user_of(request), checked(UploadSerializer if is_upload else SimulationSerializer, request)
+        project = access.destination(owner, given.get("project"))
+        create: Callable[[OnSaved], Dataset]
         if is_upload:
-            dataset = services.dataset_upload(owner, given["file"], given["name"], given["options"])
+            create = partial(services.dataset_upload, owner, given["file"], given["name"], given["options"], project)
         else:
-            dataset = services.dataset_simulate(
-                owner, given["scenario"], given["settings"], given["seed"], given["name"]
-            )
-        body = self.get_serializer(dataset).data
+            scenario = given["scenario"], given["settings"], given["seed"]
+            create = partial(services.dataset_simulate, owner, *scenario, given["name"], project)
+        (identifier,) = once(request, create)
+        body = self.get_serializer(get_object_or_404(self.get_queryset(), pk=identifier)).data
         return Response(body, status=201, headers={"Location": body["url"]})
 
 
-class DatasetDetail(DatasetView, generics.RetrieveAPIView[Dataset]):
+class DatasetDetail(DatasetView, generics.RetrieveAPIView[Any]):
     """One dataset, with its columns and how it was read."""
 
-    @extend_schema(request=ChangeSerializer, responses={200: DatasetSerializer, 400: INVALID})
+    @extend_schema(request=ChangeSerializer, responses={200: DatasetSerializer, 400: INVALID, 409: NOT_NOW})
     def patch(self, request: Request, pk: int) -> Response:
-        """Rename it, or read its file again with other options. Earlier jobs keep the reading that they ran on."""
-        dataset = self.get_object()
-        form = ChangeSerializer(data=request.data)
-        form.is_valid(raise_exception=True)
-        if "options" in form.validated_data:
-            services.dataset_read_again(dataset, form.validated_data["options"])
-        if "name" in form.validated_data:
-            dataset.name = form.validated_data["name"]
-            dataset.save(update_fields=["name"])
+        """Rename it, move it, or read its file again. Earlier jobs keep the reading that they ran on."""
+        dataset, given = self.get_object(), checked(ChangeSerializer, request)
+        if "options" in given:
+            services.dataset_read_again(dataset, given["options"])
+        if given.get("project", dataset.project_id) != dataset.project_id:
+            removal.dataset_move(user_of(request), dataset, given["project"], given["with_jobs"])
+        if "name" in given:
+            services.dataset_rename(dataset, given["name"])
         return self.retrieve(request)
+
+    @extend_schema(parameters=[RemovalSerializer], responses={204: None, 400: INVALID, 409: NOT_NOW})
+    def delete(self, request: Request, pk: int) -> Response:
+        """Delete it. If it has jobs, the answer is 409 and names them, until `with_jobs` allows for them."""
+        dataset, form = self.get_object(), RemovalSerializer(data=request.query_params.dict())
+        form.is_valid(raise_exception=True)
+        removal.dataset_delete(user_of(request), dataset, form.validated_data["with_jobs"])
+        return Response(status=204)
 
 
 class DatasetOriginal(DatasetView):

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from django.http import HttpRequest, HttpResponse, JsonResponse
-from django.shortcuts import render
+from django.http import HttpRequest, HttpResponse
 
 from estimation.data import limits
+from webapp.middleware import refusal
 
 ROOM_FOR_FIELDS = limits.MEGABYTE
 
@@ -15,8 +15,6 @@ def refuse_large_uploads(respond: Callable[[HttpRequest], HttpResponse]) -> Call
         length = request.headers.get("Content-Length", "")
         if not (length.isdecimal() and int(length[:30]) > limits.most_file_bytes() + ROOM_FOR_FIELDS):
             return respond(request)
-        if request.path.startswith("/api/"):
-            return JsonResponse({"file": [limits.too_large_message()]}, status=413)
-        return render(request, "413.html", {"problem": limits.too_large_message()}, status=413)
+        return refusal(request, 413, "Too large", limits.too_large_message(), "file")
 
     return check

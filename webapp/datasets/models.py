@@ -1,7 +1,9 @@
 from django.conf import settings
 from django.db import models
 from django.urls import reverse
+from django.utils import timezone
 
+from webapp.projects.models import DEFAULT_PROJECT, Project
 from webapp.tables.models import Table
 
 
@@ -10,7 +12,8 @@ class Dataset(models.Model):
 
     name = models.CharField(max_length=200)
     owner = models.ForeignKey(settings.AUTH_USER_MODEL, on_delete=models.PROTECT, related_name="datasets")
-    created_at = models.DateTimeField(auto_now_add=True)
+    project = models.ForeignKey(Project, default=DEFAULT_PROJECT, on_delete=models.PROTECT, related_name="datasets")
+    created_at = models.DateTimeField(default=timezone.now)
     # Empty only inside the transaction that creates the dataset.
     current_reading = models.ForeignKey("Reading", null=True, on_delete=models.SET_NULL, related_name="+")
 

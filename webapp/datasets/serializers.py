@@ -16,12 +16,20 @@ class OptionsField(serializers.JSONField):
         return options
 
 
-class ChangeSerializer(StrictSerializer):
+class RemovalSerializer(StrictSerializer):
+    with_jobs = serializers.ChoiceField(
+        ["none", "mine", "all"], default="none", help_text="Whose jobs may be deleted or moved with the dataset."
+    )
+
+
+class ChangeSerializer(RemovalSerializer):
+    project = serializers.IntegerField(required=False, help_text="Move it there, with its jobs.")
     name = serializers.CharField(max_length=MOST_NAME_LENGTH, required=False)
     options = OptionsField(required=False, help_text="Read the file again. These replace all the earlier options.")
 
 
 class UploadSerializer(StrictSerializer):
+    project = serializers.IntegerField(required=False, help_text="The shared one unless given.")
     file = serializers.FileField(allow_empty_file=True)
     options = OptionsField(default=dict, help_text="How to read the file, as JSON. What is left out is detected.")
     name = serializers.CharField(max_length=MOST_NAME_LENGTH, default="", allow_blank=True)
@@ -30,6 +38,7 @@ class UploadSerializer(StrictSerializer):
 class SimulationSerializer(StrictSerializer):
     scenario = serializers.CharField(error_messages={"required": "Name a scenario, or send a multipart `file`."})
     settings = serializers.DictField(default=dict)
+    project = serializers.IntegerField(required=False, help_text="The shared one unless given.")
     seed = serializers.IntegerField(default=0)
     name = serializers.CharField(max_length=MOST_NAME_LENGTH, default="", allow_blank=True)
 
@@ -66,6 +75,6 @@ class DatasetSerializer(serializers.ModelSerializer[Dataset]):
     class Meta:
         model = Dataset
         fields = [
-            "id", "url", "name", "owner", "created_at", "rows", "columns", "warnings", "digest", "reading",
+            "id", "url", "name", "owner", "project", "created_at", "rows", "columns", "warnings", "digest", "reading",
             "filename", "size", "scenario", "settings", "seed", "credit",
         ]  # fmt: skip

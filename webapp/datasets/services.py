@@ -17,6 +17,10 @@ from estimation.data import limits
 from estimation.data.options import ReadOptions
 from webapp.accounts.models import User
 from webapp.datasets.models import Dataset, Reading, UploadPart
+from webapp.jobs import search
+from webapp.jobs.models import Job
+from webapp.pages import OnSaved, ignore_saved
+from webapp.projects.models import DEFAULT_PROJECT
 from webapp.tables import storage
 
 PART_BYTES = 8 * 2**20
@@ -24,13 +28,18 @@ MOST_NAME_LENGTH = 200
 
 
 def dataset_upload(
-    owner: User, upload: "UploadedFile[bytes]", name: str = "", options: Mapping[str, Any] | None = None
+    owner: User,
+    upload: "UploadedFile[bytes]",
+    name: str = "",
+    options: Mapping[str, Any] | None = None,
+    project: int = DEFAULT_PROJECT,
+    saved: OnSaved = ignore_saved,
 ) -> Dataset:
     limits.check_file_size(upload.size or 0)
     filename = re.sub(r"[\x00-\x1f\x7f]", " ", upload.name or "upload")[-MOST_NAME_LENGTH:]
     content = upload.read()
-    dataset = Dataset(name=name or filename, owner=owner, filename=filename, size=len(content))
-    return _save(dataset, data.read(content, name=filename, options=options), options or {}, content)
+    dataset = Dataset(name=name or filename, owner=owner, project_id=project, filename=filename, size=len(content))
+    return _save(dataset, data.read(content, name=filename, options=options), options or {}, content, saved)
 
 
 def dataset_read_again(dataset: Dataset, options: Mapping[str, Any]) -> Dataset:
@@ -46,19 +55,34 @@ def dataset_read_again(dataset: Dataset, options: Mapping[str, Any]) -> Dataset:
 
 
 def dataset_simulate(
-    owner: User, scenario_name: str, settings: Mapping[str, Any], seed: int, name: str = ""
+    owner: User,
+    scenario_name: str,
+    settings: Mapping[str, Any],
+    seed: int,
+    name: str = "",
+    project: int = DEFAULT_PROJECT,
+    saved: OnSaved = ignore_saved,
 ) -> Dataset:
     scenario = catalogue.find_scenario(scenario_name)[1]
     contents = scenario.simulate(settings, seed)
     dataset = Dataset(
         name=name or (scenario.title if scenario.credit else f"{scenario.title}, seed {seed}"),
         owner=owner,
+        project_id=project,
         scenario=scenario.name,
         scenario_settings=parse_settings(scenario.settings, settings).model_dump(mode="json"),
         seed=seed,
         credit=scenario.credit,
     )
-    return _save(dataset, contents, {})
+    return _save(dataset, contents, {}, saved=saved)
+
+
+@transaction.atomic
+def dataset_rename(dataset: Dataset, name: str) -> None:
+    dataset.name = name
+    dataset.save(update_fields=["name"])
+    for job in Job.objects.for_listing().filter(dataset=dataset).iterator(200):
+        search.index(job, [tag.name for tag in job.tags.all()])
 
 
 def original_bytes(dataset: Dataset) -> Iterator[bytes]:
@@ -70,7 +94,13 @@ def columns_of(reading: Reading) -> list[data.Column]:
     return [data.Column(**column) for column in reading.columns]
 
 
-def _save(dataset: Dataset, contents: data.Dataset, options: Mapping[str, Any], original: bytes = b"") -> Dataset:
+def _save(
+    dataset: Dataset,
+    contents: data.Dataset,
+    options: Mapping[str, Any],
+    original: bytes = b"",
+    saved: OnSaved = ignore_saved,
+) -> Dataset:
     """Make `contents` the current reading. Only a new dataset brings its `original`."""
     time = guess_time(contents.columns)
     table = storage.encode(contents.frame, time.name if time else None)
@@ -78,6 +108,7 @@ def _save(dataset: Dataset, contents: data.Dataset, options: Mapping[str, Any], 
     with transaction.atomic():
         if not dataset.pk:
             dataset.save()
+            saved([dataset.pk])
         for index, start in enumerate(range(0, len(original), PART_BYTES)):
             UploadPart.objects.create(dataset=dataset, index=index, content=original[start : start + PART_BYTES])
         reading.table = table.save()

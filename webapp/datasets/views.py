@@ -2,7 +2,7 @@ from typing import Any
 
 from django.contrib import messages
 from django.http import Http404, HttpRequest, HttpResponse
-from django.shortcuts import get_object_or_404, redirect, render
+from django.shortcuts import redirect, render
 from django.views.decorators.http import require_safe
 
 from estimation.analyses import catalogue
@@ -15,33 +15,46 @@ from webapp.datasets.models import Dataset
 from webapp.forms import DeclaredForm
 from webapp.jobs.models import Job
 from webapp.pages import page_of, user_of
+from webapp.projects import access
+from webapp.projects.forms import project_field
+from webapp.projects.models import Role
 
 RECENT_JOBS = 10
+DATASETS = Dataset.objects.select_related("owner", "project", "current_reading__table")
 
 
 @require_safe
 def index(request: HttpRequest) -> HttpResponse:
-    found = DatasetFilter(request.GET, Dataset.objects.select_related("owner", "current_reading__table"))
+    found = DatasetFilter(request.GET, access.visible(user_of(request), DATASETS.all()))
     return render(request, "datasets/index.html", {"page": page_of(request, found.qs), "filter": found.form})
 
 
 def upload(request: HttpRequest) -> HttpResponse:
     problem = ""
     form = upload_form(request.POST if request.method == "POST" else None)
+    form.add_field("project", project_field(user_of(request)))
     if form.is_valid():
         try:
             if "file" not in request.FILES:
                 raise InputError("Choose a file first.")
             file = request.FILES.getlist("file")[0]
-            return redirect(services.dataset_upload(user_of(request), file, options=form.given("options")))
+            options, project = form.given("options"), form.cleaned_data["project"]
+            return redirect(services.dataset_upload(user_of(request), file, options=options, project=project))
         except InputError as error:
             problem = str(error)
+    if "project" in form.errors:
+        problem = "You are not an editor of that project."
     status = 400 if problem or form.errors else 200
-    return render(request, "datasets/upload.html", {"problem": problem, "options": form}, status=status)
+    return render(
+        request,
+        "datasets/upload.html",
+        {"problem": problem, "options": form, "project_field": form["project"]},
+        status=status,
+    )
 
 
 def detail(request: HttpRequest, dataset_id: int) -> HttpResponse:
-    dataset = get_object_or_404(Dataset.objects.select_related("owner", "current_reading__table"), pk=dataset_id)
+    dataset = access.find(request, DATASETS, dataset_id, Role.EDITOR if request.method == "POST" else Role.VIEWER)
     reading = dataset.reading
     form = ReadingForm(request.POST if request.method == "POST" else None, reading)
     if form.is_valid():
@@ -53,9 +66,11 @@ def detail(request: HttpRequest, dataset_id: int) -> HttpResponse:
             form.show(error)
     context = {
         "form": form,
+        **access.rights(user_of(request), dataset),
         "dataset": dataset,
         "reading": reading,
-        "suggestions": preview.suggestions(reading),
+        "suggestions": (suggestions := preview.suggestions(reading)),
+        "unsuited": [suggestion.analysis for suggestion in suggestions if not suggestion.choices],
         "plottable": preview.plottable(reading),
         "preview_columns": reading.columns[: preview.PREVIEW_COLUMNS],
         "preview_rows": preview.opening_rows(reading),
@@ -69,10 +84,13 @@ def simulate(request: HttpRequest, name: str) -> HttpResponse:
     form = DeclaredForm(request.POST or None)
     form.add_settings(scenario.settings, {})
     form.add_seed(0, "The same seed gives the same data.")
+    form.add_field("project", project_field(user_of(request)))
     if form.is_valid():
         try:
-            seed = form.cleaned_data["seed"] or 0
-            return redirect(services.dataset_simulate(user_of(request), name, form.given("settings"), seed))
+            seed, project = form.cleaned_data["seed"] or 0, form.cleaned_data["project"]
+            return redirect(
+                services.dataset_simulate(user_of(request), name, form.given("settings"), seed, project=project)
+            )
         except InputError as error:
             form.show(error)
     context = {"scenario": scenario, "form": form}

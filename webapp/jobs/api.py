@@ -1,3 +1,4 @@
+from functools import partial
 from typing import Any
 
 from drf_spectacular.utils import extend_schema
@@ -5,8 +6,17 @@ from rest_framework import generics
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from webapp.api.errors import INVALID, NOT_NOW, ConflictError
-from webapp.api.results import ResultChartView, ResultReportView, ResultTableView, WorkView
+from webapp.api.errors import INVALID, NOT_NOW, checked
+from webapp.api.idempotency import KEY_PARAMETER
+from webapp.api.results import (
+    ResultChartView,
+    ResultReportView,
+    ResultTableView,
+    WorkDetailView,
+    WorkLinkView,
+    WorkView,
+)
+from webapp.errors import ConflictError
 from webapp.jobs import results, services, transitions
 from webapp.jobs.filters import JobFilter
 from webapp.jobs.models import Job, Result, Status
@@ -21,30 +31,24 @@ class JobView(WorkView):
 
 
 class JobList(JobView, generics.ListAPIView[Any]):
-    """The team's jobs, newest first."""
+    """The jobs that you can see, newest first."""
 
     filterset_class = JobFilter
 
-    @extend_schema(request=NewJobSerializer, responses={202: JobSerializer, 400: INVALID})
+    @extend_schema(request=NewJobSerializer, parameters=[KEY_PARAMETER], responses={202: JobSerializer, 400: INVALID})
     def post(self, request: Request) -> Response:
         """Check a job against its data, and queue it."""
-        form = NewJobSerializer(data=request.data)
-        form.is_valid(raise_exception=True)
-        given = dict(form.validated_data)
-        return self.accepted(services.job_submit(user_of(request), given.pop("analysis"), **given))
+        given = checked(NewJobSerializer, request)
+        analysis = given.pop("analysis")
+        return self.accepted(lambda saved: services.job_submit(user_of(request), analysis, **given, saved=saved))
 
 
-class JobDetail(JobView, generics.RetrieveAPIView[Any]):
-    """A job's status and provenance, and once it has succeeded its summary and the links to its results."""
-
+class JobDetail(WorkDetailView, JobView):
     @extend_schema(request=AnnotationSerializer, responses={200: JobSerializer, 400: INVALID})
     def patch(self, request: Request, pk: int) -> Response:
         """Change the title, notes or tags."""
-        job = self.get_object()
-        form = AnnotationSerializer(data=request.data)
-        form.is_valid(raise_exception=True)
-        services.job_annotate(job, **form.validated_data)
-        return self.retrieve(request)
+        services.job_annotate(self.get_object(), **checked(AnnotationSerializer, request))
+        return Response(self.get_serializer(self.get_object()).data)
 
 
 class JobCancel(JobView):
@@ -59,10 +63,14 @@ class JobCancel(JobView):
 
 
 class JobRerun(JobView):
-    @extend_schema(request=None, responses={202: JobSerializer})
+    @extend_schema(request=None, parameters=[KEY_PARAMETER], responses={202: JobSerializer})
     def post(self, request: Request, pk: int) -> Response:
         """Queue a new job with the same data, settings and seed."""
-        return self.accepted(services.job_rerun(user_of(request), self.get_object()))
+        return self.accepted(partial(services.job_rerun, user_of(request), self.get_object()))
+
+
+class JobLink(WorkLinkView, JobView):
+    pass
 
 
 class JobTable(ResultTableView, JobView):

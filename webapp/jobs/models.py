@@ -6,10 +6,11 @@ from django.urls import reverse
 from django.utils import timezone
 
 from webapp.datasets.models import Dataset, Reading
+from webapp.projects.models import DEFAULT_PROJECT, Project
 from webapp.tables.models import Table
 
 # A worker or a running job that has been silent this long is taken for dead.
-SILENCE_LIMIT = timedelta(seconds=20)
+SILENCE_LIMIT = timedelta(seconds=django_settings.SILENCE_SECONDS)
 
 
 class Status(models.TextChoices):
@@ -90,7 +91,7 @@ class Work(models.Model):
 
 class JobQuerySet(models.QuerySet["Job"]):
     def for_listing(self) -> "JobQuerySet":
-        return self.select_related("owner", "dataset").prefetch_related("tags")
+        return self.select_related("owner", "dataset", "project").prefetch_related("tags")
 
 
 class Job(Work):
@@ -100,10 +101,16 @@ class Job(Work):
     notes = models.TextField(blank=True)
     tags = models.ManyToManyField(Tag, related_name="jobs", blank=True)
     owner = models.ForeignKey(django_settings.AUTH_USER_MODEL, on_delete=models.PROTECT, related_name="jobs")
+    project = models.ForeignKey(Project, default=DEFAULT_PROJECT, on_delete=models.PROTECT, related_name="jobs")
+    link_key = models.CharField(
+        max_length=40, null=True, blank=True, unique=True, help_text="The secret of its published link."
+    )
     rerun_of = models.ForeignKey("self", null=True, on_delete=models.SET_NULL, related_name="+")
 
-    analysis = models.CharField(max_length=40)
-    method = models.CharField(max_length=40, blank=True, help_text="A copy from the settings, for filtering.")
+    analysis = models.CharField(max_length=40, db_index=True)
+    method = models.CharField(
+        max_length=40, blank=True, db_index=True, help_text="A copy from the settings, for filtering."
+    )
     dataset = models.ForeignKey(Dataset, on_delete=models.PROTECT, related_name="jobs")
     reading = models.ForeignKey(Reading, on_delete=models.PROTECT, related_name="jobs")
     inputs = models.JSONField()
@@ -112,19 +119,49 @@ class Job(Work):
     seed = models.BigIntegerField()
     versions = models.JSONField(default=dict, help_text="Of the libraries on the worker that ran it.")
 
-    created_at = models.DateTimeField(default=timezone.now)
+    created_at = models.DateTimeField(default=timezone.now, db_index=True)
     result = models.OneToOneField(Result, null=True, on_delete=models.PROTECT, related_name="+")
 
     objects = JobQuerySet.as_manager()
 
     class Meta:
         ordering = ["-id"]
+        indexes = [models.Index(fields=["owner", "status"], name="unfinished_of_a_user")]
 
     def __str__(self) -> str:
         return self.title
 
     def get_absolute_url(self) -> str:
         return reverse("job", args=[self.pk])
+
+
+class Word(models.Model):
+    """An entry of the search's index. As bytes, it sorts alike in every database and locale."""
+
+    job = models.ForeignKey(Job, on_delete=models.CASCADE, related_name="words", db_index=False)
+    text = models.BinaryField()
+
+    class Meta:
+        indexes = [
+            models.Index(fields=["text", "job"], name="jobs_of_a_word"),
+            models.Index(fields=["job", "text"], name="words_of_a_job"),
+        ]
+
+    def __str__(self) -> str:
+        return bytes(self.text).decode()
+
+
+class Comment(models.Model):
+    job = models.ForeignKey(Job, on_delete=models.CASCADE, related_name="comments")
+    author = models.ForeignKey(django_settings.AUTH_USER_MODEL, on_delete=models.PROTECT, related_name="+")
+    text = models.TextField()
+    created_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        ordering = ["id"]
+
+    def __str__(self) -> str:
+        return self.text
 
 
 class WorkerQuerySet(models.QuerySet["Worker"]):
@@ -136,6 +173,7 @@ class Worker(models.Model):
     """A Celery worker that is connected to the broker, as it last reported."""
 
     name = models.CharField(max_length=200, unique=True)
+    slots = models.PositiveIntegerField(default=1)
     seen_at = models.DateTimeField()
 
     objects = WorkerQuerySet.as_manager()

@@ -8,6 +8,8 @@ from webapp.datasets.models import Dataset
 from webapp.datasets.serializers import OptionsField
 from webapp.jobs import services
 from webapp.jobs.models import Job
+from webapp.projects import access
+from webapp.projects.models import Role
 
 
 class AnnotationSerializer(StrictSerializer):
@@ -18,11 +20,8 @@ class AnnotationSerializer(StrictSerializer):
 
 class JobDataSerializer(StrictSerializer):
     analysis = serializers.CharField()
-    dataset = serializers.PrimaryKeyRelatedField(
-        queryset=Dataset.objects.all(),
-        pk_field=serializers.IntegerField(),
-        error_messages={"does_not_exist": "There is no dataset {pk_value}."},
-    )
+    dataset = serializers.IntegerField()
+    project = serializers.IntegerField(required=False, help_text="A job is always in its dataset's project.")
     reading = serializers.IntegerField(
         required=False, help_text="An earlier reading of the dataset, in place of its current one."
     )
@@ -34,8 +33,14 @@ class JobDataSerializer(StrictSerializer):
 
     def validate(self, given: dict[str, Any]) -> dict[str, Any]:
         """The dataset gives way to its reading."""
-        dataset = given.pop("dataset")
-        reading = dataset.readings.filter(pk=given.get("reading", dataset.current_reading_id)).first()
+        user, identifier = self.context["request"].user, given.pop("dataset")
+        dataset = access.visible(user, Dataset.objects.filter(pk=identifier)).first()
+        if dataset is None:
+            raise serializers.ValidationError({"dataset": f"There is no dataset {identifier}."})
+        access.require(user, dataset.project_id, Role.EDITOR)
+        if given.pop("project", dataset.project_id) != dataset.project_id:
+            raise serializers.ValidationError({"project": f"The dataset is in project {dataset.project_id}."})
+        reading = dataset.readings.filter(pk=given.get("reading", dataset.reading.pk)).first()
         if reading is None:
             raise serializers.ValidationError({"reading": f"Dataset {dataset.pk} has no such reading."})
         return given | {"reading": reading}
@@ -60,7 +65,7 @@ class JobSerializer(WorkSerializer):
     class Meta:
         model = Job
         fields = [
-            "id", "url", "page", "title", "notes", "tags", "owner",
+            "id", "url", "page", "title", "notes", "tags", "owner", "project", "link",
             "status", "progress", "stage", "error", "summary", "tables", "charts", "report",
             "analysis", "dataset", "reading", "read_options", "inputs", "settings", "seed", "data_digest", "versions",
             "rerun_of", "attempts", "created_at", "started_at", "finished_at",

@@ -4,15 +4,19 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
+from django.conf import settings as django_settings
 from django.db import transaction
 
 from estimation.analyses import catalogue
+from estimation.analyses.studies.batches import in_words
 from estimation.core.errors import InputError
 from webapp.accounts.models import User
 from webapp.datasets.models import Dataset, Reading
 from webapp.datasets.services import columns_of
-from webapp.jobs import broker
-from webapp.jobs.models import Job, Status, Tag
+from webapp.errors import TooMuchQueuedError
+from webapp.jobs import broker, search
+from webapp.jobs.models import UNFINISHED, Job, Status, Tag
+from webapp.pages import OnSaved, ignore_saved
 from webapp.tables import storage
 
 MOST_TITLE_LENGTH = 250
@@ -32,11 +36,12 @@ def job_submit(
     title: str = "",
     notes: str = "",
     tags: Iterable[str] = (),
+    saved: OnSaved = ignore_saved,
 ) -> Job:
     """Check the request against the data, and queue it. Raises InputError before anything is stored."""
     job = job_checked(owner, analysis_name, reading, inputs=inputs, settings=settings, seed=seed, title=title)
     job.notes = notes
-    return job_queue(job, tags)
+    return job_queue(job, tags, saved)
 
 
 def job_checked(
@@ -52,7 +57,12 @@ def job_checked(
     """A job that can run, and that is not yet stored."""
     analysis = catalogue.find_analysis(analysis_name)
     plan = analysis.plan(columns_of(reading), inputs, settings, seed)
-    analysis.check(storage.load(reading.table, plan.columns), plan)
+    seconds = analysis.seconds(analysis.check(storage.load(reading.table, plan.columns), plan), plan.settings)
+    if seconds > (most := django_settings.JOB_SECONDS):
+        raise InputError(
+            f"This job would take about {in_words(seconds)}, and the limit is {in_words(most)}. "
+            "Take fewer rows, or a cheaper method or settings."
+        )
     filled = plan.settings.model_dump(mode="json")
     return Job(
         owner=owner,
@@ -68,11 +78,11 @@ def job_checked(
     )
 
 
-def job_rerun(owner: User, earlier: Job) -> Job:
+def job_rerun(owner: User, earlier: Job, saved: OnSaved = ignore_saved) -> Job:
     """A new job with the same data, settings and seed."""
     same = ("title", "analysis", "method", "dataset", "reading", "inputs", "guessed_roles", "settings", "seed")
     job = Job(owner=owner, rerun_of=earlier, **{name: getattr(earlier, name) for name in same})
-    return job_queue(job, [tag.name for tag in earlier.tags.all()])
+    return job_queue(job, [tag.name for tag in earlier.tags.all()], saved)
 
 
 @transaction.atomic
@@ -85,6 +95,7 @@ def job_annotate(
     if changes := {name: text for name, text in (("title", title), ("notes", notes)) if text is not None}:
         Job.objects.filter(pk=job.pk).update(**changes)
     job.refresh_from_db()
+    search.index(job, job.tags.values_list("name", flat=True))
 
 
 def job_stage(job: Job, has_workers: bool) -> str:
@@ -97,9 +108,21 @@ def job_stage(job: Job, has_workers: bool) -> str:
 
 
 @transaction.atomic
-def job_queue(job: Job, tags: Iterable[str] = ()) -> Job:
+def job_queue(job: Job, tags: Iterable[str] = (), saved: OnSaved = ignore_saved) -> Job:
+    # Read under a lock, since the dataset may be moving to another project, or going.
+    dataset = Dataset.objects.select_for_update(no_key=True).filter(pk=job.dataset_id).first()
+    if dataset is None:
+        raise InputError("The dataset has been deleted.", "dataset")
+    job.project_id = dataset.project_id
     job.save()
-    job.tags.set(_tags(tags))
+    saved([job.pk])
+    if Job.objects.filter(owner=job.owner, status__in=UNFINISHED).count() > (most := django_settings.MOST_QUEUED_JOBS):
+        raise TooMuchQueuedError(
+            f"You have {most:,} unfinished jobs, which is the limit. Wait for some, or cancel them."
+        )
+    named = _tags(tags)
+    job.tags.add(*named)
+    search.index(job, [tag.name for tag in named])
     # A worker that heard of the job before the commit would not find it.
     transaction.on_commit(partial(broker.send, job.pk), robust=True)
     return job

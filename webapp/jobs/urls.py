@@ -1,6 +1,6 @@
 from django.urls import path
 
-from webapp.jobs import views
+from webapp.jobs import comments, views
 
 urlpatterns = [
     path("jobs/", views.archive, name="archive"),
@@ -8,6 +8,8 @@ urlpatterns = [
     path("jobs/<int:job_id>/cancel/", views.cancel, name="job-cancel"),
     path("jobs/<int:job_id>/rerun/", views.rerun, name="job-rerun"),
     path("jobs/<int:job_id>/change/", views.change, name="job-change"),
+    path("jobs/<int:job_id>/comments/", comments.add, name="comment-add"),
+    path("jobs/<int:job_id>/comments/<int:comment_id>/delete/", comments.delete, name="comment-delete"),
     path("datasets/<int:dataset_id>/new/<slug:analysis_name>/", views.new, name="job-new"),
     path("datasets/<int:dataset_id>/run/<slug:analysis_name>/", views.run_with_guesses, name="job-quick"),
     path("scenarios/<slug:name>/run/", views.run_scenario, name="scenario-run"),

@@ -2,7 +2,7 @@ from typing import Any
 
 from django.contrib import messages
 from django.http import Http404, HttpRequest, HttpResponse
-from django.shortcuts import get_object_or_404, redirect, render
+from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.views.decorators.http import require_POST, require_safe
 
@@ -15,38 +15,42 @@ from webapp.datasets.views import scenario_or_404
 from webapp.jobs import results, services, snippets, transitions
 from webapp.jobs.filters import JobFilter
 from webapp.jobs.forms import AnnotationForm, JobForm
-from webapp.jobs.models import Job, Tag, Worker
+from webapp.jobs.models import Job, Worker
 from webapp.pages import page_of, user_of
+from webapp.projects import access
+from webapp.projects.models import Role
 from webapp.reports.presentation import provenance_context, result_context
 
 
 @require_safe
 def archive(request: HttpRequest) -> HttpResponse:
-    found = JobFilter(request.GET, Job.objects.for_listing())
+    found = JobFilter(request.GET, access.visible(user_of(request), Job.objects.for_listing()))
+    page = page_of(request, found.qs)
     context = {
-        "page": page_of(request, found.qs),
+        "page": page,
+        "projects": access.projects_of(user_of(request)),
         "filter": found.form,
         "is_filtered": any(request.GET.get(name) for name in found.filters),
-        "tags": Tag.objects.all()[:200],
+        "tags": sorted({tag.name for job in page for tag in job.tags.all()}),
     }
     return render(request, "jobs/archive.html", context)
 
 
 def new(request: HttpRequest, dataset_id: int, analysis_name: str) -> HttpResponse:
-    reading, analysis = reading_and_analysis(dataset_id, analysis_name)
+    reading, analysis = reading_and_analysis(request, dataset_id, analysis_name)
     return _job_form(request, analysis, reading, **first_choices(analysis, reading))
 
 
 def change(request: HttpRequest, job_id: int) -> HttpResponse:
     """The form again, as an earlier job had it."""
-    job = get_object_or_404(Job, pk=job_id)
+    job = access.find(request, Job.objects.all(), job_id, Role.EDITOR)
     analysis = catalogue.find_analysis(job.analysis)
     return _job_form(request, analysis, job.reading, inputs=job.inputs, settings=job.settings, seed=job.seed)
 
 
 @require_POST
 def run_with_guesses(request: HttpRequest, dataset_id: int, analysis_name: str) -> HttpResponse:
-    return _run_with_guesses(request, *reading_and_analysis(dataset_id, analysis_name))
+    return _run_with_guesses(request, *reading_and_analysis(request, dataset_id, analysis_name))
 
 
 @require_POST
@@ -56,7 +60,8 @@ def run_scenario(request: HttpRequest, name: str) -> HttpResponse:
 
 
 def detail(request: HttpRequest, job_id: int) -> HttpResponse:
-    job = get_object_or_404(Job.objects.for_listing().select_related("reading", "result"), pk=job_id)
+    least = Role.EDITOR if request.method == "POST" else Role.VIEWER
+    job = access.find(request, Job.objects.for_listing().select_related("reading", "result"), job_id, least)
     initial = {"title": job.title, "notes": job.notes, "tags": ", ".join(tag.name for tag in job.tags.all())}
     form = AnnotationForm(request.POST or None, initial=initial)
     if form.is_valid():
@@ -70,6 +75,8 @@ def detail(request: HttpRequest, job_id: int) -> HttpResponse:
     analysis = catalogue.find_analysis(job.analysis)
     context = {
         "job": job,
+        "comments": job.comments.select_related("author"),
+        **access.rights(user_of(request), job),
         "charts_at": reverse("api:job", args=[job.pk]),
         "method_title": analysis.methods.get(job.method, ""),
         "stage": services.job_stage(job, Worker.objects.alive().exists()),
@@ -86,7 +93,7 @@ def detail(request: HttpRequest, job_id: int) -> HttpResponse:
 
 @require_POST
 def cancel(request: HttpRequest, job_id: int) -> HttpResponse:
-    job = get_object_or_404(Job, pk=job_id)
+    job = access.find(request, Job.objects.all(), job_id, Role.EDITOR)
     if not transitions.cancel(Job, pk=job.pk):
         messages.info(request, "The job had already ended.")
     return redirect(job)
@@ -94,13 +101,17 @@ def cancel(request: HttpRequest, job_id: int) -> HttpResponse:
 
 @require_POST
 def rerun(request: HttpRequest, job_id: int) -> HttpResponse:
-    return redirect(services.job_rerun(user_of(request), get_object_or_404(Job, pk=job_id)))
+    return redirect(services.job_rerun(user_of(request), access.find(request, Job.objects.all(), job_id, Role.EDITOR)))
 
 
-def reading_and_analysis(dataset_id: int, analysis_name: str) -> tuple[Reading, Analysis[Any, Any]]:
+def reading_and_analysis(
+    request: HttpRequest, dataset_id: int, analysis_name: str
+) -> tuple[Reading, Analysis[Any, Any]]:
     if analysis_name not in catalogue.ANALYSES:
         raise Http404
-    return get_object_or_404(Dataset, pk=dataset_id).reading, catalogue.ANALYSES[analysis_name]
+    return access.find(request, Dataset.objects.all(), dataset_id, Role.EDITOR).reading, catalogue.ANALYSES[
+        analysis_name
+    ]
 
 
 def first_choices(analysis: Analysis[Any, Any], reading: Reading) -> dict[str, Any]:

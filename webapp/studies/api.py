@@ -1,3 +1,4 @@
+from functools import partial
 from typing import Any
 
 import django_filters
@@ -11,11 +12,22 @@ from rest_framework.views import APIView
 
 from estimation.analyses.studies.papers import PAPERS
 from webapp.api import files
-from webapp.api.errors import INVALID, NOT_NOW, ConflictError
-from webapp.api.results import ResultChartView, ResultReportView, ResultTableView, WorkView
+from webapp.api.errors import INVALID, NOT_NOW, checked
+from webapp.api.idempotency import KEY_PARAMETER
+from webapp.api.results import (
+    ResultChartView,
+    ResultReportView,
+    ResultTableView,
+    WorkDetailView,
+    WorkLinkView,
+    WorkView,
+)
+from webapp.errors import ConflictError
 from webapp.jobs import results
+from webapp.jobs.filters import identifier_filter
 from webapp.jobs.models import Result, Status
 from webapp.pages import user_of
+from webapp.projects import access
 from webapp.reports.typesetting import FORMATS
 from webapp.studies import services, transitions
 from webapp.studies.models import Study
@@ -25,6 +37,7 @@ from webapp.studies.serializers import NewStudySerializer, PaperSerializer, Stud
 class StudyFilter(django_filters.FilterSet):  # type: ignore[misc]
     search = django_filters.CharFilter("title", "icontains")
     owner = django_filters.CharFilter("owner__username", "iexact")
+    project = identifier_filter("project_id")
 
     class Meta:
         model = Study
@@ -45,22 +58,26 @@ class StudyView(WorkView):
 
 
 class StudyList(StudyView, generics.ListAPIView[Any]):
-    """The team's studies, newest first."""
+    """The studies that you can see, newest first."""
 
     filterset_class = StudyFilter
 
-    @extend_schema(request=NewStudySerializer, responses={202: StudySerializer, 400: INVALID})
+    @extend_schema(
+        request=NewStudySerializer, parameters=[KEY_PARAMETER], responses={202: StudySerializer, 400: INVALID}
+    )
     def post(self, request: Request) -> Response:
         """Check a study and its size, and queue it."""
-        form = NewStudySerializer(data=request.data)
-        form.is_valid(raise_exception=True)
-        given = dict(form.validated_data)
-        title = given.pop("title")
-        return self.accepted(services.study_submit(user_of(request), given, title))
+        user, given = user_of(request), checked(NewStudySerializer, request)
+        title, project = given.pop("title"), access.destination(user, given.pop("project", None))
+        return self.accepted(partial(services.study_submit, user, given, title, project))
 
 
-class StudyDetail(StudyView, generics.RetrieveAPIView[Any]):
-    """A study's status, and once it has succeeded its summary and the links to its results."""
+class StudyDetail(WorkDetailView, StudyView):
+    pass
+
+
+class StudyLink(WorkLinkView, StudyView):
+    pass
 
 
 class StudyCancel(StudyView):
@@ -75,10 +92,10 @@ class StudyCancel(StudyView):
 
 
 class StudyRerun(StudyView):
-    @extend_schema(request=None, responses={202: StudySerializer, 400: INVALID})
+    @extend_schema(request=None, parameters=[KEY_PARAMETER], responses={202: StudySerializer, 400: INVALID})
     def post(self, request: Request, pk: int) -> Response:
         """Queue a new study with the same design and seed."""
-        return self.accepted(services.study_rerun(user_of(request), self.get_object()))
+        return self.accepted(partial(services.study_rerun, user_of(request), self.get_object()))
 
 
 class StudyText(StudyView):

@@ -23,7 +23,7 @@ class PaperForm(DeclaredForm):
         self.add_seed(0, SEED_HELP)
 
     def request(self) -> dict[str, Any]:
-        return {name: value for name, value in self.cleaned_data.items() if value is not None}
+        return {name: value for name in ("runs", "seed") if (value := self.cleaned_data[name]) is not None}
 
 
 class StudyForm(DeclaredForm):

@@ -7,6 +7,7 @@ from django.utils import timezone
 
 from estimation.analyses.studies.design import Design
 from webapp.jobs.models import UNFINISHED, Result, Status, Work
+from webapp.projects.models import DEFAULT_PROJECT, Project
 
 
 class Study(models.Model):
@@ -14,6 +15,10 @@ class Study(models.Model):
 
     title = models.CharField(max_length=250)
     owner = models.ForeignKey(settings.AUTH_USER_MODEL, on_delete=models.PROTECT, related_name="studies")
+    project = models.ForeignKey(Project, default=DEFAULT_PROJECT, on_delete=models.PROTECT, related_name="studies")
+    link_key = models.CharField(
+        max_length=40, null=True, blank=True, unique=True, help_text="The secret of its published link."
+    )
     analysis = models.CharField(max_length=40)
     paper = models.CharField(max_length=40, blank=True)
     request = models.JSONField(help_text="What was asked for, as the API takes it.")

@@ -27,12 +27,13 @@ class NewStudySerializer(VariationsSerializer):
     scenario = serializers.CharField(required=False)
     scenario_settings = serializers.DictField(required=False)
     runs = serializers.IntegerField(required=False, help_text="100 unless given, or a paper's own number.")
+    project = serializers.IntegerField(required=False, help_text="The shared one unless given.")
     title = serializers.CharField(max_length=MOST_TITLE_LENGTH, default="", allow_blank=True)
 
     def validate(self, given: dict[str, Any]) -> dict[str, Any]:
         if "paper" not in given and "scenario" not in given:
             raise serializers.ValidationError({"scenario": "Name a scenario, or a paper."})
-        if "paper" in given and (others := given.keys() - {"paper", "runs", "seed", "title"}):
+        if "paper" in given and (others := given.keys() - {"paper", "runs", "seed", "title", "project"}):
             raise serializers.ValidationError(dict.fromkeys(others, "A paper's study takes only runs and a seed."))
         return given
 
@@ -48,7 +49,7 @@ class StudySerializer(WorkSerializer):
     class Meta:
         model = Study
         fields = [
-            "id", "url", "page", "title", "owner",
+            "id", "url", "page", "title", "owner", "project", "link",
             "status", "progress", "stage", "error", "summary", "tables", "charts", "report", "typeset",
             "analysis", "request", "fits", "estimated_seconds", "versions", "created_at", "started_at", "finished_at",
         ]  # fmt: skip

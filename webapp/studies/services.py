@@ -14,21 +14,32 @@ from estimation.analyses.studies.papers import find_paper
 from estimation.analyses.studies.reporting import GLOSSARY
 from estimation.analyses.studies.tally import Tally
 from webapp.accounts.models import User
+from webapp.errors import TooMuchQueuedError
 from webapp.jobs import results
-from webapp.jobs.models import Result, Status
+from webapp.jobs.models import UNFINISHED, Result, Status
 from webapp.jobs.services import MOST_TITLE_LENGTH
+from webapp.pages import OnSaved, ignore_saved
+from webapp.projects.models import DEFAULT_PROJECT
 from webapp.reports.standalone import render_report
 from webapp.studies import transitions
 from webapp.studies.models import Batch, Study
 
+MOST_UNFINISHED = 10
 
-def study_submit(owner: User, request: Mapping[str, Any], title: str = "") -> Study:
+
+def study_submit(
+    owner: User,
+    request: Mapping[str, Any],
+    title: str = "",
+    project: int = DEFAULT_PROJECT,
+    saved: OnSaved = ignore_saved,
+) -> Study:
     """`request` names a `paper` or a `scenario`. Raises InputError before anything is stored."""
-    return _queue(owner, _design(request), request, title)
+    return _queue(owner, _design(request), request, title, project, saved)
 
 
-def study_rerun(owner: User, earlier: Study) -> Study:
-    return _queue(owner, earlier.design, earlier.request, earlier.title)
+def study_rerun(owner: User, earlier: Study, saved: OnSaved = ignore_saved) -> Study:
+    return _queue(owner, earlier.design, earlier.request, earlier.title, earlier.project_id, saved)
 
 
 def study_stage(study: Study, has_workers: bool) -> str:
@@ -62,7 +73,7 @@ def standalone_report(study: Study, result: Result) -> str:
 
 def sweep_of(request: Mapping[str, Any]) -> building.Sweep | None:
     sweep = request.get("sweep")
-    return building.Sweep(**sweep) if sweep else None
+    return building.Sweep(sweep["setting"], sweep["values"]) if sweep else None
 
 
 def _design(request: Mapping[str, Any]) -> Design:
@@ -80,12 +91,13 @@ def _design(request: Mapping[str, Any]) -> Design:
     )
 
 
-def _queue(owner: User, design: Design, request: Mapping[str, Any], title: str) -> Study:
+def _queue(owner: User, design: Design, request: Mapping[str, Any], title: str, project: int, saved: OnSaved) -> Study:
     parts = batches.plan_batches(design)
     with transaction.atomic():
         study = Study.objects.create(
             title=(title or design.title)[:MOST_TITLE_LENGTH],
             owner=owner,
+            project_id=project,
             analysis=design.analysis,
             paper=request.get("paper", ""),
             request=request,
@@ -93,6 +105,11 @@ def _queue(owner: User, design: Design, request: Mapping[str, Any], title: str) 
             fits=design.fits,
             estimated_seconds=sum(part.seconds for part in parts),
         )
+        saved([study.pk])
+        if Study.objects.filter(owner=owner, status__in=UNFINISHED).count() > MOST_UNFINISHED:
+            raise TooMuchQueuedError(
+                f"You have {MOST_UNFINISHED} unfinished studies, which is the limit. Wait, or cancel one."
+            )
         work = [Batch(study=study, index=index, part=asdict(part)) for index, part in enumerate(parts)]
         Batch.objects.bulk_create([*work, Batch(study=study, index=len(parts))], batch_size=500)
         transaction.on_commit(partial(transitions.send, study.pk), robust=True)

@@ -3,7 +3,7 @@ from typing import Any
 
 from django.contrib import messages
 from django.http import Http404, HttpRequest, HttpResponse
-from django.shortcuts import get_object_or_404, redirect, render
+from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.views.decorators.http import require_POST, require_safe
 
@@ -19,6 +19,9 @@ from webapp.jobs import results
 from webapp.jobs.models import Worker
 from webapp.jobs.views import first_choices, reading_and_analysis
 from webapp.pages import page_of, user_of
+from webapp.projects import access
+from webapp.projects.forms import project_field
+from webapp.projects.models import Role
 from webapp.reports.presentation import listed, result_context
 from webapp.studies import services, transitions
 from webapp.studies.forms import PaperForm, StudyForm
@@ -28,7 +31,10 @@ from webapp.studies.models import Study
 @require_safe
 def index(request: HttpRequest) -> HttpResponse:
     context = {
-        "page": page_of(request, Study.objects.select_related("owner").defer("design_json")),
+        "page": page_of(
+            request,
+            access.visible(user_of(request), Study.objects.select_related("owner", "project").defer("design_json")),
+        ),
         "analyses": catalogue.ANALYSES.values(),
         "papers": PAPERS.values(),
     }
@@ -40,17 +46,23 @@ def new(request: HttpRequest) -> HttpResponse:
 
 
 def change(request: HttpRequest, study_id: int) -> HttpResponse:
-    study = get_object_or_404(Study, pk=study_id)
-    return redirect("study-paper", study.paper) if study.paper else _scenario_form(request, study.request)
+    study = access.find(request, Study.objects.all(), study_id, Role.EDITOR)
+    return (
+        redirect("study-paper", study.paper)
+        if study.paper
+        else _scenario_form(request, study.request | {"project": study.project_id})
+    )
 
 
 def run_paper(request: HttpRequest, name: str) -> HttpResponse:
     if name not in PAPERS:
         raise Http404
     form = PaperForm(request.POST if request.method == "POST" else None)
+    form.add_field("project", project_field(user_of(request)))
     if form.is_valid():
         try:
-            return redirect(services.study_submit(user_of(request), {"paper": name, **form.request()}))
+            asked = {"paper": name, **form.request()}
+            return redirect(services.study_submit(user_of(request), asked, project=form.cleaned_data["project"]))
         except InputError as error:
             form.show(error)
     context = {"paper": PAPERS[name], "design": PAPERS[name].design(), "form": form}
@@ -59,7 +71,7 @@ def run_paper(request: HttpRequest, name: str) -> HttpResponse:
 
 def on_dataset(request: HttpRequest, dataset_id: int, analysis_name: str) -> HttpResponse:
     """Real data gives the same numbers in every run, so each method and value is one job."""
-    reading, analysis = reading_and_analysis(dataset_id, analysis_name)
+    reading, analysis = reading_and_analysis(request, dataset_id, analysis_name)
     form = StudyForm(request.POST or None, analysis, columns_of(reading), None, first_choices(analysis, reading))
     if form.is_valid():
         try:
@@ -72,9 +84,10 @@ def on_dataset(request: HttpRequest, dataset_id: int, analysis_name: str) -> Htt
 
 @require_safe
 def detail(request: HttpRequest, study_id: int) -> HttpResponse:
-    study = get_object_or_404(Study.objects.select_related("owner", "result"), pk=study_id)
+    study = access.find(request, Study.objects.select_related("owner", "project", "result"), study_id)
     context = {
         "study": study,
+        **access.rights(user_of(request), study),
         "design": study.design,
         "versions": study.versions,
         "charts_at": reverse("api:study", args=[study.pk]),
@@ -91,7 +104,7 @@ def detail(request: HttpRequest, study_id: int) -> HttpResponse:
 @require_safe
 def so_far(request: HttpRequest, study_id: int) -> HttpResponse:
     """Part of a page: the main tables, from the batches that have finished."""
-    tally = services.tally_of(get_object_or_404(Study, pk=study_id))
+    tally = services.tally_of(access.find(request, Study.objects.all(), study_id))
     fits = sum(cell.runs for cell in tally.all_cells())
     sheets = [sheet for sheet in sheets_of(tally) if not sheet.listing.folded] if fits else []
     context = {"fits": fits, "listings": [listed(sheet.listing, FrameSource(sheet.table)) for sheet in sheets]}
@@ -100,7 +113,7 @@ def so_far(request: HttpRequest, study_id: int) -> HttpResponse:
 
 @require_POST
 def cancel(request: HttpRequest, study_id: int) -> HttpResponse:
-    study = get_object_or_404(Study, pk=study_id)
+    study = access.find(request, Study.objects.all(), study_id, Role.EDITOR)
     if not transitions.cancel(study.pk):
         messages.info(request, "The study had already ended.")
     return redirect(study)
@@ -108,7 +121,7 @@ def cancel(request: HttpRequest, study_id: int) -> HttpResponse:
 
 @require_POST
 def rerun(request: HttpRequest, study_id: int) -> HttpResponse:
-    study = get_object_or_404(Study, pk=study_id)
+    study = access.find(request, Study.objects.all(), study_id, Role.EDITOR)
     try:
         return redirect(services.study_rerun(user_of(request), study))
     except InputError as error:
@@ -119,10 +132,12 @@ def rerun(request: HttpRequest, study_id: int) -> HttpResponse:
 def _scenario_form(request: HttpRequest, earlier: Mapping[str, Any]) -> HttpResponse:
     analysis, scenario = scenario_or_404(earlier["scenario"])
     form = StudyForm(request.POST or None, analysis, [], scenario, {"settings": scenario.suggested, **earlier})
+    form.add_field("project", project_field(user_of(request), earlier.get("project")))
     if form.is_valid():
         try:
             asked = {"scenario": scenario.name, **form.request()}
-            return redirect(services.study_submit(user_of(request), asked, form.cleaned_data["title"]))
+            title, project = form.cleaned_data["title"], form.cleaned_data["project"]
+            return redirect(services.study_submit(user_of(request), asked, title, project))
         except InputError as error:
             form.show(error)
     context = {"analysis": analysis, "scenario": scenario, "form": form}

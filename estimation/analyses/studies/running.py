@@ -19,14 +19,16 @@ SECONDS_WORTH_A_PROCESS = 5
 def run_study(design: Design, processes: int = 1, progress: Progress = ignore_progress) -> Report:
     batches = plan_batches(design)
     total, done = sum(batch.seconds for batch in batches), 0.0
-    _warm_up(design.analysis)  # compiled once here, and not in every process
+    catalogue.warm_up(design.analysis)  # compiled once here, and not in every process
     tally = Tally(design)
     work = partial(run_batch, design, progress=ignore_progress)
     with ExitStack() as stack:
         contents = map(work, batches)
         if (processes := min(processes, int(total / SECONDS_WORTH_A_PROCESS))) > 1:
             # Not forked: polars has threads by now, and a fork would copy their locks.
-            pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _warm_up, (design.analysis,))
+            pool = ProcessPoolExecutor(
+                processes, multiprocessing.get_context("spawn"), catalogue.warm_up, (design.analysis,)
+            )
             stack.callback(pool.shutdown, cancel_futures=True)
             contents = map(bytes, pool.map(work, batches))
         for batch, content in zip(batches, contents, strict=True):
@@ -34,7 +36,3 @@ def run_study(design: Design, processes: int = 1, progress: Progress = ignore_pr
             done += batch.seconds
             progress(done / total)
     return study_report(tally)
-
-
-def _warm_up(analysis: str) -> None:
-    catalogue.find_analysis(analysis).warm_up()

@@ -12,8 +12,8 @@ function switchTheme() {
 // A double click must not queue a job twice.
 function submitOnce(form) {
   form.addEventListener("submit", (event) => {
-    if (form.ariaBusy) event.preventDefault();
-    form.ariaBusy = "true";
+    if (form.ariaBusy || (form.dataset.confirm && !confirm(form.dataset.confirm))) event.preventDefault();
+    else form.ariaBusy = "true";
   });
   addEventListener("pageshow", () => (form.ariaBusy = null));
 }
@@ -61,12 +61,12 @@ function watchJob(panel) {
   const bar = panel.querySelector("progress");
   const badge = document.querySelector("[data-status]");
   let isTyping = false;
-  document.querySelector("[data-keeps-page]")?.addEventListener("input", () => (isTyping = true));
+  all("[data-keeps-page]").forEach((form) => form.addEventListener("input", () => (isTyping = true)));
 
   async function poll(delay) {
     try {
       const response = await fetch(panel.dataset.watch);
-      if (response.status === 401) return location.reload();
+      if ([401, 404].includes(response.status)) return location.reload();
       if (!response.ok) throw new Error(response.statusText);
       const job = await response.json();
       badge.className = `status ${job.status}`;

@@ -8,8 +8,9 @@ from argparse import ArgumentParser
 from collections.abc import Callable
 from typing import Any
 
+from django.conf import settings
 from django.core.management import CommandError
-from django.db import connections
+from django.db import DatabaseError, connections
 from django.urls import reverse
 from filelock import Timeout
 
@@ -73,7 +74,8 @@ class Command(KalmanacCommand):
         finally:
             for child in reversed(self.children):
                 child.stop(PATIENCE_SECONDS)
-            recovery.sign_off(worker_name)
+            with contextlib.suppress(DatabaseError):  # then the recovery finds its jobs silent
+                recovery.sign_off(worker_name)
             self.stdout.write("Kalmanac has stopped.")
 
     def _start(self, child: Child) -> None:
@@ -87,7 +89,7 @@ class Command(KalmanacCommand):
             time.sleep(WATCH_SECONDS)
 
     def _announce(self, host: str, port: int) -> None:
-        site = f"http://{f'[{host}]' if ':' in host else host}:{port}"
+        site = settings.PUBLIC_URL or f"http://{f'[{host}]' if ':' in host else host}:{port}"
         lines = [f"Kalmanac is running at {site}/"]
         if code := setup_code():
             lines += [f"Create the first account, once, at {site}{reverse('setup', args=[code])}"]

@@ -1,0 +1,78 @@
+import json
+import subprocess
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from tests.system.service import Service
+
+ARCHIVES = Path(__file__).parent / "archives"
+
+
+def everything(service):
+    """All that the API gives, by address."""
+    found = {}
+    for kind in ("projects", "datasets", "jobs", "studies"):
+        for item in service.get(f"{kind}/").json()["results"]:
+            tables = [formats["csv"] for formats in item.get("tables", {}).values()]
+            files = [f"{item['url']}original/"] if item.get("size") else []
+            comments = [f"{item['url']}comments/"] if kind == "jobs" else []
+            for url in (item["url"], *tables, *item.get("charts", {}).values(), *files, *comments):
+                found[url.removeprefix(service.url)] = service.get(url).content.replace(service.url.encode(), b"")
+    return found
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory, prices_csv):
+    """A backup from SQLite, taken while it served, with the user's account and all that it held."""
+    with Service(tmp_path_factory.mktemp("original"), "--workers", "1", DATABASE_URL="") as service:
+        project = service.post("projects/", name="Private")["id"]
+        dataset = service.request("POST", "datasets/", files={"file": ("é.csv", prices_csv)}, data={"project": project})
+        job = service.post("jobs/", analysis="volatility", dataset=dataset.json()["id"], tags=["kept"])["id"]
+        service.post(f"jobs/{job}/comments/", text="A remark")
+        study = service.post("studies/", scenario="garch-paper", scenario_settings={"length": 100}, runs=2)["id"]
+        service.finished(job), service.finished(study, kind="studies")
+        service.request("PUT", f"jobs/{job}/link/")
+        assert service.command("backup", "backup.zip").returncode == 0
+        assert "left as it is" in service.command("backup", "backup.zip").stderr
+        assert "is in use" in service.command("restore", "backup.zip").stderr
+        return service.folder / "backup.zip", service.account, everything(service)
+
+
+def test_a_restored_archive_gives_identical_answers_and_takes_new_work(original, tmp_path):
+    """Under `make test-postgres` this goes from SQLite to PostgreSQL."""
+    backup, account, expected = original
+    assert not backup.stat().st_mode & 0o077
+    service = Service(tmp_path, "--workers", "0")
+    (tmp_path / "half.zip").write_bytes(backup.read_bytes()[:-200])
+    assert "Nothing was restored" in service.command("restore", "half.zip").stderr
+    subprocess.run([service.program, "restore", "-"], input=backup.read_bytes(), env=service.environment, check=True)
+    service.account = account
+    with service:
+        assert everything(service) == expected
+        assert service.get("jobs/", search="kept").json()["count"] == 1
+        again = subprocess.check_output([service.program, "backup", "-"], env=service.environment)
+        assert (service.post("jobs/1/rerun/")["id"], service.post("projects/", name="Third")["id"]) == (2, 3)
+    (tmp_path / "again.zip").write_bytes(again)
+    first, second = zipfile.ZipFile(backup), zipfile.ZipFile(tmp_path / "again.zip")
+    assert first.read("tables_chunk.jsonl") == second.read("tables_chunk.jsonl")
+
+
+@pytest.mark.parametrize("archive", sorted(ARCHIVES.glob("*.zip")), ids=lambda path: path.stem)
+def test_an_archive_stored_by_a_release_opens_whole(archive, tmp_path):
+    """Never remake one of these files. A release with a new format adds its own, with make_archive.py."""
+    expected = json.loads(archive.with_suffix(".json").read_text())
+    service = Service(tmp_path, "--workers", "0")
+    assert service.command("restore", archive).returncode == 0
+    service.account = [expected["token"]]
+    with service:
+        for route, stored in expected["results"].items():
+            work = service.get(route).json()
+            assert (work["summary"], list(work["charts"])) == (stored["summary"], stored["charts"])
+            for name, last_line in stored["tables"].items():
+                assert service.get(work["tables"][name]["csv"]).text.splitlines()[-1] == last_line
+            assert "plotly.js" in service.get(work["report"]).text  # which draws every chart and listing
+            assert service.session.get(work["link"]).ok
+            assert service.post(f"{route}rerun/")["status"] == "queued"
+        assert service.get("datasets/1/original/").text == expected["upload"]

@@ -1,0 +1,28 @@
+"""The base of the API's views of datasets, jobs and studies."""
+
+from typing import Any
+
+from django.db.models import QuerySet
+from rest_framework import generics
+from rest_framework.permissions import SAFE_METHODS
+from rest_framework.request import Request
+
+from webapp.pages import user_of
+from webapp.projects import access
+from webapp.projects.models import Role
+
+
+class ProjectScopedView(generics.GenericAPIView[Any]):
+    """For whatever lives in a project: members may read it, and editors may change it."""
+
+    role_to_write = Role.EDITOR
+
+    def get_queryset(self) -> QuerySet[Any]:
+        items = super().get_queryset()
+        return (
+            items.none() if getattr(self, "swagger_fake_view", False) else access.visible(user_of(self.request), items)
+        )
+
+    def check_object_permissions(self, request: Request, obj: Any) -> None:
+        if request.method not in SAFE_METHODS:
+            access.require(user_of(request), obj.project_id, self.role_to_write)

@@ -1,0 +1,13 @@
+"""Refusals that are about the state of things, and not about a field of the request."""
+
+
+class RefusalError(Exception):
+    status: int
+
+
+class ConflictError(RefusalError):
+    status = 409
+
+
+class TooMuchQueuedError(RefusalError):
+    status = 429

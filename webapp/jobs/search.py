@@ -1,0 +1,44 @@
+"""Finding jobs by the beginnings of their words, in a time that does not grow with the archive."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from django.db.models import Exists, OuterRef
+
+from webapp.jobs.models import Job, JobQuerySet, Word
+
+MOST_SEARCH_WORDS = 10
+MOST_WORD_LENGTH = 40
+FEW_JOBS = 500
+# Chinese and Japanese put no blanks between words, so each sign counts as one.
+WORD = re.compile(r"[\u3040-\u9fff]|[^\W_\u3040-\u9fff]+")
+
+
+def words_of(text: str) -> list[bytes]:
+    """In lower case and without accents."""
+    plain = "".join(sign for sign in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(sign))
+    return list(dict.fromkeys(word[:MOST_WORD_LENGTH].encode() for word in WORD.findall(plain)))
+
+
+def index(job: Job, tags: Iterable[str]) -> None:
+    """Call this in the transaction that changes any of these."""
+    texts = [job.title, job.notes, job.dataset.name, job.analysis, job.method, job.owner.username, *tags]
+    job.words.all().delete()
+    Word.objects.bulk_create([Word(job=job, text=word) for word in words_of(" ".join(texts))], batch_size=400)
+
+
+def with_words(jobs: JobQuerySet, text: str) -> JobQuerySet:
+    """A rare word names its jobs. A common one is checked job by job, which soon fills a page."""
+    if not (words := words_of(text)[:MOST_SEARCH_WORDS]):
+        return jobs.none()
+    for word in words:
+        # No byte of UTF-8 is 0xff.
+        matches = Word.objects.filter(text__gte=word, text__lt=word + b"\xff")
+        some = list(matches.values_list("job", flat=True)[: FEW_JOBS + 1])
+        jobs = (
+            jobs.filter(pk__in=some)
+            if len(some) <= FEW_JOBS
+            else jobs.filter(Exists(matches.filter(job=OuterRef("pk"))))
+        )
+    return jobs

@@ -1,0 +1,1 @@
+"""Looking after the service: its status, and backups."""

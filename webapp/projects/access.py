@@ -1,0 +1,75 @@
+"""Who may see and change what. Every page and route that names a dataset, a job or a study asks here.
+
+What a user may not see answers 404, so that its existence stays private. What they may see but not change answers 403.
+"""
+
+from typing import Any, TypeVar
+
+from django.core.exceptions import PermissionDenied
+from django.db.models import Model, QuerySet
+from django.http import HttpRequest
+from django.shortcuts import get_object_or_404
+from rest_framework.request import Request
+
+from estimation.core.errors import InputError
+from webapp.accounts.models import User
+from webapp.pages import user_of
+from webapp.projects.models import DEFAULT_PROJECT, Project, Role
+
+Item = TypeVar("Item", bound=Model)
+Items = TypeVar("Items", bound=QuerySet[Any])
+
+
+def roles_of(user: User) -> dict[int, Role]:
+    """By project. An admin owns every one, so that none is orphaned when its owner leaves."""
+    if user.is_superuser:
+        return dict.fromkeys(Project.objects.values_list("pk", flat=True), Role.OWNER)
+    return {DEFAULT_PROJECT: Role.EDITOR} | {
+        pk: Role(role) for pk, role in user.memberships.values_list("project", "role")
+    }
+
+
+def has_role(user: User, project_id: int, least: Role) -> bool:
+    return _reaches(roles_of(user).get(project_id), least)
+
+
+def require(user: User, project_id: int, least: Role) -> None:
+    if not has_role(user, project_id, least):
+        raise PermissionDenied(f"Only {'an editor or ' * (least == Role.EDITOR)}an owner of the project may do this.")
+
+
+def projects_of(user: User, least: Role = Role.VIEWER) -> QuerySet[Project]:
+    return Project.objects.filter(pk__in=[pk for pk, role in roles_of(user).items() if _reaches(role, least)])
+
+
+def visible(user: User, items: Items) -> Items:
+    return items if user.is_superuser else items.filter(project_id__in=list(roles_of(user)))
+
+
+def find(request: HttpRequest | Request, items: QuerySet[Item], pk: int, least: Role = Role.VIEWER) -> Item:
+    found: Any = get_object_or_404(visible(user_of(request), items), pk=pk)
+    if least != Role.VIEWER:
+        require(user_of(request), found.project_id, least)
+    return found  # type: ignore[no-any-return]
+
+
+def destination(user: User, project_id: int | None) -> int:
+    """The project into which new work goes."""
+    if project_id is not None and project_id not in roles_of(user):
+        raise InputError(f"There is no project {project_id}.", "project")
+    require(user, project_id or DEFAULT_PROJECT, Role.EDITOR)
+    return project_id or DEFAULT_PROJECT
+
+
+def may_remove(user: User, item: Any) -> bool:
+    """Editors delete and move their own work, and owners anyone's."""
+    return has_role(user, item.project_id, Role.EDITOR if item.owner_id == user.pk else Role.OWNER)
+
+
+def rights(user: User, item: Any) -> dict[str, bool]:
+    """For a page, which offers only what will be allowed."""
+    return {"can_edit": has_role(user, item.project_id, Role.EDITOR), "can_remove": may_remove(user, item)}
+
+
+def _reaches(role: Role | None, least: Role) -> bool:
+    return role is not None and Role.values.index(role) >= Role.values.index(least)

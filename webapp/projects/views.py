@@ -1,0 +1,126 @@
+from typing import Any
+
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.views.decorators.http import require_POST, require_safe
+
+from estimation.core.errors import InputError
+from webapp.accounts.models import User
+from webapp.datasets.models import Dataset
+from webapp.errors import ConflictError
+from webapp.jobs.models import Job
+from webapp.pages import user_of
+from webapp.projects import access, removal, services
+from webapp.projects.forms import MemberForm, ProjectForm
+from webapp.projects.models import Project, Role
+from webapp.studies.models import Study
+
+RECENT_JOBS = 10
+
+
+def index(request: HttpRequest) -> HttpResponse:
+    user = user_of(request)
+    form = ProjectForm(request.POST if request.method == "POST" else None)
+    if form.is_valid():
+        return redirect(services.project_create(user, form.cleaned_data["name"]))
+    roles = access.roles_of(user)
+    context = {"projects": [(project, roles.get(project.pk)) for project in access.projects_of(user)], "form": form}
+    return render(request, "projects/index.html", context, status=400 if form.errors else 200)
+
+
+@require_safe
+def detail(request: HttpRequest, project_id: int) -> HttpResponse:
+    project = find_project(request, project_id)
+    role = access.roles_of(user_of(request))[project.pk]
+    context = {
+        "project": project,
+        "role": role,
+        "members": project.members.select_related("user"),
+        "roles": Role.choices,
+        "people": User.objects.filter(is_active=True).order_by("username"),
+        "member_form": MemberForm(),
+        "name_form": ProjectForm(initial={"name": project.name}),
+        "jobs": Job.objects.for_listing().filter(project=project)[:RECENT_JOBS],
+    }
+    return render(request, "projects/detail.html", context)
+
+
+@require_POST
+def rename(request: HttpRequest, project_id: int) -> HttpResponse:
+    project, form = find_project(request, project_id, Role.OWNER), ProjectForm(request.POST)
+    if form.is_valid():
+        Project.objects.filter(pk=project.pk).update(**form.cleaned_data)
+    else:
+        messages.error(request, "A project's name has from 1 to 80 characters.")
+    return redirect(project)
+
+
+@require_POST
+def set_member(request: HttpRequest, project_id: int) -> HttpResponse:
+    project, form = find_project(request, project_id, Role.OWNER), MemberForm(request.POST)
+    try:
+        if not form.is_valid():
+            raise InputError("Give a user's name and a role.")
+        role = form.cleaned_data["role"]
+        services.member_set(project, form.cleaned_data["user"], Role(role) if role else None)
+    except (InputError, ConflictError) as error:
+        messages.error(request, str(error))
+    return redirect(project) if project.pk in access.roles_of(user_of(request)) else redirect("projects")
+
+
+def delete_project(request: HttpRequest, project_id: int) -> HttpResponse:
+    project = find_project(request, project_id, Role.OWNER)
+    if request.method == "POST":
+        services.project_delete(project)
+        return _deleted(request, project, "projects")
+    return render(request, "projects/confirm.html", {"item": project, "noun": "project", "verb": "Delete"})
+
+
+def delete_work(request: HttpRequest, pk: int, model: type[Job] | type[Study]) -> HttpResponse:
+    work: Any = access.find(request, model.objects.all(), pk, Role.EDITOR)
+    if request.method == "POST":
+        removal.work_delete(user_of(request), work)
+        return _deleted(request, work, "archive" if model is Job else "studies")
+    return render(request, "projects/confirm.html", {"item": work, "noun": model.__name__.lower(), "verb": "Delete"})
+
+
+def remove_dataset(request: HttpRequest, dataset_id: int, verb: str) -> HttpResponse:
+    """Asks first, and names whose jobs would go along."""
+    user, dataset = user_of(request), access.find(request, Dataset.objects.all(), dataset_id, Role.EDITOR)
+    if request.method == "POST":
+        with_jobs: removal.WithJobs = "all" if request.POST.get("with_others") else "mine"
+        if verb == "Delete":
+            removal.dataset_delete(user, dataset, with_jobs, _number(request, "jobs_seen"))
+            return _deleted(request, dataset, "datasets")
+        removal.dataset_move(user, dataset, _number(request, "project"), with_jobs)
+        return redirect(dataset)
+    counts = removal.jobs_by_owner(dataset)
+    context = {
+        "item": dataset,
+        "noun": "dataset",
+        "verb": verb,
+        "counts": counts,
+        "jobs_seen": sum(counts.values()),
+        "has_others": bool(counts.keys() - {user.username}),
+        "is_owner": access.has_role(user, dataset.project_id, Role.OWNER),
+        "projects": access.projects_of(user, Role.EDITOR).exclude(pk=dataset.project_id),
+    }
+    return render(request, "projects/confirm.html", context)
+
+
+def find_project(request: Any, project_id: int, least: Role = Role.VIEWER) -> Project:
+    project = get_object_or_404(access.projects_of(user_of(request)), pk=project_id)
+    access.require(user_of(request), project.pk, least)
+    return project
+
+
+def _number(request: HttpRequest, name: str) -> int:
+    if not (text := request.POST.get(name, "")[:18]).isdecimal():
+        raise ConflictError("The form was incomplete. Open it again.")
+    return int(text)
+
+
+def _deleted(request: HttpRequest, item: object, route: str) -> HttpResponse:
+    messages.success(request, f"“{item}” was deleted.")
+    return redirect(route)

@@ -1,0 +1,1 @@
+"""Results that are published by a read-only link."""

@@ -1,0 +1,16 @@
+from django.urls import path, re_path
+
+from webapp.api.files import EXTENSION
+from webapp.jobs.models import Job
+from webapp.sharing import views
+from webapp.studies.models import Study
+
+urlpatterns = [
+    path("jobs/<int:pk>/link/", views.set_link, {"model": Job}, name="job-link"),
+    path("studies/<int:pk>/link/", views.set_link, {"model": Study}, name="study-link"),
+    path("shared/<slug:key>/", views.page, name="shared"),
+    path("shared/<slug:pk>/charts/<slug:name>/", views.Chart.as_view(), name="shared-chart"),
+    re_path(
+        rf"^shared/(?P<pk>[\w-]+)/tables/(?P<name>[\w-]+)\.{EXTENSION}$", views.Table.as_view(), name="shared-table"
+    ),
+]
