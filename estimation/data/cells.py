@@ -1,12 +1,15 @@
 """What one cell of text looks like."""
 
+import re
 from typing import Literal
 
-from estimation.data import dates, numerals
+from estimation.data import clocks, dates, numerals
 
 CellKind = Literal["empty", "missing", "number", "complex", "date", "clock", "word"]
 VALUE_KINDS = ("number", "complex", "date", "clock")
 
+# Each language has its own: #VALUE! is #WERT! and #¡VALOR!.
+SPREADSHEET_ERROR = r"#(?:(?i:n/?a(?: .{1,20})?|n/?[vd])|[¡¿]?[A-ZА-Я/0]{3,9}[!?]|Н/Д)"
 MISSING_MARKS = frozenset(
     (
         *("", ".", "..", "...", "-", "--", "–", "—", "?", ":", "\\n"),
@@ -23,7 +26,7 @@ def kind_of_cell(cell: str) -> CellKind:
         return "empty"
     if len(cell) > 80:
         return "word"
-    if cell.lower() in MISSING_MARKS:
+    if cell.lower() in MISSING_MARKS or (cell[0] == "#" and re.fullmatch(SPREADSHEET_ERROR, cell)):
         return "missing"
     if numerals.is_number(cell):
         return "number"
@@ -31,4 +34,4 @@ def kind_of_cell(cell: str) -> CellKind:
         return "date"
     if numerals.is_complex(cell):
         return "complex"
-    return "clock" if dates.is_clock(cell) else "word"
+    return "clock" if clocks.is_clock(cell) else "word"

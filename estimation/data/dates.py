@@ -6,33 +6,33 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from estimation.data import clocks
 from estimation.data.options import DateOrder
 
-MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-# Only abbreviations with one meaning: IST, CST and BST each have several.
-ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
-ZONE_HOURS |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+# How the months' names begin in English, German, French, Spanish, Italian, Portuguese and Dutch.
+MONTH_STEMS = (
+    *("jan jän ene gen", "feb fév fev", "mar mär mrz mrt maa", "apr avr abr", "may mai mag mei", "jun juin giu"),
+    *("jul juil lug", "aug aoû aou ago", "sep set", "oct okt out ott", "nov", "dec dez déc dic"),
+)
+MONTHS = {stem: str(number) for number, stems in enumerate(MONTH_STEMS, 1) for stem in stems.split()}
 FIRST_SHORT_YEAR = 1950
 
-_MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]*\.?"
-_GAP = r"(?:\s*[-/.,年月]\s*|\s+)"
+_STEM = "|".join(MONTHS)
+_MONTH = rf"(?:{_STEM})[a-zçéû]*\.?"
+_GAP = r"(?:\s*[-/.,年月]\s*|\s+(?:de\s+)?)"
 _DAY_FORMS = (
-    rf"(?P<a>[0-9]{{1,4}})(?:st|nd|rd|th)?{_GAP}(?P<b>[0-9]{{1,2}}|{_MONTH}){_GAP}(?P<c>[0-9]{{1,4}})日?",
+    rf"(?P<a>[0-9]{{1,4}})(?:st|nd|rd|th)?{_GAP}(?P<b>[0-9]{{1,2}}|{_MONTH}){_GAP}(?P<c>[0-9]{{1,4}})[日.]?",
     rf"(?P<named>{_MONTH}){_GAP}(?P<named_day>[0-9]{{1,2}})(?:st|nd|rd|th)?{_GAP}(?P<named_year>[0-9]{{4}}|[0-9]{{2}})",
     rf"(?P<tight_day>[0-9]{{1,2}})(?P<tight>{_MONTH})(?P<tight_year>[0-9]{{4}}|[0-9]{{2}})",
     r"(?P<packed>[12][0-9]{3}[01][0-9][0-3][0-9])",
-    r"(?P<period_year>[12][0-9]{3})"
-    rf"(?:(?:[-/: ]?q(?P<quarter>[1-4]))|(?:[-/]|m)(?P<month>[01]?[0-9])|[- ](?P<month_name>{_MONTH}))",
+    r"(?P<period_year>[12][0-9]{3})(?:[-/: ]?q(?P<quarter>[1-4])|[-/m年](?P<month>[01]?[0-9])月?"
+    rf"|:(?P<colon_month>[01][0-9])|[- ](?P<month_name>{_MONTH}))",
     rf"(?:q(?P<quarter_first>[1-4])|(?P<month_first>[01]?[0-9]|{_MONTH}))[-/ ](?P<year_last>[12][0-9]{{3}})",
+    rf"(?P<short_month>{_MONTH})[- ](?P<short_year>[0-9]{{2}})",
 )
-CLOCK = (
-    r"(?P<hour>[0-2]?[0-9]):(?P<minute>[0-5][0-9])(?::(?P<second>[0-5][0-9](?:[.,][0-9]+)?))?"
-    r"\s*(?P<half>[ap])?(?:\.?m\.?)?"
-)
-_PACKED_CLOCK = r"(?P<packed_clock>[0-2][0-9][0-5][0-9][0-5][0-9])"
-_ZONE = r"(?P<zone>[a-z]{1,4})?\s*(?:(?P<sign>[-+])(?P<zone_hours>[0-9]{1,2}):?(?P<zone_minutes>[0-9]{2})?)?"
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
-PATTERN = rf"^{_WEEKDAY}(?:{'|'.join(_DAY_FORMS)})(?:(?:t|_|,?\s+)(?:{CLOCK}|{_PACKED_CLOCK})\s*{_ZONE}|z)?$"
+_DAY = rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?(?:{'|'.join(_DAY_FORMS)})z?"
+_BEFORE_CLOCK = r"(?:t|_|,?\s+)"
+_YEAR_AFTER_CLOCK = r"( [0-9]{2}:[0-9:.]+(?: [a-z]{3,4})?)( [12][0-9]{3})$"  # as C's ctime writes it
 ISO_FORMATS = {
     r"[0-9]{4}-[0-9]{2}-[0-9]{2}": "%Y-%m-%d",
     r"[0-9]{4}-[0-9]{2}-[0-9]{2} [0-9]{2}:[0-9]{2}:[0-9]{2}": "%Y-%m-%d %H:%M:%S",
@@ -42,17 +42,14 @@ ISO_FORMATS = {
 }
 MICROSECONDS = pl.Datetime("us")
 
-_ANY_DATE = re.compile(PATTERN)
-_ANY_CLOCK = re.compile(f"{CLOCK}$")
+_ANY_DATE = re.compile(f"{_DAY}(?:{_BEFORE_CLOCK}{clocks.ZONED_CLOCK})?")
 
 
 def is_date(cell: str) -> bool:
     """Three numbers that only blanks or commas part, such as 1 2 3, are not taken for one."""
-    return bool(_ANY_DATE.match(cell.lower())) and not re.fullmatch(r"[0-9\s,]*(\.[0-9\s,]*)?", cell)
-
-
-def is_clock(cell: str) -> bool:
-    return bool(_ANY_CLOCK.match(cell.lower()))
+    if re.fullmatch(r"[0-9\s,]*(\.[0-9\s,]*)?", cell) and not re.fullmatch(r"[0-9]{8} [0-9]{6}", cell):
+        return False
+    return bool(_ANY_DATE.fullmatch(re.sub(_YEAR_AFTER_CLOCK, r"\2\1", cell.lower())))
 
 
 @dataclass(frozen=True)
@@ -61,6 +58,7 @@ class ParsedDates:
     order: DateOrder | None = None  # where the cells left it open
     doubt: str | None = None  # a cell that another order reads as another date
     has_short_years: bool = False
+    is_half_swapped: bool = False
     has_zones: bool = False
     unknown_zone: str | None = None
 
@@ -79,96 +77,54 @@ def parse_iso(cells: pl.Series) -> pl.Series | None:
 
 
 def parse_dates(cells: pl.Series, order: DateOrder | None) -> ParsedDates:
-    parts = cells.str.to_lowercase().str.extract_groups(PATTERN).struct.unnest()
+    day_texts, clock_texts = _day_and_clock(cells)
+    # Many rows share a day, so each is parsed once.
+    spellings = day_texts.drop_nulls().unique(maintain_order=True)
+    parts = spellings.str.extract_groups(f"^{_DAY}$").struct.unnest()
     is_open = pl.col("a").str.len_chars().le(2) & pl.col("b").str.contains("^[0-9]")
-    open_cells = cells.filter(parts.select(is_open).to_series())
+    open_cells = spellings.filter(parts.select(is_open).to_series())
     doubt = None
     if open_cells.len() and order is None:
-        order, doubt = _likeliest_order(cells, parts, open_cells)
+        order, doubt = _likeliest_order(spellings, parts, open_cells)
     days = _days(parts, order or "day-first")
+    values = day_texts.replace_strict(spellings, days, default=None, return_dtype=pl.Date)
 
-    second = pl.coalesce(pl.col("second").str.replace(",", "."), pl.col("packed_clock").str.slice(4, 2), pl.lit("0"))
-    hour = pl.coalesce("hour", pl.col("packed_clock").str.slice(0, 2), pl.lit("0"))
-    minute = pl.coalesce("minute", pl.col("packed_clock").str.slice(2, 2), pl.lit("0"))
-    offset = (_whole("zone_hours") * 60 + _whole("zone_minutes").fill_null(0)) * (pl.col("sign") + "1").cast(pl.Int64)
-    named_offset = pl.col("zone").replace_strict(ZONE_HOURS, default=None, return_dtype=pl.Int64) * 60
-    clock = parts.select(time=_microseconds(hour, minute, second), minutes_east=pl.coalesce(offset, named_offset))
+    clock = clocks.parse_zoned(clock_texts)
     # Daily data is often stamped with local midnight, which in UTC may fall on the day before.
-    if (clock["time"] != 0).any():
-        shift = clock["time"] - clock["minutes_east"].fill_null(0) * 60_000_000
-        days = (days.cast(MICROSECONDS).to_physical() + shift).cast(MICROSECONDS)
-    unknown = parts["zone"].filter(clock["minutes_east"].is_null()).drop_nulls()
-    years = parts.select(pl.coalesce("named_year", "tight_year", pl.when(pl.col("a").str.len_chars() <= 2).then("c")))
+    if (clock["time"].ne_missing(0) & clock_texts.is_not_null()).any():
+        shift = clock["time"] - clock["minutes_east"].fill_null(0) * 60 * clocks.SECOND
+        values = (values.cast(MICROSECONDS).to_physical() + shift).cast(MICROSECONDS)
+    unknown = clock["zone"].drop_nulls()
+    short_year = pl.coalesce(
+        "named_year", "tight_year", "short_year", pl.when(pl.col("a").str.len_chars() <= 2).then("c")
+    )
+    # A spreadsheet set to another country converts the dates that it can, wrongly, and leaves the others as text.
+    converted = days.filter(parts["a"].str.len_chars() == 4).dt.day()
     return ParsedDates(
-        values=days,
+        values=values,
         order=order if open_cells.len() else None,
-        doubt=doubt,
-        has_short_years=bool((years.to_series().str.len_chars() <= 2).any()),
-        has_zones=days.dtype != pl.Date and bool((clock["minutes_east"] != 0).any()),
+        doubt=cells.filter(day_texts == doubt)[0] if doubt else None,
+        has_short_years=bool((parts.select(short_year).to_series().str.len_chars() <= 2).any()),
+        is_half_swapped=bool(len(open_cells) and len(converted) and (converted <= 12).all()),
+        has_zones=values.dtype != pl.Date and bool((clock["minutes_east"] != 0).any()),
         unknown_zone=unknown[0].upper() if len(unknown) else None,
     )
 
 
-def parse_clock(cells: pl.Series) -> pl.Series:
-    """Times of day as microseconds since midnight."""
-    parts = cells.str.to_lowercase().str.extract_groups(f"^{CLOCK}$").struct.unnest()
-    second = pl.col("second").str.replace(",", ".").fill_null("0")
-    return parts.select(_microseconds(pl.col("hour"), pl.col("minute"), second)).to_series()
-
-
-def from_numbers(values: pl.Series, name_says_date: bool, allow_years: bool) -> tuple[pl.Series, str] | None:
-    """Numbers that stand for dates, recognised by their size, with the name of their form."""
-    least, most = values.min(), values.max()
-    if not isinstance(least, int | float) or not isinstance(most, int | float):
-        return None
-    is_whole = bool((values == values.round()).all())
-    packed_forms = (
-        ("%Y%m%d%H%M%S", 10**10, "yyyymmddhhmmss"),
-        ("%Y%m%d%H%M", 10**8, "yyyymmddhhmm"),
-        ("%Y%m%d", 10**4, "yyyymmdd"),
-    )
-    for form, scale, title in packed_forms:
-        if is_whole and least >= 1800 * scale and most < 2200 * scale:
-            packed = values.cast(pl.Int64).cast(pl.String).str.to_datetime(form, strict=False)
-            if packed.null_count() == values.null_count():
-                return packed, title
-    for unit, scale in (("seconds", 1), ("milliseconds", 10**3), ("microseconds", 10**6), ("nanoseconds", 10**9)):
-        # Judged by the latest value, from 1985 on, since a series may begin before 1970.
-        if 4.7e8 * scale <= most < 4.2e9 * scale and least > -4.2e9 * scale and not 0 <= least < 1e6 * scale:
-            return from_epoch(values, scale), f"{unit} since 1970"
-    if name_says_date and least >= 3_000 and most < 80_000:
-        # To the millisecond, which is as fine as spreadsheets keep time.
-        return from_epoch(((values - 25_569) * 86_400_000).round(), 1_000), "a spreadsheet's day numbers"
-    if name_says_date and least >= 657_000 and most < 804_000:
-        return from_epoch(((values - 719_529) * 86_400_000).round(), 1_000), "MATLAB's day numbers"
-    if name_says_date and is_whole and least >= 180_001 and most <= 220_012:
-        months = (values.cast(pl.Int64) * 100 + 1).cast(pl.String).str.to_date("%Y%m%d", strict=False)
-        return (months, "yyyymm") if months.null_count() == values.null_count() else None
-    if allow_years and is_whole and least >= 1000 and most < 3000:
-        return (values.cast(pl.Int64).cast(pl.String) + "-01-01").str.to_date("%Y-%m-%d"), "years"
-    return None
-
-
-def from_epoch(values: pl.Series, per_second: int) -> pl.Series:
-    microseconds = (values.cast(pl.Float64) * (1e6 / per_second)).round().cast(pl.Int64, strict=False)
-    return in_calendar(microseconds)
+def _day_and_clock(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """In lower case. Where only some cells have a time of day, the others are at midnight."""
+    cells = cells.str.to_lowercase()
+    if cells.head(100).str.contains(_YEAR_AFTER_CLOCK).any():
+        cells = cells.str.replace(_YEAR_AFTER_CLOCK, "${2}${1}")
+    days = cells.str.replace(_BEFORE_CLOCK + r"(?:[0-9]{1,2}:|[0-9]{6}).*", "")
+    times = cells.to_frame("cell").select(pl.col("cell").str.strip_prefix(pl.lit(days)).str.strip_chars_start("t_, \t"))
+    return days, times.to_series().replace("", "00:00" if (times.to_series() != "").any() else None)
 
 
 def in_calendar(microseconds: pl.Series) -> pl.Series:
     """As times, with null outside the years 1 to 9999, which Python cannot show."""
     inside = microseconds.is_between(-62_135_596_800 * 10**6, 253_402_300_799 * 10**6)
     return (microseconds if inside.all() else microseconds.set(~inside.fill_null(True), None)).cast(MICROSECONDS)
-
-
-def _whole(name: str) -> pl.Expr:
-    return pl.col(name).cast(pl.Int64, strict=False)
-
-
-def _microseconds(hour: pl.Expr, minute: pl.Expr, second: pl.Expr) -> pl.Expr:
-    hours = hour.cast(pl.Int64)
-    hours = pl.when(pl.col("half").is_null()).then(hours).otherwise(hours % 12 + 12 * (pl.col("half") == "p"))
-    total = (hours * 60 + minute.cast(pl.Int64)) * 60_000_000 + (second.cast(pl.Float64) * 1e6).round().cast(pl.Int64)
-    return pl.when(hours <= 24).then(total)
 
 
 def _days(parts: pl.DataFrame, order: DateOrder) -> pl.Series:
@@ -181,6 +137,7 @@ def _days(parts: pl.DataFrame, order: DateOrder) -> pl.Series:
         "tight_year",
         "period_year",
         "year_last",
+        "short_year",
         packed.str.slice(0, 4),
     )
     month = pl.coalesce(
@@ -190,6 +147,8 @@ def _days(parts: pl.DataFrame, order: DateOrder) -> pl.Series:
         "month",
         "month_name",
         "month_first",
+        "colon_month",
+        "short_month",
         packed.str.slice(4, 2),
     )
     day = pl.coalesce(
@@ -200,9 +159,8 @@ def _days(parts: pl.DataFrame, order: DateOrder) -> pl.Series:
         pl.lit("1"),
     )
 
-    numbers = {name: str(number) for number, name in enumerate(MONTHS, 1)}
-    quarter = (pl.coalesce(_whole("quarter"), _whole("quarter_first")) * 3 - 2).cast(pl.String)
-    month = pl.coalesce(month.str.slice(0, 3).replace(numbers), quarter)
+    quarter = (pl.coalesce("quarter", "quarter_first").cast(pl.Int64) * 3 - 2).cast(pl.String)
+    month = pl.coalesce(month.str.extract(f"^({_STEM})").replace(MONTHS), month, quarter)
     full_year = (year.cast(pl.Int64) - FIRST_SHORT_YEAR) % 100 + FIRST_SHORT_YEAR
     year = (
         pl.when(year.str.len_chars() == 2).then(full_year.cast(pl.String)).when(year.cast(pl.Int64) >= 1000).then(year)

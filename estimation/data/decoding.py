@@ -13,6 +13,12 @@ MARKS = {  # the longer first, since UTF-32's begins with UTF-16's
     codecs.BOM_UTF16_BE: "utf-16",
 }
 OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "big5"]
+# A header alone is too short for statistics. These match text made of each code page's commonest characters.
+TELLTALES = {
+    "cp932": rb"(?s)(?=.*?(?:[\x82-\x9f].){2})(?:[\x00-\x7f]|[\x81-\x9f][\x40-\xfc])*+",
+    "gb18030": rb"(?=(?:[\x00-\x7f]|[\xa1-\xc8].)*+[\xc9-\xd7])"  # Korean stops short of these
+    rb"(?:[\x00-\x7f]|(?:[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]){2,}+)*+",
+}
 OPENING_BYTES = 4_096
 
 
@@ -21,7 +27,11 @@ def as_utf8(content: bytes, encoding: str | None, account: Account) -> bytes:
     name = encoding or _marked_encoding(content)
     if name is None and not _is_utf8(content):
         _check_is_text(content)
-        name = _legacy_encoding(content, account)
+        if _is_damaged_utf8(content):
+            account.warnings.append("Some bytes are not UTF-8, unlike the rest of the file, and were read as “�”.")
+            content = content.decode(errors="replace").encode()
+        else:
+            name = _legacy_encoding(content, account)
     if name is not None:
         try:
             content = content.decode(name).encode()
@@ -30,7 +40,8 @@ def as_utf8(content: bytes, encoding: str | None, account: Account) -> bytes:
             message = f"The file is not valid {name} text{where}. It is cut short, or has another encoding."
             raise InputError(message, "options.encoding" if encoding else "file") from error
     account.details["Encoding"] = name or "utf-8"
-    content = content.removeprefix(codecs.BOM_UTF8)
+    if content.startswith(codecs.BOM_UTF8):
+        content = content.replace(codecs.BOM_UTF8, b"")  # files that were joined have one each
     _check_is_text(content)
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -59,6 +70,13 @@ def _is_utf8(content: bytes) -> bool:
         return False
 
 
+def _is_damaged_utf8(content: bytes) -> bool:
+    """A legacy code page gives far more invalid sequences than valid ones."""
+    text = content[: 2**20].decode(errors="replace")
+    invalid = text.count("\ufffd")
+    return content.startswith(codecs.BOM_UTF8) or len(text) - len(text.encode("ascii", "ignore")) > 4 * invalid
+
+
 def _check_is_text(content: bytes) -> None:
     opening = content[:OPENING_BYTES].rstrip(b"\0\x1a")
     if len(re.findall(rb"[\x00-\x08\x0e-\x1e]", opening)) > 0.01 * len(opening):
@@ -77,6 +95,8 @@ def _legacy_encoding(content: bytes, account: Account) -> str:
         from charset_normalizer import from_bytes
 
         candidates[:0] = [match.encoding for match in from_bytes(b"\n".join(lines), cp_isolation=OTHER_SCRIPTS)]
+    sample = b"\n".join(lines)
+    candidates[:0] = [name for name, pattern in TELLTALES.items() if re.fullmatch(pattern, sample)]
     for name in candidates:
         try:
             content.decode(name)

@@ -7,17 +7,15 @@ from dataclasses import dataclass
 import polars as pl
 
 from estimation.core.errors import InputError
-from estimation.data import dates, limits, numerals
-from estimation.data.cells import MISSING_MARKS, CellKind, kind_of_cell
-from estimation.data.dataset import COMPLEX, Dataset, kind_of, usable_name
+from estimation.data import clocks, dates, limits, numerals, stamps
+from estimation.data.cells import MISSING_MARKS, SPREADSHEET_ERROR, CellKind, kind_of_cell
+from estimation.data.dataset import COMPLEX, Dataset, kind_of
+from estimation.data.names import clean_names
 from estimation.data.options import DATE_ORDER_LABELS, DECIMAL_LABELS, ColumnType, Decimal, ReadOptions, choose
-from estimation.data.raw import Account, RawTable, printable, quoted, some
+from estimation.data.raw import Account, RawTable, quoted, some
 
 JUDGED_CELLS = 100
-MOST_NAME_LENGTH = 100
 MOST_WARNINGS = 20
-TIME_NAME = re.compile(r"(?i)(?<![a-z])(time|timestamp|datetime|date|datum|epoch|utc|unix|unixtime|ts|t|day)(?![a-z])")
-DATE_NAME = re.compile(r"(?i)date|datum|^day$")
 POSITION_NAME = re.compile(r"(?i)^(position|location|coordinates|lat.?lo?ng?)$")
 POSITION = r"^\(?(-?[0-9]{1,2}(?:\.[0-9]+)?), ?(-?[0-9]{1,3}(?:\.[0-9]+)?)\)?$"
 EPOCH_SCALES = {"epoch-seconds": 1, "epoch-milliseconds": 1_000}
@@ -45,7 +43,7 @@ class _Interpreter:
         if not kept or not len(kept[0][1]):
             raise InputError("The file has no rows of data.", "file")
         limits.check_shape(len(kept[0][1]), len(kept))
-        names = _clean_names([name for name, _ in kept])
+        names = clean_names([name for name, _ in kept])
         wanted = {choose("types", reference, names): kind for reference, kind in options.types.items()}
         self.columns = [_Column(name, values, wanted.get(name)) for name, (_, values) in zip(names, kept, strict=True)]
         account.offer("missing", "types")
@@ -59,10 +57,13 @@ class _Interpreter:
                 self._parse_dates(column)
             elif column.holds == "complex":
                 self._replace(column, numerals.parse_complex(column.values), "complex number")
-        for before, column in zip([None, *self.columns], self.columns, strict=False):
+        for column in self.columns:
+            if column.holds != "clock":
+                self._finish(column)
+        for place, column in enumerate(self.columns):
             if column.holds == "clock":
-                self._parse_clock(column, before)
-            self._finish(column)
+                self._parse_clock(column, self._dates_beside(place))
+                self._finish(column)
         series = [column.values.alias(column.name) for column in self.columns]
         warnings = self.account.warnings
         if len(warnings) > MOST_WARNINGS:
@@ -81,7 +82,10 @@ class _Interpreter:
             return
         cells = column.values.str.strip_chars()
         marks = [*([""] if column.wanted == "text" else MISSING_MARKS), *self.options.missing_marks]
-        column.values = cells = cells.set(cells.str.to_lowercase().is_in(marks).fill_null(False), None)
+        is_gap = cells.str.to_lowercase().is_in(marks)
+        if column.wanted != "text":
+            is_gap |= cells.str.contains(f"^{SPREADSHEET_ERROR}$")
+        column.values = cells = cells.set(is_gap.fill_null(False), None)
         present = cells.drop_nulls()
         sample = present.gather_every(len(present) // JUDGED_CELLS + 1).to_list()
         counts = Counter(map(kind_of_cell, sample))
@@ -92,7 +96,10 @@ class _Interpreter:
         if column.wanted:
             column.holds = WANTED_CELLS.get(column.wanted) or ("number" if usual == "number" and count else "date")
         else:
-            column.holds = usual if count >= words and not _are_codes(present) else "word"
+            # A sensor that is mostly out of order repeats one word among its many values.
+            distinct = Counter(map(kind_of_cell, set(sample)))
+            has_values = count >= words or distinct[usual] > 2 * distinct["word"]
+            column.holds = usual if has_values and not _are_codes(present) else "word"
 
     def _parse_numbers(self, columns: list[_Column]) -> None:
         """A column that proves its decimal mark keeps it. The others follow the rest of the file."""
@@ -134,6 +141,11 @@ class _Interpreter:
         if parsed.has_short_years:
             first = dates.FIRST_SHORT_YEAR
             warn(f"The years in “{column.name}” have two digits, and were taken to lie from {first} to {first + 99}.")
+        if parsed.is_half_swapped:
+            warn(
+                f"“{column.name}” mixes two spellings of dates, and one has no day past the 12th. "
+                "A spreadsheet may have swapped its days and months."
+            )
         if parsed.unknown_zone:
             warn(
                 f"The time zone {quoted(parsed.unknown_zone)} in “{column.name}” is unclear, so times stand as written."
@@ -142,23 +154,31 @@ class _Interpreter:
             self.account.details[f"“{column.name}”"] = "Converted to UTC"
         self._replace(column, parsed.values.to_frame(), "date")
 
-    def _parse_clock(self, column: _Column, before: _Column | None) -> None:
-        """A time of day joins the dates before it. On its own it becomes seconds, counted on past midnight."""
-        self._replace(column, dates.parse_clock(column.values).to_frame(), "time of day")
-        if before and before.values.dtype == pl.Date:
-            midnights = before.values.cast(dates.MICROSECONDS).to_physical()
-            before.values = dates.in_calendar(midnights + column.values.fill_null(0))
-            self.account.details[f"“{before.name}”"] = f"Joined with the times of day in “{column.name}”"
-        else:
-            new_days = (column.values.forward_fill().diff() < -43_200 * 10**6).fill_null(False).cum_sum()
-            column.values += new_days.cast(pl.Int64) * 86_400 * 10**6
-        column.values = column.values / 1e6
-        self.account.details[f"“{column.name}”"] = "Seconds since midnight"
+    def _dates_beside(self, place: int) -> _Column | None:
+        """The dates that a time of day belongs to: those just before it, or the only ones to a column called time."""
+        dated = [column for column in self.columns if column.values.dtype == pl.Date]
+        if place and self.columns[place - 1].values.dtype == pl.Date:
+            return self.columns[place - 1]
+        return dated[0] if len(dated) == 1 and self.columns[place].name.lower() == "time" else None
+
+    def _parse_clock(self, column: _Column, days: _Column | None) -> None:
+        """A time of day joins its dates. On its own it becomes seconds, counted on past midnight."""
+        times, is_of_day = clocks.parse_clock(column.values)
+        self._replace(column, times.to_frame(), "time of day")
+        if column.holds == "word":
+            return
+        if is_of_day and days:
+            days.values = dates.in_calendar(days.values.cast(dates.MICROSECONDS).to_physical() + times.fill_null(0))
+            self.account.details[f"“{days.name}”"] = f"Joined with the times of day in “{column.name}”"
+        elif is_of_day:
+            times = clocks.past_midnight(times)
+        column.values = (times / clocks.SECOND).round(6)
+        self.account.details[f"“{column.name}”"] = "Seconds since midnight" if is_of_day else "Seconds"
 
     def _replace(self, column: _Column, parsed: pl.DataFrame, noun: str) -> None:
         """Take the parsed values, and report the cells that gave none."""
         failed = parsed.to_series().is_null() & column.values.is_not_null()
-        if strays := failed.arg_true().to_list():
+        if len(strays := failed.arg_true()):
             if len(strays) == column.values.count():
                 if column.wanted:
                     example = quoted(column.values[strays[0]])
@@ -187,7 +207,7 @@ class _Interpreter:
                 values = self._as_time(column, values)
         if values.dtype == pl.Float64 and _is_whole(values):
             values = values.cast(pl.Int64)
-        elif values.dtype == pl.Datetime and _is_whole(values.to_physical() / (86_400 * 10**6)):
+        elif values.dtype == pl.Datetime and values.count() and (values.to_physical() % clocks.DAY == 0).all():
             values = values.cast(pl.Date)
         if wanted and kind_of(values) != ("time" if wanted in EPOCH_SCALES else wanted):
             raise InputError(f"The values of “{column.name}” cannot be read as {wanted}.", "options.types")
@@ -200,27 +220,20 @@ class _Interpreter:
 
     def _finite(self, name: str, values: pl.Series) -> pl.Series:
         if values.dtype == pl.Float64 and not values.is_finite().all():
-            if rows := values.is_infinite().fill_null(False).arg_true().to_list():
+            if len(rows := values.is_infinite().fill_null(False).arg_true()):
                 places = some([self._place(row) for row in rows[:3]], len(rows))
                 self.account.warnings.append(f"“{name}” is infinite in {places}, which was treated as missing.")
             values = values.set(~values.is_finite().fill_null(True), None)
-        if (
-            marks := pl.Series(self.options.missing_marks, dtype=pl.String)
-            .cast(pl.Float64, strict=False)
-            .drop_nulls()
-            .to_list()
-        ):
-            values = values.set(values.cast(pl.Float64).is_in(marks).fill_null(False), None)
+        marks = [mark.replace(",", ".") for mark in self.options.missing_marks]
+        if numbers := pl.Series(marks, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls().to_list():
+            values = values.set(values.cast(pl.Float64).is_in(numbers).fill_null(False), None)
         return values
 
     def _as_time(self, column: _Column, values: pl.Series) -> pl.Series:
         if column.wanted in EPOCH_SCALES:
-            return dates.from_epoch(values, EPOCH_SCALES[str(column.wanted)])
-        is_wanted = column.wanted == "time"
-        words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.name)
-        if not (is_wanted or TIME_NAME.search(words)):
-            return values
-        found = dates.from_numbers(values, is_wanted or bool(DATE_NAME.search(column.name)), allow_years=is_wanted)
+            return stamps.from_epoch(values, EPOCH_SCALES[str(column.wanted)])
+        is_first = column is self.columns[0] and len(self.columns) > 1
+        found = stamps.from_numbers(values, column.name, is_wanted=column.wanted == "time", is_first=is_first)
         if found is None:
             return values
         self.account.details[f"“{column.name}”"] = f"Read as {found[1]}"
@@ -234,6 +247,9 @@ def _plain(values: pl.Series) -> pl.Series:
         return values.cast(pl.Float64)
     if kind == pl.Duration:
         return values.dt.total_microseconds() / 1e6
+    if isinstance(kind, pl.Datetime) and kind.time_zone:
+        local = values.dt.replace_time_zone(None)
+        values = local if (local == local.dt.truncate("1d")).all() else values  # local midnights keep their day
     if kind in (pl.Datetime, pl.Date):
         return dates.in_calendar(values.dt.timestamp("us"))
     if kind.is_numeric():
@@ -257,18 +273,6 @@ def _are_codes(cells: pl.Series) -> bool:
     if len(cells) < 2 or not re.fullmatch(r"[0-9A-Za-z]{4,}", cells[0]) or cells.str.len_bytes().n_unique() > 1:
         return False
     return bool(cells.str.contains("^[0-9A-Fa-f]+$").all() and cells.str.contains("[A-Fa-f]").sum() > 1)
-
-
-def _clean_names(names: list[str]) -> list[str]:
-    cleaned: dict[str, None] = {}
-    for position, raw in enumerate(names, 1):
-        stem = name = usable_name(printable(raw)[:MOST_NAME_LENGTH].strip() or f"column {position}")
-        repeat = 1
-        while name in cleaned:
-            repeat += 1
-            name = f"{stem} ({repeat})"
-        cleaned[name] = None
-    return list(cleaned)
 
 
 def _split_positions(columns: list[pl.Series]) -> list[pl.Series]:

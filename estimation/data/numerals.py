@@ -8,7 +8,8 @@ import polars as pl
 from estimation.data.options import Decimal
 
 # A currency or a percent sign is dropped, and the number kept as it was written.
-DECORATION = r"^(?:US)?[$€£¥₹]\s*|\s*(?:[$€£¥₹%]|kr|zł)$"
+_CURRENCY = r"[$€£¥₹₽₩₺]|USD|EUR|GBP|CHF|JPY"
+DECORATION = rf"^(?:[A-Z]{{1,2}}\$|{_CURRENCY})\s*|\s*(?:{_CURRENCY}|%|kr|zł)$"
 SUFFIXES = {"K": "e3", "k": "e3", "M": "e6", "B": "e9", "T": "e12"}
 _TAIL = r"(?:[eEdD][-+]?[0-9]+|[KkMBT])?$"
 
@@ -34,7 +35,12 @@ _ANY_COMPLEX = re.compile(COMPLEX_PATTERN)
 def is_number(cell: str) -> bool:
     if _ANY_NUMBER.match(cell):
         return True
-    cell = re.sub(r"^\((.*)\)$", r"\1", unicodedata.normalize("NFKC", cell)).replace("’", "'").lstrip("-−")
+    cell = (
+        re.sub(r"^\((.*)\)$", r"\1", unicodedata.normalize("NFKC", cell))
+        .replace("’", "'")
+        .lstrip("-−–")
+        .removesuffix("-")
+    )
     return bool(_ANY_NUMBER.match(re.sub(DECORATION, "", cell)) or re.match(INFINITE, cell))
 
 
@@ -43,10 +49,11 @@ def is_complex(cell: str) -> bool:
 
 
 def tidied(cells: pl.Series) -> pl.Series:
-    """Without currency and percent signs, wide digits and typographic marks. (5) is an accountant's −5."""
-    if not cells.str.contains(r"[^-+0-9.,eE]").any():
+    """Without currency and percent signs, wide digits and typographic marks. (5) and 5- are an accountant's −5."""
+    if not cells.str.contains(r"[^-+0-9.,eE]|-$").any():
         return cells
-    cells = cells.str.normalize("NFKC").str.replace_many({"−": "-", "’": "'"}).str.replace(r"^\((.*)\)$", "-${1}")
+    cells = cells.str.normalize("NFKC").str.replace_many({"−": "-", "–": "-", "’": "'"})
+    cells = cells.str.replace(r"^\((.*)\)$|^(.*[0-9])-$", "-${1}${2}")
     return cells.str.replace(r"^-([$€£¥₹])", "${1}-").str.replace_all(DECORATION, "")
 
 
@@ -58,7 +65,11 @@ def decimal_evidence(cells: pl.Series) -> tuple[Decimal | None, str | None]:
     as_point, as_comma = (marked.str.contains(PATTERNS[mark]) for mark in ("point", "comma"))
     points, commas = (as_point & ~as_comma).sum(), (as_comma & ~as_point).sum()
     doubtful = marked.filter(as_point & as_comma)
-    return None if points == commas else "point" if points > commas else "comma", doubtful[0] if len(doubtful) else None
+    example = doubtful[0] if len(doubtful) else None
+    # One mistyped cell must not make all the others a thousand times as large.
+    if points == commas or 50 * max(points, commas) < len(doubtful):
+        return None, example
+    return "point" if points > commas else "comma", example
 
 
 def parse_numbers(cells: pl.Series, decimal: Decimal) -> pl.Series:

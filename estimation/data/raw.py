@@ -39,6 +39,10 @@ def some(items: list[str], total: int | None = None) -> str:
     return f"{', '.join(shown)} and {last}"
 
 
+def lines_named(numbers: list[int] | Integers) -> str:
+    return f"line{'s' * (len(numbers) > 1)} {some([str(number) for number in numbers[:3]], len(numbers))}"
+
+
 def quoted(text: object) -> str:
     """Part of a file, made fit for a message."""
     shown = printable(str(text))

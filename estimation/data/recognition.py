@@ -77,6 +77,6 @@ def binary_format(content: bytes, name: str) -> str | None:
 def text_format(text: bytes) -> str:
     if gpx.is_gpx(text):
         return "gpx"
-    if re.match(rb"(?i)\s*<(\?xml|!doctype|html)", text[:1_024]):
+    if re.match(rb"(?i)\s*<(\?xml|!doctype|html|table)", text[:1_024]):
         raise InputError("The file is a web page or XML, and not a table. A download may have failed.", "file")
     return "json" if json_records.is_json(text) else "text"

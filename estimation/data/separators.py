@@ -5,25 +5,45 @@ import re
 from collections import Counter
 
 from estimation.data.cells import kind_of_cell
-from estimation.data.layout import JUDGED_COLUMNS, Row, body_of, is_blank, is_comment
 from estimation.data.options import SEPARATORS, Separator
 from estimation.data.raw import Account, quoted
+from estimation.data.rows import JUDGED_COLUMNS, Row, body_of, is_blank, is_comment, usual_width
 
 MARKS: tuple[Separator, ...] = ("tab", "semicolon", "pipe", "comma")  # between equals, the rarer in text wins
 JUDGED_LINES = 30
 LONE_NUMBER = re.compile(r"(^|[,;|\t])-?[0-9][0-9.]*($|[,;|\t])")
+SPACED_COMPLEX = r"([0-9]) ([-+]) ([0-9][0-9.eE+-]*[ij])"  # as MATLAB prints it
 LETTER = re.compile(r"[^\W\d]")
 
 
 def split(line: str, separator: Separator) -> Row:
     if separator == "blanks":
-        line = " ".join(re.split(r"[ \t]+", line.strip()))
+        line = re.sub(r"^(#+|%+|//) ", r"\1", re.sub(r"[ \t]+", " ", line.strip()))
+        line = re.sub(SPACED_COMPLEX, r"\1\2\3", line)
     if '"' not in line:
         return line.split(SEPARATORS[separator])
     try:
         return next(csv.reader([line], delimiter=SEPARATORS[separator], skipinitialspace=True))
     except csv.Error:
         return [line]
+
+
+def split_all(lines: list[str], separator: Separator) -> list[Row]:
+    rows = [split(line, separator) for line in lines]
+    if separator == "blanks":
+        width = usual_width(body_of(rows))
+        rows = [
+            _spaced_names(line, width) or row if len(row) > width else row
+            for line, row in zip(lines, rows, strict=True)
+        ]
+    return rows
+
+
+def _spaced_names(line: str, width: int) -> Row | None:
+    """Names with blanks in them, if wider gaps or units in brackets show where each one ends."""
+    line = re.sub(r"^(#+|%+|//)\s+", r"\1", line.strip())
+    readings = (re.split(r"\s{2,}|\t", line), re.findall(r"\S+(?: [(\[].*?[)\]])?", line))
+    return next((row for row in readings if len(row) == width > 1 and _share_of_values(row) == 0), None)
 
 
 def find_separator(lines: list[str], account: Account) -> Separator:
@@ -45,7 +65,7 @@ def find_separator(lines: list[str], account: Account) -> Separator:
         # Such as 12,5 or 1 234: one value a line, unless a header says otherwise.
         if kind_of_cell(body[-1]) in ("date", "complex") or _has_one_name(filled[0], headings, list(merits)):
             return "none"
-        if "comma" in merits and not any(re.search(r"[^\W\d]{2}", line) for line in filled):
+        if "comma" in merits and not any(re.search(r"[^\W\d]{2}|^[^\W\d]", line) for line in filled):
             return _commas_in_bare_numbers(filled, account)
     best = max((name for name in MARKS if name in merits), key=lambda name: merits[name], default=None)
     if best is None:
@@ -60,9 +80,9 @@ def _merit(separator: Separator, body: list[str], headings: list[str]) -> float 
     if 2 * sum(len(row) > 1 for row in rows) <= len(rows):
         return None
     width = Counter(map(len, rows)).most_common(1)[0][0]
-    # A quote at one end of a field shows that the line was cut in the wrong place.
+    # A quote at one end of a field, or a tab inside it, shows that the line was cut in the wrong place.
     regular = [row for row in rows if is_blank(row[width:]) and len(row) >= width - (not row[-1].strip())]
-    regular = [row for row in regular if not any(cell.count('"') % 2 for cell in row)]
+    regular = [row for row in regular if not any(cell.count('"') % 2 or "\t" in cell.strip() for cell in row)]
     headers = (split(line, separator) for line in headings if not LONE_NUMBER.search(line))
     has_header = any(len(row) == width and _share_of_values(row) == 0 for row in headers)
     cells = [cell for row in rows for cell in row[:JUDGED_COLUMNS]]
@@ -80,7 +100,8 @@ def _has_one_name(first_line: str, headings: list[str], separators: list[Separat
     """A name may have a blank before its unit, as in "Return (%)"."""
     has_unit = first_line.strip().endswith((")", "]"))
     splits = (split(line, name) for line in headings for name in separators if not (has_unit and name == "blanks"))
-    return kind_of_cell(split(first_line, "none")[0]) == "word" and all(len(row) == 1 for row in splits)
+    is_name = bool(LETTER.search(first_line)) and kind_of_cell(split(first_line, "none")[0]) == "word"
+    return is_name and all(len(row) == 1 for row in splits)
 
 
 def _commas_in_bare_numbers(lines: list[str], account: Account) -> Separator:

@@ -15,6 +15,7 @@ from estimation.data.options import ReadOptions, choose
 from estimation.data.raw import Account, RawTable, quoted, some
 
 MOST_SCALARS = 12
+FEWEST_PULSES = 4
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,12 @@ def table_of(variables: Mapping[str, Variable], options: ReadOptions, account: A
     """The largest array, with every vector that has as many rows."""
     arrays = {name: variable for name, variable in variables.items() if variable.size > 1}
     if not arrays:
-        raise InputError("The file holds no array of numbers.", "file")
+        raise InputError("The file holds no array of numbers. Save a MATLAB table or other object as CSV.", "file")
     largest = max(arrays, key=lambda name: arrays[name].size)
     main = choose("variable", options.variable, list(arrays)) if options.variable else largest
     limits.check_unpacked_size(arrays[main].size * limits.BYTES_A_VALUE)
-    columns = _columns(main, arrays[main].load(), options, account)
+    lengths = {other.size for other in arrays.values() if other.is_vector}
+    columns = _columns(main, arrays[main].load(), options.transpose, lengths, account)
     used = [main]
     if not options.variable:
         rows = len(columns[0][1])
@@ -66,25 +68,30 @@ def table_of(variables: Mapping[str, Variable], options: ReadOptions, account: A
     )
 
 
-def _columns(name: str, array: NDArray[Any], options: ReadOptions, account: Account) -> list[tuple[str, NDArray[Any]]]:
+def lies_on_its_side(rows: int, width: int) -> bool:
+    return width >= max(30, 10 * rows)
+
+
+def _columns(
+    name: str, array: NDArray[Any], transpose: bool | None, lengths: set[int], account: Account
+) -> list[tuple[str, NDArray[Any]]]:
+    """`lengths` are those of the file's vectors, of which one may be the time."""
     array = array.squeeze()
     if array.dtype.names and array.ndim == 1:
         return [
-            column
-            for field in array.dtype.names
-            for column in _columns(field, array[field], ReadOptions(transpose=False), account)
+            column for field in array.dtype.names for column in _columns(field, array[field], False, lengths, account)
         ]
     if array.ndim == 1:
         return [(name, array)]
     shape = " × ".join(f"{length:,}" for length in array.shape)
     account.details["Array"] = shape
     account.offer("transpose")
-    transpose = options.transpose
     if transpose is None:
         rows, width = len(array), array.size // len(array)
-        # Complex arrays are pulses by range cells, where a few rows of many cells are usual.
-        is_channels = array.dtype.kind != "c" and width >= max(100, 10 * rows)
-        transpose = rows < width and (is_channels or width > limits.MOST_COLUMNS)
+        is_channels = lies_on_its_side(rows, width) or (width in lengths and rows not in lengths)
+        # Complex arrays are mostly pulses by range cells, where a burst of pulses has many cells.
+        is_burst = array.dtype.kind == "c" and rows >= FEWEST_PULSES
+        transpose = rows < width and ((is_channels and not is_burst) or width > limits.MOST_COLUMNS)
         if transpose:
             account.warnings.append(
                 f"The array is {shape}, so its last axis was taken for time. The option transpose undoes that."

@@ -8,29 +8,44 @@ from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from estimation.core.errors import InputError
 from estimation.data import limits
 from estimation.data.cells import MISSING_MARKS, kind_of_cell
-from estimation.data.layout import Layout, Row, find_layout, is_blank, is_comment, trimmed
-from estimation.data.options import MOST_LEADING_LINES, SEPARATOR_LABELS, SEPARATORS, ReadOptions
-from estimation.data.raw import Account, RawTable, some
-from estimation.data.separators import find_separator, split
+from estimation.data.formats.arrays import Variable, lies_on_its_side, table_of
+from estimation.data.layout import Layout, find_layout
+from estimation.data.opening import are_quoted_whole, joined_at_quotes, opening_lines
+from estimation.data.options import SEPARATOR_LABELS, SEPARATORS, ReadOptions
+from estimation.data.raw import Account, RawTable, lines_named
+from estimation.data.rows import Row, is_blank, is_comment
+from estimation.data.separators import SPACED_COMPLEX, find_separator, split_all
+from estimation.data.trimming import trimmed
 
-MOST_LINE_BYTES = 2**20
+LAST_NUMBER = re.compile(rb"[0-9](\.[0-9]*)?$")
 BATCH_CELLS = 500_000
 PLAIN_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
 def read(text: bytes, options: ReadOptions, account: Account) -> RawTable:
     """`text` is UTF-8, with a line feed between lines."""
-    lines = _opening_lines(text, options)
-    separator = options.separator or find_separator(lines, account)
+    lines = opening_lines(text, options)
+    if are_quoted_whole(lines) and options.separator != "none":
+        text = re.sub(rb'(?m)^"|"$|"(")', rb"\1", text)
+        lines = opening_lines(text, options)
+    records = joined_at_quotes(lines)
+    separator = options.separator or find_separator(records, account)
     account.details["Separator"] = SEPARATOR_LABELS[separator]
     account.offer("separator")
-    rows = [split(line, separator) for line in lines]
+    rows = split_all(records, separator)
+    line_ends = _count(text, "\n")
+    if (
+        len(lines) >= line_ends + (not text.endswith(b"\n"))
+        and (array := _array_on_its_side(rows, options)) is not None
+    ):
+        return table_of({"": Variable.of(array)}, options, account)
     layout = find_layout(rows, options, account)
-    limits.check_shape(_count(text, "\n") - layout.first_data_row, layout.width)
+    limits.check_shape(line_ends - layout.first_data_row, layout.width)
 
     start = sum(len(line.encode()) + 1 for line in lines[: layout.first_data_row])
     skipped = layout.first_data_row
@@ -45,24 +60,27 @@ def read(text: bytes, options: ReadOptions, account: Account) -> RawTable:
     table = _read_regular(text, skipped, start, mark, layout, plain) or _read_ragged(
         text[start:], mark, layout, account
     )
+    if _ends_within_a_number(text):
+        account.warnings.append("The last number has fewer decimals than those above it. The file may be cut short.")
     table.hints_decimal_comma = separator == "semicolon"
     return trimmed(table, layout.header, account)
 
 
-def _opening_lines(text: bytes, options: ReadOptions) -> list[str]:
-    """Enough lines to reach well past any titles and comments."""
-    stream = io.BytesIO(text)
-    lines: list[str] = []
-    with_values = 0
-    least = max(options.header_row or 0, options.data_row or 0) + 10
-    while len(lines) < MOST_LEADING_LINES + 100 and (line := stream.readline(MOST_LINE_BYTES)):
-        if len(line) == MOST_LINE_BYTES:
-            raise InputError(f"Line {len(lines) + 1} is over 1 MB long. Save the data with one row a line.", "file")
-        lines.append(line.decode().removesuffix("\n"))
-        with_values += 2 * len(re.findall(r"[0-9]", lines[-1][:200])) > len(re.findall(r"[A-Za-z]", lines[-1][:200]))
-        if len(lines) >= least and (with_values >= 150 or stream.tell() > 8 * MOST_LINE_BYTES):
-            break
-    return lines
+def _array_on_its_side(rows: list[Row], options: ReadOptions) -> NDArray[np.float64] | None:
+    """A few very long rows of bare numbers, as MATLAB saves a row vector."""
+    rows = [row[:-1] if not row[-1] else row for row in rows if not is_blank(row) and not is_comment(row)]
+    if not rows or not lies_on_its_side(len(rows), len(rows[0])) or options.header_row or options.data_row:
+        return None
+    try:
+        return np.array(rows, dtype=np.float64)
+    except ValueError:
+        return None
+
+
+def _ends_within_a_number(text: bytes) -> bool:
+    *above, last = text[-4_096:].split(b"\n")[-21:]
+    decimals = [len(match[1] or b"") for line in (*above[1:], last) if (match := LAST_NUMBER.search(line[-40:]))]
+    return len(decimals) == len(above) > 10 and len(set(decimals[:-1])) == 1 and decimals[-1] < decimals[0]
 
 
 def _count(text: bytes, mark: str, start: int = 0) -> int:
@@ -73,6 +91,7 @@ def _count(text: bytes, mark: str, start: int = 0) -> int:
 
 def _single_blanks(text: bytes) -> bytes:
     whole = pl.Series([text]).cast(pl.String).str.replace_all(r"[ \t]{2,}|\t", " ")
+    whole = whole.str.replace_all(SPACED_COMPLEX, "${1}${2}${3}") if b"i" in text or b"j" in text else whole
     return bytes(
         whole.str.replace_many({" \n ": "\n", "\n ": "\n", " \n": "\n"}, leftmost=True)
         .str.strip_chars(" ")
@@ -130,19 +149,18 @@ def _read_ragged(text: bytes, mark: str, layout: Layout, account: Account) -> Ra
 
     def fitted_rows() -> Iterator[list[str | int]]:
         for line, row, is_last in _numbered_rows(text, mark, layout.first_data_row):
-            if is_blank(row) or is_comment(row):
+            if is_comment(row):
                 continue
-            if len(row) > width and not is_blank(row[width:]) and kind_of_cell(row[0]) != "word":
+            is_long, is_short = len(row) > width and not is_blank(row[width:]), len(row) < filled_width
+            is_remark = (is_long or is_short) and (is_blank(row) or kind_of_cell(row[0]) == "word")
+            if is_long and not (is_remark and is_last):
                 long.append(line)
                 continue
-            if len(row) < filled_width and kind_of_cell(row[0]) != "word":
+            if is_short and not is_remark:
                 if is_last and not text.endswith(b"\n"):
                     account.warnings.append(f"The file is cut short in line {line}, which was left out.")
                     continue
                 short.append(line)
-            elif len(row) > width and not is_blank(row[width:]) and not is_last:
-                long.append(line)
-                continue
             yield [*row[:width], *[""] * (width - len(row)), line]
 
     filled_width = max((index + 1 for index, name in enumerate(layout.names) if name.strip()), default=width)
@@ -152,18 +170,18 @@ def _read_ragged(text: bytes, mark: str, layout: Layout, account: Account) -> Ra
         batches.append(pl.DataFrame(batch, schema=schema, orient="row"))
     frame = pl.concat(batches)
 
-    def where(numbers: list[int]) -> str:
-        return f"line{'s' * (len(numbers) > 1)} {some([str(number) for number in numbers[:3]], len(numbers))}"
-
     if len(long) > max(3, 0.05 * frame.height):
         message = (
-            f"The table has {width} columns, but there are more fields in {where(long)}. Check the option separator."
+            f"The table has {width} columns, but there are more fields in {lines_named(long)}. "
+            "Check the option separator."
         )
         raise InputError(message, "file")
     if long:
-        account.warnings.append(f"There are more than {width} fields in {where(long)}, which had to be left out.")
+        account.warnings.append(f"There are more than {width} fields in {lines_named(long)}, which had to be left out.")
     if short:
-        account.warnings.append(f"There are too few fields in {where(short)}. The last columns were taken as missing.")
+        account.warnings.append(
+            f"There are too few fields in {lines_named(short)}. The last columns were taken as missing."
+        )
     return RawTable(layout.names, frame.get_columns()[:-1], frame["line"].to_numpy())
 
 

@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from python_calamine import CalamineWorkbook, SheetTypeEnum
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from estimation.core.errors import InputError
 from estimation.data import limits
 from estimation.data.formats.mixed import cell_text, mixed_column
-from estimation.data.layout import find_layout, trimmed
+from estimation.data.layout import find_layout
 from estimation.data.options import MOST_LEADING_LINES, ReadOptions, choose
 from estimation.data.raw import Account, RawTable, quoted, some
+from estimation.data.trimming import trimmed
 
 OPENING_ROWS = 200
 
@@ -28,8 +29,10 @@ def read(content: bytes, options: ReadOptions, account: Account) -> RawTable:
         filled = [name for name in names if sizes[name]]
         if not filled:
             raise InputError("The workbook is empty.", "file")
+        hidden = {sheet.name for sheet in workbook.sheets_metadata if sheet.visible != SheetVisibleEnum.Visible}
+        shown = [name for name in filled if name not in hidden] or filled
         # The first sheet, unless it is small enough beside another to be a cover or notes.
-        name = next(name for name in filled if 5 * sizes[name] > max(sizes.values()))
+        name = next(name for name in shown if 5 * sizes[name] > max(sizes[other] for other in shown))
         if others := [quoted(other) for other in filled if other != name]:
             account.warnings.append(f"The sheet {quoted(name)} was read. The option sheet can choose {some(others)}.")
     account.details["Sheet"] = name

@@ -1,12 +1,14 @@
 """JSON: a list of records, JSON Lines, or columns, in the shapes that pandas and web services write."""
 
+import itertools
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from estimation.core.errors import InputError
 from estimation.data import limits
+from estimation.data.cells import kind_of_cell
 from estimation.data.formats.mixed import mixed_column
 from estimation.data.options import ReadOptions, choose
 from estimation.data.raw import Account, RawTable, quoted, some
@@ -25,10 +27,10 @@ def is_json(text: bytes) -> bool:
 
 
 def read(text: bytes, options: ReadOptions, account: Account) -> RawTable:
-    documents = list(_documents(text.decode()))
+    documents = list(_documents(text.decode(), account))
     if len(documents) > 1:
         account.details["Format"] = "JSON Lines"
-    tables = dict(_tables(documents if len(documents) > 1 else documents[0], "", 0))
+    tables = _tables(documents if len(documents) > 1 else documents[0])
     if not tables:
         raise InputError("The JSON holds no list of records, and no columns.", "file")
     path = max(tables, key=lambda name: _size(tables[name]))
@@ -46,15 +48,19 @@ def read(text: bytes, options: ReadOptions, account: Account) -> RawTable:
     )
 
 
-def _documents(text: str) -> Iterator[Any]:
+def _documents(text: str, account: Account) -> Iterator[Any]:
     decoder = json.JSONDecoder()
-    position = 0
+    position = count = 0
     try:
         while (position := BLANKS.match(text, position).end()) < len(text):  # type: ignore[union-attr]
             document, position = decoder.raw_decode(text, position)
+            count += 1
             yield document
     except json.JSONDecodeError as error:
         is_cut = "Unterminated" in error.msg or len(text.rstrip()) - error.pos < 6
+        if is_cut and count > 1 and "\n" not in text[position:]:  # a logger that was stopped
+            account.warnings.append(f"The file is cut short in line {error.lineno}, which was left out.")
+            return
         cause = "is cut short" if is_cut else f"is not valid ({error.msg})"
         if re.search(r",\s*[]}]$", text[max(error.pos - 200, 0) : error.pos + 1]):
             cause = "has a comma before a closing bracket"
@@ -63,38 +69,83 @@ def _documents(text: str) -> Iterator[Any]:
         limits.check_nesting(limits.MOST_NESTING + 1)
 
 
-def _tables(node: Any, path: str, depth: int) -> Iterator[tuple[str, Any]]:
+def _tables(document: Any) -> dict[str, Any]:
     """Every table in a document, by its path: a list of rows, or a dict of columns."""
+    lists = dict(_lists(document, "", 0))
+    columns = {path: items for path, items in lists.items() if path and _is_flat(items)}
+    longest = max(map(len, columns.values()), default=0)
+    # Lists of one length are columns of one table, wherever they lie. Their items may be short lists themselves.
+    columns = {path: items for path, items in lists.items() if len(items) == longest and not _are(items, dict)}
+    tables: dict[str, Any] = {path: items for path, items in lists.items() if path not in columns}
+    if columns:
+        shared = _shared_parent(list(columns))
+        named = {path.removeprefix(shared).removeprefix("."): items for path, items in columns.items()}
+        is_flat = all(map(_is_flat, named.values()))
+        rows = named if is_flat else [dict(zip(named, row, strict=True)) for row in zip(*named.values(), strict=True)]
+        tables[shared or (", ".join(named)[:100] if tables else "")] = rows
+    return tables
+
+
+def _shared_parent(paths: list[str]) -> str:
+    parent = paths[0].rpartition(".")[0]
+    while parent and not all(path.startswith(f"{parent}.") for path in paths):
+        parent = parent.rpartition(".")[0]
+    return parent
+
+
+def _lists(node: Any, path: str, depth: int) -> Iterator[tuple[str, list[Any]]]:
+    """The lists inside any envelopes, with the tables that are laid out in other ways made into lists of records."""
     limits.check_nesting(depth)
-    if isinstance(node, list) and node:
+    if isinstance(node, list) and len(node) == 1 and isinstance(node[0], dict) and _has_series(node[0]):
+        yield from _lists(node[0], path, depth + 1)
+    elif isinstance(node, list) and len(node) == 2 and isinstance(node[0], dict) and _are(node[1], dict):
+        yield path, node[1]  # a page of records, after a record about the page
+    elif isinstance(node, list) and node:
         yield path, node
-    if not isinstance(node, dict) or not node:
-        return
+    elif isinstance(node, dict) and (records := _labelled_rows(node) or _keyed_rows(node)):
+        yield path, records
+    elif isinstance(node, dict):
+        for name, value in node.items():
+            yield from _lists(value, f"{path}.{name}" if path else name, depth + 1)
+
+
+def _has_series(record: dict[str, Any]) -> bool:
+    fields = _flattened(record, "", 1)
+    return any(isinstance(value, list) for _, value in fields)
+
+
+def _labelled_rows(node: dict[str, Any]) -> list[dict[str, Any]]:
+    """Rows of values with their names apart, as in pandas' "split"."""
+    names = node.get("columns") or node.get("column_names")
+    if not (isinstance(names, list) and _are(node.get("data"), list)):
+        return []
+    rows = [dict(zip(map(str, names), row, strict=False)) for row in node["data"]]
+    if not isinstance(node.get("index"), list):
+        return rows
+    return [{"index": label, **row} for label, row in zip(node["index"], rows, strict=False)]
+
+
+def _keyed_rows(node: dict[str, Any]) -> list[dict[str, Any]]:
+    """Rows under their dates or labels, as in pandas' "index". In its "columns", the labels are the inner keys."""
     values = list(node.values())
-    if isinstance(node.get("columns"), list) and _are(node.get("data"), list):  # pandas' "split"
-        labels = node["index"] if isinstance(node.get("index"), list) else range(len(node["data"]))
-        rows = (dict(zip(map(str, node["columns"]), row, strict=False)) for row in node["data"])
-        yield path, [{"index": label, **row} for label, row in zip(labels, rows, strict=False)]
-    elif _are(values, dict) and all(_is_flat(value.values()) for value in values) and _have_same_keys(values):
-        # pandas' "columns" or "index". The longer side counts the rows.
-        if len(values[0]) > len(values):
-            yield (
-                path,
-                {
-                    "index": list(values[0]),
-                    **{name: [column[key] for key in values[0]] for name, column in node.items()},
-                },
-            )
-        else:
-            yield path, [{"index": label, **row} for label, row in node.items()]
-    else:
-        lists = {name: value for name, value in node.items() if isinstance(value, list) and _is_flat(value)}
-        longest = max(map(len, lists.values()), default=0)
-        columns = {name: value for name, value in lists.items() if len(value) == longest > 0}
-        if columns:
-            yield path or ", ".join(columns)[:100] if len(columns) < len(node) else path, columns
-        for name in (name for name in node if name not in columns):
-            yield from _tables(node[name], f"{path}.{name}" if path else name, depth + 1)
+    if len(values) > 1 and _is_flat(values) and _are_labels(node):
+        return [{"index": label, "value": value} for label, value in node.items()]
+    if not (_are(values, dict) and values[0] and all(_is_flat(value.values()) for value in values)):
+        return []
+    has_outer_labels, has_inner_labels = _are_labels(node), _are_labels(values[0])
+    if not (has_outer_labels or all(value.keys() == values[0].keys() for value in values)):
+        return []
+    # Where the keys do not tell, the longer side counts the rows.
+    is_by_columns = len(values[0]) > len(values) if has_outer_labels == has_inner_labels else has_inner_labels
+    if not is_by_columns:
+        return [{"index": label, **row} for label, row in node.items()]
+    labels = dict.fromkeys(label for column in values for label in column)
+    limits.check_shape(len(labels), len(node))
+    return [{"index": label, **{name: column.get(label) for name, column in node.items()}} for label in labels]
+
+
+def _are_labels(keys: Iterable[str]) -> bool:
+    return all(kind_of_cell(key) in ("date", "number") for key in itertools.islice(keys, 20))
 
 
 def _are(items: Any, kind: type) -> bool:
@@ -105,10 +156,6 @@ def _is_flat(items: Any) -> bool:
     return not any(isinstance(item, list | dict) for item in items)
 
 
-def _have_same_keys(records: list[dict[str, Any]]) -> bool:
-    return bool(records[0]) and all(record.keys() == records[0].keys() for record in records)
-
-
 def _size(table: Any) -> int:
     return len(table if isinstance(table, list) else next(iter(table.values())))
 
@@ -117,7 +164,7 @@ def _columns(table: Any) -> Columns:
     if isinstance(table, dict):
         limits.check_shape(_size(table), len(table))
         return table
-    if _are(table, list) and len(table) > 1 and _are(table[0], str) and not _are(table[1], str):
+    if _are(table, list) and len(table) > 1 and _are(table[0], str) and _is_header(table[0], table[1]):
         table = [dict(zip(table[0], row, strict=False)) for row in table[1:]]
     columns: Columns = {}
     for row, record in enumerate(table):
@@ -132,10 +179,15 @@ def _columns(table: Any) -> Columns:
     return columns
 
 
+def _is_header(first: list[str], second: list[Any]) -> bool:
+    are_words = [all(isinstance(cell, str) and kind_of_cell(cell) == "word" for cell in row) for row in (first, second)]
+    return not _are(second, str) or are_words == [True, False]
+
+
 def _flattened(record: dict[Any, Any], prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
     limits.check_nesting(depth)
     for key, value in record.items():
-        if isinstance(value, list) and len(value) <= 3:  # such as coordinates; longer lists stay text
+        if isinstance(value, list) and len(value) <= 4:  # such as coordinates; longer lists stay text
             value = dict(enumerate(value, 1))
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{key}.", depth + 1)

@@ -33,7 +33,7 @@ def read_classic(content: bytes, options: ReadOptions, account: Account) -> RawT
     for name, shape, kind in whosmat(stream):
         if kind in NUMERIC_CLASSES:
             variables[name] = Variable(shape, partial(lambda name: np.asarray(load(name)), name))
-        elif kind == "struct":
+        elif kind in ("struct", "cell"):
             variables |= _fields(name, load(name), 1)
     return table_of(variables, options, account)
 
@@ -43,8 +43,31 @@ def _fields(path: str, value: Any, depth: int) -> Iterator[tuple[str, Variable]]
     if isinstance(value, dict):
         for name, field in value.items():
             yield from _fields(f"{path}.{name}", field, depth + 1)
-    elif isinstance(value, np.ndarray | float | int) and np.asarray(value).dtype.kind in "biufc":
+    elif isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype.hasobject):
+        yield from _items(path, list(value), depth)
+    elif isinstance(value, np.ndarray | float | int | complex) and np.asarray(value).dtype.kind in "biufc":
         yield path, Variable.of(np.asarray(value))
+
+
+def _items(path: str, items: list[Any], depth: int) -> Iterator[tuple[str, Variable]]:
+    """A struct array has a row in each item. A cell array has a number, or else a variable."""
+    if items and all(isinstance(item, dict) and item.keys() == items[0].keys() for item in items):
+        yield from _fields(path, {name: [item[name] for item in items] for name in items[0]}, depth)
+    elif items and all(isinstance(item, float | int | complex) or getattr(item, "size", 1) == 0 for item in items):
+        yield path, Variable.of(np.array([item if np.isscalar(item) else np.nan for item in items]))
+    else:
+        for number, item in enumerate(items[: limits.MOST_COLUMNS], 1):
+            yield from _fields(f"{path}.{number}", item, depth + 1)
+
+
+def _unpacked(values: NDArray[Any], attributes: Any) -> NDArray[Any]:
+    """NetCDF-4 is HDF5, and tells in attributes what its stored numbers stand for."""
+    for name in ("_FillValue", "missing_value"):
+        if name in attributes:
+            values = np.where(np.isin(values, attributes[name]), np.nan, values)
+    if "scale_factor" in attributes or "add_offset" in attributes:
+        values = values.astype(np.float64) * attributes.get("scale_factor", 1) + attributes.get("add_offset", 0)
+    return values
 
 
 def read_hdf5(content: bytes, options: ReadOptions, account: Account) -> RawTable:
@@ -57,6 +80,7 @@ def read_hdf5(content: bytes, options: ReadOptions, account: Account) -> RawTabl
         values = np.asarray(node[()])
         if values.dtype.names == ("real", "imag"):
             values = values["real"] + 1j * values["imag"]
+        values = _unpacked(values, node.attrs) if values.dtype.kind in "iuf" else values
         return values.T if by_columns else values
 
     def note(path: str, node: Any) -> None:

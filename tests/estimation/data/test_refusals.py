@@ -44,7 +44,7 @@ OTHER = {
     "noise": (random.Random(0).randbytes(2_000), "is binary"),
     "open quote": (b'a,b\n1,2\n3,"4\n5,6\n7,8\n', "line 3 is never closed"),
     "entities": (files.GPX.replace(b"<gpx ", b'<!DOCTYPE gpx [<!ENTITY a "b">]><gpx '), "never expanded"),
-    "wide": (b"1," * 5_000 + b"1\n" + b"1," * 5_000 + b"1\n", "5,001 columns, and the limit is 4,096"),
+    "wide": (b"x," * 5_000 + b"x\n" + b"1," * 5_000 + b"1\n", "5,001 columns, and the limit is 4,096"),
     "one endless line": (b"1" * 2**21, "over 1 MB long"),
     "deep json": (b'[{"a":' * 10 + b'{"a":' * 10 + b"1" + b"}" * 10 + b"}]" * 10, "nested more than 8"),
     "bottomless json": (b"[" * 100_000, "nested more than 8"),

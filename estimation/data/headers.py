@@ -1,0 +1,105 @@
+"""Which of the rows above a table's values are its header, and the names that they give."""
+
+import re
+from collections import Counter
+
+from estimation.data.cells import kind_of_cell
+from estimation.data.names import BRACKETED, says_time
+from estimation.data.rows import COMMENT_MARK, JUDGED_COLUMNS, Row, filled_width, is_blank, is_comment
+
+LONGEST_LONE_NAME = 80
+UNIT = re.compile(
+    r"(?i)[(\[].*[)\]]|[%°$€£]|[-=]+|[kmµun]?(s|m|g|v|hz|pa)|k?m/[sh].?|deg.{0,2}|°[cf]|rad(/s)?|db.?|usd|eur|gbp"
+    r"|y+[-/]m+[-/]d+|(unit|sec|second|volt|degree|knot|meter|metre|count)s?|feet|ft|percent|yr|mo|dy|hr|mn"
+)
+
+
+def header_rows(rows: list[Row], first_data_row: int, width: int) -> list[int]:
+    """The block of rows just above the values that are as wide as the table."""
+    block: list[int] = []
+    for index in range(min(first_data_row, len(rows)) - 1, -1, -1):
+        row = rows[index]
+        lacks_names = all(_are_units(uncommented(rows[found], width)) for found in block)
+        if is_comment(row):
+            # NumPy writes its header as a comment, and others draw a line under that.
+            is_next = not any(
+                re.search(r"\w", "".join(below)) for below in rows[index + 1 : min([*block, first_data_row])]
+            )
+            if lacks_names and is_next and _are_names(uncommented(row, width), width):
+                block.insert(0, index)
+        elif is_blank(row):
+            if not lacks_names:
+                break
+        elif width == 1:
+            if not lacks_names or len(row[0]) > LONGEST_LONE_NAME or re.match(r"\s*\d+\s+\d", row[0]):
+                break
+            block.insert(0, index)
+        elif len(row) >= max(2, width - 1):
+            block.insert(0, index)
+        elif block:
+            break
+    return block
+
+
+def names_from(header: list[Row], width: int) -> tuple[list[str], int]:
+    """The names, and which row of the header gave them: the one that best tells the columns apart."""
+    if not header:
+        return [], 0
+    header = [[cell.strip() for cell in uncommented(row, width)] for row in header]
+    widest = max(map(len, header))
+    rows = [[*row, *[""] * widest][:widest] for row in header]
+    # Under pandas' column levels, a last row holds nothing but the name of the index.
+    has_index_row = len(rows) > 1 and widest > 1 and filled_width(rows[-1]) == 1
+
+    def merit(index: int) -> tuple[bool, int, int, bool, int]:
+        row = rows[index][:width]
+        filled = [cell for cell in row if cell]
+        is_units = _are_units(row) and any(sum(map(bool, above)) >= len(filled) for above in rows[:index])
+        distinct = len({cell for cell in row[1:] if cell} | {row[0]})  # the corner is often empty
+        words = sum(not (re.match(r"[-+]?\d", cell) or (len(cell) > 1 and UNIT.fullmatch(cell))) for cell in filled)
+        names_time = any(map(says_time, filled[:JUDGED_COLUMNS]))
+        return not is_units, distinct, words, names_time, -index if has_index_row else index
+
+    best = max(range(len(rows)), key=merit)
+    names = [name or next((row[column] for row in rows if row[column]), "") for column, name in enumerate(rows[best])]
+    if has_index_row:
+        names[0] = rows[-1][0]
+    if len(rows) > 1:
+        names = _with_groups(names, rows, best)
+    return names[: max(len(header[best]), width if len(rows) > 1 else 0)], best
+
+
+def uncommented(row: Row, width: int) -> Row:
+    """A mark that has a column to itself is a name, as # is for a row's number."""
+    if not is_comment(row):
+        return row
+    if first := COMMENT_MARK.sub("", row[0], count=1):
+        return [first, *row[1:]]
+    return row[1:] if len(row) > width else row
+
+
+def _with_groups(names: list[str], rows: list[Row], named_row: int) -> list[str]:
+    """Repeated names, told apart by the other rows of the header."""
+    repeated = {name for name, count in Counter(names).items() if name and count > 1}
+    for row in rows[:named_row]:  # a group's name stands over its first column alone
+        for column in range(1, len(row)):
+            row[column] = row[column] or row[column - 1]
+    return [
+        " ".join(filter(None, (row[column] for row in rows))) if name in repeated else name
+        for column, name in enumerate(names)
+    ]
+
+
+def _are_units(row: Row) -> bool:
+    filled = [cell.strip() for cell in row if cell.strip()]
+    return 2 * sum(bool(UNIT.fullmatch(cell)) for cell in filled) > len(filled)
+
+
+def _are_names(cells: Row, width: int) -> bool:
+    """And not a sentence."""
+    return (
+        len(cells) == width
+        and any(re.search(r"\w", cell) for cell in cells)
+        and all(kind_of_cell(cell) == "word" and cell[-1] not in ".:" for cell in cells)
+        and all(len(BRACKETED.sub("", cell).split()) <= 2 for cell in cells)
+    )
