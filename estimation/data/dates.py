@@ -28,7 +28,7 @@ _DAY_FORMS = (
     r"(?P<period_year>[12][0-9]{3})(?:[-/: ]?q(?P<quarter>[1-4])|[-/m年](?P<month>[01]?[0-9])月?"
     rf"|:(?P<colon_month>[01][0-9])|[- ](?P<month_name>{_MONTH}))",
     rf"(?:q(?P<quarter_first>[1-4])|(?P<month_first>[01]?[0-9]|{_MONTH}))[-/ ](?P<year_last>[12][0-9]{{3}})",
-    rf"(?P<short_month>{_MONTH})[- ](?P<short_year>[0-9]{{2}})",
+    rf"(?P<short_month>{_STEM})\.?-(?P<short_year>[0-9]{{2}})",
 )
 _DAY = rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?(?:{'|'.join(_DAY_FORMS)})z?"
 _BEFORE_CLOCK = r"(?:t|_|,?\s+)"
@@ -42,12 +42,17 @@ ISO_FORMATS = {
 }
 MICROSECONDS = pl.Datetime("us")
 
+# Fields side by side, which would pass for one date.
+_FIELDS = re.compile(
+    r"(?![0-9]{8} [0-9]{6}$)[0-9\s,]*(\.[0-9\s,]*)?"  # 1 2 3
+    r"|[0-9]+[-/.年][0-9]+月?[,\s]+-?[0-9]+"  # 1949-01,112 and 1.5 -2
+    r"|[0-9]{4}[-/Q][0-9/-]+\s+[0-9]{6}"  # 2021-03-15 100000
+)
 _ANY_DATE = re.compile(f"{_DAY}(?:{_BEFORE_CLOCK}{clocks.ZONED_CLOCK})?")
 
 
 def is_date(cell: str) -> bool:
-    """Three numbers that only blanks or commas part, such as 1 2 3, are not taken for one."""
-    if re.fullmatch(r"[0-9\s,]*(\.[0-9\s,]*)?", cell) and not re.fullmatch(r"[0-9]{8} [0-9]{6}", cell):
+    if _FIELDS.fullmatch(cell):
         return False
     return bool(_ANY_DATE.fullmatch(re.sub(_YEAR_AFTER_CLOCK, r"\2\1", cell.lower())))
 

@@ -17,6 +17,7 @@ OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp
 TELLTALES = {
     "cp932": rb"(?s)(?=.*?(?:[\x82-\x9f].){2})(?:[\x00-\x7f]|[\x81-\x9f][\x40-\xfc])*+",
     "gb18030": rb"(?=(?:[\x00-\x7f]|[\xa1-\xc8].)*+[\xc9-\xd7])"  # Korean stops short of these
+    rb"(?=[^\xa1-\xbf]*+[\xa1-\xbf])"  # and Cyrillic lies above these
     rb"(?:[\x00-\x7f]|(?:[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]){2,}+)*+",
 }
 OPENING_BYTES = 4_096

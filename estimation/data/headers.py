@@ -22,10 +22,8 @@ def header_rows(rows: list[Row], first_data_row: int, width: int) -> list[int]:
         lacks_names = all(_are_units(uncommented(rows[found], width)) for found in block)
         if is_comment(row):
             # NumPy writes its header as a comment, and others draw a line under that.
-            is_next = not any(
-                re.search(r"\w", "".join(below)) for below in rows[index + 1 : min([*block, first_data_row])]
-            )
-            if lacks_names and is_next and _are_names(uncommented(row, width), width):
+            between = rows[index + 1 : min([*block, first_data_row])]
+            if lacks_names and all(map(_is_rule, between)) and _are_names(uncommented(row, width), width):
                 block.insert(0, index)
         elif is_blank(row):
             if not lacks_names:
@@ -90,6 +88,10 @@ def _with_groups(names: list[str], rows: list[Row], named_row: int) -> list[str]
     ]
 
 
+def _is_rule(row: Row) -> bool:
+    return not is_blank(row) and not any(re.search(r"\w", cell) for cell in row)
+
+
 def _are_units(row: Row) -> bool:
     filled = [cell.strip() for cell in row if cell.strip()]
     return 2 * sum(bool(UNIT.fullmatch(cell)) for cell in filled) > len(filled)
@@ -99,7 +101,7 @@ def _are_names(cells: Row, width: int) -> bool:
     """And not a sentence."""
     return (
         len(cells) == width
-        and any(re.search(r"\w", cell) for cell in cells)
-        and all(kind_of_cell(cell) == "word" and cell[-1] not in ".:" for cell in cells)
+        and not _is_rule(cells)
+        and all(kind_of_cell(cell) == "word" and cell[-1] not in ".:," for cell in cells)
         and all(len(BRACKETED.sub("", cell).split()) <= 2 for cell in cells)
     )

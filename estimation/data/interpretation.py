@@ -98,7 +98,7 @@ class _Interpreter:
         else:
             # A sensor that is mostly out of order repeats one word among its many values.
             distinct = Counter(map(kind_of_cell, set(sample)))
-            has_values = count >= words or distinct[usual] > 2 * distinct["word"]
+            has_values = count >= words or distinct[usual] > 2 * distinct["word"] + 3
             column.holds = usual if has_values and not _are_codes(present) else "word"
 
     def _parse_numbers(self, columns: list[_Column]) -> None:

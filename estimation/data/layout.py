@@ -58,9 +58,9 @@ def find_layout(rows: list[Row], options: ReadOptions, account: Account) -> Layo
     account.details["Header row"] = str(block[named_row] + 1) if block else "None"
     account.details["First data row"] = str(first + 1)
     account.offer("header_row", "data_row")
-    if options.header_row is None and names == ["0", "1"]:
+    if options.header_row is None and names[:2] == ["0", "1"]:
         account.warnings.append(
-            "The row “0, 1” was read as pandas' header. If it is data, set the option header_row to 0."
+            "The row of 0, 1… was read as pandas' header. If it is data, set the option header_row to 0."
         )
     if names and len(names) == max(map(filled_width, body)) - 1 == width - 1:
         names.insert(_unnamed_column(names, body, shape.kinds, account), "")

@@ -30,7 +30,10 @@ def are_quoted_whole(lines: list[str]) -> bool:
     """Excel saves a file so, if it opened it with another separator and put each line in one cell."""
     filled = [line for line in lines if line]
     is_one_cell = all(re.fullmatch(r'"(?=.*[,;\t])(?:[^"]|"")*+"', line) for line in filled)
-    return is_one_cell and len(filled) > 1 and kind_of_cell(filled[-1][1:-1]) == "word" == kind_of_cell(filled[0][1:-1])
+    if not is_one_cell or len(filled) < 2:
+        return False
+    first, last = filled[0][1:-1], filled[-1][1:-1]
+    return kind_of_cell(first) == kind_of_cell(last) == "word" and bool(re.search(r"[0-9]", last))
 
 
 def joined_at_quotes(lines: list[str]) -> list[str]:

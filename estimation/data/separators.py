@@ -63,7 +63,12 @@ def find_separator(lines: list[str], account: Account) -> Separator:
     whole_lines = [split(line, "none")[0] for line in body]
     if _share_of_values(whole_lines) > 0.9:
         # Such as 12,5 or 1 234: one value a line, unless a header says otherwise.
-        if kind_of_cell(body[-1]) in ("date", "complex") or _has_one_name(filled[0], headings, list(merits)):
+        has_names = kind_of_cell(filled[0]) == "word" and any(
+            SEPARATORS[name] in filled[0] for name in MARKS if name in merits
+        )
+        if (kind_of_cell(body[-1]) in ("date", "complex") and not has_names) or _has_one_name(
+            filled[0], headings, list(merits)
+        ):
             return "none"
         if "comma" in merits and not any(re.search(r"[^\W\d]{2}|^[^\W\d]", line) for line in filled):
             return _commas_in_bare_numbers(filled, account)

@@ -27,7 +27,7 @@ def from_numbers(values: pl.Series, name: str, *, is_wanted: bool, is_first: boo
     if not found and says_date:
         found = _day_numbers(values, least, most) or _months(values, least, most)
     if not found and is_wanted and least >= 1000 and most < 3000 and (values == values.round()).all():
-        found = pl.select(pl.date(values, 1, 1)).to_series(), "years"
+        found = pl.select(pl.date(pl.lit(values), 1, 1)).to_series(), "years"
     return found
 
 
@@ -55,13 +55,17 @@ def _since_1970(values: pl.Series, least: float, most: float, named_ticks: int |
     for unit, ticks in EPOCH_UNITS.items():
         first, last = least / ticks, most / ticks
         # Judged by the latest value, from 1985 on, since a series may begin before 1970.
-        if named_ticks in (None, ticks) and 4.7e8 <= last < 4.2e9 and first > -4.2e9 and not 0 <= first < 1e6:
-            # Microseconds since a logger was switched on reach this size in minutes, and then seem to span decades.
-            is_recent = first > 1e9 and last < 2.2e9 and last - first < 6e8
-            is_on_minutes = 2 * (values % (60 * ticks) == 0).sum() > values.count()
-            if is_recent or is_on_minutes or is_wanted or named_ticks:
-                return from_epoch(values, ticks), f"{unit} since 1970"
+        fits = named_ticks in (None, ticks) and 4.7e8 <= last < 4.2e9 and first > -4.2e9 and not 0 <= first < 1e6
+        if fits and (is_wanted or ticks > 1 or not _may_be_uptime(values, least, most)):
+            return from_epoch(values, ticks), f"{unit} since 1970"
     return None
+
+
+def _may_be_uptime(values: pl.Series, least: float, most: float) -> bool:
+    """Microseconds since a logger was switched on. As seconds, they would be years of samples at odd times."""
+    is_recent = least > 1e9 and most < 2.2e9 and most - least < 6e8
+    is_sparse = most - least > 100 * values.count()
+    return is_sparse and not is_recent and 2 * (values % 60 == 0).sum() < values.count()
 
 
 def _day_numbers(values: pl.Series, least: float, most: float) -> Found:
@@ -80,4 +84,4 @@ def _months(values: pl.Series, least: float, most: float) -> Found:
     years = values % 1 * 10**4
     if not (years.is_between(1900, 2100) & ((years - years.round()).abs() < 1e-6)).all():
         return None
-    return pl.select(pl.date(years.round(), values.floor(), 1)).to_series(), "mm.yyyy"
+    return pl.select(pl.date(pl.lit(years.round()), pl.lit(values.floor()), 1)).to_series(), "mm.yyyy"

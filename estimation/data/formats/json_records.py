@@ -75,7 +75,7 @@ def _tables(document: Any) -> dict[str, Any]:
     columns = {path: items for path, items in lists.items() if path and _is_flat(items)}
     longest = max(map(len, columns.values()), default=0)
     # Lists of one length are columns of one table, wherever they lie. Their items may be short lists themselves.
-    columns = {path: items for path, items in lists.items() if len(items) == longest and not _are(items, dict)}
+    columns = {path: items for path, items in lists.items() if len(items) == longest and all(map(_is_cell, items))}
     tables: dict[str, Any] = {path: items for path, items in lists.items() if path not in columns}
     if columns:
         shared = _shared_parent(list(columns))
@@ -156,6 +156,11 @@ def _is_flat(items: Any) -> bool:
     return not any(isinstance(item, list | dict) for item in items)
 
 
+def _is_cell(item: Any) -> bool:
+    """A value, or a list as short as coordinates and quaternions are."""
+    return len(item) <= 4 if isinstance(item, list) else not isinstance(item, dict)
+
+
 def _size(table: Any) -> int:
     return len(table if isinstance(table, list) else next(iter(table.values())))
 
@@ -187,7 +192,7 @@ def _is_header(first: list[str], second: list[Any]) -> bool:
 def _flattened(record: dict[Any, Any], prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
     limits.check_nesting(depth)
     for key, value in record.items():
-        if isinstance(value, list) and len(value) <= 4:  # such as coordinates; longer lists stay text
+        if isinstance(value, list) and _is_cell(value):  # longer lists stay text
             value = dict(enumerate(value, 1))
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{key}.", depth + 1)

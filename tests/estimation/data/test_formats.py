@@ -2,8 +2,10 @@ import gzip
 import json
 from datetime import date, datetime
 
+import h5py
 import hdf5storage
 import numpy as np
+import openpyxl
 import pandas as pd
 import polars as pl
 import pytest
@@ -57,6 +59,35 @@ def test_json_as_pandas_writes_it(orient):
     assert read(PANDAS.to_json(orient=orient).encode()).frame[NAMES].rows() == ROWS
 
 
+DAYS, CLOSES = ["2021-03-15", "2021-03-16"], [1.5, 2.5]
+PAIRS = list(zip(DAYS, CLOSES, strict=True))
+SERVICES = {
+    "a pandas series": dict(PAIRS),
+    "pandas' epoch index": {"close": {"1615766400000": 1.5, "1615852800000": 2.5}},
+    "few days of many fields": {"rates": {day: dict.fromkeys("abc", close) for day, close in PAIRS}},
+    "days with other fields": {DAYS[0]: {"a": 1.5}, DAYS[1]: {"a": 2.5, "b": 0}},
+    "columns at several depths": {"result": [{"day": DAYS * 3, "quote": [{"close": CLOSES * 3}]}]},
+    "a page after its number": [{"page": 1}, [{"day": day, "close": close} for day, close in PAIRS]],
+    "rows of text under a header": [["day", "close"], *([day, str(close)] for day, close in PAIRS)],
+    "a column of points": {"day": DAYS, "at": [[1.5, 0], [2.5, 0]]},
+}
+
+
+@pytest.mark.parametrize("document", SERVICES.values(), ids=SERVICES)
+def test_json_as_services_give_it(document):
+    dataset = read(json.dumps(document).encode())
+    assert (dataset.frame[:2, :2].rows(), dataset.warnings) == (
+        [(date(2021, 3, 15), 1.5), (date(2021, 3, 16), 2.5)],
+        (),
+    )
+
+
+def test_json_lines_that_are_cut_short_keep_their_whole_lines():
+    dataset = read(FRAME.write_ndjson().encode()[:-9])
+    assert dataset.frame.rows() == ROWS[:3]
+    assert "cut short in line 4" in dataset.warnings[0]
+
+
 def test_nested_json_is_flattened_and_absent_keys_are_gaps():
     frame = read(b'[{"t": 1, "at": {"x": 1.5, "y": 2}}, {"at": {"x": 2.5}, "t": 2, "more": "3.5"}]').frame
     assert frame.to_dict(as_series=False) == {"t": [1, 2], "at.x": [1.5, 2.5], "at.y": [2, None], "more": [None, 3.5]}
@@ -77,10 +108,19 @@ def test_a_sheet_is_guessed_aloud_and_can_be_chosen():
     assert "“oops” in row 2 (line 3)" in chosen.warnings[0]
 
 
+def test_a_hidden_sheet_is_passed_over():
+    book = openpyxl.Workbook()
+    book.active.append([1, 2])
+    book.create_sheet("Data").append([3, 4])
+    book.active.sheet_state, book.active = "hidden", 1
+    assert read(files.written(book.save)).frame.rows() == [(3, 4)]
+
+
 def test_parquets_other_types():
     frame = pl.DataFrame(
         {
             "time": pl.Series([datetime(2021, 3, 15, 12, 30)]).dt.replace_time_zone("Europe/Zurich"),
+            "day": pl.Series([datetime(2021, 3, 15)]).dt.replace_time_zone("Asia/Tokyo"),
             "small": pl.Series([200], dtype=pl.UInt8),
             "label": pl.Series(["a"], dtype=pl.Categorical),
             "at": [{"x": 1.5}],
@@ -89,7 +129,7 @@ def test_parquets_other_types():
     )
     dataset = read(files.written(frame.write_parquet))
     assert dataset.frame.to_dicts() == [
-        {"time": datetime(2021, 3, 15, 11, 30), "small": 200, "label": "a", "at.x": 1.5}
+        {"time": datetime(2021, 3, 15, 11, 30), "day": date(2021, 3, 15), "small": 200, "label": "a", "at.x": 1.5}
     ]
     assert "“list”" in dataset.warnings[0]
 
@@ -111,6 +151,25 @@ def test_channels_in_rows_are_turned_aloud_and_can_be_turned_back():
     assert read(content).frame.shape == (500, 3)
     assert "transpose" in read(content).warnings[0]
     assert read(content, options={"transpose": False}).frame.shape == (3, 500)
+
+
+def test_a_vector_shows_which_axis_is_time():
+    assert read(files.npz(z=np.ones((2, 9)), t=np.arange(9))).frame.columns == ["z 1", "z 2", "t"]
+
+
+def test_netcdf_4s_packed_numbers_are_unpacked():
+    def write(buffer):
+        with h5py.File(buffer, "w") as file:
+            file["x"] = np.array([100, 200, -32767], "i2")
+            file["x"].attrs.update(scale_factor=[0.5], add_offset=[273.0], _FillValue=np.int16(-32767))
+
+    assert read(files.written(write)).frame["x"].to_list() == [323, 373, None]
+
+
+def test_matlabs_struct_and_cell_arrays():
+    plots = np.array([(0, 1.5), (1, np.zeros(0)), (2, 3.5)], dtype=[("t", "O"), ("x", "O")])
+    frame = read(files.mat(plots=plots, runs=np.array([np.arange(3.0), "text"], dtype=object))).frame
+    assert frame.to_dict(as_series=False) == {"plots.t": [0, 1, 2], "plots.x": [1.5, None, 3.5], "runs.1": [0, 1, 2]}
 
 
 def matlab_73(folder, **variables):

@@ -62,6 +62,14 @@ SAME_AS_CLEAN = {
     "units row": HEADER + ",USD,units\n" + BODY,
     "units row of dashes": HEADER + ",-,-\n" + BODY,
     "three header rows": "Price,Close,Volume\nTicker,SPY,SPY\nDate,,\n" + BODY,
+    "header as a comment over a rule": "# " + HEADER + "# ------\n" + BODY,
+    "units in words": HEADER + "days,percent,counts\n" + BODY,
+    "units after an empty row": HEADER + "\n[d],[USD],[1]\n" + BODY,
+    "codes of formats": HEADER + "10d,14n,9n\n" + BODY,
+    "a logger's four rows": "TOA5,site,CR1000,12,v2\n" + HEADER + "TS,Volts,RN\n,Min,Avg\n" + BODY,
+    "each line in one cell": "".join(f'"{line.rstrip()}"\n' for line in LINES),
+    "files joined": "".join(LINES[:3]).encode("utf-8-sig") + "".join([HEADER, *LINES[3:]]).encode("utf-8-sig"),
+    "other money": CLEAN.replace("1234.5", "R$ 1234.5").replace("-999.75", "999.75-").replace(",0.5", ",0.5 EUR"),
     "header repeated": "".join([*LINES[:3], HEADER, *LINES[3:]]),
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "trailing separators below the header": HEADER + BODY.replace("\n", ",\n"),
@@ -97,7 +105,14 @@ def test_the_reading_is_told():
 
 
 @pytest.mark.parametrize(
-    ("name", "encoding"), [("Clôture €", "cp1252"), ("Цена закрытия торгов", "cp1251"), ("取引の終値です", "cp932")]
+    ("name", "encoding"),
+    [
+        ("Clôture €", "cp1252"),
+        ("Цена закрытия торгов", "cp1251"),
+        ("取引の終値です", "cp932"),
+        ("終値", "cp932"),
+        ("收盘价", "gb18030"),
+    ],
 )
 def test_a_legacy_code_page_is_guessed_aloud_and_can_be_named(name, encoding):
     content = CLEAN.replace("Close", name).encode(encoding)
@@ -159,6 +174,11 @@ def test_dates_in_the_usual_spellings(spelling):
         "2021-03-15 09:30-0500",
         "Mon, 15 Mar 2021 15:30:00 CET",
         "3/15/2021 2:30 PM",
+        "2021-03-15 06:30:00 PST",
+        "2021-03-15 07:30:00 MST",
+        "2021-03-15 14:30:00:000",
+        "Mon Mar 15 14:30:00 2021",
+        "20210315 143000",
         "20210315T143000",
         "1615818600",
         "1615818600000",
