@@ -6,7 +6,7 @@ from estimation.data.dataset import usable_name
 from estimation.data.raw import printable
 
 MOST_NAME_LENGTH = 100
-BRACKETED = re.compile(r"[(\[].*?[)\]]")
+BRACKETED = re.compile(r"[(\[].{0,40}?[)\]]")
 DATE_WORD = re.compile(r"(trade|obs|start|end)?date|datetime|datum|fecha|caldt|month|monat|дата|日期|日付")
 TIME_WORD = re.compile(r"(date|unix)?time|timestamp|epoch|utc|unix|ts|t|day|zeit|zeitstempel")
 TICKS_A_SECOND = {"ms|msec|millis(econds)?": 10**3, "us|µs|usec|micros(econds)?": 10**6, "ns|nanos(econds)?": 10**9}

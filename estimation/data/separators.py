@@ -42,7 +42,7 @@ def split_all(lines: list[str], separator: Separator) -> list[Row]:
 def _spaced_names(line: str, width: int) -> Row | None:
     """Names with blanks in them, if wider gaps or units in brackets show where each one ends."""
     line = re.sub(r"^(#+|%+|//)\s+", r"\1", line.strip())
-    readings = (re.split(r"\s{2,}|\t", line), re.findall(r"\S+(?: [(\[].*?[)\]])?", line))
+    readings = (re.split(r"\s{2,}|\t", line), re.findall(r"\S+(?: [(\[].{0,40}?[)\]])?", line))
     return next((row for row in readings if len(row) == width > 1 and _share_of_values(row) == 0), None)
 
 
