@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.timing import best_seconds, duration, verdict
-from tests.system.service import Service
+from tests.system.service import Service, wait_for
 
 SMALL_JOBS = 20
 
@@ -17,6 +17,7 @@ def main() -> None:
         for method in ("qmle", "ukf"):
             _small_jobs(service, method)
         _charts(service)
+        _cancelling(service)
 
 
 def _small_jobs(service: Service, method: str) -> None:
@@ -46,3 +47,16 @@ def _charts(service: Service) -> None:
             f"a zoom to a fifth {opening(job, start=1, end=rows // 5)}, "
             f"to 1,000 rows {opening(job, start=2000, end=3000)}"
         )
+
+
+def _cancelling(service: Service) -> None:
+    dataset, seconds = service.simulate("garch-paper", length=2_000_000), []
+    for method in ("qmle", "ekf", "ukf"):
+        job = service.wait(service.submit(dataset, method=method), lambda job: job["progress"] > 0)["id"]
+        start = time.perf_counter()
+        service.post(f"jobs/{job}/cancel/")
+        wait_for(lambda job=job: f"Job {job} was stopped" in service.log.read_text(), "the stop")
+        seconds.append(time.perf_counter() - start)
+    print(
+        f"  from a cancel until its worker has stopped: worst {duration(max(seconds))} (target 2 s, {verdict(max(seconds) < 2)})"
+    )

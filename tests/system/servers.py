@@ -64,3 +64,10 @@ class Postgres:
 
 
 shared_postgres = functools.cache(Postgres)
+
+
+def databases():
+    """For benchmarks: the name and the DATABASE_URL of each kind that this machine has."""
+    yield "SQLite", ""
+    if postgres_programs():
+        yield "PostgreSQL", shared_postgres().new_database()

@@ -163,7 +163,7 @@ def test_the_archive_is_shared_searched_filtered_and_paged(api, submit, teammate
 
     assert found() == found(search="prices") == found(dataset=finished.dataset_id) == [theirs.pk, finished.pk]
     assert found(search="BOARD q3") == found(status="succeeded") == found(page_size=1, page=2) == [finished.pk]
-    assert found(search="%") == found(tag="RADAR") == found(owner="teammate") == found(method="ukf") == [theirs.pk]
+    assert found(search="100%") == found(tag="RADAR") == found(owner="teammate") == found(method="ukf") == [theirs.pk]
     assert found(search="board radar") == found(until="2001-01-01") == []
     assert list(api.get("/api/v1/jobs/", {"status": "done"}).json()) == ["status"]
 

@@ -14,7 +14,7 @@ from rest_framework.utils.urls import replace_query_param
 
 from webapp.pages import Page
 
-MOST_COUNTED = 2_000
+MOST_COUNTED = 1_000
 
 
 class Pagination(PageNumberPagination):

@@ -51,7 +51,7 @@ urlpatterns = [
     ),
     path("projects/", projects.ProjectList.as_view(), name="projects"),
     path("projects/<int:pk>/", projects.ProjectDetail.as_view(), name="project"),
-    path("projects/<int:pk>/members/<username>/", projects.ProjectMember.as_view(), name="project-member"),
+    path("projects/<int:pk>/members/<str:username>/", projects.ProjectMember.as_view(), name="project-member"),
     path("tokens/", accounts.TokenList.as_view(), name="tokens"),
     path("tokens/<int:pk>/", accounts.TokenDetail.as_view(), name="token"),
     path("invitations/", accounts.InvitationList.as_view(), name="invitations"),

@@ -6,7 +6,8 @@ What a user may not see answers 404, so that its existence stays private. What t
 from typing import Any, TypeVar
 
 from django.core.exceptions import PermissionDenied
-from django.db.models import Model, QuerySet
+from django.db import connection
+from django.db.models import F, Model, QuerySet
 from django.http import HttpRequest
 from django.shortcuts import get_object_or_404
 from rest_framework.request import Request
@@ -43,7 +44,13 @@ def projects_of(user: User, least: Role = Role.VIEWER) -> QuerySet[Project]:
 
 
 def visible(user: User, items: Items) -> Items:
-    return items if user.is_superuser else items.filter(project_id__in=list(roles_of(user)))
+    if user.is_superuser:
+        return items
+    projects = list(roles_of(user))
+    if len(projects) > 1 and connection.vendor == "sqlite":
+        # By the project's index SQLite would fetch and sort every row. The sum makes it read newest first instead.
+        return items.alias(unindexed_project=F("project_id") + 0).filter(unindexed_project__in=projects)
+    return items.filter(project_id__in=projects)
 
 
 def find(request: HttpRequest | Request, items: QuerySet[Item], pk: int, least: Role = Role.VIEWER) -> Item:
