@@ -4,9 +4,9 @@ import io
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from estimation.core.errors import InputError
+from estimation.core.iq_imbalance import measure_imbalance
 from estimation.data import limits
 from estimation.data.dataset import series_from_array
 from estimation.data.formats.arrays import Variable, table_of
@@ -57,27 +57,20 @@ def _read_ipix(file: Any, options: ReadOptions, account: Account) -> RawTable:
     account.choices["polarisation"] = offered
     account.offer("iq_correction")
     account.details |= {"Format": "IPIX NetCDF", "Polarisation": polarisation, "I/Q correction": "None"}
+    samples = in_phase + 1j * quadrature
     if options.iq_correction is not False and in_phase.std() > 0 and quadrature.std() > 0:
-        in_phase, quadrature, degrees = _corrected(in_phase, quadrature)
-        account.details["I/Q correction"] = f"Offset, gain and {degrees:.1f}° of phase"
+        imbalance = measure_imbalance(samples)
+        samples = imbalance.removed_from(samples)
+        account.details["I/Q correction"] = f"Offset, gain and {imbalance.degrees:.1f}° of phase"
     if "range" in file.variables:
         ranges = file.variables["range"].data
         account.details["Range"] = f"{ranges[0]:g} to {ranges[-1]:g} m"
     if frequency := scalar("RF_frequency", 0):
         account.details["Carrier"] = f"{frequency:g} GHz"
     names = [f"bin {index + 1}" for index in range(in_phase.shape[1])]
-    columns = list((in_phase + 1j * quadrature).T)
+    columns = list(samples.T)
     if (rate := scalar("PRF", 0)) > 0:
         account.details["Pulse rate"] = f"{rate:g} Hz"
         names.append("time")
         columns.append(np.arange(len(counts)) / rate)
     return RawTable(names, [series_from_array("", column) for column in columns])
-
-
-def _corrected(in_phase: NDArray[Any], quadrature: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], float]:
-    """Equal, uncorrelated I and Q about zero. One correction serves all bins, so their powers stay comparable."""
-    amplitude = np.sqrt(in_phase.std() * quadrature.std())
-    in_phase, quadrature = ((part - part.mean()) / part.std() for part in (in_phase, quadrature))
-    sine = float(np.clip(np.mean(in_phase * quadrature), -0.999, 0.999))
-    in_phase = (in_phase - sine * quadrature) / np.sqrt(1 - sine**2)
-    return amplitude * in_phase, amplitude * quadrature, float(np.degrees(np.arcsin(sine)))
