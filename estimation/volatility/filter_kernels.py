@@ -28,6 +28,7 @@ LEAST_OMEGA = 1e-4
 MOST_PERSISTENCE = 0.999
 MOST_COEFFICIENT_VARIANCE = 1 / 12  # that of a coefficient known only to lie between 0 and 1
 MOST_RELATIVE_VARIANCE = 9.0  # of σ², over its square
+MOST_WITHHELD = 4  # samples in a row: a target is no longer than this, and a lasting rise must be followed
 NO_FAILURE = -1
 
 
@@ -40,6 +41,20 @@ class Problem(NamedTuple):
     kappa: float
     process_variance: float  # q², for each entry of the state
     dispersion: float  # γ, the variance of |z|²
+    gate: float = math.inf  # energy over this many predicted variances is an outlier, and is overwritten
+
+
+@inlined
+def _withhold(problem: Problem, step: int, variance: float) -> None:
+    """Turn an outlier into a gap. After a run of gaps it gets its expected energy, given that it passed the gate."""
+    seen = 0.0
+    for earlier in range(max(step - MOST_WITHHELD, 0), step):
+        seen += problem.share[earlier]
+    if seen > 0.0:
+        problem.energy[step] = 0.0
+        problem.share[step] = 0.0
+    else:
+        problem.energy[step] = (problem.gate + 1.0) * variance
 
 
 @inlined
@@ -188,6 +203,8 @@ def filter_steps(
     points = np.empty((SIZE, POINTS))
     for step in range(start, stop):
         predicted[step] = mean[VARIANCE]
+        if problem.energy[step] > problem.gate * mean[VARIANCE]:
+            _withhold(problem, step, mean[VARIANCE])
         if problem.share[step] > 0.0:
             _update(problem.energy[step], problem.share[step], problem.dispersion, mean, covariance)
             _constrain(mean)
