@@ -1,0 +1,242 @@
+"""What the detection analysis takes: its roles and settings, and the checks on them."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from estimation.analyses.roles import TIME, Inputs, Role, column_names, first_named, guess_time, name_key
+from estimation.analyses.row_range import AnalysisSettings
+from estimation.analyses.selection import Selection, some_rows
+from estimation.core.arrays import Floats
+from estimation.core.errors import InputError
+from estimation.core.settings import setting
+from estimation.data.dataset import Column, array_from_series
+from estimation.detection.detector import Detector
+from estimation.detection.radar import Complexes, Flags
+from estimation.detection.recording import MOST_SAMPLES
+from estimation.detection.scanning import set_up
+from estimation.detection.settings import MOST_CHIRP, MOST_PULSES, DetectorSettings
+
+STUCK_RUN = 10
+IQ_NAMES = (("i", "q"), ("re", "im"), ("real", "imag"), ("real", "imaginary"), ("inphase", "quadrature"))
+# Columns that say something of each pulse. They are guessed from these names alone.
+PULSE_ROLES = (
+    Role("dwell", "Dwell", "Numbers the bursts of pulses, and so gives their length.", advanced=True),
+    Role("chirp_length", "Chirp length", "Holds the length of the chirp, as scenarios do.", advanced=True),
+    Role("true_cell", "True cell", "The target's range cell from 1, and a gap without a target.", advanced=True),
+    Role("true_doppler", "True Doppler", "The target's Doppler, in cycles per pulse.", advanced=True),
+)
+ROLES = (
+    Role("iq", "I/Q samples", "One complex column for each range cell, and one row a pulse.", ("complex",), many=True),
+    Role("i", "I", "The in-phase part of each range cell. Give I and Q in place of complex columns.", many=True),
+    Role("q", "Q", "The quadrature parts, in the same order.", many=True),
+    TIME,
+    *PULSE_ROLES,
+)
+
+
+class DetectionSettings(AnalysisSettings, DetectorSettings):
+    rows_are: Literal["pulses", "range-cells"] = setting(
+        "pulses",
+        "Each row is",
+        "Choose range cells for a range line that runs down a column. Each column is then a pulse.",
+        labels={"pulses": "A pulse", "range-cells": "A range cell"},
+        section="Radar",
+    )
+    prf: float | None = setting(
+        None,
+        "Pulse rate",
+        "For times in seconds and Dopplers in hertz. Left empty, it comes from the time column.",
+        unit="Hz",
+        section="Radar",
+        ge=1e-6,
+        le=1e12,
+    )
+    cell_size: float | None = setting(
+        None, "Cell size", "For ranges in metres.", unit="m", section="Radar", ge=1e-6, le=1e9
+    )
+    first_range: float = setting(
+        0.0, "Range of the first cell", "Used with the cell size.", unit="m", section="Radar", ge=0, le=1e9
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    selection: Selection
+    detector: Detector
+    columns: list[str] | None  # of each range sample, if it has one
+    prf: float | None  # of the rows in use
+    true_cell: Floats | None  # for each dwell, from 0; NaN without a target
+    true_doppler: Floats | None
+
+
+def guess(columns: Sequence[Column], named: Inputs) -> Inputs:
+    free = [column for column in columns if column.name not in column_names(named)]
+    numbers = [column for column in free if column.kind == "number"]
+    found = {role.name: first_named(numbers, [name_key(role.name)]) for role in PULSE_ROLES} | {
+        "time": guess_time(free)
+    }
+    extras: Inputs = {role: column.name for role, column in found.items() if column and role not in named}
+    if named.keys() & {"iq", "i", "q"}:
+        return extras
+    samples = _guess_samples([column for column in free if column.name not in extras.values()])
+    return samples | (extras if samples else {role: name for role, name in extras.items() if role == "time"})
+
+
+def _guess_samples(columns: list[Column]) -> Inputs:
+    if cells := [column for column in columns if column.kind == "complex"]:
+        return {"iq": [column.name for column in [cell for cell in cells if cell.varies] or cells]}
+    real = [column for column in columns if column.kind == "number"]
+    words = {tuple(re.findall(r"[^\W\d_]+|\d+", re.sub(r"[(\[].*[)\]]", "", c.name).casefold())): c.name for c in real}
+    for in_phase, quadrature in IQ_NAMES:
+        # Names that differ in this word alone, such as I and Q, i1 and q1, or “bin 3.i” and “bin 3.q”.
+        partners = {
+            name: tuple(quadrature if word == in_phase else word for word in key) for key, name in words.items()
+        }
+        pairs = {name: words[key] for name, key in partners.items() if words.get(key, name) != name}
+        if pairs:
+            return {"i": list(pairs), "q": list(pairs.values())}
+    # Radar samples are saved as two bare columns. With a clock in the first, it would be ordered.
+    if [name_key(c.name) for c in real if c.varies and not c.ordered] == ["column1", "column2"] and len(real) == 2:
+        return {"i": [real[0].name], "q": [real[1].name]}
+    return {}
+
+
+def prepare(selection: Selection, settings: DetectionSettings) -> Prepared:
+    role = _sample_role(selection)
+    by_pulse = settings.rows_are == "pulses"
+    if by_pulse:
+        selection, settings = _with_radar_facts(selection.as_steps(), settings)
+    elif settings.clutter_rows:
+        raise InputError("The rows are range cells here, so name them as cells.", "settings.clutter_rows")
+    elif unused := [name for name in selection.inputs if name not in ("iq", "i", "q")]:
+        selection = selection.warn(f"The rows are range cells, so these inputs were not used: {', '.join(unused)}.")
+    selection, samples = _samples(selection, role)
+    try:
+        detector = set_up(samples if by_pulse else samples.T, settings, selection.rows if by_pulse else None)
+    except InputError as error:
+        raise InputError.of(
+            {f"inputs.{role}" if f == "iq" else f: text for f, text in error.problems.items()}
+        ) from error
+
+    recording = detector.recording
+    if left := (len(samples) if by_pulse else samples.shape[1]) % recording.pulses:
+        selection = selection.warn(
+            f"The last {left} of the pulses fill no dwell of {recording.pulses}, and were left out."
+        )
+    prf = settings.prf / settings.every if settings.prf and by_pulse else settings.prf
+    if by_pulse and "time" in selection:
+        selection, measured = _pulse_rate(selection, recording.pulses)
+        prf = prf or measured
+
+    def of_each_dwell(truth: str) -> Floats | None:
+        if not by_pulse or truth not in selection:
+            return None
+        return selection.values(truth).real[:: recording.pulses][: len(recording.dwells)]
+
+    true_cell = of_each_dwell("true_cell")
+    true_cell = None if true_cell is None else np.round(true_cell) - 1
+    columns = list(selection.inputs[role]) if by_pulse else None
+    return Prepared(selection, detector, columns, prf, true_cell, of_each_dwell("true_doppler"))
+
+
+def _sample_role(selection: Selection) -> str:
+    if "iq" in selection:
+        if "i" in selection or "q" in selection:
+            raise InputError("Choose complex columns, or I and Q, but not both.", "inputs.iq")
+        return "iq"
+    if "i" not in selection and "q" not in selection:
+        raise InputError("Choose the complex column of each range cell, or its I and Q.", "inputs.iq")
+    in_phase, quadrature = (selection.inputs.get(role, []) for role in ("i", "q"))
+    if len(in_phase) != len(quadrature):
+        message = f"Each range cell needs one I and one Q. There are {len(in_phase)} of I and {len(quadrature)} of Q."
+        raise InputError(message, "inputs.i" if len(in_phase) < len(quadrature) else "inputs.q")
+    if set(in_phase) & set(quadrature):
+        raise InputError("I and Q must be different columns.", "inputs.q")
+    return "i"
+
+
+def _with_radar_facts(selection: Selection, settings: DetectionSettings) -> tuple[Selection, DetectionSettings]:
+    """Fill the settings that were left empty from the columns that hold them."""
+    facts = {}
+    if "dwell" in selection and settings.dwell_length is None:
+        lengths = selection.frame[selection.name("dwell")].rle().struct.field("len").to_numpy()
+        pulses = int(lengths.max(initial=1))
+        if (lengths[1:-1] != pulses).any() or pulses > MOST_PULSES:
+            message = (
+                f"“{selection.name('dwell')}” must number dwells of equal length, of {MOST_PULSES} pulses at most."
+            )
+            raise InputError(message, "inputs.dwell")
+        if len(lengths) and lengths[0] < pulses:
+            warning = f"The first dwell has only {lengths[0]} of its {pulses} pulses, and was left out."
+            selection = selection.take(np.arange(int(lengths[0]), len(selection.rows)), warning)
+        facts["dwell_length"] = pulses
+    if "chirp_length" in selection and settings.chirp_length is None:
+        values = selection.frame[selection.name("chirp_length")].drop_nulls().unique().to_list()
+        if len(values) != 1 or values[0] not in range(1, MOST_CHIRP + 1):
+            message = f"“{selection.name('chirp_length')}” must hold one whole number, from 1 to {MOST_CHIRP}."
+            raise InputError(message, "inputs.chirp_length")
+        facts["chirp_length"] = int(values[0])
+    return selection, settings.model_copy(update=facts)
+
+
+def _samples(selection: Selection, role: str) -> tuple[Selection, Complexes]:
+    """Rows × columns, with NaN in the gaps."""
+    shape = (len(selection.rows), len(selection.inputs[role]))
+    if shape[0] * shape[1] > MOST_SAMPLES:
+        message = f"There are {shape[0] * shape[1]:,} samples, and the limit is {MOST_SAMPLES:,}."
+        raise InputError(f"{message} Take fewer rows or columns.", f"inputs.{role}")
+    samples = np.empty(shape, np.complex128)
+    for part, filled in {"iq": samples}.items() if role == "iq" else {"i": samples.real, "q": samples.imag}.items():
+        for index, name in enumerate(selection.inputs[part]):
+            filled[:, index] = values = array_from_series(selection.frame[name])
+            if np.isinf(values).any():
+                row = selection.rows[np.argmax(np.isinf(values))]
+                raise InputError(f"Column “{name}” is infinite in row {row}.", f"inputs.{part}")
+            present = values[~np.isnan(values)]
+            if not len(present):
+                raise InputError(f"Column “{name}” is empty.", f"inputs.{part}")
+            if len(present) >= STUCK_RUN and (present == present[0]).all():
+                raise InputError(f"Column “{name}” is constant, so it holds no radar echo.", f"inputs.{part}")
+
+    if (gaps := np.isnan(samples).any(axis=1)).any():
+        where = some_rows(selection.rows[gaps])
+        selection = selection.warn(f"Values are missing in {where}. A cell is not tested in a dwell with a gap.")
+    if (stuck := _stuck(samples)).any():
+        samples[stuck] = np.nan
+        selection = selection.warn(
+            f"The samples stand still for {STUCK_RUN} rows or more in {some_rows(selection.rows[stuck.any(axis=1)])}, "
+            "as in a dropout. These were treated as missing."
+        )
+    return selection, samples
+
+
+def _stuck(samples: Complexes) -> Flags:
+    """Long runs of one value in a column. The clutter's return after one would look like a target."""
+    stuck = np.zeros(samples.shape, np.bool_)
+    repeats = samples[1:] == samples[:-1]
+    for column in np.flatnonzero(repeats.sum(axis=0) >= STUCK_RUN - 1):
+        lengths = np.diff(np.flatnonzero(np.append(True, ~repeats[:, column])), append=len(samples))
+        stuck[:, column] = np.repeat(lengths >= STUCK_RUN, lengths)
+    return stuck
+
+
+def _pulse_rate(selection: Selection, pulses: int) -> tuple[Selection, float | None]:
+    """From the usual step of the time column. Numbers are taken for seconds."""
+    time = selection.frame[selection.name("time")]
+    is_dated = time.dtype.is_temporal()
+    ticks = time.cast(pl.Datetime("us")).to_physical() if is_dated else time.cast(pl.Float64)
+    steps = np.diff(ticks.to_numpy()) / (1e6 if is_dated else 1.0)
+    usual = float(np.median(steps)) if len(steps) else 0.0
+    if not usual > 1e-12:
+        return selection, None
+    is_uneven = np.abs(steps - usual) > 0.5 * usual
+    within_a_dwell = is_uneven & (np.arange(1, len(time)) % pulses > 0)
+    if within_a_dwell.any():
+        where = some_rows(selection.rows[1:][within_a_dwell])
+        selection = selection.warn(f"Pulses are unevenly spaced at {where}, which smears the Doppler of their dwells.")
+    return selection, 1 / float(steps[~is_uneven].mean() if not is_uneven.all() else usual)

@@ -1,0 +1,149 @@
+"""What the clutter is like in the long run. Every method starts from this."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimation.core.arrays import Floats
+from estimation.core.progress import Progress
+from estimation.detection import radar
+from estimation.detection.radar import SILENCE, Complexes, Flags
+from estimation.detection.recording import Recording
+from estimation.detection.settings import COVARIANCE_FILTERS, DetectorSettings
+
+NEIGHBOURHOOD = 25  # range cells over which the long-run level is smoothed
+MOST_SURVEYED = 2**21  # samples
+MOST_COMPARED = 2**17  # samples on which a taper or a walk is chosen
+STANDING_DECIBELS = 6.0
+LEAST_DWELLS_TO_STAND = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Background:
+    """Arrays are Doppler bins × tested cells, and powers are those of one scatterer cell."""
+
+    tapered: bool
+    window: Floats
+    level: Floats  # the mean power of clutter and noise
+    noise: float
+    power: Floats  # by cell, in one pulse: what a signal-to-clutter ratio refers to
+    walk: float
+    standing: Flags  # far above the neighbouring cells for most of the recording
+    clutter_cells: Flags  # the recording's, less those that seem to hold a target
+
+    def spectra(self, dwells: Complexes) -> Complexes:
+        return radar.doppler_spectra(dwells, self.window)
+
+    def target_variance(self, scr: float) -> Floats:
+        """By cell: what a target of this ratio adds to its Doppler bin."""
+        return self.power * float(self.window.sum()) ** 2 * 10 ** (scr / 10)
+
+
+def survey(recording: Recording, settings: DetectorSettings, progress: Progress) -> Background:
+    most = max(MOST_SURVEYED // recording.dwells[0].size, LEAST_DWELLS_TO_STAND)
+    clutter = recording.dwells[np.flatnonzero(recording.clutter_dwells)[:most]]
+    compared = clutter[: max(MOST_COMPARED // clutter[0].size, 2)]
+    tapered = _taper_pays(recording, compared) if settings.taper is None else settings.taper
+    window = radar.taper_window(recording.pulses, tapered)
+
+    def power_in(dwells: Complexes) -> Floats:
+        power = radar.power_of(recording.compressed(radar.doppler_spectra(dwells, window))) + SILENCE
+        progress(0.0)
+        return power
+
+    power = power_in(clutter)
+    named = recording.clutter_cells & recording.is_named & ~recording.clutter_cells.all()
+    throughout = recording.dwells[:: math.ceil(len(recording.dwells) / most)]
+    standing = _standing(power_in(throughout), named)
+    cells = recording.clutter_cells
+    if not recording.is_named and settings.decision != "dwell":
+        clear = cells & ~_standing(power, named).any(axis=0)
+        cells = clear if recording.usable[np.ix_(recording.clutter_dwells, clear)].any() else cells
+
+    # A compressed cell also takes in its neighbours, through the chirp's sidelobes.
+    overlap = float(radar.power_of(np.correlate(recording.waveform, recording.waveform, "full")).sum())
+    level = _among_neighbours(_tamed_mean(power), named) / overlap
+    level = np.maximum(level, 1e-12 * np.median(level.max(axis=0)))
+    # The weakest tenth of the quietest bin, read as if it were noise alone. A little is left for its clutter.
+    noise = 0.8 * float(np.quantile(power[:, :, cells], 0.1, axis=(0, 2)).min()) / -math.log(0.9)
+    noise = max(noise, 1e-10 * float(level.mean()))
+    profile = level.mean(axis=0)
+    mean_power = float(power[:, :, cells].mean()) / overlap
+    walk = settings.range_walk
+    if walk is None:
+        walk = _likeliest_walk(power[: len(compared)] / level) if settings.method in COVARIANCE_FILTERS else 0.0
+    progress(1.0)
+    return Background(
+        tapered, window, level, noise, profile * mean_power / profile[cells].mean(), walk, standing, cells
+    )
+
+
+def _taper_pays(recording: Recording, clutter: Complexes) -> bool:
+    """Whether it raises a target's ratio to the clutter, in decibels and on average over the Doppler bins."""
+    cells = recording.compressed(clutter)[..., recording.clutter_cells]
+    plain, tapered = (
+        radar.decibels(radar.power_of(radar.doppler_spectra(cells, window)) / window.sum() ** 2).mean()
+        for window in (radar.taper_window(recording.pulses, choice) for choice in (False, True))
+    )
+    return bool(tapered < plain - 0.1)
+
+
+def _tamed_mean(power: Floats) -> Floats:
+    """Over the dwells, with the largest few held down, and scaled so that its median over cells is unbiased."""
+    count = len(power)
+    if count >= 20:
+        rank = count - 1 - math.ceil(0.005 * count)
+        power = np.minimum(power, np.partition(power, rank, axis=0)[rank])
+    return np.asarray(power.mean(axis=0) / (1 - 1 / (9 * count)) ** 3)
+
+
+def _among_neighbours(values: Floats, named: Flags) -> Floats:
+    """The median over nearby cells, which a target does not move. Cells named as clutter speak for those near them."""
+    smoothed = _running_median(values)
+    if named.any():
+        places, cells = np.flatnonzero(named), np.arange(len(named))
+        nearest = np.round(np.interp(cells, places, np.arange(len(places)))).astype(int)
+        is_near = np.abs(places[nearest] - cells) <= NEIGHBOURHOOD // 2
+        smoothed[:, is_near] = _running_median(values[:, named])[:, nearest[is_near]]
+    return smoothed
+
+
+def _running_median(values: Floats) -> Floats:
+    """Along range. Of two middle values it takes the lower, so that of two cells the quieter is the clutter."""
+    from scipy import ndimage
+
+    cells = values.shape[1]
+    if cells <= NEIGHBOURHOOD:
+        return np.repeat(np.quantile(values, 0.5, axis=1, method="lower", keepdims=True), cells, axis=1)
+    return np.array([ndimage.median_filter(row, NEIGHBOURHOOD, mode="mirror") for row in values])
+
+
+def _standing(power: Floats, named: Flags) -> Flags:
+    """Bins whose median is far above their neighbours', and by more than cells usually differ."""
+    if len(power) < LEAST_DWELLS_TO_STAND:
+        return np.zeros(power.shape[1:], np.bool_)
+    typical = radar.decibels(np.median(power, axis=0))
+    excess = typical - _among_neighbours(typical, named)
+    others = excess[:, named] if named.any() else excess
+    spread = 1.48 * np.median(np.abs(others), axis=1, keepdims=True) if others.shape[1] >= 5 else 0.0
+    return np.asarray((excess > np.maximum(STANDING_DECIBELS, 3.5 * spread)) & ~named)
+
+
+def _likeliest_walk(relative_power: Floats) -> float:
+    """1 or −1 if the texture clearly follows its Doppler bin through range from dwell to dwell, and otherwise 0."""
+    count, pulses, cells = relative_power.shape
+    texture = np.log(relative_power)
+    texture -= texture.mean(axis=(0, 2), keepdims=True)
+    texture /= texture.std() or 1.0
+    scores = {0.0: 0.0}
+    for walk in (1, -1):
+        gain, pairs = 0.0, 0
+        for index, shift in enumerate(walk * radar.doppler_bins(pulses)):
+            if 0 < abs(shift) < cells and count > 1:
+                now = np.arange(max(-shift, 0), cells - max(shift, 0))
+                before = texture[:-1, index]
+                gain += float((texture[1:, index, now] * (before[:, now + shift] - before[:, now])).sum())
+                pairs += (count - 1) * len(now)
+        scores[float(walk)] = gain / math.sqrt(2 * pairs) - 4.0 if pairs else -1.0  # standard errors beyond four
+    return max(scores, key=lambda walk: scores[walk])

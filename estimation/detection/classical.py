@@ -1,0 +1,170 @@
+"""Detectors that compare a cell with its references: CFAR, the adaptive matched filters, and the Weibull fit."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from estimation.core.arrays import Floats, Integers
+from estimation.core.errors import InputError
+from estimation.core.progress import Progress
+from estimation.detection import closed_forms, radar
+from estimation.detection.amplitudes import fit_weibull
+from estimation.detection.background import Background
+from estimation.detection.detector import Detector, Test
+from estimation.detection.radar import SILENCE, Complexes
+from estimation.detection.recording import Recording
+from estimation.detection.references import choose_references
+from estimation.detection.settings import DetectorSettings
+
+MOST_GATHERED = 2**19  # reference samples at a time
+MOST_FILTER_WEIGHTS = 2**24
+MOST_WORK = 2e10  # reference samples in all
+
+
+class _ReferenceDetector(Detector):
+    def __init__(self, recording: Recording, settings: DetectorSettings) -> None:
+        super().__init__(recording, settings)
+        self.references = choose_references(recording, settings)
+        if recording.dwells.size * self.references.count > MOST_WORK:
+            raise InputError("That is too many references for one job on this much data.", "settings.references")
+        self.cells_at_a_time = max(MOST_GATHERED // (self.references.count * recording.pulses), 1)
+        self.block = max(min(self.block, self.cells_at_a_time // recording.cells), 1)
+        self.description = f"The clutter of each cell was taken from {self.references.describe()}."
+
+    def _gather(self, values: np.ndarray, dwells: Integers) -> Iterator[tuple[slice, np.ndarray]]:
+        """From dwells × pulses × all cells, some tested cells at a time: dwells × cells × references × pulses."""
+        for first in range(0, self.recording.cells, self.cells_at_a_time):
+            some = slice(first, min(first + self.cells_at_a_time, self.recording.cells))
+            cells = self.references.cells_of(np.arange(some.start, some.stop))
+            gathered = values[dwells[:, np.newaxis, :, np.newaxis], :, cells[:, np.newaxis]]
+            yield some, gathered.reshape(len(dwells), len(cells), -1, values.shape[1])
+
+
+class Cfar(_ReferenceDetector):
+    """Each range-Doppler bin's power, over a level taken from its references in the same Doppler bin."""
+
+    def start(self, background: Background, seed: int, progress: Progress) -> None:
+        super().start(background, seed, progress)
+        count = self.references.count
+        self.half, self.rank = count // 2, math.ceil(0.75 * count)
+        self.exceedance = {
+            "ca-cfar": partial(closed_forms.cell_averaging, count),
+            "go-cfar": partial(closed_forms.greatest_of, self.half),
+            "os-cfar": partial(closed_forms.ordered_statistic, count, self.rank),
+        }[self.settings.method]
+        if not self.references.are_in_the_dwell:
+            self.power = self._power(self.recording.dwells)
+
+    def advance(self, start: int, stop: int, progress: Progress) -> Test:
+        from_other_dwells = None
+        if not self.references.are_in_the_dwell:
+            from_other_dwells = self._level(self.power, self.references.dwells_of(np.arange(start, stop)), progress)
+
+        def test(dwells: Complexes) -> Floats:
+            power, level = self._power(dwells), from_other_dwells
+            if level is None:  # a target's range sidelobes then raise its own references
+                level = self._level(power, np.arange(len(dwells))[:, np.newaxis], progress)
+            return radar.decibels(power[..., self.recording.tested] / level)
+
+        return test
+
+    def _power(self, dwells: Complexes) -> Floats:
+        return radar.power_of(radar.compress(self.background.spectra(dwells), self.recording.waveform))
+
+    def _level(self, power: Floats, dwells: Integers, progress: Progress) -> Floats:
+        level = np.empty((len(dwells), self.recording.cells, self.recording.pulses))
+        for some, around in self._gather(power, dwells):
+            if self.settings.method == "ca-cfar":
+                level[:, some] = around.mean(axis=2)
+            elif self.settings.method == "go-cfar":
+                level[:, some] = np.maximum(
+                    around[:, :, : self.half].mean(axis=2), around[:, :, -self.half :].mean(axis=2)
+                )
+            else:
+                level[:, some] = np.partition(around, self.rank - 1, axis=2)[:, :, self.rank - 1]
+            progress(0.0)
+        return level.transpose(0, 2, 1) + SILENCE
+
+
+def matched_filter(cells: Complexes, whitener: Complexes, normalised: bool) -> Floats:
+    """|sᴴR⁻¹x|² / sᴴR⁻¹s at each Doppler bin, for pulses x along the last axis and a W with WᴴW = R⁻¹.
+
+    Normalised, that is divided by the rest of xᴴR⁻¹x, which rises with the usual cos² and has no upper bound.
+    """
+    pulses = cells.shape[-1]
+    targets = whitener @ radar.steering(pulses, radar.doppler_bins(pulses) / pulses).T
+    whitened = whitener @ cells[..., np.newaxis]
+    output = radar.power_of(whitened.conj().swapaxes(-1, -2) @ targets)[..., 0, :] / radar.power_of(targets).sum(
+        axis=-2
+    )
+    if not normalised:
+        return np.asarray(output)
+    total = radar.power_of(whitened).sum(axis=-2)
+    return np.asarray(output / np.maximum(total - output, 1e-15 * total + SILENCE))
+
+
+class MatchedFilter(_ReferenceDetector):
+    """Whitens the pulses of a cell by the sample covariance of its references."""
+
+    def __init__(self, recording: Recording, settings: DetectorSettings) -> None:
+        self.normalised = settings.method == "anmf"
+        if self.normalised and recording.pulses < 2:
+            raise InputError("The normalised matched filter needs two pulses or more in a dwell.", "settings.method")
+        if recording.cells * recording.pulses**2 > MOST_FILTER_WEIGHTS:
+            raise InputError(
+                "Dwells this long are too much for a matched filter in every cell.", "settings.dwell_length"
+            )
+        super().__init__(recording, settings)
+        form = closed_forms.normalised_matched_filter if self.normalised else closed_forms.adaptive_matched_filter
+        self.exceedance = partial(form, self.references.count, recording.pulses)
+
+    def start(self, background: Background, seed: int, progress: Progress) -> None:
+        super().start(background, seed, progress)
+        self.cells = radar.compress(self.recording.dwells, self.recording.waveform)
+
+    def advance(self, start: int, stop: int, progress: Progress) -> Test:
+        pulses = self.recording.pulses
+        whiteners = []
+        for some, around in self._gather(self.cells, self.references.dwells_of(np.arange(start, stop))):
+            covariance = around.swapaxes(2, 3) @ around.conj() / self.references.count
+            # Just enough to factorise references that repeat, or that one wild sample dominates.
+            loading = 1e-12 * np.trace(covariance, axis1=2, axis2=3).real + SILENCE
+            root = np.linalg.cholesky(covariance + loading[..., np.newaxis, np.newaxis] * np.eye(pulses))
+            whiteners.append((some, np.asarray(np.linalg.inv(root), np.complex128)))
+            progress(0.0)
+
+        def test(dwells: Complexes) -> Floats:
+            cells = self.recording.compressed(dwells).swapaxes(1, 2)
+            parts = [matched_filter(cells[:, some], whitener, self.normalised) for some, whitener in whiteners]
+            return radar.decibels(np.concatenate(parts, axis=1).swapaxes(1, 2))
+
+        return test
+
+
+class WeibullFit(_ReferenceDetector):
+    """The paper's baseline: the mean over the pulses of (|c| / λ)^κ, which is 1 for clutter that fits."""
+
+    def start(self, background: Background, seed: int, progress: Progress) -> None:
+        super().start(background, seed, progress)
+        self.logs = _log_amplitudes(radar.compress(self.recording.dwells, self.recording.waveform))
+
+    def advance(self, start: int, stop: int, progress: Progress) -> Test:
+        shape, log_scale = np.empty((2, stop - start, 1, self.recording.cells))
+        for some, around in self._gather(self.logs, self.references.dwells_of(np.arange(start, stop))):
+            shape[:, 0, some], log_scale[:, 0, some] = fit_weibull(around.reshape(*around.shape[:2], -1))
+            progress(0.0)
+
+        def test(dwells: Complexes) -> Floats:
+            exponents = shape * (_log_amplitudes(self.recording.compressed(dwells)) - log_scale)
+            log_mean = special.logsumexp(exponents, axis=1, keepdims=True) - math.log(self.recording.pulses)
+            return np.asarray(log_mean * (10 / math.log(10)))
+
+        return test
+
+
+def _log_amplitudes(samples: Complexes) -> Floats:
+    """A quantised sample can be exactly zero. The floor is far below the median amplitude, which is 1."""
+    return 0.5 * np.log(radar.power_of(samples) + 1e-12)

@@ -1,0 +1,50 @@
+"""What every method offers to the scan."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+from estimation.core.arrays import Floats
+from estimation.core.progress import Progress
+from estimation.detection.background import Background
+from estimation.detection.radar import Complexes
+from estimation.detection.recording import Recording
+from estimation.detection.settings import DetectorSettings
+
+# From dwells × pulses × samples to the statistic in decibels, as dwells × Doppler bins × tested cells.
+# A method that is blind to Doppler has one bin.
+Test = Callable[[Complexes], Floats]
+
+# The chance that the statistic of one bin exceeds a power ratio, in homogeneous Gaussian clutter.
+Exceedance = Callable[[float], float]
+
+BLOCK_SAMPLES = 2**15
+
+
+class Detector(ABC):
+    """Learns the clutter block by block. Testing is apart from learning, so an injected target need not be learnt.
+
+    Making one is quick, compiles nothing, and raises InputError if the method cannot run on this recording.
+    """
+
+    background: Background
+
+    def __init__(self, recording: Recording, settings: DetectorSettings) -> None:
+        self.recording = recording
+        self.settings = settings
+        self.block = max(BLOCK_SAMPLES // recording.dwells[0].size, 1)  # dwells
+        self.exceedance: Exceedance | None = None
+        self.estimates: dict[str, tuple[float, float | None]] = {}  # each with its standard error
+        self.description = ""  # how it was set up, in words for the user
+        self.remarks: list[str] = []  # and its troubles
+
+    def start(self, background: Background, seed: int, progress: Progress) -> None:
+        """Get ready for the first dwell."""
+        self.background = background
+
+    @abstractmethod
+    def advance(self, start: int, stop: int, progress: Progress) -> Test:
+        """Learn these dwells. The test that comes back takes them, or any that stand in their place."""
+
+    def covariance(self, samples: int) -> Complexes | None:
+        """The latest estimate for the first samples, as Doppler bins × samples × samples, if the method has one."""
+        return None

@@ -1,0 +1,148 @@
+"""The paper's detector: the clutter's space-time covariance by multiple particle filtering, and the GLRT.
+
+The paper cuts the vectorised covariance into slices, which perturbed apart no longer make a covariance. Here the
+Doppler bins are uncorrelated, so the covariance is block diagonal and each bin has an exact filter of its own.
+"""
+
+import math
+
+import numpy as np
+
+from estimation.core.arrays import Floats, Integers
+from estimation.core.errors import InputError
+from estimation.core.progress import Progress
+from estimation.detection import particle_kernels as kernels
+from estimation.detection import radar
+from estimation.detection.background import Background
+from estimation.detection.detector import Detector, Test
+from estimation.detection.particle_kernels import Draws, Model, Step
+from estimation.detection.radar import Complexes
+from estimation.detection.recording import Recording
+from estimation.detection.settings import DetectorSettings
+
+# Work is counted in complex multiplications, each of about a nanosecond or two.
+SLICE_WORK = 2**24
+MOST_WORK = 2e12
+MOST_ENTRIES_IN_A_FILTER = 2**21
+MOST_ENTRIES = 2**25
+COLLAPSED = 1.5  # effective particles
+
+
+def work_of_a_filter(cells: int, chirp_length: int, particles: int) -> int:
+    return particles * (cells**3 // 3 + cells**2 * (chirp_length + 4) + 30)
+
+
+def draw(generator: np.random.Generator, filters: int, cells: int, particles: int, degrees: int) -> Draws:
+    rank = min(cells, degrees)
+    below = rank * (rank - 1) // 2 + rank * (cells - rank)
+    return Draws(
+        generator.standard_normal((filters, below, 2, particles)),
+        generator.standard_gamma((degrees - np.arange(rank))[:, np.newaxis], (filters, rank, particles)),
+        generator.random(filters),
+    )
+
+
+class ParticleFilters:
+    """Independent filters, each for a covariance over cells whose long-run powers are a row of `level`."""
+
+    def __init__(
+        self, level: Floats, noise: float, waveform: Complexes, most_shift: int, settings: DetectorSettings, seed: int
+    ) -> None:
+        filters, cells = level.shape
+        self.level, self.settings = level, settings
+        self.most_shift = min(most_shift, cells)
+        shifts = range(-self.most_shift, self.most_shift + 1)
+        evolutions = np.array([radar.evolution_matrix(cells, shift, settings.edge_decay) for shift in shifts])
+        self.model = Model(math.sqrt(settings.damping) * evolutions, waveform[::-1].copy(), noise)
+        # What Q must add, as a share of the long-run power, for that power to hold.
+        self.top_up = np.maximum(1 - (self.model.evolutions**2).sum(axis=2), 1e-6)
+        self.covariances = np.zeros((filters, cells, cells, 2, settings.particles))
+        self.covariances[:, np.arange(cells), np.arange(cells), 0] = level[:, :, np.newaxis]
+        self.log_weights = np.full((filters, settings.particles), -math.log(settings.particles))
+        self.generator = np.random.Generator(np.random.SFC64(seed))  # the quickest: drawing is half the work
+        self.slice = max(SLICE_WORK // work_of_a_filter(cells, len(waveform), settings.particles), 1)
+
+    def step(self, observed: Complexes, shifts: Integers, progress: Progress) -> tuple[Complexes, Floats]:
+        """Each filter's predicted covariance of `observed`, and its effective particles once that is seen."""
+        (filters, width), cells = observed.shape, self.level.shape[1]
+        degrees = self.settings.wishart_degrees
+        evolution = shifts.clip(-self.most_shift, self.most_shift) + self.most_shift
+        spread = np.sqrt(self.level * self.top_up[evolution] / degrees)
+        whole = Step(evolution, spread, observed, np.empty((filters, width, width), np.complex128), np.empty(filters))
+        for first in range(0, filters, self.slice):
+            some = slice(first, first + self.slice)
+            step = Step._make(part[some] for part in whole)
+            draws = draw(self.generator, len(step.spread), cells, self.settings.particles, degrees)
+            kernels.advance(self.model, step, draws, self.covariances[some], self.log_weights[some])
+            progress(0.0)
+        return whole.predicted, whole.effective
+
+
+def glrt(output: Floats, gain: Floats, variance: Floats) -> Floats:
+    """The log-likelihood ratio of a Gaussian target of this variance, from |pᴴC⁻¹z|² and pᴴC⁻¹p."""
+    return np.asarray(variance * output / (1 + variance * gain) - np.log1p(variance * gain))
+
+
+class MultipleParticleFilter(Detector):
+    def __init__(self, recording: Recording, settings: DetectorSettings) -> None:
+        super().__init__(recording, settings)
+        length = len(recording.waveform)
+        self.width = radar.gate_width(recording.samples, length)
+        self.starts, self.gate_of_cell = radar.cut_into_gates(recording.samples, length, self.width)
+        cells, filters = self.width + length - 1, recording.pulses * len(self.starts)
+        entries = settings.particles * cells**2
+        work = work_of_a_filter(cells, length, settings.particles) * filters * len(recording.dwells)
+        if entries > MOST_ENTRIES_IN_A_FILTER or entries * filters > MOST_ENTRIES or work > MOST_WORK:
+            message = f"{filters:,} filters of {settings.particles:,} particles are too much for one job on this data."
+            raise InputError(f"{message} Take fewer particles, cells or rows.", "settings.particles")
+        self.block = max(self.block // self.width, 1)
+
+    def start(self, background: Background, seed: int, progress: Progress) -> None:
+        super().start(background, seed, progress)
+        waveform, pulses = self.recording.waveform, self.recording.pulses
+        self.echo = radar.echo_matrix(waveform, self.width)
+        clutter = np.maximum(background.level - background.noise, 0.2 * background.level)
+        clutter = np.pad(clutter, ((0, 0), (len(waveform) - 1,) * 2), mode="edge")
+        level = np.ascontiguousarray(clutter[:, self.starts[:, np.newaxis] + np.arange(self.echo.shape[1])])
+        most_shift = math.ceil(abs(background.walk) * (pulses // 2)) + 1
+        self.filters = ParticleFilters(
+            level.reshape(-1, level.shape[2]), background.noise, waveform, most_shift, self.settings, seed
+        )
+        self.effective_total = self.collapses = 0.0
+
+    def advance(self, start: int, stop: int, progress: Progress) -> Test:
+        recording, background = self.recording, self.background
+        gates = self.starts[:, np.newaxis] + np.arange(self.width)
+        observed = np.ascontiguousarray(background.spectra(recording.dwells[start:stop])[:, :, gates])
+        shifts = radar.range_shifts(background.walk, recording.pulses, start, stop).repeat(len(gates), axis=1)
+        predicted = np.empty((*observed.shape, self.width), np.complex128)
+        for dwell, shift in enumerate(shifts):
+            covariance, effective = self.filters.step(observed[dwell].reshape(-1, self.width), shift, progress)
+            predicted[dwell] = covariance.reshape(predicted.shape[1:])
+            self.effective_total += float(effective.mean())
+            self.collapses += float((effective < COLLAPSED).mean())
+        self.latest = predicted[-1, :, 0]
+        self._sum_up(stop)
+
+        columns = self.echo[:, len(recording.waveform) - 1 : self.width]
+        filters = np.linalg.solve(predicted, columns).conj()  # dwells × Doppler bins × gates × samples × cells
+        place = (..., self.gate_of_cell, np.arange(recording.cells) - self.starts[self.gate_of_cell])
+        gain = np.einsum("...sc,sc->...c", filters, columns).real[place]
+        variance = background.target_variance(self.settings.design_scr)
+
+        def test(dwells: Complexes) -> Floats:
+            output = np.einsum("...sc,...s->...c", filters, background.spectra(dwells)[:, :, gates])[place]
+            ratio = glrt(radar.power_of(output), gain, variance)
+            # It grows as the power does, so this rising function of it is in decibels like the other statistics.
+            return np.asarray(np.sign(ratio) * radar.decibels(1 + np.abs(ratio)))
+
+        return test
+
+    def covariance(self, samples: int) -> Complexes:
+        return self.latest[:, :samples, :samples]
+
+    def _sum_up(self, dwells: int) -> None:
+        self.estimates = {"effective_particles": (self.effective_total / dwells, None)}
+        share = self.collapses / dwells
+        collapse = f"The weight fell on a single particle in {share:.0%} of the updates. The clutter changes faster"
+        self.remarks = [f"{collapse} than the model allows, or holds targets."] if share > 0.02 else []

@@ -1,0 +1,115 @@
+"""How a scene becomes samples: the chirp, the Doppler transform, and the scatterers' walk through range.
+
+A dwell is K pulses of M samples. With a chirp of Ns samples, Nv = M + Ns − 1 scatterer cells reach them, and
+the M − Ns + 1 whose echo is whole are tested. Tested cell c is scatterer cell c + Ns − 1, and its echo starts
+at sample c. Compressed data has Ns = 1. Doppler bins run from −(K // 2) up, and positive ones approach.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimation.core.arrays import Floats, Integers
+
+Complexes = NDArray[np.complex128]
+Flags = NDArray[np.bool_]
+
+# Powers are kept near 1, so this is silence. It keeps logarithms and ratios finite.
+SILENCE = 1e-30
+
+
+def power_of(samples: Complexes) -> Floats:
+    return samples.real**2 + samples.imag**2
+
+
+def decibels(power: Floats) -> Floats:
+    return 10 * np.log10(np.maximum(power, SILENCE))
+
+
+def chirp(length: int) -> Complexes:
+    """A linear sweep of the whole band, with unit energy."""
+    offsets = np.arange(length) - (length - 1) / 2
+    return np.asarray(np.exp(1j * np.pi * offsets**2 / length) / math.sqrt(length))
+
+
+def echo_matrix(waveform: Complexes, samples: int) -> Complexes:
+    """P, which is M × Nv. It convolves, as the paper's equation 1 does; the P that it prints would correlate."""
+    matrix = np.zeros((samples, samples + len(waveform) - 1), np.complex128)
+    for sample in range(samples):
+        matrix[sample, sample : sample + len(waveform)] = waveform[::-1]
+    return matrix
+
+
+def echo_of(scatterers: Complexes, waveform: Complexes) -> Complexes:
+    """P x along the last axis, from Nv cells to M samples."""
+    samples = scatterers.shape[-1] - len(waveform) + 1
+    echo = np.zeros((*scatterers.shape[:-1], samples), np.complex128)
+    for lag, value in enumerate(waveform[::-1]):
+        echo += value * scatterers[..., lag : lag + samples]
+    return echo
+
+
+def compress(samples: Complexes, waveform: Complexes) -> Complexes:
+    """The matched filters of all Nv cells along the last axis, each of unit norm."""
+    if len(waveform) == 1:
+        return samples
+    count = samples.shape[-1]
+    cells = np.zeros((*samples.shape[:-1], count + len(waveform) - 1), np.complex128)
+    for lag, value in enumerate(waveform[::-1]):
+        cells[..., lag : lag + count] += value.conjugate() * samples
+    return cells / np.sqrt(np.convolve(np.ones(count), power_of(waveform[::-1])))
+
+
+def doppler_bins(pulses: int) -> Integers:
+    return np.arange(pulses) - pulses // 2
+
+
+def steering(pulses: int, doppler: Floats) -> Complexes:
+    """The phase of each pulse, along a new last axis, for Dopplers in cycles a pulse."""
+    return np.asarray(np.exp(2j * np.pi * doppler[..., np.newaxis] * np.arange(pulses)))
+
+
+def taper_window(pulses: int, tapered: bool) -> Floats:
+    """Hann's window or none, scaled so that white noise keeps its power."""
+    window = np.hanning(pulses + 2)[1:-1] if tapered else np.ones(pulses)
+    return np.asarray(window / np.linalg.norm(window))
+
+
+def doppler_spectra(dwells: Complexes, window: Floats) -> Complexes:
+    """From dwells × pulses × range to dwells × Doppler bins × range: the paper's Y D."""
+    return np.ascontiguousarray(np.fft.fftshift(np.fft.fft(dwells * window[:, np.newaxis], axis=1), axes=1))
+
+
+def range_shifts(walk: float, pulses: int, start: int, stop: int) -> Integers:
+    """The whole cells by which each Doppler bin has come nearer since the dwell before, for these dwells."""
+    travelled = np.round(walk * np.outer(np.arange(start - 1, stop), doppler_bins(pulses)))
+    return np.diff(travelled, axis=0).astype(np.int64)
+
+
+def evolution_matrix(cells: int, shift: int, decay: float) -> Floats:
+    """The paper's F_l: scatterers come `shift` cells nearer, and an empty cell is a fading sum of its neighbours."""
+    away = np.eye(cells, k=-1)
+    away[0] = np.exp(-decay * np.arange(1, cells + 1))
+    matrix = np.linalg.matrix_power(away, abs(shift))
+    return np.ascontiguousarray(matrix[::-1, ::-1] if shift > 0 else matrix)
+
+
+def cut_into_gates(samples: int, chirp_length: int, width: int) -> tuple[Integers, Integers]:
+    """Gates of `width` samples that hold every tested echo whole: each one's first sample, and each cell's gate."""
+    step = width - chirp_length + 1
+    tested = samples - chirp_length + 1
+    return np.minimum(np.arange(0, tested, step), samples - width), np.arange(tested) // step
+
+
+def gate_width(samples: int, chirp_length: int) -> int:
+    """How many samples share one covariance. The cost of a gate grows with the cube of this."""
+    return min(samples, max(16, 2 * chirp_length + 4))
+
+
+def space_time_covariance(by_doppler: Complexes) -> Complexes:
+    """(D̄ ⊗ I) blockdiag(C_l) (D̄ ⊗ I)ᴴ, from K × M × M to KM × KM. Range runs fastest."""
+    pulses, samples, _ = by_doppler.shape
+    lags = np.fft.ifft(np.fft.ifftshift(by_doppler, axes=0), axis=0)
+    between = lags[np.subtract.outer(np.arange(pulses), np.arange(pulses)) % pulses]
+    return between.transpose(0, 2, 1, 3).reshape(pulses * samples, pulses * samples)

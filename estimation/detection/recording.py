@@ -1,0 +1,189 @@
+"""Samples cut into dwells, and the part of them that is taken for clutter. Nothing here compiles."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from estimation.core.arrays import Integers
+from estimation.core.errors import InputError
+from estimation.core.iq_imbalance import Imbalance
+from estimation.detection import radar
+from estimation.detection.radar import Complexes, Flags
+from estimation.detection.receiver import find_imbalance
+from estimation.detection.settings import DetectorSettings
+
+USUAL_DWELL = 16
+LEAST_SAMPLES = 32
+MOST_SAMPLES = 20_000_000
+MOST_IN_A_DWELL = 2**18
+LEAST_DWELLS_TO_SPLIT = 8  # with fewer, the first part of a recording is its nearer cells
+WANTED_FALSE_ALARMS = 100  # in the calibration data, which fixes their rate to about 10%
+UNCORRELATED = 0.2
+MOST_STRIDE = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """The calibration data is `clutter_cells` during `clutter_dwells`."""
+
+    dwells: Complexes  # dwells × pulses × samples: corrected, without gaps, and in units of `unit`
+    unit: float
+    imbalance: Imbalance | None  # what was removed
+    waveform: Complexes
+    usable: Flags  # dwells × tested cells: where no sample was missing
+    clutter_dwells: Flags
+    clutter_cells: Flags
+    is_named: bool  # the user vouches for the calibration data
+
+    @property
+    def pulses(self) -> int:
+        return int(self.dwells.shape[1])
+
+    @property
+    def samples(self) -> int:
+        return int(self.dwells.shape[2])
+
+    @property
+    def cells(self) -> int:
+        return len(self.clutter_cells)
+
+    @property
+    def tested(self) -> slice:
+        """Where the tested cells lie among all that reach the samples."""
+        return slice(len(self.waveform) - 1, self.samples)
+
+    def compressed(self, samples: Complexes) -> Complexes:
+        """The matched filters of the tested cells."""
+        return radar.compress(samples, self.waveform)[..., self.tested]
+
+
+def cut_into_dwells(iq: ArrayLike, settings: DetectorSettings, rows: Integers | None = None) -> Recording:
+    """Check pulses × range samples. `rows` numbers the pulses for `clutter_rows`, and by default counts from 1."""
+    samples = _checked(iq)
+    waveform = radar.chirp(settings.chirp_length or 1)
+    if len(waveform) > samples.shape[1]:
+        message = f"The chirp is longer than the {samples.shape[1]} range cells of the data."
+        raise InputError(message, "settings.chirp_length")
+    imbalance = find_imbalance(samples, settings.iq_correction)
+    samples = imbalance.removed_from(samples) if imbalance else samples
+
+    pulses = _dwell_length(samples, settings)
+    count = len(samples) // pulses
+    dwells = samples[: count * pulses].reshape(count, pulses, -1)
+    whole = ~np.isnan(dwells).any(axis=1)
+    if not whole.any(axis=0).all():
+        cell = int(np.argmin(whole.any(axis=0))) + 1
+        raise InputError(f"Range cell {cell} has no dwell of {pulses} pulses without a gap.", "iq")
+    magnitudes = np.abs(dwells[:: max(count // 256, 1)])
+    unit = float(np.median(magnitudes[magnitudes > 0])) if (magnitudes > 0).any() else float(np.nanmax(np.abs(dwells)))
+    dwells = dwells / unit
+    _fill_gaps(dwells, whole)
+    usable = np.lib.stride_tricks.sliding_window_view(whole, len(waveform), axis=1).all(axis=2)
+
+    rows = np.arange(1, len(samples) + 1) if rows is None else rows
+    clutter_dwells, clutter_cells = _calibration(settings, usable, rows[: count * pulses].reshape(count, pulses))
+    is_named = bool(settings.clutter_cells or settings.clutter_rows)
+    if not _has_decisions(usable[np.ix_(clutter_dwells, clutter_cells)], settings):
+        message = "The calibration data has a gap in every dwell. Name other rows or cells as clutter."
+        raise InputError(message, "settings.clutter_rows")
+    return Recording(dwells, unit, imbalance, waveform, usable, clutter_dwells, clutter_cells, is_named)
+
+
+def _has_decisions(usable: Flags, settings: DetectorSettings) -> bool:
+    return bool((usable.all(axis=1) if settings.decision == "dwell" else usable).any())
+
+
+def _checked(iq: ArrayLike) -> Complexes:
+    values = np.asarray(iq)
+    if values.dtype.kind != "c" or values.ndim not in (1, 2):
+        raise InputError("The samples must be complex, as pulses × range cells or as the pulses of one cell.", "iq")
+    if values.size > MOST_SAMPLES:
+        raise InputError(f"There are {values.size:,} samples, and the limit is {MOST_SAMPLES:,}. Take fewer.", "iq")
+    present = values[~np.isnan(values)].astype(np.complex128, copy=False)
+    if len(present) < LEAST_SAMPLES:
+        raise InputError(f"There are {len(present)} samples, and at least {LEAST_SAMPLES} are needed.", "iq")
+    if not 1e-100 < np.abs(present.view(np.float64)).max() < 1e100 and present.any():
+        raise InputError("The samples are infinite, or too large or too small to square. Use another unit.", "iq")
+    for name, part in (("I", present.real), ("Q", present.imag)):
+        if part.min() == part.max():
+            raise InputError(f"{name} is constant, so these are not the samples of a coherent radar.", "iq")
+    return np.ascontiguousarray(values, np.complex128).reshape(len(values), -1)
+
+
+def _dwell_length(samples: Complexes, settings: DetectorSettings) -> int:
+    pulses = settings.dwell_length
+    if pulses is None and settings.method == "garch":
+        pulses = _decorrelation_lag(samples)
+    elif pulses is None:
+        pulses = USUAL_DWELL if len(samples) >= 2 * USUAL_DWELL else len(samples)
+    if pulses > len(samples):
+        raise InputError(f"The data has only {len(samples):,} pulses.", "settings.dwell_length")
+    if pulses * samples.shape[1] > MOST_IN_A_DWELL:
+        message = f"A dwell would hold {pulses * samples.shape[1]:,} samples, and the limit is {MOST_IN_A_DWELL:,}."
+        raise InputError(message, "settings.dwell_length")
+    return pulses
+
+
+def _decorrelation_lag(samples: Complexes) -> int:
+    """The fewest pulses over which the clutter forgets itself. Phases alone are used, so no target dominates."""
+    opening = np.nan_to_num(samples[: max(2**16 // samples.shape[1], 2 * MOST_STRIDE), :512])
+    phases = np.exp(1j * np.angle(opening)) * (opening != 0)
+    # GARCH needs a series of some length.
+    longest = max(min(MOST_STRIDE, len(phases) // 2, samples.size // (8 * LEAST_SAMPLES)), 1)
+    for lag in range(1, longest):
+        if abs(np.vdot(phases[:-lag], phases[lag:])) < UNCORRELATED * phases[lag:].size:
+            return lag
+    return longest
+
+
+def _fill_gaps(dwells: Complexes, whole: Flags) -> None:
+    """Mirror earlier dwells into each gap. No decision is made there, but filters and references see clutter."""
+    for cell in np.flatnonzero(~whole.all(axis=0)):
+        present, missing = np.flatnonzero(whole[:, cell]), np.flatnonzero(~whole[:, cell])
+        before = np.searchsorted(present, missing) - 1
+        depth = missing - present[before]
+        dwells[missing, :, cell] = dwells[present[np.abs(before + 1 - np.abs(depth)) % len(present)], :, cell]
+
+
+def _calibration(settings: DetectorSettings, usable: Flags, rows: Integers) -> tuple[Flags, Flags]:
+    count, cells = usable.shape
+    clutter_dwells, clutter_cells = np.ones(count, np.bool_), np.ones(cells, np.bool_)
+    if settings.clutter_cells:
+        clutter_cells = _within(settings.clutter_cells, np.arange(1, cells + 1), "clutter_cells", strict=True)
+    if settings.clutter_rows:
+        clutter_dwells = np.asarray(_within(settings.clutter_rows, rows, "clutter_rows", strict=False).all(axis=1))
+        if not clutter_dwells.any():
+            message = f"These rows hold no whole dwell of {rows.shape[1]} pulses."
+            raise InputError(
+                f"{message} The rows in use are {rows.min():,} to {rows.max():,}.", "settings.clutter_rows"
+            )
+    if not (settings.clutter_cells or settings.clutter_rows):
+        if count < LEAST_DWELLS_TO_SPLIT and cells > count and settings.decision != "dwell":
+            clutter_cells[cells // 2 :] = False
+        else:
+            has_doppler = settings.method not in ("weibull", "garch")
+            each = {"bin": cells * (rows.shape[1] if has_doppler else 1), "cell": cells, "dwell": 1}[settings.decision]
+            share = np.clip(WANTED_FALSE_ALARMS / (settings.pfa * count * each), 0.25, 0.5)
+            decided = np.cumsum(usable.any(axis=1))
+            clutter_dwells = decided <= max(share * decided[-1], 1)
+    if settings.decision == "dwell" and not clutter_cells.all():
+        message = "One decision for each dwell covers every cell, so some cells cannot calibrate it. Name rows."
+        raise InputError(message, "settings.clutter_cells")
+    return clutter_dwells, clutter_cells
+
+
+def _within(spans: str, numbers: Integers, name: str, strict: bool) -> Flags:
+    """Which of `numbers` lie in spans such as "1-4, 9". If `strict`, no span may reach beyond them."""
+    bounds = []
+    for span in spans.split(","):
+        found = re.fullmatch(r"\s*([0-9]{1,12})\s*(?:[-–:]\s*([0-9]{1,12})\s*)?", span)
+        if not found or not 1 <= int(found[1]) <= int(found[2] or found[1]):
+            message = f"“{span.strip()[:40]}” is not a number from 1, or a rising span such as 1-4."
+            raise InputError(message, f"settings.{name}")
+        bounds.append((int(found[1]), int(found[2] or found[1])))
+    firsts, lasts = np.sort(bounds, axis=0).T
+    if strict and lasts[-1] > numbers.max():
+        raise InputError(f"The tested cells run from 1 to {numbers.max()}.", f"settings.{name}")
+    return np.asarray(np.searchsorted(firsts, numbers, side="right") > np.searchsorted(lasts, numbers))

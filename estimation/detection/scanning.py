@@ -1,0 +1,191 @@
+"""A recording through a detector, to a threshold and the alarms."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from estimation.core.arrays import Floats, Integers
+from estimation.core.errors import InputError, NumericalError
+from estimation.core.progress import Progress, ignore_progress, portion
+from estimation.core.settings import check_seed, parse_settings
+from estimation.detection import radar, thresholds
+from estimation.detection.background import Background, survey
+from estimation.detection.classical import Cfar, MatchedFilter, WeibullFit
+from estimation.detection.detector import Detector
+from estimation.detection.garch import GarchVariance
+from estimation.detection.injection import Injection, Injector, check_injection
+from estimation.detection.particles import MultipleParticleFilter
+from estimation.detection.radar import Complexes, Flags
+from estimation.detection.recording import Recording, cut_into_dwells
+from estimation.detection.settings import CFARS, MATCHED_FILTERS, WITH_CLOSED_FORM, Decision, DetectorSettings
+from estimation.detection.texture import TextureFilter
+from estimation.detection.thresholds import Rate, Threshold
+
+DETECTORS: dict[str, type[Detector]] = {
+    "texture": TextureFilter,
+    "multiple-pf": MultipleParticleFilter,
+    "weibull": WeibullFit,
+    "garch": GarchVariance,
+    **dict.fromkeys(CFARS, Cfar),
+    **dict.fromkeys(MATCHED_FILTERS, MatchedFilter),
+}
+MOST_COVARIANCE_SIZE = 128  # pulses × samples
+
+
+@dataclass(frozen=True, eq=False)
+class Alarms:
+    """One entry for each decision that raised an alarm, in order of time. Dwells and cells count from 0."""
+
+    dwell: Integers
+    cell: Integers
+    doppler: Floats  # in cycles a pulse; NaN if one pulse was tested
+    strength: Floats  # in decibels over the long-run clutter in the same range-Doppler bin
+    statistic: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class DetectionResult:
+    """Dwell n is pulses n · `dwell_length` onwards. Doppler bins run from −(`dwell_length` // 2) up."""
+
+    dwell_length: int
+    statistic: Floats  # dwells × Doppler bins × cells, in decibels; NaN in gaps; one bin for `weibull` and `garch`
+    threshold: Threshold
+    alarms: Alarms
+    calibration: Flags  # dwells × cells
+    alarm_rate: Rate | None  # outside the calibration data, if anything is
+    covariance: Complexes  # of one dwell's first range samples over its pulses, with range running fastest
+    injection: Injection | None
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """A result with what led to it, for the analysis's report."""
+
+    result: DetectionResult
+    background: Background
+    detector: Detector
+
+
+def detect(iq: ArrayLike, *, seed: int = 0, progress: Progress = ignore_progress, **settings: Any) -> DetectionResult:
+    """Look for targets in complex pulses × range cells, or in the pulses of one cell. NaN marks a missing sample.
+
+    `settings` are those of the `detection` analysis, such as `method`, `pfa` and `clutter_cells`.
+    """
+    check_seed(seed)
+    return scan(set_up(iq, parse_settings(DetectorSettings, settings)), seed, progress).result
+
+
+def set_up(iq: ArrayLike, settings: DetectorSettings, rows: Integers | None = None) -> Detector:
+    """Every check, and no compiling."""
+    if settings.threshold == "closed-form" and settings.method not in WITH_CLOSED_FORM:
+        raise InputError(f"The method {settings.method} has no threshold in closed form.", "settings.threshold")
+    recording = cut_into_dwells(iq, settings, rows)
+    check_injection(recording, settings)
+    return DETECTORS[settings.method](recording, settings)
+
+
+def scan(detector: Detector, seed: int, progress: Progress) -> Scan:
+    recording, settings = detector.recording, detector.settings
+    background = survey(recording, settings, portion(progress, 0.0, 0.05))
+    injector = None if settings.inject_scr is None else Injector(recording, background, settings, seed)
+    if injector and settings.inject_staying:
+        statistic = _statistic(detector, background, seed, portion(progress, 0.05, 0.12))
+
+        def again(altered: Recording, stage: Progress) -> Floats:
+            return _statistic(type(detector)(altered, settings), background, seed, stage)
+
+        injector.leave_in(again, portion(progress, 0.12, 0.95))
+    else:
+        statistic = _statistic(detector, background, seed, portion(progress, 0.05, 0.95), injector)
+
+    decisions = thresholds.decide_on(statistic, settings.decision)
+    calibration = np.outer(recording.clutter_dwells, background.clutter_cells)
+    calibrates = np.broadcast_to(calibration[:, np.newaxis, : decisions.shape[2]], decisions.shape)
+    is_made = ~np.isnan(decisions)
+    everything = np.sort(decisions[is_made & calibrates])
+    clutter = everything if recording.is_named else thresholds.without_targets(everything)
+    threshold = thresholds.choose_threshold(
+        clutter,
+        len(everything) - len(clutter),
+        settings.pfa,
+        detector.exceedance,
+        statistic.size // decisions.size,
+        settings.threshold,
+    )
+    result = DetectionResult(
+        dwell_length=recording.pulses,
+        statistic=statistic,
+        threshold=threshold,
+        alarms=_alarms(detector, statistic, threshold.value, settings.decision, portion(progress, 0.95, 1.0)),
+        calibration=calibration,
+        alarm_rate=thresholds.rate_of(decisions[is_made & ~calibrates] > threshold.value),
+        covariance=_covariance(detector) * recording.unit**2,
+        injection=injector.result(threshold.value, clutter) if injector else None,
+    )
+    return Scan(result, background, detector)
+
+
+def _statistic(
+    detector: Detector, background: Background, seed: int, progress: Progress, injector: Injector | None = None
+) -> Floats:
+    recording, parts = detector.recording, []
+    detector.start(background, seed, portion(progress, 0.0, 0.1))
+    count = len(recording.dwells)
+    for start in range(0, count, detector.block):
+        stop = min(start + detector.block, count)
+        done = 0.1 + 0.9 * start / count
+        waiting = portion(progress, done, done)
+        test = detector.advance(start, stop, waiting)
+        parts.append(test(recording.dwells[start:stop]))
+        if not (is_finite := np.isfinite(parts[-1]).all(axis=(1, 2))).all():
+            pulse = (start + int(np.argmin(is_finite))) * recording.pulses + 1
+            raise NumericalError("the statistic overflowed on a sample far larger than the others", pulse)
+        if injector:
+            injector.probe(test, start, stop, waiting)
+        waiting(0.0)
+    return np.where(recording.usable[:, np.newaxis], np.concatenate(parts), np.nan)
+
+
+def _alarms(detector: Detector, statistic: Floats, threshold: float, decision: Decision, progress: Progress) -> Alarms:
+    """Each alarm is placed at its strongest crossing: a sidelobe in a quiet bin can have the greater statistic."""
+    recording, background = detector.recording, detector.background
+    pulses, is_one_pulse = recording.pulses, isinstance(detector, GarchVariance) or recording.pulses == 1
+    found = []
+    block = max(2**18 // recording.dwells[0].size, 1)
+    for start in range(0, len(statistic), block):
+        part, samples = statistic[start : start + block], recording.dwells[start : start + block]
+        if is_one_pulse:
+            power = radar.power_of(recording.compressed(samples[:, :1]))
+            strength = power / background.power
+        else:
+            power = radar.power_of(recording.compressed(background.spectra(samples)))
+            strength = power / background.level
+        decisions = thresholds.decide_on(part, decision)
+        dwell, doppler, cell = np.nonzero(decisions > threshold)
+        greatest = decisions[dwell, doppler, cell]
+        crossing = np.where(part > threshold, power, -1.0)
+        if decision == "dwell":
+            doppler, cell = np.divmod(crossing.reshape(len(part), -1).argmax(axis=1)[dwell], recording.cells)
+        elif decisions.shape[1] == 1:
+            doppler = crossing[dwell, :, cell].argmax(axis=1)
+        cycles = np.full(len(dwell), np.nan) if is_one_pulse else radar.doppler_bins(pulses)[doppler] / pulses
+        found.append((start + dwell, cell, cycles, radar.decibels(strength[dwell, doppler, cell]), greatest))
+        progress(start / len(statistic))
+    return Alarms(*(np.concatenate(column) for column in zip(*found, strict=True)))
+
+
+def _covariance(detector: Detector) -> Complexes:
+    """The method's own estimate after the last dwell, or else the sample covariance of the calibration data."""
+    recording = detector.recording
+    samples = min(max(MOST_COVARIANCE_SIZE // recording.pulses, 1), recording.samples, 16)
+    if (by_doppler := detector.covariance(samples)) is not None:
+        return radar.space_time_covariance(by_doppler)
+    # Every run of that many samples that starts in a cell of clutter is a snapshot.
+    firsts = np.flatnonzero(detector.background.clutter_cells)
+    firsts = np.unique(np.minimum(firsts, recording.samples - samples))[:4096]
+    dwells = np.flatnonzero(recording.clutter_dwells)[: max(4096 // len(firsts), 1)]
+    snapshots = recording.dwells[dwells][:, :, firsts[:, np.newaxis] + np.arange(samples)].swapaxes(1, 2)
+    snapshots = snapshots.reshape(-1, recording.pulses * samples)
+    return np.asarray(snapshots.T @ snapshots.conj() / len(snapshots))

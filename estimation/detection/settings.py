@@ -1,0 +1,174 @@
+"""The settings of a detector, declared once for `detect` and for the analysis."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, StringConstraints
+
+from estimation.core.settings import Settings, setting
+
+Method = Literal["texture", "multiple-pf", "weibull", "garch", "ca-cfar", "go-cfar", "os-cfar", "amf", "anmf"]
+Decision = Literal["bin", "cell", "dwell"]
+
+METHODS = {
+    "texture": "Texture filter",
+    "multiple-pf": "Multiple particle filter",
+    "weibull": "Weibull fit",
+    "garch": "GARCH variance",
+    "ca-cfar": "Cell-averaging CFAR",
+    "go-cfar": "Greatest-of CFAR",
+    "os-cfar": "Ordered-statistic CFAR",
+    "amf": "Adaptive matched filter",
+    "anmf": "Adaptive normalised matched filter",
+}
+DECISIONS = {"bin": "Each range-Doppler bin", "cell": "Each range cell in each dwell", "dwell": "Each dwell"}
+CFARS = ("ca-cfar", "go-cfar", "os-cfar")
+MATCHED_FILTERS = ("amf", "anmf")
+COVARIANCE_FILTERS = ("texture", "multiple-pf")
+WITH_REFERENCES = (*CFARS, *MATCHED_FILTERS, "weibull")
+WITH_CLOSED_FORM = (*CFARS, *MATCHED_FILTERS, "garch")
+MOST_PULSES = 256  # in a dwell
+MOST_CHIRP = 32
+
+
+def _as_text(value: Any) -> Any:
+    """A number or a list of them is as good as text."""
+    if isinstance(value, list | tuple):
+        return ", ".join(map(str, value))
+    return str(value) if isinstance(value, int) else value
+
+
+Spans = Annotated[str, StringConstraints(max_length=2_000), BeforeValidator(_as_text)]
+
+
+def _radar(default: Any, title: str, description: str, **more: Any) -> Any:
+    return setting(default, title, description, section="Radar", **more)
+
+
+def _tuning(default: Any, title: str, description: str, methods: tuple[str, ...], **more: Any) -> Any:
+    return setting(default, title, description, methods=methods, advanced=True, **more)
+
+
+def _injection(default: Any, title: str, description: str, **more: Any) -> Any:
+    return setting(default, title, description, section="Injected target", **more)
+
+
+class DetectorSettings(Settings):
+    method: Method = setting(
+        "texture",
+        "Method",
+        "The texture filter follows the clutter's power in each range-Doppler bin, and keeps targets out of it.",
+        labels=METHODS,
+    )
+    pfa: float = setting(
+        0.01, "False-alarm probability", "The share of decisions on clutter that may raise an alarm.", ge=1e-12, le=0.5
+    )
+    decision: Decision = setting(
+        "cell", "One decision for", "What the false-alarm probability counts.", labels=DECISIONS
+    )
+    clutter_cells: Spans | None = setting(
+        None, "Cells with clutter alone", "To calibrate on, counted from 1, such as 1-4, 10-14."
+    )
+    clutter_rows: Spans | None = setting(
+        None, "Rows with clutter alone", "Such as 1-20000. With no cells or rows named, the first part is used."
+    )
+
+    dwell_length: int | None = _radar(
+        None,
+        "Pulses in a dwell",
+        "Left empty, 16. GARCH joins every n-th pulse, and by default takes n from their correlation.",
+        ge=1,
+        le=MOST_PULSES,
+    )
+    chirp_length: int | None = _radar(
+        None, "Chirp length", "For data that is not pulse-compressed yet.", unit="range cells", ge=1, le=MOST_CHIRP
+    )
+    iq_correction: bool | None = _radar(
+        None, "Correct I and Q", "Remove the receiver's offset and imbalance. Automatic does so if they are clear."
+    )
+    taper: bool | None = _radar(
+        None,
+        "Taper the dwells",
+        "A Hann window against Doppler sidelobes. Automatic uses it if it gains more than it costs.",
+        methods=(*COVARIANCE_FILTERS, *CFARS),
+    )
+    range_walk: float | None = _radar(
+        None,
+        "Range walk",
+        "How far the first Doppler bin comes nearer in a dwell. Left empty, the data chooses among 0, 1 and −1.",
+        unit="cells",
+        methods=COVARIANCE_FILTERS,
+        ge=-8,
+        le=8,
+    )
+
+    threshold: Literal["auto", "closed-form", "calibrated"] = _tuning(
+        "auto",
+        "Threshold",
+        "Automatic takes the closed form unless the calibration data contradicts it.",
+        WITH_CLOSED_FORM,
+        labels={"auto": "Automatic", "closed-form": "Closed form", "calibrated": "Calibrated"},
+    )
+    references: int | None = _tuning(
+        None,
+        "Reference cells",
+        "Left empty: 16 for CFAR, four times the pulses for the matched filters, and 10 for Weibull.",
+        WITH_REFERENCES,
+        ge=1,
+        le=1_024,
+    )
+    guard: int = _tuning(
+        1, "Guard cells", "Left out of the references on each side of the tested cell.", WITH_REFERENCES, ge=0, le=64
+    )
+    references_along: Literal["auto", "range", "time"] = _tuning(
+        "auto",
+        "References along",
+        "Neighbouring range cells, or other dwells of the same cell.",
+        WITH_REFERENCES,
+        labels={"auto": "Automatic", "range": "Range", "time": "Time"},
+    )
+    design_scr: float = _tuning(
+        10.0,
+        "Design signal-to-clutter ratio",
+        "The target that the likelihood ratio expects.",
+        COVARIANCE_FILTERS,
+        unit="dB",
+        ge=-40,
+        le=60,
+    )
+    particles: int = _tuning(50, "Particles", "In the filter of each Doppler bin.", ("multiple-pf",), ge=2, le=2_000)
+    wishart_degrees: int = _tuning(
+        16, "Wishart degrees of freedom", "Fewer let the covariance change faster.", ("multiple-pf",), ge=1, le=1_000
+    )
+    damping: float = _tuning(
+        0.9, "Damping", "The share of the covariance that a dwell passes on.", ("multiple-pf",), ge=0, le=0.999
+    )
+    edge_decay: float = _tuning(
+        1.0, "Edge decay", "The paper's α, for cells that enter the gate.", ("multiple-pf",), ge=0.7, le=20
+    )
+    garch_filter: Literal["ekf", "ukf", "ckf"] = _tuning(
+        "ekf",
+        "Filter",
+        "The Kalman filter that predicts the variance.",
+        ("garch",),
+        labels={"ekf": "Extended", "ukf": "Unscented", "ckf": "Cubature"},
+    )
+    process_noise: float = _tuning(
+        1e-4, "Process noise", "The drift of a GARCH coefficient.", ("garch",), unit="per sample", ge=0, le=0.1
+    )
+
+    inject_scr: float | None = _injection(
+        None,
+        "Signal-to-clutter ratio",
+        "Give one to try a synthetic target on this clutter, for curves of its detection probability.",
+        unit="dB",
+        ge=-60,
+        le=60,
+    )
+    inject_doppler: float | None = _injection(
+        None, "Doppler", "Left empty, it is drawn at random.", unit="cycles per pulse", ge=-0.5, le=0.5
+    )
+    inject_cell: int | None = _injection(None, "Range cell", "Left empty, any cell of clutter.", ge=1, le=2**18)
+    inject_fluctuating: bool = _injection(True, "Fluctuating", "Swerling 1: a new amplitude in each dwell.")
+    inject_staying: bool = _injection(
+        False, "Staying", "Leave it in the recording, where the detector may learn it. This takes longer."
+    )

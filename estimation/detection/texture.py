@@ -1,0 +1,144 @@
+"""The default detector: a likelihood ratio against the clutter's texture, which a filter follows in each bin."""
+
+import itertools
+import math
+
+import numpy as np
+
+from estimation.core.arrays import Floats
+from estimation.core.progress import Progress
+from estimation.detection import radar
+from estimation.detection import texture_kernels as kernels
+from estimation.detection.background import Background
+from estimation.detection.detector import BLOCK_SAMPLES, Detector, Test
+from estimation.detection.radar import Complexes, Flags
+from estimation.detection.texture_kernels import CLUTTER, LEVELS, MULTIPLES, Model, Predictions
+
+RENEWALS = (0.01, 0.05, 0.2, 0.9)
+WANDERS = (0.08, 0.25)
+SEARCHED_BINS = 2**15  # on which the dynamics are chosen
+FITTED_BINS = 2**18  # on which the prior is estimated
+POOLED = 0.1  # the share of a Doppler bin's prior that comes from all the bins
+UNSEEN = 1e-4 / np.maximum(MULTIPLES, 1) ** 2  # the prior's floor
+
+
+class TextureFilter(Detector):
+    def start(self, background: Background, seed: int, progress: Progress) -> None:
+        super().start(background, seed, progress)
+        self.model = self._fit(progress)
+        self.beliefs = _first_beliefs(self.model)
+        self.estimates = {"renewal": (self.model.renewal, None), "wander": (self.model.wander, None)}
+
+    def advance(self, start: int, stop: int, progress: Progress) -> Test:
+        recording, background, model = self.recording, self.background, self.model
+        spectra = background.spectra(recording.dwells[start:stop])
+        shifts = radar.range_shifts(background.walk, recording.pulses, start, stop)
+        predictions = _empty_predictions(model, stop - start)
+        kernels.follow(model, spectra, shifts, self.beliefs, predictions, np.zeros_like(model.prior))
+
+        weights, interference, clutter = (part[:, :, recording.tested] for part in predictions)
+        shape = interference.shape
+        firsts = np.repeat(model.gate_starts, np.diff(model.gate_edges))[recording.tested]
+        gates = firsts[:, np.newaxis] + np.arange(len(model.echo))
+        target = background.target_variance(self.settings.design_scr)
+        level, target = (np.broadcast_to(part, shape).flatten() for part in (background.level, target))
+        interference, clutter = interference.flatten(), np.ascontiguousarray(clutter).reshape(-1, LEVELS)
+
+        def test(dwells: Complexes) -> Floats:
+            energy = radar.power_of(np.einsum("dbcs,dbcs->dbc", weights, background.spectra(dwells)[:, :, gates]))
+            ratios = kernels.log_ratios(energy.flatten(), level, interference, clutter, target)
+            return ratios.reshape(shape) * (10 / math.log(10))
+
+        return test
+
+    def covariance(self, samples: int) -> Complexes:
+        echo = radar.echo_matrix(self.recording.waveform, samples)
+        seen = self.beliefs[:, : echo.shape[1], CLUTTER]
+        clutter = seen + (1 - seen.sum(axis=2, keepdims=True)) * self.model.prior[:, np.newaxis]
+        power = self.model.level[:, : echo.shape[1]] * (clutter @ MULTIPLES)
+        return np.asarray((echo * power[:, np.newaxis]) @ echo.conj().T + self.model.noise * np.eye(samples))
+
+    def _model(self, samples: int, level: Floats, standing: Flags, counted: Flags) -> Model:
+        """With a first guess of the prior and the dynamics. The arrays cover the tested cells."""
+        length = len(self.recording.waveform)
+        width = radar.gate_width(samples, length) if length > 1 else 1
+        starts, gate_of_cell = radar.cut_into_gates(samples, length, width)
+        edges = np.searchsorted(gate_of_cell, np.arange(len(starts) + 1)) + length - 1
+        edges[[0, -1]] = 0, samples + length - 1
+        sides = (length - 1, length - 1)
+        gamma = np.sqrt(MULTIPLES) * np.exp(-MULTIPLES / 2)  # of shape ½: spiky, with a thin tail
+        return Model(
+            level=np.ascontiguousarray(np.pad(level, ((0, 0), sides), mode="edge")),
+            noise=self.background.noise,
+            prior=_prior(np.tile(gamma, (len(level), 1))),
+            renewal=RENEWALS[1],
+            wander=WANDERS[0],
+            standing=np.ascontiguousarray(np.pad(standing, ((0, 0), sides))),
+            counted=np.pad(counted, sides),
+            echo=radar.echo_matrix(self.recording.waveform, width),
+            gate_starts=starts,
+            gate_edges=edges,
+        )
+
+    def _calibration(self, bins: int) -> tuple[Model, Complexes]:
+        """About so many bins of the calibration data, and a model for them."""
+        recording, background = self.recording, self.background
+        dwells = np.flatnonzero(recording.clutter_dwells)
+        cells, samples = np.arange(recording.cells), np.arange(recording.samples)
+        if len(recording.waveform) == 1 and not background.walk:  # the cells are independent, so few and long is best
+            cells = np.flatnonzero(background.clutter_cells)
+            cells = samples = cells[:: math.ceil(len(cells) * len(dwells) * recording.pulses / bins)]
+        dwells = dwells[: max(bins // (recording.pulses * len(samples)), 2)]
+        model = self._model(
+            len(samples), background.level[:, cells], background.standing[:, cells], background.clutter_cells[cells]
+        )
+        return model, background.spectra(recording.dwells[dwells][:, :, samples])
+
+    def _run(self, model: Model, spectra: Complexes, progress: Progress) -> tuple[float, Floats]:
+        """The log-likelihood, and the prior that the levels seen suggest."""
+        beliefs, seen, log_likelihood = _first_beliefs(model), np.zeros_like(model.prior), 0.0
+        block = min(max(BLOCK_SAMPLES // spectra[0].size, 1), len(spectra))
+        unused = _empty_predictions(model, block)
+        for start in range(0, len(spectra), block):
+            part = spectra[start : start + block]
+            shifts = radar.range_shifts(self.background.walk, self.recording.pulses, start, start + len(part))
+            log_likelihood += kernels.follow(model, part, shifts, beliefs, unused, seen)
+            progress(0.0)
+        return log_likelihood, _prior(seen)
+
+    def _fit(self, progress: Progress) -> Model:
+        """Expectation-maximisation for the prior, around a search for the likeliest dynamics."""
+        recording, background = self.recording, self.background
+        model, spectra = self._calibration(SEARCHED_BINS)
+        for _ in range(2):
+            model = model._replace(prior=self._run(model, spectra, progress)[1])
+        # Calm calibration data favours no wander at all, and the first swell would then pass for a target
+        # that stays. That does no lasting harm only where the scatterers soon walk out of the gate.
+        dynamics = itertools.product(RENEWALS, (0.0, *WANDERS) if background.walk else WANDERS)
+        candidates = [model._replace(renewal=renewal, wander=wander) for renewal, wander in dynamics]
+        best = max(candidates, key=lambda candidate: self._run(candidate, spectra, progress)[0])
+
+        model, spectra = self._calibration(FITTED_BINS)
+        model = model._replace(renewal=best.renewal, wander=best.wander, prior=best.prior)
+        for _ in range(2):
+            model = model._replace(prior=self._run(model, spectra, progress)[1])
+        whole = self._model(recording.samples, background.level, background.standing, np.zeros(recording.cells, bool))
+        return whole._replace(renewal=model.renewal, wander=model.wander, prior=model.prior)
+
+
+def _prior(seen: Floats) -> Floats:
+    """Each Doppler bin's own levels, with some of the others', and a thin tail for what none has shown yet."""
+    own = seen / np.maximum(seen.sum(axis=1, keepdims=True), radar.SILENCE)
+    prior = (1 - POOLED) * own + POOLED * own.mean(axis=0) + UNSEEN
+    return np.asarray(prior / prior.sum(axis=1, keepdims=True))
+
+
+def _first_beliefs(model: Model) -> Floats:
+    beliefs = np.zeros((*model.level.shape, 2, LEVELS))
+    beliefs[:, :, CLUTTER] = model.prior[:, np.newaxis]
+    return beliefs
+
+
+def _empty_predictions(model: Model, dwells: int) -> Predictions:
+    shape = (dwells, *model.level.shape)
+    return Predictions(np.empty((*shape, len(model.echo)), np.complex128), np.empty(shape), np.empty((*shape, LEVELS)))
