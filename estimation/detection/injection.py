@@ -131,4 +131,5 @@ class Injector:
 
     def _at(self, targets: _Targets, statistic: Floats) -> Floats:
         decisions = decide_on(statistic, self.settings.decision)
-        return decisions[targets.dwells, targets.bins % decisions.shape[1], targets.cells % decisions.shape[2]]
+        _, bins, cells = decisions.shape  # 1 along an axis that a decision covers
+        return np.asarray(decisions[targets.dwells, targets.bins % bins, targets.cells % cells])

@@ -58,7 +58,8 @@ def compress(samples: Complexes, waveform: Complexes) -> Complexes:
     cells = np.zeros((*samples.shape[:-1], count + len(waveform) - 1), np.complex128)
     for lag, value in enumerate(waveform[::-1]):
         cells[..., lag : lag + count] += value.conjugate() * samples
-    return cells / np.sqrt(np.convolve(np.ones(count), power_of(waveform[::-1])))
+    cells /= np.sqrt(np.convolve(np.ones(count), power_of(waveform[::-1])))
+    return cells
 
 
 def doppler_bins(pulses: int) -> Integers:
@@ -112,4 +113,4 @@ def space_time_covariance(by_doppler: Complexes) -> Complexes:
     pulses, samples, _ = by_doppler.shape
     lags = np.fft.ifft(np.fft.ifftshift(by_doppler, axes=0), axis=0)
     between = lags[np.subtract.outer(np.arange(pulses), np.arange(pulses)) % pulses]
-    return between.transpose(0, 2, 1, 3).reshape(pulses * samples, pulses * samples)
+    return np.asarray(between.transpose(0, 2, 1, 3).reshape(pulses * samples, pulses * samples))

@@ -13,7 +13,7 @@ CLEAR = 4.0  # standard errors
 
 
 def find_imbalance(samples: Complexes, wanted: bool | None) -> Imbalance | None:
-    """What to remove. Left to choose, only what is clear: a correction by chance would mirror the clutter's spectrum."""
+    """What to remove. Left to choose, only what is clear: a wrong correction mirrors the clutter's spectrum."""
     if wanted is False:
         return None
     # Cell after cell, so that fixed echoes, which differ between cells, do not pass for an offset.

@@ -16,7 +16,7 @@ from estimation.detection.settings import DetectorSettings
 
 USUAL_DWELL = 16
 LEAST_SAMPLES = 32
-MOST_SAMPLES = 20_000_000
+MOST_SAMPLES = 10_000_000
 MOST_IN_A_DWELL = 2**18
 LEAST_DWELLS_TO_SPLIT = 8  # with fewer, the first part of a recording is its nearer cells
 WANTED_FALSE_ALARMS = 100  # in the calibration data, which fixes their rate to about 10%
@@ -72,7 +72,7 @@ def cut_into_dwells(iq: ArrayLike, settings: DetectorSettings, rows: Integers | 
     pulses = _dwell_length(samples, settings)
     count = len(samples) // pulses
     dwells = samples[: count * pulses].reshape(count, pulses, -1)
-    whole = ~np.isnan(dwells).any(axis=1)
+    whole = np.asarray(~np.isnan(dwells).any(axis=1))
     if not whole.any(axis=0).all():
         cell = int(np.argmin(whole.any(axis=0))) + 1
         raise InputError(f"Range cell {cell} has no dwell of {pulses} pulses without a gap.", "iq")
@@ -80,7 +80,7 @@ def cut_into_dwells(iq: ArrayLike, settings: DetectorSettings, rows: Integers | 
     unit = float(np.median(magnitudes[magnitudes > 0])) if (magnitudes > 0).any() else float(np.nanmax(np.abs(dwells)))
     dwells = dwells / unit
     _fill_gaps(dwells, whole)
-    usable = np.lib.stride_tricks.sliding_window_view(whole, len(waveform), axis=1).all(axis=2)
+    usable = np.asarray(np.lib.stride_tricks.sliding_window_view(whole, len(waveform), axis=1).all(axis=2))
 
     rows = np.arange(1, len(samples) + 1) if rows is None else rows
     clutter_dwells, clutter_cells = _calibration(settings, usable, rows[: count * pulses].reshape(count, pulses))

@@ -6,28 +6,43 @@ import math
 import numpy as np
 
 from estimation.core.arrays import Floats
+from estimation.core.errors import InputError
 from estimation.core.progress import Progress
 from estimation.detection import radar
 from estimation.detection import texture_kernels as kernels
 from estimation.detection.background import Background
 from estimation.detection.detector import BLOCK_SAMPLES, Detector, Test
 from estimation.detection.radar import Complexes, Flags
+from estimation.detection.recording import Recording
+from estimation.detection.settings import DetectorSettings
 from estimation.detection.texture_kernels import CLUTTER, LEVELS, MULTIPLES, Model, Predictions
 
 RENEWALS = (0.01, 0.05, 0.2, 0.9)
 WANDERS = (0.08, 0.25)
 SEARCHED_BINS = 2**15  # on which the dynamics are chosen
 FITTED_BINS = 2**18  # on which the prior is estimated
+MOST_WORK_IN_A_DWELL = 2**27
 POOLED = 0.1  # the share of a Doppler bin's prior that comes from all the bins
 UNSEEN = 1e-4 / np.maximum(MULTIPLES, 1) ** 2  # the prior's floor
 
 
 class TextureFilter(Detector):
+    def __init__(self, recording: Recording, settings: DetectorSettings) -> None:
+        super().__init__(recording, settings)
+        length = len(recording.waveform)
+        self.width = radar.gate_width(recording.samples, length) if length > 1 else 1
+        if recording.dwells[0].size * self.width**2 > MOST_WORK_IN_A_DWELL:
+            message = "This chirp is too long for so many cells and pulses. Compress the pulses first, or take fewer."
+            raise InputError(message, "settings.chirp_length")
+        self.block_samples = BLOCK_SAMPLES // (self.width // 16 + 1)
+        self.block = max(self.block_samples // recording.dwells[0].size, 1)
+
     def start(self, background: Background, seed: int, progress: Progress) -> None:
         super().start(background, seed, progress)
         self.model = self._fit(progress)
         self.beliefs = _first_beliefs(self.model)
-        self.estimates = {"renewal": (self.model.renewal, None), "wander": (self.model.wander, None)}
+        if len(self.recording.dwells) > 1:
+            self.estimates = {"renewal": (self.model.renewal, None), "wander": (self.model.wander, None)}
 
     def advance(self, start: int, stop: int, progress: Progress) -> Test:
         recording, background, model = self.recording, self.background, self.model
@@ -36,13 +51,14 @@ class TextureFilter(Detector):
         predictions = _empty_predictions(model, stop - start)
         kernels.follow(model, spectra, shifts, self.beliefs, predictions, np.zeros_like(model.prior))
 
-        weights, interference, clutter = (part[:, :, recording.tested] for part in predictions)
-        shape = interference.shape
+        weights = predictions.weights[:, :, recording.tested]
+        shape = weights.shape[:3]
         firsts = np.repeat(model.gate_starts, np.diff(model.gate_edges))[recording.tested]
         gates = firsts[:, np.newaxis] + np.arange(len(model.echo))
         target = background.target_variance(self.settings.design_scr)
         level, target = (np.broadcast_to(part, shape).flatten() for part in (background.level, target))
-        interference, clutter = interference.flatten(), np.ascontiguousarray(clutter).reshape(-1, LEVELS)
+        interference = predictions.interference[:, :, recording.tested].flatten()
+        clutter = np.ascontiguousarray(predictions.clutter[:, :, recording.tested]).reshape(-1, LEVELS)
 
         def test(dwells: Complexes) -> Floats:
             energy = radar.power_of(np.einsum("dbcs,dbcs->dbc", weights, background.spectra(dwells)[:, :, gates]))
@@ -61,8 +77,7 @@ class TextureFilter(Detector):
     def _model(self, samples: int, level: Floats, standing: Flags, counted: Flags) -> Model:
         """With a first guess of the prior and the dynamics. The arrays cover the tested cells."""
         length = len(self.recording.waveform)
-        width = radar.gate_width(samples, length) if length > 1 else 1
-        starts, gate_of_cell = radar.cut_into_gates(samples, length, width)
+        starts, gate_of_cell = radar.cut_into_gates(samples, length, self.width)
         edges = np.searchsorted(gate_of_cell, np.arange(len(starts) + 1)) + length - 1
         edges[[0, -1]] = 0, samples + length - 1
         sides = (length - 1, length - 1)
@@ -75,7 +90,7 @@ class TextureFilter(Detector):
             wander=WANDERS[0],
             standing=np.ascontiguousarray(np.pad(standing, ((0, 0), sides))),
             counted=np.pad(counted, sides),
-            echo=radar.echo_matrix(self.recording.waveform, width),
+            echo=radar.echo_matrix(self.recording.waveform, self.width),
             gate_starts=starts,
             gate_edges=edges,
         )
@@ -97,7 +112,7 @@ class TextureFilter(Detector):
     def _run(self, model: Model, spectra: Complexes, progress: Progress) -> tuple[float, Floats]:
         """The log-likelihood, and the prior that the levels seen suggest."""
         beliefs, seen, log_likelihood = _first_beliefs(model), np.zeros_like(model.prior), 0.0
-        block = min(max(BLOCK_SAMPLES // spectra[0].size, 1), len(spectra))
+        block = min(max(self.block_samples // spectra[0].size, 1), len(spectra))
         unused = _empty_predictions(model, block)
         for start in range(0, len(spectra), block):
             part = spectra[start : start + block]

@@ -143,7 +143,7 @@ def _likelihoods(energy: float, level: float, interference: float, likelihoods: 
     for j in range(LEVELS):
         exponent = max(energy * likelihoods[j] - least, 0.0) if j < LEVELS - 1 else 0.0
         likelihoods[j] *= math.exp(-exponent) if exponent < NEGLIGIBLE else 0.0
-    return least
+    return float(least)
 
 
 @inlined
@@ -164,7 +164,7 @@ def _update(likelihoods: Floats, belief: Floats) -> float:
 
 @inlined
 def _clutter_alone(is_standing: bool, prior: Floats, belief: Floats, clutter: Floats) -> None:
-    """What the clutter is like. Under a likely target it cannot be seen, so the prior stands in, scaled by its chance."""
+    """What the clutter is like. Under a likely target the prior stands in, scaled by the chance of no target."""
     chance = 0.0
     for j in range(LEVELS):
         chance += belief[CLUTTER, j]

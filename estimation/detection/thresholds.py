@@ -103,7 +103,7 @@ def _is_borne_out(ordered: Floats, screened: int, threshold: float, pfa: float) 
 
 
 def rate_of(alarms: Flags) -> Rate | None:
-    """For decisions in order of time: Clopper and Pearson's interval, for as many independent ones as they are worth."""
+    """Decisions in order of time get the Clopper-Pearson interval of as many independent ones as they are worth."""
     count = len(alarms)
     if not count:
         return None

@@ -15,7 +15,7 @@ def build_charts(tables: dict[str, pl.DataFrame], axes: Axes, settings: Detectio
         LineChart(
             name="statistic",
             title="Statistic and threshold",
-            caption=f"The greatest statistic in each {'dwell' if by_time else 'cell'}. Above the threshold is an alarm.",
+            caption=f"The greatest statistic in each {'dwell' if by_time else 'cell'}. Crossings are alarms.",
             table="statistic",
             x_label=axes.time_label if by_time else axes.range_label,
             y_label="Statistic (dB)",
@@ -53,7 +53,7 @@ def _injection_charts(settings: DetectionSettings) -> list[LineChart]:
         LineChart(
             name="detection-curve",
             title="Detection against target strength",
-            caption=f"A synthetic target in this clutter, at a false-alarm probability of {settings.pfa:g}, with a 95% band.",
+            caption=f"A synthetic target in this clutter, at {settings.pfa:g} false alarms, with a 95% band.",
             table="detection_curve",
             x_label="Signal-to-clutter ratio in one pulse (dB)",
             y_label="Probability of detection",
@@ -112,8 +112,8 @@ def _clutter_charts(tables: dict[str, pl.DataFrame], axes: Axes) -> list[LineCha
 
 def detections_listing(axes: Axes) -> Listing:
     return Listing(
-        title="Detections",
-        caption="The clearest first. Strength is the power over the long-run clutter at that range and Doppler.",
+        title="The clearest detections",
+        caption="The table “detections” has them all. Strength is over the long-run clutter in the same bin.",
         table="clearest_detections",
         columns={
             "time": axes.time_label,

@@ -8,20 +8,18 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
+from estimation.analyses.detection.samples import gather_samples, sample_role
 from estimation.analyses.roles import TIME, Inputs, Role, column_names, first_named, guess_time, name_key
 from estimation.analyses.row_range import AnalysisSettings
 from estimation.analyses.selection import Selection, some_rows
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError
 from estimation.core.settings import setting
-from estimation.data.dataset import Column, array_from_series
+from estimation.data.dataset import Column
 from estimation.detection.detector import Detector
-from estimation.detection.radar import Complexes, Flags
-from estimation.detection.recording import MOST_SAMPLES
 from estimation.detection.scanning import set_up
 from estimation.detection.settings import MOST_CHIRP, MOST_PULSES, DetectorSettings
 
-STUCK_RUN = 10
 IQ_NAMES = (("i", "q"), ("re", "im"), ("real", "imag"), ("real", "imaginary"), ("inphase", "quadrature"))
 # Columns that say something of each pulse. They are guessed from these names alone.
 PULSE_ROLES = (
@@ -107,7 +105,7 @@ def _guess_samples(columns: list[Column]) -> Inputs:
 
 
 def prepare(selection: Selection, settings: DetectionSettings) -> Prepared:
-    role = _sample_role(selection)
+    role = sample_role(selection)
     by_pulse = settings.rows_are == "pulses"
     if by_pulse:
         selection, settings = _with_radar_facts(selection.as_steps(), settings)
@@ -115,7 +113,7 @@ def prepare(selection: Selection, settings: DetectionSettings) -> Prepared:
         raise InputError("The rows are range cells here, so name them as cells.", "settings.clutter_rows")
     elif unused := [name for name in selection.inputs if name not in ("iq", "i", "q")]:
         selection = selection.warn(f"The rows are range cells, so these inputs were not used: {', '.join(unused)}.")
-    selection, samples = _samples(selection, role)
+    selection, samples = gather_samples(selection, role)
     try:
         detector = set_up(samples if by_pulse else samples.T, settings, selection.rows if by_pulse else None)
     except InputError as error:
@@ -144,22 +142,6 @@ def prepare(selection: Selection, settings: DetectionSettings) -> Prepared:
     return Prepared(selection, detector, columns, prf, true_cell, of_each_dwell("true_doppler"))
 
 
-def _sample_role(selection: Selection) -> str:
-    if "iq" in selection:
-        if "i" in selection or "q" in selection:
-            raise InputError("Choose complex columns, or I and Q, but not both.", "inputs.iq")
-        return "iq"
-    if "i" not in selection and "q" not in selection:
-        raise InputError("Choose the complex column of each range cell, or its I and Q.", "inputs.iq")
-    in_phase, quadrature = (selection.inputs.get(role, []) for role in ("i", "q"))
-    if len(in_phase) != len(quadrature):
-        message = f"Each range cell needs one I and one Q. There are {len(in_phase)} of I and {len(quadrature)} of Q."
-        raise InputError(message, "inputs.i" if len(in_phase) < len(quadrature) else "inputs.q")
-    if set(in_phase) & set(quadrature):
-        raise InputError("I and Q must be different columns.", "inputs.q")
-    return "i"
-
-
 def _with_radar_facts(selection: Selection, settings: DetectionSettings) -> tuple[Selection, DetectionSettings]:
     """Fill the settings that were left empty from the columns that hold them."""
     facts = {}
@@ -182,47 +164,6 @@ def _with_radar_facts(selection: Selection, settings: DetectionSettings) -> tupl
             raise InputError(message, "inputs.chirp_length")
         facts["chirp_length"] = int(values[0])
     return selection, settings.model_copy(update=facts)
-
-
-def _samples(selection: Selection, role: str) -> tuple[Selection, Complexes]:
-    """Rows × columns, with NaN in the gaps."""
-    shape = (len(selection.rows), len(selection.inputs[role]))
-    if shape[0] * shape[1] > MOST_SAMPLES:
-        message = f"There are {shape[0] * shape[1]:,} samples, and the limit is {MOST_SAMPLES:,}."
-        raise InputError(f"{message} Take fewer rows or columns.", f"inputs.{role}")
-    samples = np.empty(shape, np.complex128)
-    for part, filled in {"iq": samples}.items() if role == "iq" else {"i": samples.real, "q": samples.imag}.items():
-        for index, name in enumerate(selection.inputs[part]):
-            filled[:, index] = values = array_from_series(selection.frame[name])
-            if np.isinf(values).any():
-                row = selection.rows[np.argmax(np.isinf(values))]
-                raise InputError(f"Column “{name}” is infinite in row {row}.", f"inputs.{part}")
-            present = values[~np.isnan(values)]
-            if not len(present):
-                raise InputError(f"Column “{name}” is empty.", f"inputs.{part}")
-            if len(present) >= STUCK_RUN and (present == present[0]).all():
-                raise InputError(f"Column “{name}” is constant, so it holds no radar echo.", f"inputs.{part}")
-
-    if (gaps := np.isnan(samples).any(axis=1)).any():
-        where = some_rows(selection.rows[gaps])
-        selection = selection.warn(f"Values are missing in {where}. A cell is not tested in a dwell with a gap.")
-    if (stuck := _stuck(samples)).any():
-        samples[stuck] = np.nan
-        selection = selection.warn(
-            f"The samples stand still for {STUCK_RUN} rows or more in {some_rows(selection.rows[stuck.any(axis=1)])}, "
-            "as in a dropout. These were treated as missing."
-        )
-    return selection, samples
-
-
-def _stuck(samples: Complexes) -> Flags:
-    """Long runs of one value in a column. The clutter's return after one would look like a target."""
-    stuck = np.zeros(samples.shape, np.bool_)
-    repeats = samples[1:] == samples[:-1]
-    for column in np.flatnonzero(repeats.sum(axis=0) >= STUCK_RUN - 1):
-        lengths = np.diff(np.flatnonzero(np.append(True, ~repeats[:, column])), append=len(samples))
-        stuck[:, column] = np.repeat(lengths >= STUCK_RUN, lengths)
-    return stuck
 
 
 def _pulse_rate(selection: Selection, pulses: int) -> tuple[Selection, float | None]:

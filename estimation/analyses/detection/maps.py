@@ -125,18 +125,21 @@ def _covariance(scan: Scan) -> Map:
     samples = len(covariance) // pulses
     is_filtered = scan.detector.covariance(samples) is not None
     source = "The filter's estimate at the last dwell" if is_filtered else "The mean over the calibration data"
-    order = "Pulse" if samples == 1 else f"Range sample, through {pulses} pulse{'s' * (pulses > 1)} of {samples}"
+    axis = "Pulse" if samples == 1 else f"{pulses} pulse{'s' * (pulses > 1)} in each of {samples} range samples"
+    # Sample by sample, so that each block of the picture belongs to one pair of ranges.
+    order = np.arange(len(covariance)).reshape(pulses, samples).T.ravel()
+    magnitude = np.abs(covariance[np.ix_(order, order)])
     places = np.arange(1, len(covariance) + 1)
     return _heat_map(
         "covariance",
         pl.Series("sample", places),
         places.astype(np.float64),
-        np.abs(covariance),
+        np.maximum(magnitude, 1e-12 * magnitude.max()),
         depth=40.0,
         title="Space-time covariance of the clutter",
-        caption=f"{source}, in magnitude. It fades from the diagonal as the pulses decorrelate.",
-        x_label=order,
-        y_label="Pulse" if samples == 1 else "Range sample",
+        caption=f"{source}, in magnitude. Each block pairs two range samples, and runs over their pulses.",
+        x_label=axis,
+        y_label=axis,
         value_label="Covariance (dB)",
         diagnostic=True,
     )

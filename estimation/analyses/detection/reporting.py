@@ -83,7 +83,8 @@ def compute(data: Prepared, settings: DetectionSettings, seed: int, progress: Pr
     if laws:
         tables["amplitudes"] = amplitude_table(amplitudes, laws)
     progress(0.96)
-    charts: list[Chart] = []
+    statistic, *others = build_charts(tables, axes, settings)
+    charts: list[Chart] = [statistic]
     for chart, its_tables in build_maps(scan, axes, tables["detections"]):
         charts.append(chart)
         tables |= its_tables
@@ -96,7 +97,7 @@ def compute(data: Prepared, settings: DetectionSettings, seed: int, progress: Pr
         parameters=_parameters(scan, laws),
         metrics=_metrics(scan, against_truth),
         tables=tables,
-        charts=[*charts, *build_charts(tables, axes, settings)],
+        charts=[*charts, *others],
         listings=[detections_listing(axes)],
     )
 

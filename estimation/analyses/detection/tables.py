@@ -98,7 +98,7 @@ def _clutter(scan: Scan) -> radar.Complexes:
 def clutter_amplitudes(scan: Scan) -> Floats:
     """In units of their root mean square."""
     power = radar.power_of(_clutter(scan)).ravel()
-    return np.sqrt(power[power > 0] / power.mean())
+    return np.asarray(np.sqrt(power[power > 0] / (power.mean() or 1.0)))
 
 
 def amplitude_table(amplitudes: Floats, laws: dict[str, AmplitudeLaw]) -> pl.DataFrame:

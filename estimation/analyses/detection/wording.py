@@ -50,6 +50,8 @@ def _count(number: int, noun: str) -> str:
 
 
 def _cells(cells: Integers) -> str:
+    if len(cells) > 2 and (np.diff(cells) == 1).all():
+        return f"cells {cells[0] + 1:,} to {cells[-1] + 1:,}"
     return f"cell{'s' * (len(cells) > 1)} {some([str(cell + 1) for cell in cells[:3]], len(cells))}"
 
 
@@ -65,7 +67,8 @@ def _alarms(scan: Scan) -> str:
         )
     else:
         verdict = f"Clutter alone should give about {_percent(pfa)}."
-    return f"Outside the calibration data, {_share(rate)} of {_count(rate.decisions, 'decision')} raised an alarm. {verdict}"
+    decisions = _count(rate.decisions, "decision")
+    return f"Outside the calibration data, {_share(rate)} of {decisions} raised an alarm. {verdict}"
 
 
 def _busiest_cells(scan: Scan, cells: pl.DataFrame) -> str:
@@ -89,8 +92,9 @@ def _injection(injection: Injection, scan: Scan, axes: Axes) -> str:
         if injection.doppler is None
         else f"{injection.doppler * axes.doppler_scale:.3g} {axes.doppler_unit}"
     )
+    manner = "left in" if settings.inject_staying else "new in each dwell"
     sentence = (
-        f"A synthetic target of {settings.inject_scr:g} dB at {doppler}, {'left in' if settings.inject_staying else 'new in each dwell'}, "
+        f"A synthetic target of {settings.inject_scr:g} dB at {doppler}, {manner}, "
         f"was found in {_share(injection.pd)} of {_count(injection.pd.decisions, 'trial')}."
     )
     pds = np.array([rate.value for rate in injection.curve])
@@ -124,9 +128,8 @@ def _set_up(scan: Scan) -> str:
     if settings.method == "garch":
         return detector.description
     tapered = " under a Hann taper" if background.tapered and settings.method in (*COVARIANCE_FILTERS, *CFARS) else ""
-    sentences = [
-        f"Dwells have {_count(detector.recording.pulses, 'pulse')}{tapered}, with one decision for each {UNITS[settings.decision]}."
-    ]
+    pulses = _count(detector.recording.pulses, "pulse")
+    sentences = [f"Dwells have {pulses}{tapered}, with one decision for each {UNITS[settings.decision]}."]
     if background.walk and settings.range_walk is None:
         sentences.append(f"The texture moves through range with its Doppler (a range walk of {background.walk:g}).")
     return " ".join([*sentences, detector.description]).strip()
@@ -140,7 +143,7 @@ def _clutter(laws: dict[str, AmplitudeLaw]) -> str:
         return "The clutter's amplitude has no heavier a tail than Rayleigh's."
     best = min(laws, key=lambda name: laws[name].distance)
     kind = "very spiky" if shape < 1 else "spiky" if shape < 5 else "mildly spiky"
-    return f"The clutter is {kind} (K shape {shape:.2g}), and the {LAW_NAMES[best]} law fits its amplitude best."
+    return f"The clutter is {kind} (K shape {shape:.2g}), and the {LAW_NAMES[best].replace('Log', 'log')} law fits its amplitude best."
 
 
 def warnings(scan: Scan) -> list[str]:
