@@ -63,13 +63,14 @@ def survey(recording: Recording, settings: DetectorSettings, progress: Progress)
 
     # A compressed cell also takes in its neighbours, through the chirp's sidelobes.
     overlap = float(radar.power_of(np.correlate(recording.waveform, recording.waveform, "full")).sum())
-    level = _among_neighbours(_tamed_mean(power), named) / overlap
+    level = _among_neighbours(_tamed(power, slack=1.0).mean(axis=0), named) / overlap
+    level /= (1 - 1 / (9 * len(power))) ** 3  # the median of a mean of so many exponentials
     level = np.maximum(level, 1e-12 * np.median(level.max(axis=0)))
     # The weakest tenth of the quietest bin, read as if it were noise alone. A little is left for its clutter.
     noise = 0.8 * float(np.quantile(power[:, :, cells], 0.1, axis=(0, 2)).min()) / -math.log(0.9)
     noise = max(noise, 1e-10 * float(level.mean()))
     profile = level.mean(axis=0)
-    mean_power = float(power[:, :, cells].mean()) / overlap
+    mean_power = float(_tamed(power[:, :, cells], slack=10.0).mean()) / overlap
     walk = settings.range_walk
     if walk is None:
         walk = _likeliest_walk(power[: len(compared)] / level) if settings.method in COVARIANCE_FILTERS else 0.0
@@ -89,13 +90,12 @@ def _taper_pays(recording: Recording, clutter: Complexes) -> bool:
     return bool(tapered < plain - 0.1)
 
 
-def _tamed_mean(power: Floats) -> Floats:
-    """Over the dwells, with the largest few held down, and scaled so that its median over cells is unbiased."""
-    count = len(power)
-    if count >= 20:
-        rank = count - 1 - math.ceil(0.005 * count)
-        power = np.minimum(power, np.partition(power, rank, axis=0)[rank])
-    return np.asarray(power.mean(axis=0) / (1 - 1 / (9 * count)) ** 3)
+def _tamed(power: Floats, slack: float) -> Floats:
+    """Held down to `slack` times what all but one dwell in 200 stay below, so that no wild sample sets a mean."""
+    if len(power) < 20:
+        return power
+    rank = len(power) - 1 - math.ceil(len(power) / 200)
+    return np.asarray(np.minimum(power, slack * np.partition(power, rank, axis=0)[rank]))
 
 
 def _among_neighbours(values: Floats, named: Flags) -> Floats:

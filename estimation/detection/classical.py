@@ -14,7 +14,7 @@ from estimation.detection import closed_forms, radar
 from estimation.detection.amplitudes import fit_weibull
 from estimation.detection.background import Background
 from estimation.detection.detector import Detector, Test
-from estimation.detection.radar import SILENCE, Complexes
+from estimation.detection.radar import SILENCE, Complexes, Flags
 from estimation.detection.recording import Recording
 from estimation.detection.references import choose_references
 from estimation.detection.settings import DetectorSettings
@@ -33,6 +33,9 @@ class _ReferenceDetector(Detector):
         self.cells_at_a_time = max(MOST_GATHERED // (self.references.count * recording.pulses), 1)
         self.block = max(min(self.block, self.cells_at_a_time // recording.cells), 1)
         self.description = f"The clutter of each cell was taken from {self.references.describe()}."
+
+    def masked_by(self, targets: Flags) -> Flags:
+        return self.references.reaching(targets)
 
     def _gather(self, values: np.ndarray, dwells: Integers) -> Iterator[tuple[slice, np.ndarray]]:
         """From dwells × pulses × all cells, some tested cells at a time: dwells × cells × references × pulses."""

@@ -3,10 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
+import numpy as np
+
 from estimation.core.arrays import Floats
 from estimation.core.progress import Progress
 from estimation.detection.background import Background
-from estimation.detection.radar import Complexes
+from estimation.detection.radar import Complexes, Flags
 from estimation.detection.recording import Recording
 from estimation.detection.settings import DetectorSettings
 
@@ -44,6 +46,10 @@ class Detector(ABC):
     @abstractmethod
     def advance(self, start: int, stop: int, progress: Progress) -> Test:
         """Learn these dwells. The test that comes back takes them, or any that stand in their place."""
+
+    def masked_by(self, targets: Flags) -> Flags:
+        """Of dwells × cells, those whose statistic is lowered by targets in these."""
+        return np.zeros_like(targets)
 
     def covariance(self, samples: int) -> Complexes | None:
         """The latest estimate for the first samples, as Doppler bins × samples × samples, if the method has one."""

@@ -18,6 +18,7 @@ USUAL_DWELL = 16
 LEAST_SAMPLES = 32
 MOST_SAMPLES = 10_000_000
 MOST_IN_A_DWELL = 2**18
+MOST_DYNAMIC_RANGE = 1e50
 LEAST_DWELLS_TO_SPLIT = 8  # with fewer, the first part of a recording is its nearer cells
 WANTED_FALSE_ALARMS = 100  # in the calibration data, which fixes their rate to about 10%
 UNCORRELATED = 0.2
@@ -80,6 +81,8 @@ def cut_into_dwells(iq: ArrayLike, settings: DetectorSettings, rows: Integers | 
     unit = float(np.median(magnitudes[magnitudes > 0])) if (magnitudes > 0).any() else float(np.nanmax(np.abs(dwells)))
     dwells = dwells / unit
     _fill_gaps(dwells, whole)
+    if np.abs(dwells.view(np.float64)).max() > MOST_DYNAMIC_RANGE:
+        raise InputError(f"A sample is over {MOST_DYNAMIC_RANGE:g} times the usual, too large to work with.", "iq")
     usable = np.asarray(np.lib.stride_tricks.sliding_window_view(whole, len(waveform), axis=1).all(axis=2))
 
     rows = np.arange(1, len(samples) + 1) if rows is None else rows

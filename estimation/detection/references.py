@@ -7,6 +7,7 @@ import numpy as np
 
 from estimation.core.arrays import Integers
 from estimation.core.errors import InputError
+from estimation.detection.radar import Flags
 from estimation.detection.recording import Recording
 from estimation.detection.settings import DetectorSettings
 
@@ -44,6 +45,17 @@ class References:
         if not self.cells:
             return f"the same cell in {self.dwells} other dwell{'s' * (self.dwells > 1)}"
         return f"{self.cells} neighbouring cells" + (f" in each of {self.dwells} dwells" if self.dwells > 1 else "")
+
+    def reaching(self, places: Flags) -> Flags:
+        """Of dwells × cells, those that have one of these among their references, leaving the edges aside."""
+        from scipy.ndimage import maximum_filter1d
+
+        if self.cells:
+            places = maximum_filter1d(places, (self.cells + 2 * self.guard) | 1, axis=1)
+        if self.looks_ahead:
+            return maximum_filter1d(places, (self.dwells + 2 * self.guard) | 1, axis=0)
+        span = self.dwells if self.cells else self.dwells + self.guard + 1
+        return maximum_filter1d(places, span, axis=0, origin=(span - 1) // 2, mode="constant")
 
     def cells_of(self, tested: Integers) -> Integers:
         """Tested cells × references, as places among all the cells that reach the samples."""

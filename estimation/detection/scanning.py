@@ -104,11 +104,10 @@ def scan(detector: Detector, seed: int, progress: Progress) -> Scan:
     calibration = np.outer(recording.clutter_dwells, background.clutter_cells)
     calibrates = np.broadcast_to(calibration[:, np.newaxis, : decisions.shape[2]], decisions.shape)
     is_made = ~np.isnan(decisions)
-    everything = np.sort(decisions[is_made & calibrates])
-    clutter = everything if recording.is_named else thresholds.without_targets(everything)
+    clutter, screened = _clutter_decisions(detector, decisions, is_made & calibrates)
     threshold = thresholds.choose_threshold(
         clutter,
-        len(everything) - len(clutter),
+        screened,
         settings.pfa,
         detector.exceedance,
         statistic.size // decisions.size,
@@ -146,6 +145,20 @@ def _statistic(
             injector.probe(test, start, stop, waiting)
         waiting(0.0)
     return np.where(recording.usable[:, np.newaxis], np.concatenate(parts), np.nan)
+
+
+def _clutter_decisions(detector: Detector, decisions: Floats, calibrates: Flags) -> tuple[Floats, Floats]:
+    """In rising order, and those that were left out as targets. Data that the user named is taken as it is."""
+    everything = np.sort(decisions[calibrates])
+    clutter = everything if detector.recording.is_named else thresholds.without_targets(everything)
+    screened = everything[len(clutter) :]
+    if len(screened):
+        # A target among a cell's references hides its false alarms, and the threshold would come out too low.
+        is_target = decisions > clutter[-1]
+        masked = detector.masked_by(np.asarray(is_target.any(axis=1)))[:, np.newaxis]
+        unmasked = decisions[calibrates & ~is_target & ~masked]
+        clutter = np.sort(unmasked) if len(unmasked) >= len(clutter) / 4 else clutter
+    return clutter, screened
 
 
 def _alarms(detector: Detector, statistic: Floats, threshold: float, decision: Decision, progress: Progress) -> Alarms:

@@ -44,7 +44,7 @@ def _check_size(samples: int) -> None:
 
 
 class SeaSceneSettings(Settings):
-    dwells: int = setting(2_000, "Dwells", "How many bursts of pulses to simulate.", ge=1, le=100_000)
+    dwells: int = setting(1_200, "Dwells", "How many bursts of pulses to simulate.", ge=1, le=100_000)
     scr: float = _scr(10.0)
     target: Literal["staying", "brief", "none"] = setting(
         "staying",

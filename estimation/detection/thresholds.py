@@ -84,22 +84,25 @@ def quantile_threshold(ordered: Floats, pfa: float) -> float:
 
 
 def choose_threshold(
-    ordered: Floats, screened: int, pfa: float, exceedance: Exceedance | None, bins: int, wanted: str
+    ordered: Floats, screened: Floats, pfa: float, exceedance: Exceedance | None, bins: int, wanted: str
 ) -> Threshold:
-    """`ordered` has the decisions on clutter, each the greatest of so many `bins`."""
+    """`ordered` has the decisions on clutter, each the greatest of so many `bins`. `screened` has the targets."""
     holds = None
+    # A fluctuating target's power is exponential, so the strong ones tell how many stayed below the cut.
+    hidden = len(screened) * math.log(2) * 10 ** ((ordered[-1] - np.median(screened)) / 10) if len(screened) else 0.0
     if exceedance:
         levels = [level for level in (0.3, 0.1, 0.01, 1e-3, 1e-4) if level > pfa] + [pfa]
-        holds = all(_is_borne_out(ordered, screened, threshold_for(exceedance, level, bins), level) for level in levels)
+        holds = all(_is_borne_out(ordered, hidden, threshold_for(exceedance, level, bins), level) for level in levels)
         if wanted == "closed-form" or (wanted == "auto" and holds):
-            return Threshold(threshold_for(exceedance, pfa, bins), "closed-form", len(ordered), screened, holds)
-    return Threshold(quantile_threshold(ordered, pfa), "calibrated", len(ordered), screened, holds)
+            return Threshold(threshold_for(exceedance, pfa, bins), "closed-form", len(ordered), len(screened), holds)
+    return Threshold(quantile_threshold(ordered, pfa), "calibrated", len(ordered), len(screened), holds)
 
 
-def _is_borne_out(ordered: Floats, screened: int, threshold: float, pfa: float) -> bool:
-    """Within chance, and a tenth. Where strong targets were screened out, some weak ones are left."""
+def _is_borne_out(ordered: Floats, hidden: float, threshold: float, pfa: float) -> bool:
+    """Within chance and a tenth, allowing for so many `hidden` targets."""
     alarms, expected = len(ordered) - int(np.searchsorted(ordered, threshold, side="right")), pfa * len(ordered)
-    return abs(alarms - expected) <= 0.1 * expected + 3.3 * math.sqrt(expected) + 1 + screened / 2
+    margin = 0.1 * expected + 3.3 * math.sqrt(expected) + 1
+    return -margin <= alarms - expected <= margin + hidden
 
 
 def rate_of(alarms: Flags) -> Rate | None:

@@ -143,7 +143,8 @@ def _clutter(laws: dict[str, AmplitudeLaw]) -> str:
         return "The clutter's amplitude has no heavier a tail than Rayleigh's."
     best = min(laws, key=lambda name: laws[name].distance)
     kind = "very spiky" if shape < 1 else "spiky" if shape < 5 else "mildly spiky"
-    return f"The clutter is {kind} (K shape {shape:.2g}), and the {LAW_NAMES[best].replace('Log', 'log')} law fits its amplitude best."
+    law = LAW_NAMES[best].replace("Log", "log")
+    return f"The clutter is {kind} (K shape {shape:.2g}), and the {law} law fits its amplitude best."
 
 
 def warnings(scan: Scan) -> list[str]:
