@@ -10,7 +10,17 @@ from pathlib import Path
 # One thread on both sides. This must come before NumPy is loaded.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-BENCHMARKS = ("volatility_speed", "volatility_accuracy", "reading", "service", "studies", "load", "archive")
+BENCHMARKS = (
+    "volatility_speed",
+    "volatility_accuracy",
+    "detection_speed",
+    "detection_accuracy",
+    "reading",
+    "service",
+    "studies",
+    "load",
+    "archive",
+)
 PACKAGES = ("kalmanac", "numpy", "scipy", "numba", "polars", "arch", "filterpy")
 
 

@@ -57,6 +57,5 @@ def _cancelling(service: Service) -> None:
         service.post(f"jobs/{job}/cancel/")
         wait_for(lambda job=job: f"Job {job} was stopped" in service.log.read_text(), "the stop")
         seconds.append(time.perf_counter() - start)
-    print(
-        f"  from a cancel until its worker has stopped: worst {duration(max(seconds))} (target 2 s, {verdict(max(seconds) < 2)})"
-    )
+    worst = max(seconds)
+    print(f"  from a cancel until its worker has stopped: worst {duration(worst)} (target 2 s, {verdict(worst < 2)})")

@@ -15,6 +15,7 @@ from estimation.core.errors import InputError
 from estimation.core.progress import Progress, ignore_progress
 from estimation.core.settings import SettingsType, check_seed, parse_settings, unused_settings
 from estimation.data.dataset import Column, Dataset
+from estimation.data.raw import some
 
 JobSettings = TypeVar("JobSettings", bound=AnalysisSettings)
 Prepared = TypeVar("Prepared")
@@ -58,8 +59,8 @@ class Analysis(Generic[JobSettings, Prepared]):
     `prepare` is quick, compiles nothing, and raises InputError for whatever `compute` could not use.
     `guess` gets the columns and the inputs already named, and proposes columns for other roles.
     `warm_up` calls every kernel once. `glossary` gives the titles of parameters, metrics and tables.
-    For studies, `score` judges a report given a scenario's data and settings, and `seconds` is the rough cost
-    of `compute` on one core.
+    For studies, `score` judges a report given a scenario's data and settings, `study_settings` are the
+    defaults that it needs, and `seconds` is the rough cost of `compute` on one core.
     """
 
     name: str
@@ -74,6 +75,7 @@ class Analysis(Generic[JobSettings, Prepared]):
     compute: Callable[[Prepared, JobSettings, int, Progress], Report]
     warm_up: Callable[[], None]
     score: Callable[[Report, Dataset, Any], Score] = score_metrics
+    study_settings: Mapping[str, Any] = field(default_factory=dict)
     seconds: Callable[[Prepared, JobSettings], float] = lambda prepared, settings: 0.1
 
     @property
@@ -113,7 +115,7 @@ class Analysis(Generic[JobSettings, Prepared]):
 def _guesses(plan: Plan[Any]) -> list[str]:
     """A column that bears its role's own name is no guess worth a warning."""
     guesses = [
-        f"{', '.join(f'“{name}”' for name in column_names({role: plan.inputs[role]}))} as {role}"
+        f"{some([f'“{name}”' for name in column_names({role: plan.inputs[role]})])} as {role}"
         for role in plan.guessed
         if str(plan.inputs[role]).casefold() != role
     ]

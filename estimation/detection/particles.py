@@ -91,8 +91,8 @@ class MultipleParticleFilter(Detector):
         self.starts, self.gate_of_cell = radar.cut_into_gates(recording.samples, length, self.width)
         cells, filters = self.width + length - 1, recording.pulses * len(self.starts)
         entries = settings.particles * cells**2
-        work = work_of_a_filter(cells, length, settings.particles) * filters * len(recording.dwells)
-        if entries > MOST_ENTRIES_IN_A_FILTER or entries * filters > MOST_ENTRIES or work > MOST_WORK:
+        self.work = work_of_a_filter(cells, length, settings.particles) * filters * len(recording.dwells)
+        if entries > MOST_ENTRIES_IN_A_FILTER or entries * filters > MOST_ENTRIES or self.work > MOST_WORK:
             message = f"{filters:,} filters of {settings.particles:,} particles are too much for one job on this data."
             raise InputError(f"{message} Take fewer particles, cells or rows.", "settings.particles")
         self.block = max(self.block // self.width, 1)

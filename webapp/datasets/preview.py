@@ -11,6 +11,7 @@ from estimation.analyses.roles import column_names, find_column, guess_time
 from estimation.analyses.views import Chart, Line, LineChart
 from estimation.core.errors import InputError
 from estimation.data import Column
+from estimation.data.raw import some
 from webapp.charts.sources import FrameSource, Source, axis_positions
 from webapp.datasets.models import Reading
 from webapp.datasets.services import columns_of
@@ -32,7 +33,7 @@ def suggestions(reading: Reading) -> list[Suggestion]:
     for analysis in catalogue.ANALYSES.values():
         inputs = analysis.guess(columns_of(reading), {})
         roles = [role for role in analysis.roles if role.name in inputs and not role.advanced]
-        choices = [(role.title, ", ".join(column_names({"": inputs[role.name]}))) for role in roles]
+        choices = [(role.title, some(column_names({"": inputs[role.name]}))) for role in roles]
         found.append(Suggestion(analysis, choices if inputs.keys() - {"time"} else []))
     return sorted(found, key=lambda suggestion: not suggestion.choices)
 

@@ -9,6 +9,7 @@ from typing import Any
 from estimation.analyses.declaration import Analysis
 from estimation.analyses.report import Report
 from estimation.analyses.views import Chart, Listing
+from estimation.data.raw import some
 from webapp.charts.sources import FrameSource, Source
 
 NUMERICAL_PACKAGES = ("kalmanac", "numba", "numpy", "polars", "scipy")
@@ -83,7 +84,10 @@ def listed(listing: Listing, source: Source) -> dict[str, Any]:
 
 def provenance_context(analysis: Analysis[Any, Any], provenance: Provenance) -> dict[str, Any]:
     chosen = [
-        (role.title, choice if isinstance(choice, str) else ", ".join(choice))
+        (
+            role.title,
+            choice if isinstance(choice, str) else some(list(choice)) if len(choice) > 12 else ", ".join(choice),
+        )
         for role in analysis.roles
         if (choice := provenance.inputs.get(role.name))
     ]

@@ -131,7 +131,8 @@ def rerun(request: HttpRequest, study_id: int) -> HttpResponse:
 
 def _scenario_form(request: HttpRequest, earlier: Mapping[str, Any]) -> HttpResponse:
     analysis, scenario = scenario_or_404(earlier["scenario"])
-    form = StudyForm(request.POST or None, analysis, [], scenario, {"settings": scenario.suggested, **earlier})
+    usual = {"settings": {**analysis.study_settings, **scenario.suggested}}
+    form = StudyForm(request.POST or None, analysis, [], scenario, {**usual, **earlier})
     form.add_field("project", project_field(user_of(request), earlier.get("project")))
     if form.is_valid():
         try:

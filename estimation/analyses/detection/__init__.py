@@ -4,6 +4,7 @@ from estimation.analyses.declaration import Analysis
 from estimation.analyses.detection.inputs import ROLES, DetectionSettings, guess, prepare
 from estimation.analyses.detection.reporting import GLOSSARY, NAME, compute, warm_up
 from estimation.analyses.detection.scenarios import SCENARIOS
+from estimation.analyses.detection.scoring import score, seconds
 
 DETECTION = Analysis(
     name=NAME,
@@ -17,4 +18,7 @@ DETECTION = Analysis(
     prepare=prepare,
     compute=compute,
     warm_up=warm_up,
+    score=score,
+    study_settings={"inject_scr": 10},  # which gives the ROC curve
+    seconds=seconds,
 )

@@ -7,8 +7,8 @@ from estimation.analyses.detection.axes import axes_of
 from estimation.analyses.detection.charts import build_charts, detections_listing
 from estimation.analyses.detection.inputs import DetectionSettings, Prepared
 from estimation.analyses.detection.maps import build_maps
-from estimation.analyses.detection.scoring import Score, score
 from estimation.analyses.detection.tables import amplitude_table, build_tables, clutter_amplitudes
+from estimation.analyses.detection.truth import AgainstTruth, compare_with_truth
 from estimation.analyses.report import Parameter, Report
 from estimation.analyses.views import Chart
 from estimation.core.errors import NumericalError
@@ -88,7 +88,7 @@ def compute(data: Prepared, settings: DetectionSettings, seed: int, progress: Pr
     for chart, its_tables in build_maps(scan, axes, tables["detections"]):
         charts.append(chart)
         tables |= its_tables
-    against_truth = score(data, scan)
+    against_truth = compare_with_truth(data, scan)
     progress(1.0)
     return Report(
         analysis=NAME,
@@ -107,7 +107,7 @@ def _parameters(scan: Scan, laws: dict[str, AmplitudeLaw]) -> dict[str, Paramete
     return {name: Parameter(*estimate) for name, estimate in scan.detector.estimates.items()} | shapes
 
 
-def _metrics(scan: Scan, against_truth: Score | None) -> Metrics:
+def _metrics(scan: Scan, against_truth: AgainstTruth | None) -> Metrics:
     result, recording = scan.result, scan.detector.recording
     metrics: Metrics = {
         "pfa": scan.detector.settings.pfa,

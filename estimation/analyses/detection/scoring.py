@@ -1,37 +1,48 @@
-"""Detections against the truth, where the data has it."""
+"""A detector's run for a study, and what it costs."""
 
-from dataclasses import dataclass
+import polars as pl
 
-import numpy as np
+from estimation.analyses.detection.inputs import DetectionSettings, Prepared
+from estimation.analyses.report import Report
+from estimation.analyses.scoring import Curve, Measure, Score
+from estimation.core.settings import Settings
+from estimation.data import Dataset
+from estimation.detection.injection import ROC_PFAS
+from estimation.detection.particles import MultipleParticleFilter
 
-from estimation.analyses.detection.inputs import Prepared
-from estimation.detection.scanning import Scan
-from estimation.detection.thresholds import Rate, decide_on, rate_of
-
-
-@dataclass(frozen=True)
-class Score:
-    """Both are counted outside the calibration data, and are None where no decision counts."""
-
-    pd: Rate | None
-    false_alarms: Rate | None
+BAND = "Each band is the 95% interval of the Monte Carlo error."
 
 
-def score(data: Prepared, scan: Scan) -> Score | None:
-    if data.true_cell is None:
-        return None
-    result, recording, decision = scan.result, scan.detector.recording, scan.detector.settings.decision
-    decisions = decide_on(result.statistic, decision)
-    counts = ~np.isnan(decisions) & ~result.calibration[:, np.newaxis, : decisions.shape[2]]
-    true_cell = data.true_cell[:, np.newaxis, np.newaxis]
-    is_present = ~np.isnan(true_cell)
-    in_the_cell = true_cell == np.arange(recording.cells)
-    holds_target = in_the_cell.any(axis=2, keepdims=True) if decision == "dwell" else in_the_cell
-    # A chirp spreads a target over its neighbours, where an alarm is not a false one.
-    is_touched = is_present if decision == "dwell" or len(recording.waveform) > 1 else in_the_cell
-    if (bins := decisions.shape[1]) > 1:
-        doppler = np.full(len(decisions), np.nan) if data.true_doppler is None else data.true_doppler
-        true_bin = (np.round(doppler * bins) + bins // 2) % bins
-        holds_target = holds_target & (true_bin[:, np.newaxis] == np.arange(bins))[:, :, np.newaxis]
-    alarms = decisions > result.threshold.value
-    return Score(rate_of(alarms[counts & holds_target]), rate_of(alarms[counts & ~is_touched]))
+def seconds(data: Prepared, settings: DetectionSettings) -> float:
+    recording = data.detector.recording
+    samples = recording.dwells.size
+    scan = 0.02 + 0.7e-6 * samples
+    if isinstance(data.detector, MultipleParticleFilter):
+        scan += 1.4e-9 * data.detector.work
+    elif settings.method == "texture":
+        scan += min(7e-6 * samples, 0.5) + 0.4e-6 * len(recording.waveform) * samples
+    if settings.inject_scr is None:
+        return scan
+    return 13 * scan if settings.inject_staying else scan + 0.3 + 2e-6 * samples
+
+
+def score(report: Report, data: Dataset, scenario_settings: Settings) -> Score:
+    metrics = report.metrics
+    measures = [
+        Measure(name, title, "gain", metrics[name])
+        for name, title in (("injected_pd", "Injected targets detected"), ("pd", "The scene's target detected"))
+        if metrics.get(name) is not None
+    ]
+    measures.append(
+        Measure("false_alarm_rate", "Alarm rate without a target", "figure", metrics.get("false_alarm_rate"))
+    )
+    if "roc" not in report.tables:
+        return Score(measures)
+    # How small a rate its clutter supports may differ from run to run.
+    roc = pl.DataFrame({"pfa": ROC_PFAS}).join(report.tables["roc"], "pfa", "left", maintain_order="left")
+    by_scr = report.tables["detection_curve"]
+    curves = [
+        Curve("roc", "ROC", f"Higher is better. {BAND}", "Pfa", "Pd", ROC_PFAS, roc["pd"].to_numpy(), log_x=True),
+        Curve("pd", "Pd against SCR", BAND, "SCR (dB)", "Pd", by_scr["scr"].to_numpy(), by_scr["pd"].to_numpy()),
+    ]
+    return Score(measures, curves)

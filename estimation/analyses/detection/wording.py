@@ -8,7 +8,7 @@ from scipy import special
 
 from estimation.analyses.detection.axes import Axes
 from estimation.analyses.detection.charts import LAW_NAMES
-from estimation.analyses.detection.scoring import Score
+from estimation.analyses.detection.truth import AgainstTruth
 from estimation.core.arrays import Integers
 from estimation.data.raw import some
 from estimation.detection.amplitudes import AmplitudeLaw
@@ -21,7 +21,7 @@ UNITS = {"bin": "range-Doppler bin", "cell": "range cell in each dwell", "dwell"
 
 
 def findings(
-    scan: Scan, axes: Axes, cells: pl.DataFrame, laws: dict[str, AmplitudeLaw], score: Score | None
+    scan: Scan, axes: Axes, cells: pl.DataFrame, laws: dict[str, AmplitudeLaw], score: AgainstTruth | None
 ) -> list[str]:
     sentences = [_alarms(scan), _busiest_cells(scan, cells)]
     if score and score.pd:

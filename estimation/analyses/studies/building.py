@@ -51,7 +51,8 @@ def design_study(
         raise InputError("This is real data, which is the same in every run. Compare jobs on it instead.", "scenario")
     check_runs(runs)
     check_seed(seed)
-    found = variations(analysis, scenario, scenario_settings, methods, {**scenario.suggested, **settings}, sweep)
+    settings = {**analysis.study_settings, **scenario.suggested, **settings}
+    found = variations(analysis, scenario, scenario_settings, methods, settings, sweep)
     cases = [
         Case(label=one.label, x=one.x, scenario=scenario.name, scenario_settings=one.scenario_settings, arms=one.arms)
         for one in found

@@ -48,6 +48,14 @@ class Reason(_Part):
     measures: list[str] = []
 
 
+class Claim(_Part):
+    """A ranking that a paper reports."""
+
+    better: str
+    worse: str
+    measure: str
+
+
 class Experiment(_Part):
     name: str
     title: str
@@ -61,6 +69,7 @@ class Experiment(_Part):
     printed_runs: int = 0
     quantities: list[Quantity] = []
     reasons: list[Reason] = []
+    claims: list[Claim] = []
 
     @property
     def arm_labels(self) -> list[str]:

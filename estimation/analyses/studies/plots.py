@@ -89,7 +89,8 @@ def _curve_plot(experiment: Experiment, name: str, curve: str, cells: list[Cell]
         lines=lines,
         **{key: first[key] for key in ("caption", "x_label", "y_label", "log_x", "log_y")},
     )
-    return Plot(chart, pl.DataFrame({"x": x, **columns}, nan_to_null=True))
+    is_known = np.isfinite([columns[cell.arm.label] for cell in cells]).any(axis=0)
+    return Plot(chart, pl.DataFrame({"x": x, **columns}, nan_to_null=True).filter(is_known))
 
 
 def _averages(entry: dict[str, Any]) -> Floats:

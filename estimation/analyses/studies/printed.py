@@ -6,8 +6,8 @@ from dataclasses import astuple, dataclass
 import polars as pl
 
 from estimation.analyses.studies import statistics
-from estimation.analyses.studies.design import Experiment, Quantity
-from estimation.analyses.studies.sheets import Sheet, row_labels
+from estimation.analyses.studies.design import Claim, Experiment, Quantity
+from estimation.analyses.studies.sheets import Sheet, row_labels, titled
 from estimation.analyses.studies.statistics import Interval
 from estimation.analyses.studies.tables import FIGURE, PLACE, place_of
 from estimation.analyses.studies.tally import Cell
@@ -60,6 +60,23 @@ def _reason(cell: Cell, quantity: Quantity) -> str:
     return UNEXPLAINED
 
 
+def verdict_on(claim: Claim, experiment: Experiment, cases: list[list[Cell]]) -> str:
+    """In how many cases the paired difference bears a claim out, and in how many it says the opposite."""
+    holds = is_reversed = 0
+    for cells in cases:
+        samples = {cell.arm.label: cell.measures.get(claim.measure) for cell in cells}
+        if (better := samples.get(claim.better)) and (worse := samples.get(claim.worse)):
+            gain = statistics.paired_difference(*((better, worse) if better.kind == "gain" else (worse, better)))
+            holds, is_reversed = holds + (gain.lower > 0), is_reversed + (gain.upper < 0)
+    opposite = f", and the opposite in {is_reversed}" * bool(is_reversed)
+    here = f"Here that is clear in {holds} of {len(cases)} cases{opposite}."
+    if len(cases) == 1:
+        here = (
+            "So it is here." if holds else "Here it is worse." if is_reversed else "These runs cannot tell them apart."
+        )
+    return titled(experiment, f"The paper finds {claim.better} better than {claim.worse}. {here}")
+
+
 def paper_sheet(experiment: Experiment, cases: list[list[Cell]]) -> Sheet:
     numbers: dict[str, int] = {}
     rows = []
@@ -73,7 +90,9 @@ def paper_sheet(experiment: Experiment, cases: list[list[Cell]]) -> Sheet:
         row["Lost"] = f"{100 * cell.lost.sum() / cell.runs:.3g}%" if cell.lost.any() else ""
         rows.append(row)
     runs = max(cell.runs for cells in cases for cell in cells)
-    caption = f"Computed from {runs:,} runs, with 95% intervals. In round brackets, {experiment.source}."
+    caption = f"Computed from {runs:,} runs, with 95% intervals."
+    if experiment.source:
+        caption += f" In round brackets, {experiment.source}."
     if numbers:
         caption += " † marks one that differs by more than its rounding and the Monte Carlo error of both."
     notes = [f"†{number} {text}" for text, number in numbers.items()]

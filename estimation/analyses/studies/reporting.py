@@ -34,7 +34,9 @@ def study_report(tally: Tally) -> Report:
     cells, parts = tally.all_cells(), list(zip(tally.design.experiments, tally.cells, strict=True))
     listed = sheets_of(tally)
     drawn = [plot for part in parts for plot in (*plots.sweep_plots(*part), *plots.curve_plots(*part))]
-    findings = [finding for part in parts if (finding := _ranking(*part))]
+    findings = []
+    for part in parts:
+        findings += [*(printed.verdict_on(claim, *part) for claim in part[0].claims), *filter(None, [_ranking(*part)])]
     metrics: dict[str, float | None] = {
         "runs": max(experiment.runs for experiment, _ in parts),
         "fits": sum(cell.runs for cell in cells),
