@@ -20,9 +20,9 @@ test: compile
 test-postgres: compile
 	TEST_DATABASE=postgres $(PYTEST) tests/webapp tests/workers tests/system $(ARGS)
 
-# Installs the last commit, fuzzes the API, and runs the Compose file's commands on PostgreSQL and Redis.
+# Runs the papers' studies, installs the last commit, fuzzes the API, and runs the Compose file's commands.
 test-slow: compile
-	$(PYTEST) -m slow tests/system $(ARGS)
+	$(PYTEST) -m slow $(ARGS)
 
 compile: $(VENV)/.dev
 	$(BIN)/kalmanac compile

@@ -121,6 +121,7 @@ def test_a_study_that_cannot_run_is_refused_by_name(changes, field, said):
     assert said in refusal.value.problems[field]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("paper", PAPERS.values(), ids=PAPERS)
 def test_every_paper_is_within_the_limits_and_gives_each_of_its_figures(paper):
     assert sum(batch.seconds for batch in batches.plan_batches(paper.design())) < 3_600
