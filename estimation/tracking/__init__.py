@@ -1,0 +1,14 @@
+"""Following a target that manoeuvres, by Kalman, multiple model and particle filters.
+
+The particle filters with a GARCH volatility, and their rivals, are those of Hajiramezanali, Fouladi and Amindavar,
+"A Novel Maneuvering Target Tracking Approach by Stochastic Volatility GARCH Model", arXiv:1902.04671.
+
+A problem has one axis or two. A height is a problem of its own, beside that of the plane.
+"""
+
+from estimation.tracking.estimator import Prediction, TrackResult, estimate_track
+from estimation.tracking.measurements import Measurements
+from estimation.tracking.methods import Method, Tuning
+from estimation.tracking.passes import States
+
+__all__ = ["Measurements", "Method", "Prediction", "States", "TrackResult", "Tuning", "estimate_track"]

@@ -1,0 +1,89 @@
+"""Running the Kalman and multiple model filters, and their smoother."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimation.core.arrays import Floats
+from estimation.core.progress import Progress, portion
+from estimation.tracking.gaussians import Rows
+from estimation.tracking.imm_kernels import Bank, Interval, Modes, Scores, Span, filter_rows, merge_history
+from estimation.tracking.methods import MODE_KINDS, TURNING, Values
+from estimation.tracking.motion import EXTENDED_TURN
+from estimation.tracking.passes import Pass, States, slices_of
+from estimation.tracking.smoother_kernels import new_workspace, smooth_rows
+from estimation.tracking.turning import TURN_SIZE, new_turn_scratch
+
+SLICE_ROWS = 8_192
+# Over the usual length of a turn, its rate drifts by this share of a new turn's spread.
+TURN_DRIFT = 0.3
+
+
+def build_modes(method: str, values: Values, usual_step: float) -> Modes:
+    kinds = MODE_KINDS[method]
+    start, end = values.get("manoeuvre_start", 0.0), values.get("manoeuvre_end", 0.0)
+    busy = start / (start + end) if start + end else 0.5
+    settled = {1: [1.0], 2: [1 - busy, busy], 3: [(1 - busy) / 2, busy, (1 - busy) / 2]}[len(kinds)]
+    turn_variance = math.radians(values["turn_rate"]) ** 2 if method in TURNING else 0.0
+    return Modes(
+        kinds=np.array(kinds),
+        intensities=np.array([values[name] for name in ("process_noise", "manoeuvre_noise", "turn_noise")[: len(kinds)]]),
+        first_probabilities=np.array(settled),
+        decay=1 / values.get("time_constant", math.inf),
+        manoeuvre_start=start,
+        manoeuvre_end=end,
+        usual_step=usual_step,
+        turn_variance=turn_variance,
+        turn_drift=TURN_DRIFT**2 * turn_variance * start / usual_step,
+        noise_scales=np.empty((0, 0)),
+    )
+
+
+class BankFilter:
+    """The filter's state and scratch, kept between calls of the kernel."""
+
+    def __init__(self, rows: Rows, modes: Modes, *, keeps_history: bool = False, screens: bool = False) -> None:
+        count, length = len(modes.kinds), len(rows.intervals)
+        size = TURN_SIZE if modes.kinds[-1] >= EXTENDED_TURN else len(rows.start_variances)
+        kept = length if keeps_history else 0
+        self.rows, self.modes = rows, modes
+        self.bank = Bank(np.empty((count, size)), np.empty((count, size, size)), np.empty(count))
+        self.history = Bank(*(np.empty((kept, *part.shape)) for part in self.bank))
+        self.scores = Scores(*(np.empty(each) for each in (length, length, length * screens, length * screens)))
+        shapes = ((count, 3), (count, 3, 3), (count, count), (size, size))
+        self.interval = Interval._make([*map(np.empty, shapes), new_turn_scratch()])
+
+    def advance(self, start: int, stop: int, *, used_from: int = 0, gate: float = math.inf) -> int:
+        span = Span(start, stop, used_from, gate)
+        return filter_rows(self.rows, self.modes, span, self.interval, self.bank, self.history, self.scores)
+
+    def merged(self) -> States:
+        length, size = len(self.rows.intervals), len(self.rows.start_variances)
+        states = States(np.empty((length, size)), np.empty((length, size, size)))
+        merge_history(self.history, states.means, states.covariances)
+        return states
+
+
+def log_likelihoods(rows: Rows, modes: Modes) -> Floats:
+    bank = BankFilter(rows, modes)
+    bank.advance(0, len(rows.intervals))
+    return bank.scores.log_likelihood
+
+
+def run_modes(rows: Rows, modes: Modes, has_future: NDArray[np.bool_] | None, progress: Progress) -> Pass:
+    """Filter, and smooth if `has_future` is given."""
+    length = len(rows.intervals)
+    bank = BankFilter(rows, modes, keeps_history=True)
+    filtering = 1.0 if has_future is None else 0.2
+    for start, stop in slices_of(SLICE_ROWS, length, portion(progress, 0.0, filtering)):
+        bank.advance(start, stop)
+    filtered, smoothed = bank.merged(), None
+    if has_future is not None:
+        work = new_workspace(*bank.bank.means.shape)
+        for done, reached in slices_of(SLICE_ROWS, length, portion(progress, filtering, 1.0)):
+            first, stop = length - reached, length - done
+            smooth_rows(rows, has_future, modes, first, stop, bank.interval, bank.history, work)
+        smoothed = bank.merged()
+    signals = dict(zip(("manoeuvre_probability", "turn_probability"), bank.history.probabilities.T[1:], strict=False))
+    return Pass(filtered, smoothed, bank.scores.log_likelihood, bank.scores.nis, signals)

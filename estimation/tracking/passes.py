@@ -1,0 +1,74 @@
+"""What one run of a filter leaves, whatever the method."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from estimation.core.arrays import Floats
+from estimation.core.progress import Progress
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    """One Gaussian a row: the positions on each axis, then the velocities, then the accelerations."""
+
+    means: Floats
+    covariances: Floats
+
+    @property
+    def axes(self) -> int:
+        return int(self.means.shape[1]) // 3
+
+    @property
+    def positions(self) -> Floats:
+        return self.means[:, : self.axes]
+
+    @property
+    def velocities(self) -> Floats:
+        return self.means[:, self.axes : 2 * self.axes]
+
+    @property
+    def accelerations(self) -> Floats:
+        return self.means[:, 2 * self.axes :]
+
+
+@dataclass(frozen=True, eq=False)
+class Pass:
+    filtered: States
+    smoothed: States | None
+    log_likelihood: Floats
+    nis: Floats
+    # Those that the method has, of manoeuvre_probability, turn_probability, volatility, effective_size, restarted.
+    signals: dict[str, Floats] = field(default_factory=dict)
+
+
+def join_axes(passes: Sequence[Pass]) -> Pass:
+    """The passes of independent axes as one."""
+    if len(passes) == 1:
+        return passes[0]
+    smoothed = [each.smoothed for each in passes if each.smoothed]
+    return Pass(
+        _interleave([each.filtered for each in passes]),
+        _interleave(smoothed) if smoothed else None,
+        np.sum([each.log_likelihood for each in passes], axis=0),
+        np.sum([each.nis for each in passes], axis=0),
+        {name: np.mean([each.signals[name] for each in passes], axis=0) for name in passes[0].signals},
+    )
+
+
+def _interleave(parts: Sequence[States]) -> States:
+    rows, axes = len(parts[0].means), len(parts)
+    joined = States(np.empty((rows, 3 * axes)), np.zeros((rows, 3 * axes, 3 * axes)))
+    for axis, part in enumerate(parts):
+        joined.means[:, axis::axes] = part.means
+        joined.covariances[:, axis::axes, axis::axes] = part.covariances
+    return joined
+
+
+def slices_of(length: int, rows: int, progress: Progress) -> Iterator[tuple[int, int]]:
+    """Consecutive ranges of `length` that cover `rows`, with a report after each."""
+    for start in range(0, rows, length):
+        stop = min(start + length, rows)
+        yield start, stop
+        progress(stop / rows)
