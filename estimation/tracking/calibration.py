@@ -117,7 +117,7 @@ def _fit_afresh(likelihood: Likelihood, known: Values, free: list[str]) -> Fit:
     starts = [start]
     if "time_constant" in free and "manoeuvre_noise" in free:
         # Short jolts and long manoeuvres often explain a track about equally well, at maxima far apart.
-        starts = [start | {"time_constant": steps * likelihood.sample.scales.step} for steps in (3, 100)]
+        starts = [start | {"time_constant": steps * likelihood.sample.scales.step} for steps in (5, 100)]
     return likelihood.maximise([likelihood.best_level(each, free) for each in starts], free)
 
 

@@ -28,7 +28,9 @@ def build_modes(method: str, values: Values, usual_step: float) -> Modes:
     turn_variance = math.radians(values["turn_rate"]) ** 2 if method in TURNING else 0.0
     return Modes(
         kinds=np.array(kinds),
-        intensities=np.array([values[name] for name in ("process_noise", "manoeuvre_noise", "turn_noise")[: len(kinds)]]),
+        intensities=np.array(
+            [values[name] for name in ("process_noise", "manoeuvre_noise", "turn_noise")[: len(kinds)]]
+        ),
         first_probabilities=np.array(settled),
         decay=1 / values.get("time_constant", math.inf),
         manoeuvre_start=start,

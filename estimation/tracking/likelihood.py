@@ -16,7 +16,14 @@ from estimation.tracking.observations import Observations
 from estimation.tracking.running import problems
 
 INTENSITIES = ("process_noise", "manoeuvre_noise", "turn_noise")
+MIRRORED = {
+    "process_noise": "manoeuvre_noise",
+    "manoeuvre_noise": "process_noise",
+    "manoeuvre_start": "manoeuvre_end",
+    "manoeuvre_end": "manoeuvre_start",
+}
 USUAL_EVALUATIONS = 300
+ON_BOUND = "it is on a bound of the search"
 WORST = -1e100
 # A parameter whose logarithm has a standard error over this is not identified.
 MOST_LOG_ERROR = 3.0
@@ -51,10 +58,8 @@ class Likelihood:
         # Rounded positions that repeat would otherwise be taken for exact.
         least_noise = max(1e-3 * usual, min(scales.resolution / math.sqrt(12), usual))
         return {
+            **rate_bounds(scales.step),
             "position_noise": (least_noise, 1e3 * usual),
-            "manoeuvre_start": (1e-4, 0.3),
-            "manoeuvre_end": (1e-3, 0.7),
-            "time_constant": (scales.step, 1e4 * scales.step),
             "timing_jitter": (1e-4 * scales.step, 10 * scales.step),
             "timing_drift": (1e-3 * usual, 100 * usual),
             "bearing_noise": (1e-3 * usual, max(45.0, usual)),
@@ -98,12 +103,16 @@ class Likelihood:
             options={"eps": 1e-5, "ftol": 1e-5, "gtol": 0.03 / size, "maxiter": 80},
         )
         values = values_at(found.x)
+        if self.method.name == "imm-singer" and set(MIRRORED) <= set(free):
+            # Its modes are alike, so the search may end with their parts exchanged.
+            is_exchanged = values["process_noise"] > values["manoeuvre_noise"]
+            values |= {name: values[other] for name, other in MIRRORED.items() if is_exchanged}
         return Fit(values, self(values), converged=found.status != 1)
 
     def std_errors(self, values: Values, free: Sequence[str]) -> tuple[Values, dict[str, str]]:
         """From the curvature at the maximum. Where there is none, the second result says why."""
         notes = {
-            name: "it is on a bound of the search"
+            name: ON_BOUND
             for name in free
             if not 1.01 * self.bounds(name)[0] < values[name] < self.bounds(name)[1] / 1.01
         }
@@ -131,6 +140,11 @@ class Likelihood:
             mixed = (fall(names[i], names[j]) - information[i, i] - information[j, j]) / 2
             information[i, j] = information[j, i] = mixed
         return information
+
+
+def rate_bounds(step: float) -> dict[str, tuple[float, float]]:
+    """An acceleration that fades within a step or two cannot be seen, and would only be reported as noise."""
+    return {"manoeuvre_start": (1e-4, 0.3), "manoeuvre_end": (1e-3, 0.7), "time_constant": (3 * step, 1e4 * step)}
 
 
 def usual_values(observations: Observations, method: str) -> Values:

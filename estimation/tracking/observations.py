@@ -24,6 +24,8 @@ Flags = NDArray[np.bool_]
 
 # A start this many times wider than the data's own scales says next to nothing, and costs few digits.
 DIFFUSE = 30.0
+# The direction of travel is itself estimated, and the track bends. So a little jitter acts across it. In radians.
+HEADING_ERROR = 0.03
 MOST_STALE_ROWS = 10
 
 
@@ -154,7 +156,7 @@ class Observations:
             directions[turned] = levers[turned] / lengths[turned, np.newaxis]
             (cosine, sine), (x, y) = directions[turned].T, self.positions[turned].T
             values[turned, 0], values[turned, 1] = cosine * x + sine * y, cosine * y - sine * x
-            levers[turned, 0], levers[turned, 1] = lengths[turned], 0.0
+            levers[turned, 0], levers[turned, 1] = lengths[turned], HEADING_ERROR * lengths[turned]
         values[~self.seen] = np.nan
         slips = np.empty((0, 2)) if self.headway is None else self.headway * np.sqrt(intervals)[:, np.newaxis]
         return Rows(intervals, openings, values, values, directions, slips, *self._start()), levers

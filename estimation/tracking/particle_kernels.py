@@ -112,7 +112,9 @@ def _reweigh(cloud: Cloud, factor: float, distances: Floats) -> float:
 
 
 @inlined
-def _favour_the_promising(rows: Rows, row: int, noises: Floats, uniform: float, widening: Floats, cloud: Cloud) -> float:
+def _favour_the_promising(
+    rows: Rows, row: int, noises: Floats, uniform: float, widening: Floats, cloud: Cloud
+) -> float:
     """The auxiliary filter's first stage: resample the drifted particles by how near the measurements they lie.
 
     Returns this stage's part of the row's log-likelihood.

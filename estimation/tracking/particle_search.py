@@ -10,6 +10,7 @@ from dataclasses import replace
 
 from estimation.core.progress import Progress, ignore_progress
 from estimation.tracking import running
+from estimation.tracking.likelihood import rate_bounds
 from estimation.tracking.methods import SAMPLING, Method, Values
 from estimation.tracking.observations import Observations
 
@@ -22,9 +23,7 @@ REACTIONS = (0.09, 0.39, 0.69, 0.89)
 PERSISTENCE = 0.99
 
 
-def search(
-    sample: Observations, method: Method, given: Values, pilot: Values, seed: int, progress: Progress
-) -> Values:
+def search(sample: Observations, method: Method, given: Values, pilot: Values, seed: int, progress: Progress) -> Values:
     """`given` has the sensor's noise, and those motion parameters that are fixed."""
     free = [name for name in method.parameters if name not in given]
     values = _first_guess(method, given, pilot, sample.scales.step)
@@ -44,7 +43,7 @@ def search(
     for factor in FACTORS:
         for name in free:
             if name not in ("alpha", "beta"):
-                values = _walk(values, name, factor, _limits(name, sample.scales.step), score)
+                values = _walk(values, name, factor, rate_bounds(sample.scales.step).get(name, (0.0, math.inf)), score)
         if "alpha" in free and "beta" in free:
             values = max(_shapes(values, free), key=score)
     return values
@@ -65,11 +64,6 @@ def _first_guess(method: Method, given: Values, pilot: Values, step: float) -> V
     alpha = given.get("alpha", max(PERSISTENCE - given["beta"], 0.0) if "beta" in given else REACTIONS[1])
     guess |= {"omega": 0.03 * average, "alpha": alpha, "beta": max(PERSISTENCE - alpha, 0.0)}
     return {name: guess[name] for name in method.parameters} | given
-
-
-def _limits(name: str, step: float) -> tuple[float, float]:
-    limits = {"manoeuvre_start": (1e-4, 0.3), "manoeuvre_end": (1e-3, 0.7), "time_constant": (step, 1e4 * step)}
-    return limits.get(name, (0.0, math.inf))
 
 
 def _walk(

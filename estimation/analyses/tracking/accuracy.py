@@ -1,0 +1,97 @@
+"""Errors against the truth. An RMSE is the root of the mean squared distance, over the rows that have a truth."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from estimation.analyses.tracking.fitting import Fit, Motion, on_ground
+from estimation.analyses.tracking.frames import points_of, read_pair
+from estimation.analyses.tracking.inputs import Prepared
+from estimation.core.arrays import Floats
+from estimation.tracking import States
+from estimation.tracking.geodesy import Points
+
+Metrics = dict[str, float | None]
+
+
+def errors_against_truth(data: Prepared, fit: Fit) -> tuple[Metrics, Floats | None]:
+    """Also returns each row's NEES of position."""
+    metrics, nees = _errors(data, fit.motion, fit.height and fit.height.states)
+    if fit.plane.smoothed and metrics:
+        filtered = on_ground(data.frame, fit.plane.filtered, data.tracks)
+        unsmoothed = _errors(data, filtered, fit.height and fit.height.filtered)[0]
+        metrics |= {f"filtered_{name}": value for name, value in unsmoothed.items() if name.endswith("_rmse")}
+    if data.true_positions is not None:
+        squares = np.abs((data.measured - data.true_positions) / fit.motion.eastward) ** 2
+        if data.height and _has_true_z(data):
+            squares = squares + (data.height.values - data.selection.values("true_z").real) ** 2
+        metrics["measured_position_rmse"] = _root_mean(squares)
+    return metrics, nees
+
+
+def _has_true_z(data: Prepared) -> bool:
+    return "z" in data.selection and "true_z" in data.selection
+
+
+def _errors(data: Prepared, motion: Motion, height: States | None) -> tuple[Metrics, Floats | None]:
+    selection, nees = data.selection, None
+    metrics: Metrics = {}
+    rise, rise_variance = _height_errors(data, height)
+    if data.true_positions is not None:
+        errors = (motion.points - data.true_positions) / motion.eastward
+        squares, nees, axes = np.abs(errors) ** 2, _nees(errors, motion.covariances[0]), 2
+        if _has_true_z(data):
+            metrics["horizontal_rmse"] = _root_mean(squares)
+            squares, nees, axes = squares + rise**2, nees + rise**2 / rise_variance, 3
+        metrics |= _rmse("position", squares, axes)
+        known = nees[~np.isnan(nees)]
+        metrics["position_nees"] = float(known.mean()) if len(known) else None
+        metrics["position_coverage"] = float(np.mean(known < special.chdtri(axes, 0.05))) if len(known) else None
+    if not np.isnan(rise).all():
+        metrics["height_rmse"] = _root_mean(rise**2)
+    for name, letter, estimates, covariances in (
+        ("velocity", "v", motion.velocities, motion.covariances[1]),
+        ("acceleration", "a", motion.accelerations, motion.covariances[2]),
+    ):
+        roles = (f"true_{letter}x", f"true_{letter}y")
+        if all(role in selection for role in roles):
+            errors = estimates - points_of(read_pair(selection, *roles))
+            metrics |= _rmse(name, np.abs(errors) ** 2, 2)
+            if name == "velocity":
+                metrics["velocity_nees"] = _mean(_nees(errors, covariances))
+    return metrics, nees
+
+
+def _height_errors(data: Prepared, states: States | None) -> tuple[Floats, Floats]:
+    """NaN where either is unknown."""
+    errors, variances = np.full((2, len(data.tracks)), np.nan)
+    if data.height and f"true_{data.height.role}" in data.selection:
+        estimates = data.height.values.copy()
+        if states:
+            estimates[data.height.rows], variances[data.height.rows] = states.means[:, 0], states.covariances[:, 0, 0]
+        errors = estimates - data.selection.values(f"true_{data.height.role}").real
+    return errors, np.where(variances > 0, variances, np.nan)
+
+
+def _nees(errors: Points, covariances: Floats) -> Floats:
+    """eᵀ P⁻¹ e. It is NaN where P is singular, as at a known start."""
+    xx, xy, yy = covariances[:, 0, 0], covariances[:, 0, 1], covariances[:, 1, 1]
+    determinants = xx * yy - xy**2
+    weighted = errors.real**2 * yy - 2 * errors.real * errors.imag * xy + errors.imag**2 * xx
+    return np.asarray(weighted / np.where(determinants > 1e-12 * np.abs(xx * yy) + 1e-200, determinants, np.nan))
+
+
+def _rmse(name: str, squares: Floats, axes: int) -> Metrics:
+    rmse = _root_mean(squares)
+    return {f"{name}_rmse": rmse, f"{name}_rmse_per_axis": rmse and rmse / math.sqrt(axes)}
+
+
+def _mean(values: Floats) -> float | None:
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if len(known) else None
+
+
+def _root_mean(squares: Floats) -> float | None:
+    mean = _mean(squares)
+    return mean and math.sqrt(mean)

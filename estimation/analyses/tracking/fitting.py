@@ -1,0 +1,96 @@
+"""Running the method on the plane and on the height, and bringing its states down to the ground."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimation.analyses.tracking.frames import Frame, GeographicFrame, points_of
+from estimation.analyses.tracking.inputs import Prepared
+from estimation.analyses.tracking.settings import TrackingSettings, method_of, tuning_of
+from estimation.core.arrays import Floats, Integers
+from estimation.core.errors import NumericalError
+from estimation.core.progress import Progress, portion
+from estimation.tracking import Measurements, Method, States, TrackResult, Tuning, estimate_track
+from estimation.tracking.geodesy import Points
+from estimation.tracking.manoeuvres import rate_of_change
+from estimation.tracking.methods import TURNING
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """`points` lie in the plane. The rest is east + i north at each of them, in metres and seconds."""
+
+    points: Points
+    eastward: Points
+    velocities: Points
+    accelerations: Points
+    covariances: list[Floats]  # of position, velocity and acceleration: each rows × 2 × 2
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    plane: TrackResult
+    height: TrackResult | None
+    motion: Motion
+    ahead: Motion
+
+
+def fit(data: Prepared, settings: TrackingSettings, seed: int, progress: Progress) -> Fit:
+    def follow(
+        measurements: Measurements,
+        rows: Integers,
+        method: Method,
+        tuning: Tuning,
+        start: Floats | None,
+        stage: Progress,
+    ) -> TrackResult:
+        try:
+            return estimate_track(
+                measurements,
+                method,
+                tuning,
+                smooth=settings.smooth,
+                gate=settings.gate or None,
+                horizon=settings.horizon,
+                start=start,
+                seed=seed,
+                progress=stage,
+            )
+        except NumericalError as error:
+            # The library counts rows track by track, and the user counts those of the file.
+            raise NumericalError(error.cause, error.row and int(rows[error.row - 1])) from error
+
+    method, rows, height = method_of(settings), data.selection.rows, None
+    share = 0.8 if data.height and data.height.measurements else 1.0
+    plane = follow(data.measurements, rows, method, tuning_of(settings), data.start, portion(progress, 0.0, share))
+    if data.height and data.height.measurements:
+        upright = replace(method, name="imm") if method.name in TURNING else method
+        tuning, stage = Tuning(position_noise=settings.height_noise), portion(progress, share, 1.0)
+        height = follow(data.height.measurements, rows[data.height.rows], upright, tuning, None, stage)
+
+    motion = on_ground(data.frame, plane.states, data.tracks)
+    if method.name == "kf-cv":  # it has no acceleration of its own
+        accelerations = rate_of_change(data.measurements.times, data.tracks, motion.velocities)
+        covariances = [*motion.covariances[:2], np.full_like(motion.covariances[2], np.nan)]
+        motion = replace(motion, accelerations=accelerations, covariances=covariances)
+    return Fit(plane, height, motion, on_ground(data.frame, plane.prediction.states, plane.prediction.tracks))
+
+
+def on_ground(frame: Frame, states: States, tracks: Integers) -> Motion:
+    points = points_of(states.positions)
+    eastward = frame.eastward(points, tracks)
+    covariances = [states.covariances[:, first : first + 2, first : first + 2] for first in (0, 2, 4)]
+    if isinstance(frame, GeographicFrame):
+        back = 1 / eastward
+        turns = np.stack([back.real, -back.imag, back.imag, back.real], axis=1).reshape(-1, 2, 2)
+        covariances = [turns @ block @ turns.transpose(0, 2, 1) for block in covariances]
+    velocities, accelerations = points_of(states.velocities) / eastward, points_of(states.accelerations) / eastward
+    return Motion(points, eastward, velocities, accelerations, covariances)
+
+
+def warm_up() -> None:
+    times = np.arange(8.0)
+    measurements = Measurements(times, np.column_stack([times, np.sin(times)]))
+    tuning = Tuning(position_noise=1, timing_jitter=0, omega=1, alpha=0.1, beta=0.1, time_constant=10)
+    for method in ("rb-garch", "pf-garch"):
+        estimate_track(measurements, method, tuning)
