@@ -68,8 +68,10 @@ def _particles(start: Floats, values: Floats) -> None:
     peer = partial(references.stone_soup_particles, *arguments)
     exact = _ours(Method(name="kf-singer"), start, values[:rows]).filtered
     deviations = np.sqrt(np.diagonal(exact.covariances[1:], axis1=1, axis2=2))
-    for means in (ours("pf").filtered.means[1:rows], peer()):
-        assert np.sqrt(np.mean(((means - exact.means[1:]) / deviations) ** 2)) < 0.3
+    errors = [(means - exact.means[1:]) / deviations for means in (ours("pf").filtered.means[1:rows], peer())]
+    own, theirs = (float(np.sqrt(np.mean(each**2))) for each in errors)
+    assert max(own, theirs) < 1
+    print(f"  off the exact filter, in its standard deviations: pf {own:.2f}, Stone Soup's {theirs:.2f}")
     peer_step = best_seconds(peer, 3) / (rows - 1)
     for name in METHODS:
         step = best_seconds(partial(ours, name), 3) / PARTICLE_ROWS

@@ -67,10 +67,13 @@ class Likelihood:
         }.get(name, (1e-3 * usual, 1e3 * usual))
 
     def best_level(self, values: Values, free: Sequence[str]) -> Values:
-        """`values` with its free intensities moved together to the likeliest of many levels."""
+        """`values` with its free intensities moved together to the highest level that is about the likeliest."""
         moved = [name for name in INTENSITIES if name in free]
         levels = 10.0 ** np.arange(6, -19, -1) if moved else [1.0]
-        return max((values | {name: values[name] * float(level) for name in moved} for level in levels), key=self)
+        candidates = [values | {name: values[name] * float(level) for name in moved} for level in levels]
+        scores = np.array([self(candidate) for candidate in candidates])
+        # Towards no noise at all the likelihood is flat, and a climb that starts far out there never returns.
+        return candidates[int(np.argmax(scores >= scores.max() - 1))]
 
     def maximise(self, starts: Iterable[Values], free: Sequence[str]) -> Fit:
         return max((self._climb(start, free) for start in starts), key=lambda fit: fit.log_likelihood)

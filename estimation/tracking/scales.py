@@ -7,7 +7,6 @@ import numpy as np
 from estimation.core.arrays import Floats, Integers
 
 MEDIAN_OF_NORMAL = 0.6745  # of its magnitude
-ACCELERATION_LAG = 5
 
 
 @dataclass(frozen=True)
@@ -40,16 +39,14 @@ def measure_scales(times: Floats, tracks: Integers, positions: Floats, velocitie
     if not np.isnan(velocities).all():
         velocity_noise = spread(roughness(times, tracks, velocities)) or noise / step
         velocity_noise = max(velocity_noise, 1e-6 * usual_move / step)
-    accelerations = _slopes(*measured_velocity)[2]
-    if not len(accelerations):
-        accelerations = _slopes(*_slopes(seconds, track, place))[2]
+    acceleration = _acceleration(measured_velocity, 1) or _acceleration((seconds, track, place), 2)
     return Scales(
         step=step,
         noise=noise,
         velocity_noise=velocity_noise,
         resolution=float(moves[moves > 0].min()) if 0 < np.count_nonzero(moves) < len(moves) else 0.0,
         speed=max(_high(moves / intervals), usual_move / step),
-        acceleration=_high(np.linalg.norm(accelerations, axis=1)) or noise / step**2,
+        acceleration=acceleration or noise / step**2,
     )
 
 
@@ -75,12 +72,22 @@ def _distinct(times: Floats, tracks: Integers, values: Floats) -> tuple[Floats, 
     return times[rows], tracks[rows], values[rows]
 
 
-def _slopes(times: Floats, tracks: Integers, values: Floats) -> tuple[Floats, Integers, Floats]:
-    """Rates of change over several rows, which thins the noise in them."""
-    lag = int(np.clip(np.bincount(tracks, minlength=1).max() // 4, 1, ACCELERATION_LAG))
-    first = np.flatnonzero(tracks[lag:] == tracks[:-lag])
-    seconds = times[first + lag] - times[first]
-    return times[first] + seconds / 2, tracks[first], (values[first + lag] - values[first]) / seconds[:, np.newaxis]
+def _acceleration(series: tuple[Floats, Integers, Floats], order: int) -> float:
+    """A high value, from differences over ever more rows for as long as that mostly removes noise."""
+    longest = int(np.bincount(series[1], minlength=1).max())
+    size = 0.0
+    for lag in 2 ** np.arange(max(longest // 4, 1).bit_length()):
+        times, tracks, values = series
+        for _ in range(order):
+            first = np.flatnonzero(tracks[lag:] == tracks[:-lag])
+            seconds = times[first + lag] - times[first]
+            values = (values[first + lag] - values[first]) / seconds[:, np.newaxis]
+            times, tracks = times[first] + seconds / 2, tracks[first]
+        smaller = _high(np.linalg.norm(values, axis=1))
+        if size and smaller > size / 1.5**order:
+            break
+        size = smaller
+    return size
 
 
 def _high(sizes: Floats) -> float:

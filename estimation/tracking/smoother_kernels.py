@@ -3,6 +3,9 @@
 It follows Barber's expectation correction (JMLR 7, 2006). Each mode i of a row is carried to each mode j of the
 next, and corrected by the smoothed state there. The future speaks of i only through that state. So the state is
 drawn as sigma points, and each point is shared among the modes i by how well they predict it.
+
+Modes with little noise would run their motion backwards from the next row and ignore the filter, so that every
+approximation accumulated. Where the smoothed modes disagree, the prediction is therefore widened by as much.
 """
 
 import math
@@ -31,6 +34,7 @@ class Workspace(NamedTuple):
     shares: Floats  # i × points
     root: Floats
     vector: Floats
+    slack: Floats
 
 
 def new_workspace(count: int, size: int) -> Workspace:
@@ -38,7 +42,9 @@ def new_workspace(count: int, size: int) -> Workspace:
         return Bank(np.empty((*shape, size)), np.empty((*shape, size, size)), np.empty(shape))
 
     points = 2 * size + 1
-    arrays = (np.empty(shape) for shape in ((count, size, size), (size, points), (count, points), (size, size), size))
+    arrays = (
+        np.empty(shape) for shape in ((count, size, size), (size, points), (count, points), (size, size), size, size)
+    )
     return Workspace(bank(count, count), bank(count), *arrays)
 
 
@@ -97,6 +103,16 @@ def _weighted_moments(size: int, weights: Floats, points: Floats, mean: Floats, 
 
 
 @inlined
+def _disagreement(probabilities: Floats, means: Floats, variances: Floats) -> None:
+    """The variance of each entry between the modes' means."""
+    for k in range(len(variances)):
+        variances[k] = 0.0
+        for i in range(len(probabilities)):
+            for j in range(i):
+                variances[k] += probabilities[i] * probabilities[j] * (means[i, k] - means[j, k]) ** 2
+
+
+@inlined
 def _look_ahead(
     size: int, rows: Rows, row: int, modes: Modes, i: int, j: int, interval: Interval, now: Bank, work: Workspace
 ) -> None:
@@ -104,6 +120,8 @@ def _look_ahead(
     mean, covariance, gain = work.predicted.means[i], work.predicted.covariances[i], work.gains[i]
     gaussians.copy_gaussian(size, now.means[i], now.covariances[i], mean, covariance)
     predict(size, rows, row + 1, modes, j, interval, mean, covariance)
+    for k in range(size):
+        covariance[k, k] += work.slack[k]
     if modes.kinds[j] >= motion.EXTENDED_TURN:  # its acceleration only repeats its velocity and its rate
         for k in range(size):
             covariance[AX, k] = covariance[k, AX] = covariance[AY, k] = covariance[k, AY] = 0.0
@@ -140,6 +158,7 @@ def _smooth_row(rows: Rows, row: int, modes: Modes, interval: Interval, history:
     now = Bank(history.means[row], history.covariances[row], history.probabilities[row])
     count, size = now.means.shape
     pairs = work.pairs
+    _disagreement(history.probabilities[row + 1], history.means[row + 1], work.slack)
     for j in range(count):
         sigma_points.draw(
             size, KAPPA, history.means[row + 1, j], history.covariances[row + 1, j], work.root, work.points

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from estimation.analyses.roles import TIME_NAMES, Inputs, Role, column_names, first_named, guess_time
+from estimation.analyses.roles import Inputs, Role, column_names, first_named, guess_time
 from estimation.data.dataset import Column
 
 CARTESIAN, GEOGRAPHIC, POLAR = PAIRS = (("x", "y"), ("latitude", "longitude"), ("range", "bearing"))
@@ -94,7 +94,7 @@ def guess(columns: Sequence[Column], named: Inputs) -> Inputs:
             guesses["track"] = _guess_track(free, pair)
     if "time" not in named:
         # The times of several tracks, one after another, are not in order.
-        guesses["time"] = guess_time(free) or first_named(numbers, (*TIME_NAMES[:5], "times", "timesec", "seconds"))
+        guesses["time"] = guess_time(free) or first_named(numbers, ("time", "t", "timestamp", "times", "seconds"))
     return {role: column.name for role, column in guesses.items() if column}
 
 

@@ -78,7 +78,10 @@ def _track_columns(data: Prepared, fit: Fit) -> Columns:
 
 def _estimates(data: Prepared, motion: Motion, tracks: Integers, height: dict[str, Floats]) -> Columns:
     """What the track and the prediction both have."""
-    velocities = motion.velocities
+    # One fix says nothing of the velocity.
+    says_speed = np.bincount(data.tracks, data.measurements.has_position) > 1
+    says_speed |= np.bincount(data.tracks, ~np.isnan(data.measurements.velocities).any(axis=1)) > 0
+    velocities = np.where(says_speed[tracks], motion.velocities, complex(np.nan, np.nan))
     ground_speed = np.abs(velocities)
     along, across = _spreads(motion.covariances[1], _directions(velocities))
     speed = ground_speed
@@ -152,8 +155,8 @@ def _spreads(covariances: Floats, directions: Points) -> tuple[Floats, Floats]:
 
 
 def _banded(name: str, values: Floats, errors: Floats) -> dict[str, Floats]:
-    if (known := errors > 0).any():
-        widest = max(WIDEST_BAND * np.median(errors[known]), np.abs(values[known]).max())
+    if (known := (errors > 0) & ~np.isnan(values)).any():
+        widest = max(WIDEST_BAND * np.median(errors[known]), np.nanmax(np.abs(values[known])))
         errors = np.where(errors > widest, np.nan, errors)
     return {name: values, f"{name}_lower": values - NORMAL_95 * errors, f"{name}_upper": values + NORMAL_95 * errors}
 

@@ -46,8 +46,8 @@ def findings(
     sentences = [
         f"{_counted(tracks, 'track') if tracks > 1 else 'One track'} of {_counted(len(speeds), 'row')} "
         f"{'were' if tracks > 1 else 'was'} {'smoothed' if fit.plane.smoothed else 'filtered'} "
-        f"({METHODS[settings.method]}). The median speed is {figure(float(np.median(speeds)))} m/s, "
-        f"and the highest {figure(speeds.max())} m/s.",
+        f"({METHODS[settings.method]}). The median speed is {figure(float(np.nanmedian(speeds)))} m/s, "
+        f"and the highest {figure(np.nanmax(speeds))} m/s.",
         _manoeuvres(tables["manoeuvres"]),
         *_chosen(fit, settings),
     ]
