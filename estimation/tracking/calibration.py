@@ -20,6 +20,7 @@ from estimation.tracking.screening import find_wild
 MOST_FITTED_ROWS = 6_000
 MOST_SEARCHED_ROWS = 1_500
 STRETCHES = 3
+FROM_PILOT = "it comes from the fit of imm-singer"
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,16 +60,17 @@ def calibrate(
     if not is_gaussian:
         sample = _sample(found.observations, MOST_SEARCHED_ROWS)
         values = particle_search.search(sample, method, sensor | given, found.pilot, seed, stage)
-        notes = {
-            name: "it is the pilot filter's fit" if name in sensor else "it comes from a coarse search" for name in free
-        }
+        notes = {name: FROM_PILOT if name in sensor else "it comes from a coarse search" for name in free}
         return replace(found, values=values, notes=notes)
     likelihood = Likelihood(_sample(found.observations, MOST_FITTED_ROWS), method, stage)
     if not is_pilot:
+        # A method with one mode would blame the clock for the manoeuvres that it cannot follow.
+        borrowed = {name: FROM_PILOT for name in free if name in timing}
+        free = [name for name in free if name not in borrowed]
         fit = _fit_afresh(likelihood, sensor | given, free)
-        found = replace(found, values=fit.values, converged=fit.converged)
+        found = replace(found, values=fit.values, converged=fit.converged, notes=borrowed)
     std_errors, notes = likelihood.std_errors(found.values, free)
-    return replace(found, std_errors=std_errors, notes=notes)
+    return replace(found, std_errors=std_errors, notes=found.notes | notes)
 
 
 def _fly_pilot(

@@ -23,7 +23,12 @@ MIRRORED = {
     "manoeuvre_end": "manoeuvre_start",
 }
 USUAL_EVALUATIONS = 300
+# An acceleration that fades within a few steps is hard to see, and is reported as noise. So a time constant
+# under this many steps must earn its place: one step costs about 5 in log-likelihood.
+SHORT_MEMORY, SHORT_MEMORY_COST = 3.0, 4.0
 ON_BOUND = "it is on a bound of the search"
+# Of an interval. With more, the likeliest path slows down at every bend and leaves the distance to the clock.
+MOST_DRIFT = 0.3
 WORST = -1e100
 # A parameter whose logarithm has a standard error over this is not identified.
 MOST_LOG_ERROR = 3.0
@@ -49,6 +54,8 @@ class Likelihood:
         self.progress(self.evaluations / (self.evaluations + USUAL_EVALUATIONS))
         modes = imm.build_modes(self.method.name, values, self.sample.scales.step)
         total = sum(imm.log_likelihoods(rows, modes).sum() for rows in problems(self.sample, self.method, values))
+        shortness = math.log(SHORT_MEMORY * self.sample.scales.step / values.get("time_constant", 1e300))
+        total -= SHORT_MEMORY_COST * max(shortness, 0.0) ** 2
         return float(total) if math.isfinite(total) else WORST
 
     def bounds(self, name: str) -> tuple[float, float]:
@@ -61,7 +68,7 @@ class Likelihood:
             **rate_bounds(scales.step),
             "position_noise": (least_noise, 1e3 * usual),
             "timing_jitter": (1e-4 * scales.step, 10 * scales.step),
-            "timing_drift": (1e-3 * usual, 100 * usual),
+            "timing_drift": (1e-3 * usual, MOST_DRIFT * math.sqrt(scales.step)),
             "bearing_noise": (1e-3 * usual, max(45.0, usual)),
             "turn_rate": (1e-3 / scales.step, 45 / scales.step),
         }.get(name, (1e-3 * usual, 1e3 * usual))
@@ -146,8 +153,7 @@ class Likelihood:
 
 
 def rate_bounds(step: float) -> dict[str, tuple[float, float]]:
-    """An acceleration that fades within a step or two cannot be seen, and would only be reported as noise."""
-    return {"manoeuvre_start": (1e-4, 0.3), "manoeuvre_end": (1e-3, 0.7), "time_constant": (3 * step, 1e4 * step)}
+    return {"manoeuvre_start": (1e-4, 0.3), "manoeuvre_end": (1e-3, 0.7), "time_constant": (step, 1e4 * step)}
 
 
 def usual_values(observations: Observations, method: str) -> Values:

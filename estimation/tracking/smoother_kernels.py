@@ -24,6 +24,8 @@ from estimation.tracking.imm_kernels import LEAST_PROBABILITY, Bank, Interval, M
 from estimation.tracking.turning import AX, AY
 
 KAPPA = 1.0
+# A point stands for a region. Scored as a mere point, rounding errors would decide which mode gets it.
+BLUR = 0.003
 
 
 class Workspace(NamedTuple):
@@ -35,6 +37,7 @@ class Workspace(NamedTuple):
     root: Floats
     vector: Floats
     slack: Floats
+    blur: Floats
 
 
 def new_workspace(count: int, size: int) -> Workspace:
@@ -43,7 +46,8 @@ def new_workspace(count: int, size: int) -> Workspace:
 
     points = 2 * size + 1
     arrays = (
-        np.empty(shape) for shape in ((count, size, size), (size, points), (count, points), (size, size), size, size)
+        np.empty(shape)
+        for shape in ((count, size, size), (size, points), (count, points), (size, size), size, size, size)
     )
     return Workspace(bank(count, count), bank(count), *arrays)
 
@@ -103,13 +107,15 @@ def _weighted_moments(size: int, weights: Floats, points: Floats, mean: Floats, 
 
 
 @inlined
-def _disagreement(probabilities: Floats, means: Floats, variances: Floats) -> None:
-    """The variance of each entry between the modes' means."""
-    for k in range(len(variances)):
-        variances[k] = 0.0
+def _set_widenings(probabilities: Floats, means: Floats, covariances: Floats, work: Workspace) -> None:
+    """From the next row: each entry's variance between the modes' means, and a share of its whole variance."""
+    for k in range(len(work.slack)):
+        between = within = 0.0
         for i in range(len(probabilities)):
+            within += probabilities[i] * covariances[i, k, k]
             for j in range(i):
-                variances[k] += probabilities[i] * probabilities[j] * (means[i, k] - means[j, k]) ** 2
+                between += probabilities[i] * probabilities[j] * (means[i, k] - means[j, k]) ** 2
+        work.slack[k], work.blur[k] = between, BLUR * (between + within)
 
 
 @inlined
@@ -126,10 +132,14 @@ def _look_ahead(
         for k in range(size):
             covariance[AX, k] = covariance[k, AX] = covariance[AY, k] = covariance[k, AY] = 0.0
     semidefinite_cholesky(size, covariance, work.root)
+    blurred = work.pairs.covariances[i, j]  # free until the pair is corrected
     for a in range(size):
         for b in range(size):
             gain[a, b] = interval.cross[a, b]
+            blurred[a, b] = covariance[a, b]
+        blurred[a, a] += work.blur[a] if covariance[a, a] > 0.0 else 0.0
     cholesky_solve_rows(size, work.root, gain)
+    semidefinite_cholesky(size, blurred, work.root)
     prior = math.log(max(now.probabilities[i] * interval.switching[i, j], LEAST_PROBABILITY**2))
     for point in range(2 * size + 1):
         work.shares[i, point] = prior
@@ -158,7 +168,7 @@ def _smooth_row(rows: Rows, row: int, modes: Modes, interval: Interval, history:
     now = Bank(history.means[row], history.covariances[row], history.probabilities[row])
     count, size = now.means.shape
     pairs = work.pairs
-    _disagreement(history.probabilities[row + 1], history.means[row + 1], work.slack)
+    _set_widenings(history.probabilities[row + 1], history.means[row + 1], history.covariances[row + 1], work)
     for j in range(count):
         sigma_points.draw(
             size, KAPPA, history.means[row + 1, j], history.covariances[row + 1, j], work.root, work.points

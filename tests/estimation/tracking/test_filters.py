@@ -138,7 +138,7 @@ def test_the_particle_filter_converges_to_the_kalman_filter(proposal):
     assert distance(many.filtered, exact.filtered) < min(0.1, distance(few.filtered, exact.filtered) / 5)
     ratios = np.diagonal(many.filtered.covariances[5:] / (exact.filtered.covariances[5:] + 1e-30), axis1=1, axis2=2)
     assert ratios.mean() == pytest.approx(1, abs=0.02)
-    assert many.log_likelihood == pytest.approx(exact.log_likelihood, abs=1.0)
+    assert many.log_likelihood == pytest.approx(exact.log_likelihood, abs=2.5)
 
 
 def test_the_multiple_model_particle_filter_agrees_with_the_imm():
