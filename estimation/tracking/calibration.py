@@ -52,7 +52,8 @@ def calibrate(
         shared = given if is_pilot else {name: given[name] for name in SENSOR_PARAMETERS if name in given}
         found = _fly_pilot(observations, shared, gate, timing, portion(progress, 0.0, 0.9 if is_pilot else 0.5))
     sensor = {name: value for name, value in found.pilot.items() if name in SENSOR_PARAMETERS}
-    free = [name for name in free if name not in timing or sensor[name]]
+    absent = {name: "none was found" for name in free if name in timing and not sensor[name]}
+    found, free = replace(found, notes=absent), [name for name in free if name not in absent]
 
     stage = portion(progress, 0.9 if is_pilot else 0.5, 1.0)
     if not free:
@@ -61,14 +62,14 @@ def calibrate(
         sample = _sample(found.observations, MOST_SEARCHED_ROWS)
         values = particle_search.search(sample, method, sensor | given, found.pilot, seed, stage)
         notes = {name: FROM_PILOT if name in sensor else "it comes from a coarse search" for name in free}
-        return replace(found, values=values, notes=notes)
+        return replace(found, values=values, notes=absent | notes)
     likelihood = Likelihood(_sample(found.observations, MOST_FITTED_ROWS), method, stage)
     if not is_pilot:
         # A method with one mode would blame the clock for the manoeuvres that it cannot follow.
         borrowed = {name: FROM_PILOT for name in free if name in timing}
         free = [name for name in free if name not in borrowed]
         fit = _fit_afresh(likelihood, sensor | given, free)
-        found = replace(found, values=fit.values, converged=fit.converged, notes=borrowed)
+        found = replace(found, values=fit.values, converged=fit.converged, notes=absent | borrowed)
     std_errors, notes = likelihood.std_errors(found.values, free)
     return replace(found, std_errors=std_errors, notes=found.notes | notes)
 

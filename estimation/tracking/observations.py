@@ -19,6 +19,7 @@ from estimation.tracking.gaussians import CONTINUES, Rows
 from estimation.tracking.measurements import Measurements
 from estimation.tracking.methods import Values
 from estimation.tracking.scales import Scales, measure_scales, roughness, spread
+from estimation.tracking.staleness import find_stale
 
 Flags = NDArray[np.bool_]
 
@@ -26,7 +27,6 @@ Flags = NDArray[np.bool_]
 DIFFUSE = 30.0
 # The direction of travel is itself estimated, and the track bends. So a little jitter acts across it. In radians.
 HEADING_ERROR = 0.03
-MOST_STALE_ROWS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,7 +185,7 @@ def split_axes(rows: Rows) -> list[Rows]:
 def observe(measurements: Measurements, starts: Floats | None) -> tuple[Observations, Floats, Flags]:
     """Also returns each track's origin, and the rows whose position was left out as stale."""
     times, tracks, axes = measurements.times, measurements.tracks, measurements.positions.shape[1]
-    stale = _stale(measurements)
+    stale = find_stale(measurements)
     seen = ~np.isnan(np.hstack([measurements.positions, measurements.velocities]))
     seen[stale, :axes] = False
     sight_lines = _sight_lines(measurements) if measurements.polar else None
@@ -217,24 +217,3 @@ def _sight_lines(measurements: Measurements) -> Floats:
     ranges = np.where(np.isnan(ranges), np.interp(rows, whole, ranges[whole]), ranges)
     angles = np.where(np.isnan(angles), np.interp(rows, whole, np.unwrap(angles[whole])), angles)
     return np.column_stack([ranges * np.sin(angles), ranges * np.cos(angles)])
-
-
-def _stale(measurements: Measurements) -> Flags:
-    """Rows that repeat the last position, at the same time or while the target kept most of its speed.
-
-    A feed does that when it has no new fix. A height repeats simply because it is level, so one axis is not judged.
-    """
-    rows = np.flatnonzero(measurements.has_position)
-    times, tracks, places = measurements.times[rows], measurements.tracks[rows], measurements.positions[rows]
-    repeats = np.append(False, (places[1:] == places[:-1]).all(axis=1) & (tracks[1:] == tracks[:-1]))
-    stale = np.zeros(len(measurements.times), dtype=np.bool_)
-    stale[rows] = repeats & (np.diff(times, prepend=np.nan) == 0)
-    fresh = np.flatnonzero(~repeats)
-    if places.shape[1] == 2 and not measurements.polar and len(fresh) > len(rows) / 10:
-        seconds = np.where(np.diff(tracks[fresh]) == 0, np.diff(times[fresh]), np.nan)
-        speeds = np.hypot(*np.diff(places[fresh], axis=0).T) / np.where(seconds > 0, seconds, np.nan)
-        before, across = np.append(np.nan, speeds), np.append(speeds, np.nan)
-        lengths = np.diff(fresh, append=len(rows))
-        moved_on = (across > 0.25 * before) & (lengths <= MOST_STALE_ROWS + 1)
-        stale[rows] |= repeats & np.repeat(moved_on, lengths)
-    return stale

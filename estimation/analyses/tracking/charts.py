@@ -6,10 +6,10 @@ from functools import partial
 import polars as pl
 from scipy import special
 
+from estimation.analyses.tracking.estimates import ELLIPSE
 from estimation.analyses.tracking.frames import GeographicFrame
 from estimation.analyses.tracking.inputs import Prepared, label_text
 from estimation.analyses.tracking.settings import TrackingSettings, method_of
-from estimation.analyses.tracking.tables import ELLIPSE
 from estimation.analyses.views import Chart, Level, Line, LineChart, Listing, Path, PathChart
 
 Tables = dict[str, pl.DataFrame]
@@ -38,9 +38,9 @@ def build_charts(data: Prepared, settings: TrackingSettings, tables: Tables) -> 
         over_time(
             name="heading",
             title=f"Heading{whose}",
-            caption="The direction of travel, with a 95% band. It jumps where it passes north, and stops at rest.",
+            caption="The direction of travel, with a 95% band. It jumps after a whole circle, and stops at rest.",
             y_label="Clockwise from north (°)",
-            lines=estimate("heading", "Heading"),
+            lines=estimate("charted_heading", "Heading"),
         ),
         over_time(
             name="acceleration",
@@ -89,7 +89,7 @@ def build_charts(data: Prepared, settings: TrackingSettings, tables: Tables) -> 
             name="innovations",
             title=f"Normalised innovations{whose}",
             caption="How far each measurement lay from its prediction. About one in twenty should be over the line.",
-            y_label="Standard deviations (RMS of the channels)",
+            y_label="Standard deviations",
             lines=[Line(label="Innovation", column="innovation", style="points")],
             levels=[Level(value=math.sqrt(special.chdtri(channels, 0.05) / channels), label="95% limit")],
             diagnostic=True,

@@ -12,6 +12,7 @@ from estimation.analyses.tracking.settings import TrackingSettings
 from estimation.analyses.tracking.tables import build_tables
 from estimation.core.progress import Progress, portion
 from estimation.tracking import TrackResult
+from estimation.tracking.methods import SAMPLING
 
 NAME = "tracking"
 
@@ -68,7 +69,7 @@ def compute(data: Prepared, settings: TrackingSettings, seed: int, progress: Pro
     errors, nees = errors_against_truth(data, fit)
     progress(0.95)
     tables = build_tables(data, fit, settings, nees)
-    metrics = _metrics(data, fit.plane, tables) | errors
+    metrics = _metrics(data, settings, fit.plane, tables) | errors
     parameters = _parameters(fit.plane)
     if fit.height:
         of_height = _parameters(fit.height).items()
@@ -93,7 +94,9 @@ def _parameters(result: TrackResult) -> dict[str, Parameter]:
     }
 
 
-def _metrics(data: Prepared, plane: TrackResult, tables: dict[str, pl.DataFrame]) -> Metrics:
+def _metrics(
+    data: Prepared, settings: TrackingSettings, plane: TrackResult, tables: dict[str, pl.DataFrame]
+) -> Metrics:
     known = plane.nis[~np.isnan(plane.nis)]
     metrics: Metrics = {
         "observations": len(data.tracks),
@@ -106,5 +109,6 @@ def _metrics(data: Prepared, plane: TrackResult, tables: dict[str, pl.DataFrame]
     if plane.effective_size is not None:
         sizes = plane.effective_size[~np.isnan(plane.effective_size)]
         metrics["median_effective_size"] = float(np.median(sizes)) if len(sizes) else None
+    if settings.method in SAMPLING:
         metrics["restarts"] = int(plane.restarted.sum())
     return metrics

@@ -244,7 +244,7 @@ def test_covariances_stay_semidefinite_over_a_long_run_with_a_long_gap(method):
 
 
 def test_exact_measurements_and_no_process_noise_work():
-    start, values = sample()
+    _start, values = sample()
     exact = follow(EVEN, values, None, "imm", replace(TUNING, position_noise=0))
     np.testing.assert_allclose(exact.smoothed.positions, values[:, :2], atol=1e-5)
     values[:, 2:] = np.nan
@@ -253,7 +253,7 @@ def test_exact_measurements_and_no_process_noise_work():
 
 
 def test_a_pass_in_slices_equals_one_in_a_piece(monkeypatch):
-    start, values = sample(UNEVEN)
+    values = sample(UNEVEN)[1]
     observations = observe(Measurements(UNEVEN, values[:, :2]), None)[0]
     arguments = (observations.rows(TUNING.given()), build_modes("imm", TUNING.given(), 1.0), observations.has_future)
     whole, shares = run_modes(*arguments, lambda share: None).smoothed, []

@@ -1,0 +1,161 @@
+"""Estimates as columns: speed, heading and the rest, with their bands."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from estimation.analyses.tracking.fitting import Fit
+from estimation.analyses.tracking.frames import GeographicFrame, points_of, read_pair
+from estimation.analyses.tracking.inputs import Prepared
+from estimation.core.arrays import Floats, Integers
+from estimation.core.diagnostics import NORMAL_95
+from estimation.tracking import States
+from estimation.tracking.geodesy import Points
+
+Columns = dict[str, NDArray[Any] | pl.Series]
+
+ELLIPSE = ("x_variance", "xy_covariance", "y_variance")
+SIGNALS = ("manoeuvre_probability", "turn_probability", "volatility", "effective_size")
+MOST_HEADING_ERROR = 45.0  # degrees. With more, the target is at rest for all that is known
+# A band this many times the usual width is a diffuse start's. It would flatten the rest of its chart.
+WIDEST_BAND = 30.0
+
+
+def label_column(data: Prepared, tracks: Integers) -> Columns:
+    return {} if data.labels is None else {"track": data.labels[tracks]}
+
+
+def track_columns(data: Prepared, fit: Fit) -> Columns:
+    selection, plane, motion = data.selection, fit.plane, fit.motion
+    columns: Columns = {**selection.axis(), **label_column(data, data.tracks)}
+    columns |= estimate_columns(data, fit, ahead=False)
+    directions = _directions(motion.velocities)
+    relative = motion.accelerations / directions
+    along, across = _spreads(motion.covariances[2], directions)
+    columns |= {"acceleration": np.abs(relative), "ax": motion.accelerations.real, "ay": motion.accelerations.imag}
+    columns |= _banded("acceleration_along", relative.real, along) | _banded(
+        "acceleration_across", relative.imag, across
+    )
+    columns |= {name: signal for name in SIGNALS if (signal := getattr(plane, name)) is not None}
+    columns |= {"nis": plane.nis, "innovation": np.sqrt(plane.nis), "wild": plane.wild, "stale": plane.stale}
+    if data.height and fit.height:
+        columns["wild_height"] = np.isin(np.arange(len(data.tracks)), data.height.rows[fit.height.wild])
+        columns["believed_height"] = np.where(columns["wild_height"], np.nan, data.height.values)
+    if plane.restarted.any():
+        columns["restarted"] = plane.restarted
+    for role in selection.inputs:
+        if role not in ("time", "track"):
+            columns[role if role.startswith("true_") else f"measured_{role}"] = selection.values(role)
+    columns |= _true_motion(data)
+    return columns | _charted_headings(columns, data.tracks == data.shown_track)
+
+
+def _charted_headings(columns: Columns, is_shown: NDArray[np.bool_]) -> Columns:
+    """Headings that jump by 360° in the direction least flown, and not at north."""
+    headings = np.asarray(columns["heading"])
+    counts = np.histogram(headings[is_shown & ~np.isnan(headings)], bins=12, range=(0, 360))[0]
+    cut = 360 - 30 * int(np.argmin((counts + np.roll(counts, -1))[::-1]))
+    shift = 360.0 * (headings > cut)
+    charted: Columns = {
+        f"charted_heading{edge}": columns[f"heading{edge}"] - shift for edge in ("", "_lower", "_upper")
+    }
+    if "true_heading" in columns:
+        truth = np.asarray(columns["true_heading"])
+        charted["true_charted_heading"] = truth - 360.0 * (truth > cut)
+    return charted
+
+
+def estimate_columns(data: Prepared, fit: Fit, *, ahead: bool) -> Columns:
+    """What the track and the prediction both have."""
+    motion, tracks = (fit.ahead, fit.plane.prediction.tracks) if ahead else (fit.motion, data.tracks)
+    height = _height(data, fit, tracks, ahead=ahead)
+    # One fix says nothing of the velocity.
+    says_speed = np.bincount(data.tracks, data.measurements.has_position) > 1
+    says_speed |= np.bincount(data.tracks, ~np.isnan(data.measurements.velocities).any(axis=1)) > 0
+    velocities = np.where(says_speed[tracks], motion.velocities, complex(np.nan, np.nan))
+    ground_speed = np.abs(velocities)
+    along, across = _spreads(motion.covariances[1], _directions(velocities))
+    speed = ground_speed
+    if _climbs(data) and "vz" in height:
+        climb, variance = np.nan_to_num(height["vz"]), np.nan_to_num(height["vz_variance"])
+        speed = np.hypot(ground_speed, climb)
+        steepness = (climb / np.where(speed > 0, speed, 1.0)) ** 2
+        along = np.sqrt((1 - steepness) * along**2 + steepness * variance)
+    heading_error = np.degrees(np.arctan2(across, ground_speed))
+    heading = np.where(heading_error < MOST_HEADING_ERROR, _headings(velocities), np.nan)
+    speeds = _banded("speed", speed, along)
+    speeds["speed_lower"] = np.maximum(speeds["speed_lower"], 0.0)
+    return {
+        **data.frame.columns(motion.points, tracks),
+        **{name: values for name, values in height.items() if name != "vz_variance"},
+        **speeds,
+        "heading": heading,
+        "heading_lower": heading - NORMAL_95 * heading_error,
+        "heading_upper": heading + NORMAL_95 * heading_error,
+        "vx": velocities.real,
+        "vy": velocities.imag,
+        **ellipse_columns(motion.covariances[0], np.ones((len(tracks), 2))),
+    }
+
+
+def _climbs(data: Prepared) -> bool:
+    """Whether the height is known to be in metres, and so counts in the speed."""
+    return data.height is not None and data.height.role == "z" and not isinstance(data.frame, GeographicFrame)
+
+
+def _height(data: Prepared, fit: Fit, tracks: Integers, *, ahead: bool) -> dict[str, Floats]:
+    if not data.height:
+        return {}
+    role = data.height.role
+    if not fit.height:
+        return {} if ahead else {role: data.height.values}
+    states: States = fit.height.prediction.states if ahead else fit.height.states
+    means, variances = np.full((2, len(tracks), 3), np.nan)
+    followed = np.isin(tracks, data.tracks[data.height.rows])
+    means[followed], variances[followed] = states.means, np.abs(np.diagonal(states.covariances, axis1=1, axis2=2))
+    return _banded(role, means[:, 0], np.sqrt(variances[:, 0])) | {"vz": means[:, 1], "vz_variance": variances[:, 1]}
+
+
+def _true_motion(data: Prepared) -> Columns:
+    selection = data.selection
+    if "true_vx" not in selection or "true_vy" not in selection:
+        return {}
+    velocities = points_of(read_pair(selection, "true_vx", "true_vy"))
+    columns: Columns = {"true_heading": _headings(velocities)}
+    if not _climbs(data):
+        columns["true_speed"] = np.abs(velocities)
+    if "true_ax" in selection and "true_ay" in selection:
+        relative = points_of(read_pair(selection, "true_ax", "true_ay")) / _directions(velocities)
+        columns |= {"true_acceleration_along": relative.real, "true_acceleration_across": relative.imag}
+    return columns
+
+
+def _directions(velocities: Points) -> Points:
+    return np.asarray(np.exp(1j * np.nan_to_num(np.angle(velocities))))
+
+
+def _headings(velocities: Points) -> Floats:
+    return np.asarray((90 - np.degrees(np.angle(velocities))) % 360)
+
+
+def _spreads(covariances: Floats, directions: Points) -> tuple[Floats, Floats]:
+    """Standard deviations along the directions, and across them."""
+    xx, xy, yy = covariances[:, 0, 0], covariances[:, 0, 1], covariances[:, 1, 1]
+    along = directions.real**2 * xx + 2 * directions.real * directions.imag * xy + directions.imag**2 * yy
+    return np.sqrt(np.maximum(along, 0)), np.sqrt(np.maximum(xx + yy - along, 0))
+
+
+def _banded(name: str, values: Floats, errors: Floats) -> dict[str, Floats]:
+    if (known := (errors > 0) & ~np.isnan(values)).any():
+        widest = max(WIDEST_BAND * np.median(errors[known]), np.nanmax(np.abs(values[known])))
+        errors = np.where(errors > widest, np.nan, errors)
+    return {name: values, f"{name}_lower": values - NORMAL_95 * errors, f"{name}_upper": values + NORMAL_95 * errors}
+
+
+def ellipse_columns(covariances: Floats, units: Floats) -> dict[str, Floats]:
+    entries = ((0, 0), (0, 1), (1, 1))
+    return {
+        name: covariances[:, i, j] * units[:, i] * units[:, j] for name, (i, j) in zip(ELLIPSE, entries, strict=True)
+    }
