@@ -26,7 +26,7 @@ class Maps:
         """Centred on the mean direction from the middle of the Earth. NaN marks gaps."""
         north, east = np.radians(latitudes), np.radians(longitudes)
         parts = (np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north) + 0 * east)
-        x, y, z = (np.bincount(tracks, np.nan_to_num(part)) for part in parts)
+        x, y, z = (np.bincount(tracks, np.nan_to_num(part)).astype(np.float64) for part in parts)
         # Whole degrees, so that thousands of tracks need only a few projections.
         return cls(np.round(np.degrees(np.arctan2(z, np.hypot(x, y)))), np.degrees(np.arctan2(y, x)))
 

@@ -69,7 +69,7 @@ class Observations:
     def fixes_before(self) -> Integers:
         """How many earlier rows of the same track have a position."""
         has_position = self.seen[:, : self.axes].any(axis=1)
-        before = np.cumsum(has_position) - has_position
+        before: Integers = np.cumsum(has_position) - has_position
         return np.asarray(before - before[self.first_rows][self.tracks])
 
     @cached_property

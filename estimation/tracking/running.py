@@ -54,7 +54,7 @@ def run(
             continue
         law = particles.build_law(method, values, step)
         if method.name in SAMPLING:
-            part = guide and _guide_for(observations, guide, slice(axis, None, len(parts)), len(parts))
+            part = _guide_for(observations, guide, slice(axis, None, len(parts)), len(parts)) if guide else None
             passes.append(particles.run_sampling(rows, law, method, part, rng, stage))
         else:
             passes.append(particles.run_blackwellised(rows, law, method.particle_count, has_future, rng, stage))

@@ -1,8 +1,13 @@
 """True paths, as rows × (x, y, vx, vy, ax, ay). A row's acceleration is the one that holds from then on."""
 
+from itertools import accumulate
+
 import numpy as np
 
 from estimation.core.arrays import Floats
+from estimation.tracking.motion import singer_step
+
+EVASIVE_TIME_CONSTANT = 20.0  # seconds
 
 
 def accelerate(start: tuple[float, float, float, float], accelerations: Floats, step: float) -> Floats:
@@ -19,13 +24,15 @@ def stepped_path(rows: int, final: tuple[float, float], step: float) -> Floats:
 
 
 def heavy_tailed_path(rows: int, step: float, rng: np.random.Generator) -> Floats:
-    """The paper's trajectory 2: the jerk in each step is Student's t with one degree of freedom."""
+    """The paper's trajectory 2: Singer's model, with a jerk in each step that is Student's t of one degree."""
     position, velocity, acceleration = rng.standard_normal((3, 2)) * [[100], [10], [1]]
     jerks = rng.standard_cauchy((rows - 1, 2))
-    accelerations = acceleration + _running_total(step * jerks)
+    column = np.empty(3)
+    singer_step(step, 1 / EVASIVE_TIME_CONSTANT, column, np.empty((3, 3)))
+    accelerations = np.array(list(accumulate(step * jerks, lambda a, jump: column[2] * a + jump, initial=acceleration)))
     held = accelerations[:-1]
-    velocities = velocity + _running_total(step * held + step**2 / 2 * jerks)
-    positions = position + _running_total(step * velocities[:-1] + step**2 / 2 * held + step**3 / 6 * jerks)
+    velocities = velocity + _running_total(column[1] * held + step**2 / 2 * jerks)
+    positions = position + _running_total(step * velocities[:-1] + column[0] * held + step**3 / 6 * jerks)
     return np.hstack([positions, velocities, accelerations])
 
 

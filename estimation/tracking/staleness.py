@@ -38,7 +38,7 @@ def _moved_on(times: Floats, tracks: Integers, places: Floats, lengths: Integers
     moved = np.append(speeds, np.nan) > KEPT_SPEED * np.append(np.nan, speeds)
     arrival, departure = np.append(np.nan, distances), np.append(distances, np.nan)
     moved |= (arrival > KEPT_SPEED * np.nanmedian(distances)) & (departure > LEAP * arrival)
-    # A track's first and last runs have one side only. They go with a neighbour that was held about as long.
-    for is_end, shift in ((np.isnan(arrival) & (departure > 0), -1), (np.isnan(departure) & (arrival > 0), 1)):
-        moved |= is_end & np.roll(moved, shift) & (lengths < 2 * np.roll(lengths, shift))
-    return moved
+    # A run goes with a stale neighbour that was held about as long. That also settles a track's first and last.
+    with_earlier = continues & moved[:-1] & (lengths[1:] < 2 * lengths[:-1])
+    with_later = continues & moved[1:] & (lengths[:-1] < 2 * lengths[1:])
+    return np.asarray(moved | np.append(False, with_earlier) | np.append(with_later, False))

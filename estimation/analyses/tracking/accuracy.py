@@ -17,10 +17,10 @@ Metrics = dict[str, float | None]
 
 def errors_against_truth(data: Prepared, fit: Fit) -> tuple[Metrics, Floats | None]:
     """Also returns each row's NEES of position."""
-    metrics, nees = _errors(data, fit.motion, fit.height and fit.height.states)
+    metrics, nees = _errors(data, fit.motion, fit.height.states if fit.height else None)
     if fit.plane.smoothed and metrics:
         filtered = on_ground(data.frame, fit.plane.filtered, data.tracks)
-        unsmoothed = _errors(data, filtered, fit.height and fit.height.filtered)[0]
+        unsmoothed = _errors(data, filtered, fit.height.filtered if fit.height else None)[0]
         metrics |= {f"filtered_{name}": value for name, value in unsmoothed.items() if name.endswith("_rmse")}
     if data.true_positions is not None:
         squares = np.abs((data.measured - data.true_positions) / fit.motion.eastward) ** 2

@@ -57,7 +57,7 @@ TRACK_NAMES = (
     *("vehicleid", "objectid", "target", "callsign"),
 )
 # For each form of position: the other roles that may go with it, and the truths, in groups that come whole.
-COMPANIONS = {
+COMPANIONS: dict[tuple[str, str], list[tuple[str, ...]]] = {
     CARTESIAN: [("z",), ("vx", "vy"), ("vz",)],
     GEOGRAPHIC: [("altitude",), ("vx", "vy")],
     POLAR: [("vx", "vy")],

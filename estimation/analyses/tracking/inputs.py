@@ -163,7 +163,7 @@ def _check_size(rows: int, tracks: int, settings: TrackingSettings) -> None:
 def _seconds(selection: Selection, openers: Integers, settings: TrackingSettings) -> Floats:
     """Since the first row of each row's track, which `openers` point at."""
     if "time" not in selection:
-        return (np.arange(len(openers)) - openers) * (settings.time_step * settings.every)
+        return np.asarray((np.arange(len(openers)) - openers) * (settings.time_step * settings.every), dtype=np.float64)
     time = selection.frame[selection.name("time")]
     if kind_of(time) == "time":
         microseconds = time.cast(pl.Datetime("us")).to_physical().to_numpy()

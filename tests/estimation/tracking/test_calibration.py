@@ -34,7 +34,8 @@ def test_the_fit_recovers_a_singer_model_within_its_errors():
 def test_what_is_given_is_kept_and_a_true_clock_is_found_true():
     found = estimate_track(Measurements(TIMES, turning()[1]), "imm", Tuning(manoeuvre_start=0.01, position_noise=22))
     assert (found.tuning.manoeuvre_start, found.tuning.position_noise, found.tuning.timing_jitter) == (0.01, 22, 0)
-    assert found.std_errors.keys() | found.notes.keys() == {"process_noise", "manoeuvre_noise", "manoeuvre_end"}
+    fitted = {"process_noise", "manoeuvre_noise", "manoeuvre_end", "timing_jitter", "timing_drift"}
+    assert found.std_errors.keys() | found.notes.keys() == fitted
     assert found.tuning.omega is None
 
 
