@@ -2,7 +2,7 @@
 
 from estimation.analyses.declaration import Analysis
 from estimation.analyses.tracking.columns import ROLES, guess
-from estimation.analyses.tracking.fitting import warm_up
+from estimation.analyses.tracking.fitting import rough_seconds, warm_up
 from estimation.analyses.tracking.inputs import prepare
 from estimation.analyses.tracking.reporting import GLOSSARY, NAME, compute
 from estimation.analyses.tracking.scenarios import SCENARIOS
@@ -20,4 +20,5 @@ TRACKING = Analysis(
     prepare=prepare,
     compute=compute,
     warm_up=warm_up,
+    seconds=rough_seconds,
 )

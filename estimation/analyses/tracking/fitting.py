@@ -11,9 +11,10 @@ from estimation.core.arrays import Floats, Integers
 from estimation.core.errors import NumericalError
 from estimation.core.progress import Progress, portion
 from estimation.tracking import Measurements, Method, States, TrackResult, Tuning, estimate_track
+from estimation.tracking.calibration import MOST_FITTED_ROWS
 from estimation.tracking.geodesy import Points
 from estimation.tracking.manoeuvres import rate_of_change
-from estimation.tracking.methods import TURNING
+from estimation.tracking.methods import TURNING, WITH_PARTICLES
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +87,14 @@ def on_ground(frame: Frame, states: States, tracks: Integers) -> Motion:
         covariances = [turns @ block @ turns.transpose(0, 2, 1) for block in covariances]
     velocities, accelerations = points_of(states.velocities) / eastward, points_of(states.accelerations) / eastward
     return Motion(points, eastward, velocities, accelerations, covariances)
+
+
+def rough_seconds(data: Prepared, settings: TrackingSettings) -> float:
+    rows, method = len(data.tracks), method_of(settings)
+    is_tuned = not settings.gate and set(method.parameters) <= tuning_of(settings).given().keys()
+    fitting = 0.0 if is_tuned else 1e-3 * min(rows, MOST_FITTED_ROWS)
+    particles = 1e-7 * method.particle_count if method.name in WITH_PARTICLES else 0.0
+    return 0.01 + fitting + rows * (2e-5 + particles)
 
 
 def warm_up() -> None:

@@ -54,7 +54,10 @@ def _motion(name: str, title: str, description: str, unit: str | None = None, **
 
 class TrackingSettings(AnalysisSettings):
     method: MethodName = setting(
-        "imm-singer", "Method", "The first suits most tracks. The EKF-IMM is best for steady turns.", labels=METHODS
+        "imm-singer",
+        "Method",
+        "The first suits most tracks. The two with a turn are best for clean arcs.",
+        labels=METHODS,
     )
     smooth: bool = setting(
         True, "Smooth", "Use later measurements too in the estimate for each row.", methods=SMOOTHING
