@@ -1,4 +1,4 @@
-"""Every method on every scenario with nothing given, which is how the default was chosen."""
+"""Every method on every scenario with nothing given."""
 
 from collections.abc import Iterable
 

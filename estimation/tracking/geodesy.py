@@ -26,9 +26,10 @@ class Maps:
         """Centred on the mean direction from the middle of the Earth. NaN marks gaps."""
         north, east = np.radians(latitudes), np.radians(longitudes)
         parts = (np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north) + 0 * east)
-        x, y, z = (np.bincount(tracks, np.nan_to_num(part)).astype(np.float64) for part in parts)
+        x, y, z = (np.bincount(tracks, np.nan_to_num(part)) for part in parts)
+        centres: Floats = np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])
         # Whole degrees, so that thousands of tracks need only a few projections.
-        return cls(np.round(np.degrees(np.arctan2(z, np.hypot(x, y)))), np.degrees(np.arctan2(y, x)))
+        return cls(np.round(centres[0]), centres[1])
 
     def to_plane(self, latitudes: Floats, longitudes: Floats, tracks: Integers) -> Points:
         """In metres."""
