@@ -13,6 +13,9 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 BENCHMARKS = (
     "volatility_speed",
     "volatility_accuracy",
+    "tracking_speed",
+    "tracking_accuracy",
+    "tracking_methods",
     "detection_speed",
     "detection_accuracy",
     "reading",

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from benchmarks.tracking_accuracy import FILTERING, errors_of
+from benchmarks.tracking_accuracy import errors_of
+from estimation.analyses.studies.papers.tracking import FILTERING
 from estimation.analyses.tracking import TRACKING
 
 RUNS = 10

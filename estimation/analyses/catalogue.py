@@ -6,13 +6,14 @@ from typing import Any
 from estimation.analyses.declaration import Analysis, Scenario
 from estimation.analyses.detection import DETECTION
 from estimation.analyses.report import Report
+from estimation.analyses.tracking import TRACKING
 from estimation.analyses.volatility import VOLATILITY
 from estimation.core.errors import InputError
 from estimation.core.progress import Progress, ignore_progress
 from estimation.core.settings import suggest
 from estimation.data.dataset import Dataset
 
-ANALYSES: dict[str, Analysis[Any, Any]] = {analysis.name: analysis for analysis in (VOLATILITY, DETECTION)}
+ANALYSES: dict[str, Analysis[Any, Any]] = {analysis.name: analysis for analysis in (VOLATILITY, TRACKING, DETECTION)}
 
 
 def scenarios() -> list[tuple[Analysis[Any, Any], Scenario[Any]]]:

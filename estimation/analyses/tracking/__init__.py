@@ -6,6 +6,7 @@ from estimation.analyses.tracking.fitting import rough_seconds, warm_up
 from estimation.analyses.tracking.inputs import prepare
 from estimation.analyses.tracking.reporting import GLOSSARY, NAME, compute
 from estimation.analyses.tracking.scenarios import SCENARIOS
+from estimation.analyses.tracking.scoring import score
 from estimation.analyses.tracking.settings import TrackingSettings
 
 TRACKING = Analysis(
@@ -20,5 +21,6 @@ TRACKING = Analysis(
     prepare=prepare,
     compute=compute,
     warm_up=warm_up,
+    score=score,
     seconds=rough_seconds,
 )

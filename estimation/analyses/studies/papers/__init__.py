@@ -1,11 +1,11 @@
 """The papers as ready studies. Printed figures are data here, with their source. All others are computed."""
 
-from estimation.analyses.studies.papers import sea_clutter, volatility
+from estimation.analyses.studies.papers import sea_clutter, tracking, volatility
 from estimation.analyses.studies.papers.paper import Paper
 from estimation.core.errors import InputError
 from estimation.core.settings import suggest
 
-PAPERS: dict[str, Paper] = {module.PAPER.name: module.PAPER for module in (volatility, sea_clutter)}
+PAPERS: dict[str, Paper] = {module.PAPER.name: module.PAPER for module in (volatility, tracking, sea_clutter)}
 
 
 def find_paper(name: str) -> Paper:
