@@ -66,8 +66,8 @@ def verdict_on(claim: Claim, experiment: Experiment, cases: list[list[Cell]]) ->
     for cells in cases:
         samples = {cell.arm.label: cell.measures.get(claim.measure) for cell in cells}
         if (better := samples.get(claim.better)) and (worse := samples.get(claim.worse)):
-            gain = statistics.paired_difference(*((better, worse) if better.kind == "gain" else (worse, better)))
-            holds, is_reversed = holds + (gain.lower > 0), is_reversed + (gain.upper < 0)
+            holds += statistics.is_clearly_worse(worse, better)
+            is_reversed += statistics.is_clearly_worse(better, worse)
     opposite = f", and the opposite in {is_reversed}" * bool(is_reversed)
     here = f"Here that is clear in {holds} of {len(cases)} cases{opposite}."
     if len(cases) == 1:

@@ -84,7 +84,7 @@ def _ranking(experiment: Experiment, cases: list[list[Cell]]) -> str | None:
 
     def ties(order: list[Cell]) -> list[Cell]:
         best = order[0].measures[measure]
-        return [c for c in order[1:] if not statistics.paired_difference(c.measures[measure], best).excludes_zero]
+        return [c for c in order[1:] if not statistics.is_clearly_worse(c.measures[measure], best)]
 
     if len(experiment.arm_labels) == 1:
         ends = {
@@ -106,7 +106,8 @@ def _ranking(experiment: Experiment, cases: list[list[Cell]]) -> str | None:
     if worse := next((cell for cell in order[1:] if cell not in tied), None):
         gap = statistics.paired_difference(worse.measures[measure], order[0].measures[measure])
         size = gap if gap.value > 0 else statistics.Interval(-gap.value, -gap.upper, -gap.lower)
-        sentences.append(f"It clearly beats {worse.arm.label}, by {figure_text(size)}.")
+        margin = f", by {figure_text(size)}" if size.lower > 0 else ", run by run"
+        sentences.append(f"It clearly beats {worse.arm.label}{margin}.")
     return " ".join(sentences)
 
 

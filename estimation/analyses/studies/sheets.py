@@ -68,7 +68,7 @@ def measure_sheets(experiment: Experiment, cases: list[list[Cell]]) -> list[Shee
         rows = [row for cells in cases for row in _measure_rows(cells, name)]
         caption = "With 95% intervals of the Monte Carlo error."
         if any("Against the best" in row for row in rows):
-            caption += " Differences are paired run by run, and * marks one that is beyond that error."
+            caption += " Differences are paired run by run, and * marks a method that is clearly worse."
         is_folded = bool(experiment.title) or place >= 4
         title = titled(experiment, example.title)
         sheets.append(Sheet.of(f"{experiment.name}-measure-{place + 1}", title, caption, rows, is_folded, []))
@@ -87,9 +87,12 @@ def _measure_rows(cells: list[Cell], measure: str) -> list[dict[str, str]]:
             as_text = share_text if statistic in ("coverage", "share") else figure_text
             row[HEADINGS[statistic]] = as_text(statistics.statistic_of(sample, statistic))
         if sample.kind in RANKED and len(order) > 1 and cell in order:
-            difference = statistics.paired_difference(sample, order[0].measures[measure])
-            against = figure_text(difference, signed=True) + " *" * difference.excludes_zero
-            row["Against the best"] = "best" if cell is order[0] else against
+            best = order[0].measures[measure]
+            against = figure_text(statistics.paired_difference(sample, best), signed=True)
+            row["Against the best"] = (
+                "best" if cell is order[0] else against + " *" * statistics.is_clearly_worse(sample, best)
+            )
+            row["Runs in which it is worse"] = share_text(statistics.share_worse(sample, best))
     return rows
 
 

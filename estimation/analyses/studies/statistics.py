@@ -30,6 +30,7 @@ HEADINGS: dict[Statistic, str] = {
     "coverage": "95% interval covers",
     "share": "Share of runs",
 }
+DOMINANT_SHARE = 0.25
 LARGEST = 1e70  # a fourth power must stay finite
 
 
@@ -44,10 +45,6 @@ class Interval:
 
     def root(self) -> "Interval":
         return Interval(math.sqrt(self.value), math.sqrt(self.lower), math.sqrt(self.upper))
-
-    @property
-    def excludes_zero(self) -> bool:
-        return self.lower > 0 or self.upper < 0
 
 
 def statistic_of(sample: Sample, statistic: Statistic) -> Interval:
@@ -113,6 +110,24 @@ def paired_difference(first: Sample, second: Sample) -> Interval:
     # √A − √B = (A − B) / (√A + √B), where A − B is a mean over pairs of runs.
     total = sum(math.sqrt(square.mean()) for square in squares)
     return mean(squares[0] - squares[1]).times(1 / total if total else 0)
+
+
+def share_worse(first: Sample, second: Sample) -> Interval:
+    """Of the runs in which the two differ."""
+    excess = second.value - first.value if first.kind == "gain" else np.abs(_errors(first)) - np.abs(_errors(second))
+    return share(excess[np.isfinite(excess) & (excess != 0)] > 0)
+
+
+def is_clearly_worse(first: Sample, second: Sample) -> bool:
+    """By the paired difference. Where a few runs dwarf the rest that shows nothing, and the count of runs decides."""
+    difference = paired_difference(first, second)
+    if first.kind == "gain":
+        return difference.upper < 0
+    squares = _known(_errors(first)) ** 2
+    is_dominated = len(squares) >= 20 and squares.max() > DOMINANT_SHARE * squares.sum()
+    return difference.lower > 0 or bool(
+        is_dominated and difference.value > 0 and share_worse(first, second).lower > 0.5
+    )
 
 
 def loss(sample: Sample) -> float:

@@ -45,6 +45,15 @@ def test_the_intervals_of_an_rmse_and_of_a_paired_difference_cover_95_percent():
     assert difference.upper - difference.lower < (rmse.upper - rmse.lower) / 3
 
 
+def test_a_method_with_rare_huge_errors_is_clearly_worse_by_the_count_of_runs():
+    generator = np.random.default_rng(0)
+    steady, wild = estimates(generator.standard_normal(200)), estimates(5 * generator.standard_cauchy(200))
+    assert statistics.paired_difference(wild, steady).lower < 0
+    assert statistics.is_clearly_worse(wild, steady)
+    assert not statistics.is_clearly_worse(steady, wild)
+    assert not statistics.is_clearly_worse(wild, estimates(5 * generator.standard_cauchy(200)))
+
+
 @pytest.mark.parametrize(
     ("figure", "text"),
     [
