@@ -24,6 +24,7 @@ class Line(_Description):
     column: str
     band: tuple[str, str] | None = None
     style: Style = "line"
+    goes_with: str | None = None  # the column of another line, whose entry in the legend it shares
 
 
 class Level(_Description):

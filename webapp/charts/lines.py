@@ -23,7 +23,12 @@ def figure(chart: LineChart, source: Source, window: Window) -> Figure:
         kept = extremes(y, MOST_POINTS // 2)
         thinned |= len(kept) < len(y)
         trace = {"x": axis_values(x[kept], source.has_dates), "y": listed(y[kept])}
-        named = {"name": plain(line.label), "legendgroup": line.column, "yhoverformat": ".5~g"}
+        named = {
+            "name": plain(line.label),
+            "legendgroup": line.goes_with or line.column,
+            "yhoverformat": ".5~g",
+            "showlegend": not line.goes_with,
+        }
         traces.append(trace | named | drawing.stroke(line.style, colour, few=len(kept) <= drawing.FEW_POINTS))
         if line.band:
             bands.append(_band(line, line.band, colour, source, window))
@@ -31,7 +36,13 @@ def figure(chart: LineChart, source: Source, window: Window) -> Figure:
     layout |= {"shapes": [_level(level) for level in chart.levels], "hovermode": "x unified"}
     for axis, is_log in (("xaxis", chart.log_x), ("yaxis", chart.log_y)):
         if is_log:
-            layout[axis] |= {"type": "log", "exponentformat": "power"}
+            layout[axis] |= {
+                "type": "log",
+                "exponentformat": "power",
+                "minexponent": 4,
+                "minorloglabels": "complete",
+                "nticks": 7,
+            }
     return {"data": bands + traces, "layout": layout}
 
 

@@ -61,7 +61,7 @@ def tally_of(study: Study) -> Tally:
     tally = Tally(study.design)
     finished = study.batches.filter(status=Status.SUCCEEDED).order_by("index")
     for part, outcome in finished.values_list("part", "outcome").iterator(50):
-        if outcome:
+        if part and outcome:
             tally.add(batches.Batch(**part), bytes(outcome))
     return tally
 

@@ -80,7 +80,7 @@ def _curve_plot(experiment: Experiment, name: str, curve: str, cells: list[Cell]
         lines.append(_line(label))
         if np.nansum(claimed) > 0:
             columns[f"{label} claimed"] = claimed
-            lines.append(Line(label=f"{label}, claimed", column=f"{label} claimed", style="truth"))
+            lines.append(Line(label=f"{label}, claimed", column=f"{label} claimed", style="truth", goes_with=label))
     first, case = cells[0].curves[curve], cells[0].case.label
     chart = LineChart(
         name=name,
@@ -90,7 +90,7 @@ def _curve_plot(experiment: Experiment, name: str, curve: str, cells: list[Cell]
         **{key: first[key] for key in ("caption", "x_label", "y_label", "log_x", "log_y")},
     )
     is_known = np.isfinite([columns[cell.arm.label] for cell in cells]).any(axis=0)
-    return Plot(chart, pl.DataFrame({"x": x, **columns}, nan_to_null=True).filter(is_known))
+    return Plot(chart, pl.DataFrame({"x": x, **columns}, nan_to_null=True).filter(pl.Series(np.atleast_1d(is_known))))
 
 
 def _averages(entry: dict[str, Any]) -> Floats:

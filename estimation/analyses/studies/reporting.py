@@ -77,7 +77,7 @@ def _ranking(experiment: Experiment, cases: list[list[Cell]]) -> str | None:
     if not (measure and orders):
         return None
     statistic = STATISTICS[shown[measure].kind][0]
-    subject = sheets.titled(experiment, f"{shown[measure].title} ({HEADINGS[statistic].replace('Mean', 'mean')})")
+    subject = sheets.titled(experiment, f"{shown[measure].title}, by its {HEADINGS[statistic].replace('Mean', 'mean')}")
 
     def figure(cell: Cell) -> str:
         return figure_text(statistics.statistic_of(cell.measures[measure], statistic))
@@ -90,7 +90,7 @@ def _ranking(experiment: Experiment, cases: list[list[Cell]]) -> str | None:
         ends = {
             f"{figure(order[0])} at {order[0].case.label}".removesuffix(" at "): 0 for order in (orders[0], orders[-1])
         }
-        return f"{subject} is {', and '.join(ends)}."
+        return f"{subject}: {', and '.join(ends)}."
     if len(cases) > 1:
         wins = Counter(order[0].arm.label for order in orders if not ties(order))
         if not wins:
