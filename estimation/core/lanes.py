@@ -1,0 +1,164 @@
+"""Eight neighbouring entries of a matrix row as one value, which kernels keep in vector registers.
+
+The compiler vectorises a loop of unknown length only behind checks that cost more than a short row does.
+So matrices are padded with zeros to a multiple of `WIDTH` columns, and worked on in lanes. Lanes add,
+subtract, multiply and divide with each other and with floats. No sum is reordered.
+
+From Python, lanes are NumPy arrays. In a kernel nothing checks their bounds.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from estimation.core.arrays import Floats
+from estimation.core.compile import inlined
+
+WIDTH = 8
+
+Lanes = Floats
+
+
+def padded(size: int) -> int:
+    """The least multiple of `WIDTH` that holds `size` entries."""
+    return -(-size // WIDTH) * WIDTH
+
+
+def load(matrix: Floats, row: int, start: int) -> Lanes:
+    return matrix[row, start : start + WIDTH].copy()
+
+
+def store(matrix: Floats, row: int, start: int, lanes: Lanes) -> None:
+    matrix[row, start : start + WIDTH] = lanes
+
+
+def splat(value: float) -> Lanes:
+    return np.full(WIDTH, value)
+
+
+def multiply_add(factor: float, lanes: Lanes, total: Lanes) -> Lanes:
+    """total + factor · lanes, with one rounding where the processor can."""
+    return total + factor * lanes
+
+
+def from_lane(lanes: Lanes, first: int) -> Lanes:
+    """Zeros in place of the lanes before `first`."""
+    return np.where(np.arange(WIDTH) >= first, lanes, 0.0)
+
+
+def short_loops() -> None:
+    """Tell the compiler not to unroll or vectorise the calling function's loops. `load` and `store` imply it."""
+
+
+@inlined
+def multiply(rows: int, inner: int, left: Floats, right: Floats, target: Floats, add: bool) -> None:
+    """Write left · right into the first `rows` of `target`, or add it. `left` needs no padding."""
+    for row in range(rows):
+        for start in range(0, target.shape[1], WIDTH):
+            total = load(target, row, start) if add else splat(0.0)
+            for k in range(inner):
+                total = multiply_add(left[row, k], load(right, k, start), total)
+            store(target, row, start, total)
+
+
+@inlined
+def add_row(factor: float, source: Floats, source_row: int, target: Floats, row: int) -> None:
+    for start in range(0, target.shape[1], WIDTH):
+        store(target, row, start, multiply_add(factor, load(source, source_row, start), load(target, row, start)))
+
+
+@inlined
+def clear_row(target: Floats, row: int) -> None:
+    for start in range(0, target.shape[1], WIDTH):
+        store(target, row, start, splat(0.0))
+
+
+# The rest teaches numba the type and its operations.
+
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_INDICES = ir.VectorType(ir.IntType(32), WIDTH)
+_LanesType = type("LanesType", (types.Type,), {"__module__": __name__})
+_LANES = _LanesType("Lanes")
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def _repeated(builder: Any, value: Any, vector: Any = _VECTOR) -> Any:
+    if value.type == vector:
+        return value
+    first = builder.insert_element(vector(ir.Undefined), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, _INDICES([0] * WIDTH))
+
+
+def _short_loops(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    builder.function.attributes.add("optsize")
+    return context.get_dummy_value()
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    _short_loops(context, builder, signature, arguments)
+    matrix = context.make_array(signature.args[0])(context, builder, arguments[0])
+    row_bytes = builder.mul(arguments[1], builder.extract_value(matrix.strides, 0))
+    row = builder.gep(builder.bitcast(matrix.data, cgutils.voidptr_t), [row_bytes])
+    entry = builder.gep(builder.bitcast(row, matrix.data.type), [arguments[2]])
+    return builder.bitcast(entry, _VECTOR.as_pointer())
+
+
+def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.load(_address(context, builder, signature, arguments), align=8, typ=_VECTOR)
+
+
+def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    builder.store(arguments[3], _address(context, builder, signature, arguments), align=8)
+    return context.get_dummy_value()
+
+
+def _multiply_add(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{WIDTH}f64")
+    return builder.call(function, [_repeated(builder, argument) for argument in arguments])
+
+
+def _from_lane(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    first = _repeated(builder, builder.sitofp(arguments[1], ir.DoubleType()))
+    is_kept = builder.fcmp_ordered(">=", _VECTOR([float(lane) for lane in range(WIDTH)]), first)
+    return builder.select(is_kept, arguments[0], _VECTOR([0.0] * WIDTH))
+
+
+def _arithmetic(instruction: str) -> Callable[..., Any]:
+    return lambda context, builder, signature, arguments: getattr(builder, instruction)(
+        *(_repeated(builder, argument) for argument in arguments)
+    )
+
+
+def _is_arithmetic(left: Any, right: Any) -> Any:
+    return _LANES if _LANES in (left, right) and {left, right} <= {_LANES, types.float64} else None
+
+
+def _register() -> None:
+    place = (types.Array, types.Integer, types.Integer)
+    type_callable(short_loops)(lambda _: lambda: types.none)
+    lower_builtin(short_loops)(_short_loops)
+    type_callable(load)(lambda _: lambda matrix, row, start: _LANES)
+    lower_builtin(load, *place)(_load)
+    type_callable(store)(lambda _: lambda matrix, row, start, lanes: types.none)
+    lower_builtin(store, *place, _LanesType)(_store)
+    type_callable(splat)(lambda _: lambda value: _LANES)
+    lower_builtin(splat, types.float64)(lambda context, builder, signature, values: _repeated(builder, values[0]))
+    type_callable(multiply_add)(lambda _: lambda factor, lanes, total: _LANES)
+    lower_builtin(multiply_add, types.float64, _LanesType, _LanesType)(_multiply_add)
+    type_callable(from_lane)(lambda _: lambda lanes, first: _LANES)
+    lower_builtin(from_lane, _LanesType, types.Integer)(_from_lane)
+    instructions = {operator.add: "fadd", operator.sub: "fsub", operator.mul: "fmul", operator.truediv: "fdiv"}
+    for operation, instruction in instructions.items():
+        type_callable(operation)(lambda _: _is_arithmetic)
+        for operands in ((_LanesType, _LanesType), (_LanesType, types.float64), (types.float64, _LanesType)):
+            lower_builtin(operation, *operands)(_arithmetic(instruction))
+
+
+_register()

@@ -1,0 +1,218 @@
+"""Covariances as U D Uᵀ, and the modified weighted Gram-Schmidt step that updates them, for kernels.
+
+U is lower triangular with ones on its diagonal. Every matrix here is stored transposed and padded, so
+that one of its columns lies along the lanes: `unit[c, i]` is U[i, c].
+
+A pre-array A says how some variables depend on independent ones, whose variances are the weights.
+Eliminating its rows in turn gives A = R W, with R unit lower triangular and the rows of W independent.
+Their variances are the pivots, and may be zero.
+
+A column may instead be diffuse: its variance is κ · spread² with κ → ∞. That limit is taken exactly.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation.core.arrays import Floats, Integers
+from estimation.core.compile import inlined
+from estimation.core.lanes import WIDTH, clear_row, from_lane, load, multiply_add, padded, short_loops, splat, store
+
+# Each is relative to the quantity's own terms, so none depends on the units.
+EMPTY_PIVOT = 1e-28  # a row that elimination has shrunk to its rounding error
+EMPTY_VARIANCE = 1e-15  # the same for a covariance, which holds half the digits
+INDEFINITE = 1e-8
+CANCELLED = 1e-11  # a diffuse entry that should be zero
+SETTLED = 1e-14
+
+
+class PreArray(NamedTuple):
+    entries: Floats  # columns × lanes: A, which becomes W
+    weights: Floats  # by column; zero for a diffuse one
+    spreads: Floats  # by column; zero unless it is diffuse
+    factor: Floats  # rows × lanes: R
+    pivots: Floats  # by row
+    pivot_spreads: Floats  # by row; not zero where the row is diffuse
+    absorbed: Integers  # by row: the column that a diffuse row took
+    explained: Floats  # 1 × lanes: the variance that earlier rows took from each row
+
+
+def new_pre_array(columns: int, rows: int, riders: int = 0, tags: int = 0) -> PreArray:
+    """After the rows come `riders`, which are regressed on them, or `tags`, which only record rotations."""
+    width = padded(rows) + padded(riders)
+    return PreArray(
+        np.zeros((columns, width + padded(tags))),
+        np.zeros(columns),
+        np.zeros(columns),
+        np.zeros((rows, width)),
+        np.zeros(rows),
+        np.zeros(rows),
+        np.zeros(rows, np.int64),
+        np.zeros((1, width)),
+    )
+
+
+@inlined
+def factorise(size: int, covariance: Floats, unit: Floats, pivots: Floats) -> bool:
+    """Fill U and D. Returns whether the covariance is semidefinite."""
+    for j in range(size):
+        for start in range(0, unit.shape[1], WIDTH):
+            total = load(covariance, j, start)
+            for k in range(j):
+                total = multiply_add(-pivots[k] * unit[k, j], load(unit, k, start), total)
+            store(unit, j, start, from_lane(total, j - start))
+        pivot, variance = unit[j, j], covariance[j, j]
+        if not pivot >= -INDEFINITE * variance:
+            return False
+        is_empty = pivot <= EMPTY_VARIANCE * variance
+        for i in range(j + 1, size):
+            if is_empty and unit[j, i] * unit[j, i] > INDEFINITE * variance * covariance[i, i]:
+                return False
+            unit[j, i] = 0.0 if is_empty else unit[j, i] / pivot
+        unit[j, j] = 1.0
+        pivots[j] = 0.0 if is_empty else pivot
+    return True
+
+
+@inlined
+def solve(columns: int, size: int, unit: Floats, matrix: Floats) -> None:
+    """Replace the first `columns` of a matrix B by U⁻¹ B."""
+    for j in range(size - 1):
+        for start in range((j + 1) & -WIDTH, matrix.shape[1], WIDTH):
+            below = from_lane(load(unit, j, start), j + 1 - start)
+            for c in range(columns):
+                store(matrix, c, start, multiply_add(-matrix[c, j], below, load(matrix, c, start)))
+
+
+@inlined
+def times_unit(size: int, matrix: Floats, unit: Floats, target: Floats) -> None:
+    """Write matrix · U into the first columns of `target`."""
+    for start in range(0, matrix.shape[1], WIDTH):
+        for c in range(size):
+            total = load(matrix, c, start)
+            for k in range(c + 1, size):
+                total = multiply_add(unit[c, k], load(matrix, k, start), total)
+            store(target, c, start, total)
+
+
+@inlined
+def skip(array: PreArray, row: int) -> None:
+    """Let a row explain nothing."""
+    clear_row(array.factor, row)
+    array.factor[row, row] = 1.0
+    array.pivots[row] = 0.0
+
+
+@inlined
+def eliminate(array: PreArray, row: int, columns: int) -> None:
+    """Make the later rows independent of this one, which is zero beyond its first `columns`."""
+    entries, weights, factor, explained = array.entries, array.weights, array.factor, array.explained
+    first, width = row & -WIDTH, factor.shape[1]
+    for start in range(first, width, WIDTH):
+        total = splat(0.0)
+        for c in range(columns):
+            total = multiply_add(weights[c] * entries[c, row], load(entries, c, start), total)
+        store(factor, row, start, total)
+    pivot = factor[row, row]
+    if pivot <= EMPTY_PIVOT * explained[0, row]:
+        skip(array, row)
+        return
+    array.pivots[row] = pivot
+    for start in range(first, width, WIDTH):
+        products = load(factor, row, start)
+        gains = products / pivot
+        store(factor, row, start, from_lane(gains, row - start))
+        store(explained, 0, start, load(explained, 0, start) + gains * products)
+        gains = from_lane(gains, row + 1 - start)
+        for c in range(columns):
+            store(entries, c, start, multiply_add(-entries[c, row], gains, load(entries, c, start)))
+
+
+@inlined
+def exact_sum(total: float, magnitude: float) -> float:
+    """Zero for a sum that is mere rounding beside its terms. Infinite variance would magnify that."""
+    return total if abs(total) > CANCELLED * magnitude else 0.0
+
+
+@inlined
+def spread_diffuse(size: int, matrix: Floats, unit: Floats, array: PreArray) -> None:
+    """After `times_unit`: scale the diffuse columns by their spreads, and clear what has cancelled."""
+    short_loops()
+    for c in range(size):
+        if array.spreads[c] > 0.0:
+            for i in range(matrix.shape[1]):
+                magnitude = 0.0
+                for k in range(c, size):
+                    magnitude += abs(unit[c, k] * matrix[k, i])
+                array.entries[c, i] = array.spreads[c] * exact_sum(array.entries[c, i], magnitude)
+
+
+@inlined
+def eliminate_diffuse(array: PreArray, row: int, columns: int) -> bool:
+    """Eliminate a row if its variance is infinite, and say whether it was.
+
+    Givens rotations gather its diffuse part in one column, which it then takes from the other rows.
+    """
+    short_loops()
+    entries, factor = array.entries, array.factor
+    kept = -1
+    for c in range(columns):
+        if array.spreads[c] == 0.0 or entries[c, row] == 0.0:
+            continue
+        if kept < 0:
+            kept = c
+            continue
+        length = math.hypot(entries[kept, row], entries[c, row])
+        cosine, sine = entries[kept, row] / length, entries[c, row] / length
+        for i in range(entries.shape[1]):
+            one, other = entries[kept, i], entries[c, i]
+            entries[kept, i] = exact_sum(cosine * one + sine * other, abs(cosine * one) + abs(sine * other))
+            entries[c, i] = exact_sum(cosine * other - sine * one, abs(cosine * other) + abs(sine * one))
+    if kept < 0:
+        return False
+    for i in range(factor.shape[1]):
+        factor[row, i] = entries[kept, i] / entries[kept, row] if i > row else 0.0
+    for c in range(columns):
+        entry = entries[c, row]
+        for i in range(row + 1, factor.shape[1]):
+            entries[c, i] = 0.0 if c == kept else entries[c, i] - entry * factor[row, i]
+    factor[row, row] = 1.0
+    array.pivots[row] = 0.0
+    array.pivot_spreads[row] = abs(entries[kept, row])
+    array.absorbed[row] = kept
+    array.spreads[kept] = 0.0
+    return True
+
+
+@inlined
+def adopt(array: PreArray, first: int, size: int, unit: Floats, compare: bool) -> bool:
+    """Take the rows from `first` on as the next U, and their pivots as the weights of the first columns.
+
+    With `compare`, returns whether U and D are what they were, to rounding.
+    """
+    short_loops()
+    is_same = compare
+    for i in range(size):
+        pivot = array.pivots[first + i]
+        if is_same:
+            change, variance = 0.0, pivot
+            for c in range(i):
+                entry = array.factor[first + c, first + i]
+                change += (entry - unit[c, i]) * (entry - unit[c, i]) * array.weights[c]
+                variance += entry * entry * array.weights[c]
+            is_same = abs(pivot - array.weights[i]) <= SETTLED * pivot and change <= SETTLED * SETTLED * variance
+        array.weights[i] = pivot
+        array.spreads[i] = array.pivot_spreads[first + i]
+        for c in range(i):
+            unit[c, i] = array.factor[first + c, first + i]
+    return is_same
+
+
+@inlined
+def any_diffuse(array: PreArray, columns: int) -> bool:
+    short_loops()
+    total = 0.0
+    for c in range(columns):
+        total += array.spreads[c]
+    return total > 0.0

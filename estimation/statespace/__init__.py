@@ -1,0 +1,39 @@
+"""Linear Gaussian state-space models, filtered in UD form, with exact scores.
+
+The methods are those of Kulikova, Tsyganova and Kulikov, "UD-based Pairwise and MIMO Kalman-like
+Filtering for Estimation of Econometric Model Structures". `Model` has the equations.
+
+Observations are rows × channels, and NaN marks a gap in any one of them.
+"""
+
+from estimation.statespace.inference import (
+    FilterResult,
+    Forecast,
+    SmootherResult,
+    States,
+    filter_states,
+    forecast,
+    smooth_states,
+)
+from estimation.statespace.likelihood import MatrixScore, log_likelihood, matrix_score, score
+from estimation.statespace.model import Model
+from estimation.statespace.passes import Score
+from estimation.statespace.simulation import Simulation, simulate
+
+__all__ = [
+    "FilterResult",
+    "Forecast",
+    "MatrixScore",
+    "Model",
+    "Score",
+    "Simulation",
+    "SmootherResult",
+    "States",
+    "filter_states",
+    "forecast",
+    "log_likelihood",
+    "matrix_score",
+    "score",
+    "simulate",
+    "smooth_states",
+]

@@ -1,0 +1,196 @@
+"""A filter's way through a series, in stretches, so that it can be stopped and needs little memory."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+
+from estimation.core.arrays import Floats
+from estimation.core.errors import InputError, NumericalError
+from estimation.core.progress import Progress
+from estimation.statespace import conventional, steps, ud_filter
+from estimation.statespace.layout import Layout
+from estimation.statespace.smoother import Moments
+from estimation.statespace.starting import kind_mask, opening
+from estimation.statespace.steps import Stretch
+from estimation.statespace.system import NO_PLACES, Series, System, nothing_varies
+from estimation.statespace.ud_filter import Record
+
+Method = Literal["ud", "conventional"]
+
+STRETCH_WORK = 3e8  # multiplications: about a tenth of a second
+STRETCH_VALUES = 2**18  # of the entries that vary
+LONGEST_STRETCH = 16_384
+
+FAILURES = {
+    steps.INDEFINITE_NOISE: "a covariance is not positive semidefinite",
+    steps.NO_VARIANCE: "the model leaves an observation no variance at all",
+    steps.OVERFLOW: "the state or its variance overflowed",
+    steps.LOST_PRECISION: "the conventional filter's innovation variance is no longer positive. Use the UD filter",
+}
+NO_RECORD = Record._make([*[np.zeros((0, 0))] * 3, np.zeros(0, np.int64), *[np.zeros((0, 0, 0))] * 2])
+NO_MOMENTS = Moments(np.zeros((0, 0, 0)), np.zeros((0, 0, 0)), np.zeros((0, 0, 0, 0)), np.zeros((0, 0, 0)))
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """A log-likelihood with its derivatives by each parameter."""
+
+    log_likelihood: float
+    gradient: Floats
+    information: Floats  # Fisher's, from the derivatives of the innovations and of their variances
+    outer_products: Floats  # the sum over the rows of each one's gradient with itself
+
+
+def step_work(layout: Layout, parameters: int) -> int:
+    """Roughly the multiplications in one step."""
+    return 2 * (layout.all_states + layout.outputs) * layout.outputs * layout.width * (1 + parameters)
+
+
+def check_method(method: str) -> None:
+    if method not in get_args(Method):
+        raise InputError(f"There is no method “{method}”. Choose ud or conventional.", "method")
+
+
+class Outputs:
+    """Room for the moments of some rows, which kernels get a stretch at a time."""
+
+    def __init__(self, layout: Layout, rows: int, kinds: int, covariances: bool, lag_covariances: bool) -> None:
+        states = layout.all_states
+        self.moments = Moments(
+            np.empty((rows, kinds, layout.outputs)),
+            np.empty((rows, kinds, layout.outputs)),
+            np.empty((rows * covariances, kinds, states, states)),
+            np.empty((rows * lag_covariances, states, states)),
+        )
+        self.residuals = np.empty((rows, layout.channels))
+
+    def part(self, rows: slice) -> tuple[Moments, Floats]:
+        return Moments._make(array[rows] for array in self.moments), self.residuals[rows]
+
+
+class Pass:
+    """The working memory of the filters. `begin` readies it for another system of the same size."""
+
+    def __init__(self, layout: Layout, series: Series, parameters: int, shortcut: bool) -> None:
+        states, channels = layout.all_states, layout.channels
+        self.layout, self.series, self.shortcut = layout, series, bool(shortcut)
+        self.factors = ud_filter.new_factors(states, channels)
+        self.factor_slopes = ud_filter.new_factor_slopes(states, channels, parameters)
+        self.mean = steps.new_mean(states, channels, layout.regressors)
+        self.slopes = steps.new_mean_slopes(states, channels, parameters)
+        self.longest = min(LONGEST_STRETCH, 1 + int(STRETCH_WORK / step_work(layout, parameters)))
+        self.gap = np.full((1, channels), np.nan)
+        self.gap.flags.writeable = False
+        self.row = 0
+
+    def begin(self, system: System) -> None:
+        self.system, self.row = system, 0
+        self.noise_varies = bool(len(system.places)) and bool((system.places[:, 0] >= self.layout.noise_row).any())
+        regressors = self.series.regressors[:1]
+        first = Stretch(
+            self.gap, regressors, opening(system, regressors), NO_PLACES, nothing_varies(0, 1), False, system.moves_mean
+        )
+        # A pass that failed may have left anything here.
+        array, slopes = self.factors.array, self.slopes
+        for carried in (array.weights, array.spreads, self.factor_slopes.state, self.mean.point, *slopes):
+            carried.fill(0.0)
+        self.factors.unit[:] = np.eye(self.layout.all_states)
+        self.mean.point[0, -1] = 1.0
+        self.mean.totals[:] = (0.0, 1.0, 0.0, 0.0)
+        self._run_ud(first, NO_RECORD, only_diffuse=False)
+        self.row = 0
+        array.spreads[: self.layout.all_states] = kind_mask(system, "diffuse")
+
+    @property
+    def is_diffuse(self) -> bool:
+        return bool(self.factors.array.spreads.any())
+
+    def stretch(self, first: int, last: int) -> Stretch:
+        system, series = self.system, self.series
+        return Stretch(
+            series.observations[first:last],
+            series.regressors[first:last],
+            system.matrices,
+            system.places,
+            system.varying(first, last),
+            self.noise_varies,
+            system.moves_mean,
+        )
+
+    def forward(self, end: int, progress: Progress, only_diffuse: bool = False) -> None:
+        """The UD filter, up to the row `end`."""
+        for stretch in self._stretches(end, progress):
+            self._run_ud(stretch, NO_RECORD, only_diffuse)
+            if only_diffuse and not self.is_diffuse:
+                return
+
+    def record(
+        self, progress: Progress, only_diffuse: bool = False, with_gains: bool = False
+    ) -> list[tuple[int, Record]]:
+        """The UD filter over the remaining rows. Returns each stretch's first row and its record."""
+        states, channels, outputs = self.layout.all_states, self.layout.channels, self.layout.outputs
+        records = []
+        for stretch in self._stretches(len(self.series), progress):
+            first, rows = self.row, len(stretch.observations)
+            record = Record(
+                np.empty((rows, outputs)),
+                np.empty((rows, channels)),
+                np.empty((rows, channels)),
+                np.empty(rows, np.int64),
+                np.empty((rows, states + 2, states)),
+                np.empty((rows * with_gains, channels, outputs)),
+            )
+            self._run_ud(stretch, record, only_diffuse)
+            if done := self.row - first:
+                slots = record.slots[done - 1] + 1
+                kept = [part if slots == rows else part[:slots].copy() for part in record[4:]]
+                records.append((first, Record._make([*(part[:done] for part in record[:4]), *kept])))
+            if only_diffuse and not self.is_diffuse:
+                break
+        return records
+
+    def forward_conventional(self, progress: Progress, outputs: Outputs | None = None) -> None:
+        """The conventional filter over the remaining rows. It takes over once no state is diffuse."""
+        array, unit = self.factors.array, self.factors.unit
+        inner = np.concatenate([np.diag(array.weights[: len(unit)])[None], self.factor_slopes.state])
+        work = conventional.new_covariances(unit.T @ inner @ unit, self.layout.channels)
+        for stretch in self._stretches(len(self.series), progress):
+            rows = slice(self.row, self.row + len(stretch.observations))
+            moments, residuals = outputs.part(rows) if outputs else (NO_MOMENTS, NO_RECORD.residuals)
+            self._note(*conventional.run(stretch, array, self.mean, work, self.slopes, moments, residuals))
+
+    def score(self, system: System, method: Method, progress: Progress) -> Score:
+        """A whole pass."""
+        self.begin(system)
+        self.forward(len(self.series), progress, only_diffuse=method == "conventional")
+        if method == "conventional":
+            self.forward_conventional(progress)
+        parameters, slopes = len(self.slopes.state), self.slopes
+        sums = [total[:, :parameters].copy() for total in (slopes.gradient, slopes.information, slopes.products)]
+        if not math.isfinite(sums[1].sum() + sums[2].sum()):
+            raise NumericalError("the score overflowed")
+        return Score(self.log_likelihood, sums[0][0], sums[1], sums[2])
+
+    @property
+    def log_likelihood(self) -> float:
+        log_determinant, determinant, squares, count = map(float, self.mean.totals)
+        return -0.5 * (count * math.log(2 * math.pi) + log_determinant + math.log(determinant) + squares)
+
+    def _stretches(self, end: int, progress: Progress) -> Iterator[Stretch]:
+        values = len(self.system.places) * len(self.system.matrices)
+        length = min(self.longest, 1 + STRETCH_VALUES // max(values, 1))
+        while self.row < end:
+            yield self.stretch(self.row, min(self.row + length, end))
+            progress(self.row / len(self.series))
+
+    def _run_ud(self, stretch: Stretch, record: Record, only_diffuse: bool) -> None:
+        work = self.factors, self.mean, self.factor_slopes, self.slopes
+        self._note(*ud_filter.run(stretch, *work, record, self.shortcut, only_diffuse))
+
+    def _note(self, done: int, status: int) -> None:
+        self.row += done
+        if status != steps.FINE:
+            raise NumericalError(FAILURES[status], self.row + 1)

@@ -1,0 +1,225 @@
+"""The predicted, filtered and smoothed moments, from a record of the UD filter.
+
+A predicted state is α = a + U u, with the entries of u independent. Each row's array is built again
+with u riding along, which regresses u on the innovations and on the next row's u:
+
+    u = C (ē, u⁺) + remainder
+
+So the smoothed covariance of u is that of C u⁺ plus that of the remainder, and one more
+orthogonalisation gives its factors. No covariance is subtracted or inverted.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation.core import ud
+from estimation.core.arrays import Floats
+from estimation.core.compile import inlined, kernel
+from estimation.core.lanes import WIDTH, add_row, clear_row, load, multiply, padded, short_loops, store
+from estimation.statespace import steps
+from estimation.statespace.steps import Stretch
+from estimation.statespace.ud_filter import Factors, Record, fill_array
+
+PREDICTED, FILTERED, SMOOTHED = range(3)
+
+
+class Moments(NamedTuple):
+    """The outputs are the signal of each channel, then the states."""
+
+    means: Floats  # rows × kinds × outputs
+    variances: Floats
+    covariances: Floats  # rows × kinds × states × states. May have no rows
+    lag_covariances: Floats  # rows × states × states. May have no rows
+
+
+class Hindsight(NamedTuple):
+    """The smoothed u of the row after this one, and room to work."""
+
+    array: ud.PreArray
+    unit: Floats
+    known: Floats  # 2 × outputs: (ē, 0) and (ē, u⁺)
+    gains: Floats  # outputs × states: C
+    parts: Floats  # 2 × states: the filtered and smoothed u
+    shifts: Floats  # 2 × outputs: what they add to the prediction
+    readout: Floats  # states × outputs: (Z U, U)
+    images: Floats  # columns × outputs
+    later_images: Floats  # states × outputs: the next row's, for the lag covariance
+    spreads: Floats  # (kinds + 1) × (states + 1) × outputs: the covariances, and last the variances
+
+
+def new_hindsight(states: int, channels: int) -> Hindsight:
+    outputs = states + channels
+    width = padded(outputs)
+    return Hindsight(
+        ud.new_pre_array(2 * states + outputs, states),
+        np.eye(states),
+        np.zeros((2, outputs)),
+        np.zeros((outputs, padded(states))),
+        np.zeros((2, padded(states))),
+        np.zeros((2, width)),
+        np.zeros((states, width)),
+        np.zeros((states + outputs, width)),
+        np.zeros((states, width)),
+        np.zeros((4, states + 1, width)),
+    )
+
+
+@inlined
+def _describe(
+    columns: int, parts: Floats, weights: Floats, spreads: Floats, work: Hindsight, kind: int, in_full: bool
+) -> None:
+    """The variances of the outputs, where u is `parts` times independent variables."""
+    images, result, states = work.images, work.spreads[kind], len(work.unit)
+    outputs = len(work.gains)
+    multiply(columns, states, parts, work.readout, images, False)
+    for start in range(0, images.shape[1], WIDTH):
+        total = load(images, 0, start) * load(images, 0, start) * weights[0]
+        for c in range(1, columns):
+            total = total + load(images, c, start) * load(images, c, start) * weights[c]
+        store(result, states, start, total)
+    if in_full:
+        for i in range(states):
+            clear_row(result, i)
+            for c in range(columns):
+                add_row(weights[c] * images[c, outputs - states + i], images, c, result, i)
+    for c in range(states):
+        if spreads[c] > 0.0:
+            for i in range(outputs):
+                magnitude = 0.0
+                for k in range(states):
+                    magnitude += abs(parts[c, k] * work.readout[k, i])
+                if ud.exact_sum(images[c, i], magnitude) != 0.0:
+                    result[states, i] = math.inf
+
+
+@inlined
+def _restore(kept: Floats, factors: Factors) -> None:
+    short_loops()
+    states = len(factors.unit)
+    for i in range(states):
+        for c in range(states):
+            factors.unit[c, i] = kept[c, i]
+        factors.array.weights[i] = kept[states, i]
+        factors.array.spreads[i] = kept[states + 1, i]
+    for j in range(len(factors.array.pivots)):
+        factors.array.pivot_spreads[j] = 0.0
+
+
+@inlined
+def _read_out(factors: Factors, work: Hindsight) -> None:
+    short_loops()
+    states, array = len(work.unit), factors.array
+    channels = len(work.gains) - states
+    for c in range(states):
+        for j in range(channels):
+            work.readout[c, j] = array.entries[c, j] / array.spreads[c] if array.spreads[c] else array.entries[c, j]
+        for i in range(states):
+            work.readout[c, channels + i] = factors.unit[c, i]
+
+
+@inlined
+def _fill_backward(array: ud.PreArray, riders: Floats, work: Hindsight) -> bool:
+    """The pre-array of the smoothed u: C U⁺, then the remainder. Returns whether it is diffuse."""
+    back, states = work.array, len(work.unit)
+    gains = work.gains[len(work.gains) - states :]
+    ud.times_unit(states, gains, work.unit, back.entries)
+    ud.spread_diffuse(states, gains, work.unit, back)
+    for c in range(len(array.weights)):
+        back.weights[states + c] = array.weights[c]
+        back.spreads[states + c] = array.spreads[c]
+        for start in range(0, back.entries.shape[1], WIDTH):
+            store(back.entries, states + c, start, load(riders, c, start))
+    clear_row(back.explained, 0)
+    for i in range(states):
+        back.pivot_spreads[i] = 0.0
+    return ud.any_diffuse(back, 2 * states)
+
+
+@inlined
+def _lag_covariance(work: Hindsight) -> None:
+    """Of the next row's state with this row's. They share only the first columns of the backward array."""
+    short_loops()
+    states, result = len(work.unit), work.spreads[3]
+    channels = len(work.gains) - states
+    multiply(states, states, work.array.entries, work.readout, work.images, False)
+    for i in range(states):
+        clear_row(result, i)
+        for c in range(states):
+            add_row(work.array.weights[c] * work.later_images[c, channels + i], work.images, c, result, i)
+
+
+@inlined
+def _write(step: int, record: Record, work: Hindsight, moments: Moments) -> None:
+    short_loops()
+    states, outputs = len(work.unit), len(work.gains)
+    channels = outputs - states
+    for kind in range(moments.means.shape[1]):
+        spread = work.spreads[kind]
+        for i in range(outputs):
+            moments.means[step, kind, i] = record.predicted[step, i] + (work.shifts[kind - 1, i] if kind else 0.0)
+            moments.variances[step, kind, i] = spread[states, i]
+        if len(moments.covariances):
+            covariance = moments.covariances[step, kind]
+            for i in range(states):
+                covariance[i, i] = spread[states, channels + i]
+                for j in range(i):
+                    covariance[i, j] = spread[i, channels + j]
+                    covariance[j, i] = spread[i, channels + j]
+    if len(moments.lag_covariances):
+        for i in range(states):
+            for j in range(states):
+                moments.lag_covariances[step, i, j] = work.spreads[3, i, channels + j]
+
+
+@kernel
+def run(stretch: Stretch, record: Record, factors: Factors, work: Hindsight, moments: Moments) -> None:
+    """Fill the moments of a stretch, from its last row to its first. Smooths if they have room for that."""
+    array, back, observations = factors.array, work.array, stretch.observations
+    states, outputs, width = len(work.unit), len(work.gains), factors.noise_unit.shape[1]
+    channels, noise_row = outputs - states, states + stretch.regressors.shape[1] + 1
+    riders, in_full = array.entries[:, width:], len(moments.covariances) > 0
+    slot, is_steady = -1, False
+    for step in range(len(observations) - 1, -1, -1):
+        is_new = record.slots[step] != slot
+        if is_new:
+            steps.set_varying(stretch, step)
+            if slot < 0 or stretch.noise_varies:
+                ud.factorise(outputs, stretch.matrices[0, noise_row:], factors.noise_unit, array.weights[states:])
+            slot, is_steady = record.slots[step], False
+            _restore(record.factors[slot], factors)
+            is_diffuse = ud.any_diffuse(array, states)
+            fill_array(stretch.matrices[0], factors, is_diffuse, True)
+            _read_out(factors, work)
+            for j in range(outputs):
+                if j == 0 or j == channels:
+                    _describe(states + j, riders, array.weights, array.spreads, work, min(j, FILTERED), in_full)
+                if j < channels and math.isnan(observations[step, j]):
+                    ud.skip(array, j)
+                elif not (is_diffuse and ud.eliminate_diffuse(array, j, states + j + 1)):
+                    ud.eliminate(array, j, states + j + 1)
+                for start in range(0, work.gains.shape[1], WIDTH):
+                    store(work.gains, j, start, load(array.factor, j, width + start))
+
+        if moments.means.shape[1] > SMOOTHED and not is_steady:
+            is_diffuse = _fill_backward(array, riders, work)
+            if len(moments.lag_covariances):
+                _lag_covariance(work)
+            for i in range(states):
+                if not (is_diffuse and ud.eliminate_diffuse(back, i, len(back.weights))):
+                    ud.eliminate(back, i, len(back.weights))
+            is_steady = ud.adopt(back, 0, states, work.unit, not (is_new or is_diffuse))
+            _describe(states, back.factor[:, :states], back.weights, back.spreads, work, SMOOTHED, in_full)
+            for c in range(states):
+                for start in range(0, width, WIDTH):
+                    store(work.later_images, c, start, load(work.images, c, start))
+
+        for j in range(channels):
+            work.known[0, j] = record.innovations[step, j]
+            work.known[1, j] = record.innovations[step, j]
+        multiply(2, outputs, work.known, work.gains, work.parts, False)
+        multiply(2, states, work.parts, work.readout, work.shifts, False)
+        for i in range(states):
+            work.known[1, channels + i] = work.parts[1, i]
+        _write(step, record, work, moments)

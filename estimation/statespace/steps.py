@@ -1,0 +1,168 @@
+"""What the kernels share: the packed model, and the step of the mean with its derivatives.
+
+With n states and m channels, a step maps the point (α, x, 1) and the noise (ε, η) to m + n outputs: this
+row's y, then the next row's α. `layout.py` packs that map, with the outputs along the lanes.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation.core import ud
+from estimation.core.arrays import Floats, Integers
+from estimation.core.compile import inlined
+from estimation.core.lanes import (
+    WIDTH,
+    add_row,
+    clear_row,
+    load,
+    multiply,
+    multiply_add,
+    padded,
+    short_loops,
+    splat,
+    store,
+)
+
+FINE, INDEFINITE_NOISE, NO_VARIANCE, OVERFLOW, LOST_PRECISION = range(5)
+
+# The entries of `Mean.totals`.
+LOG_DETERMINANT, DETERMINANT, SQUARES, COUNT = range(4)
+
+
+class Stretch(NamedTuple):
+    """Some consecutive rows, with the model for them. Kernels write each row's entries into `matrices`."""
+
+    observations: Floats  # rows × channels
+    regressors: Floats  # rows × regressors
+    matrices: Floats  # (1 + parameters) × packed rows × lanes: the values, then their derivatives
+    places: Integers  # for each place that varies: its packed row, its lane, and its column in `varying`
+    varying: Floats  # rows × (1 + parameters, or 1 if no derivative varies) × entries
+    noise_varies: bool
+    moves_mean: Integers  # by parameter: whether anything but the noise depends on it
+
+
+class Mean(NamedTuple):
+    point: Floats  # 1 × (states + regressors + 1)
+    outputs: Floats  # 2 × lanes: as predicted, and what the observations add
+    innovations: Floats  # by channel, each independent of those before it: the paper's ē
+    totals: Floats
+
+
+class MeanSlopes(NamedTuple):
+    """Derivatives by each parameter, and the sums that are made of them."""
+
+    state: Floats  # parameters × states
+    outputs: Floats  # parameters × lanes
+    factor: Floats  # parameters × outputs × lanes: the paper's ∂Ū and ∂K̄
+    log_pivots: Floats  # channels × parameters
+    terms: Floats  # 2 × parameters: of this channel's innovation, and of this row's log-likelihood
+    gradient: Floats  # 1 × parameters
+    information: Floats
+    products: Floats  # of each row's gradient with itself
+
+
+def new_mean(states: int, channels: int, regressors: int) -> Mean:
+    point = np.ones((1, states + regressors + 1))
+    return Mean(point, np.zeros((2, padded(states + channels))), np.zeros(channels), np.zeros(4))
+
+
+def new_mean_slopes(states: int, channels: int, parameters: int) -> MeanSlopes:
+    outputs, lanes = states + channels, padded(parameters)
+    return MeanSlopes(
+        np.zeros((parameters, states)),
+        np.zeros((parameters, padded(outputs))),
+        np.zeros((parameters, outputs, padded(outputs))),
+        *(np.zeros((rows, lanes)) for rows in (channels, 2, 1, parameters, parameters)),
+    )
+
+
+@inlined
+def set_varying(stretch: Stretch, step: int) -> None:
+    short_loops()
+    places = stretch.places
+    for layer in range(stretch.varying.shape[1]):
+        for e in range(len(places)):
+            stretch.matrices[layer, places[e, 0], places[e, 1]] = stretch.varying[step, layer, places[e, 2]]
+
+
+@inlined
+def innovate(stretch: Stretch, step: int, states: int, array: ud.PreArray, mean: Mean) -> int:
+    """Predict the outputs, correct them by each observation, and add to the likelihood."""
+    point, outputs, totals, matrix = mean.point, mean.outputs, mean.totals, stretch.matrices[0]
+    constant = point.shape[1] - 1
+    for r in range(stretch.regressors.shape[1]):
+        point[0, states + r] = stretch.regressors[step, r]
+    for start in range(0, outputs.shape[1], WIDTH):
+        total = load(matrix, constant, start)
+        for k in range(constant):
+            total = multiply_add(point[0, k], load(matrix, k, start), total)
+        store(outputs, 0, start, total)
+        store(outputs, 1, start, splat(0.0))
+    for j in range(len(mean.innovations)):
+        observed = stretch.observations[step, j]
+        if math.isnan(observed):
+            mean.innovations[j] = 0.0
+            continue
+        # The large numbers cancel first, exactly. The order matters when the noise is near their rounding.
+        innovation = (observed - outputs[0, j]) - outputs[1, j]
+        mean.innovations[j] = innovation
+        add_row(innovation, array.factor, j, outputs, 1)
+        pivot = array.pivots[j]
+        if pivot == 0.0:
+            if array.pivot_spreads[j] == 0.0:
+                return NO_VARIANCE
+            totals[LOG_DETERMINANT] += 2.0 * math.log(array.pivot_spreads[j])
+        else:
+            totals[SQUARES] += innovation * innovation / pivot
+            # One logarithm serves for many pivots.
+            product = totals[DETERMINANT] * pivot
+            if not 1e-60 < product < 1e60:
+                totals[LOG_DETERMINANT] += math.log(product)
+                product = 1.0
+            totals[DETERMINANT] = product
+        totals[COUNT] += 1.0
+    return FINE if math.isfinite(totals[SQUARES] + totals[LOG_DETERMINANT]) else OVERFLOW
+
+
+@inlined
+def differentiate_mean(stretch: Stretch, step: int, array: ud.PreArray, mean: Mean, slopes: MeanSlopes) -> None:
+    """Lines 5, 20 and 22 of the paper's Algorithm 1b, and the row's share of the score."""
+    short_loops()
+    parameters, states = slopes.state.shape
+    channels, outputs, terms = len(mean.innovations), slopes.outputs, slopes.terms
+    multiply(parameters, states, slopes.state, stretch.matrices[0], outputs, False)
+    for a in range(parameters):
+        if stretch.moves_mean[a]:
+            multiply(1, mean.point.shape[1], mean.point, stretch.matrices[1 + a], outputs[a:], True)
+    clear_row(terms, 1)
+    for j in range(channels):
+        if math.isnan(stretch.observations[step, j]):
+            continue
+        innovation = mean.innovations[j]
+        for a in range(parameters):
+            terms[0, a] = -outputs[a, j]
+            add_row(terms[0, a], array.factor, j, outputs, a)
+            add_row(innovation, slopes.factor[a], j, outputs, a)
+        # ∂ ln L = −½ (∂D/D + 2 ē ∂ē/D − ē² ∂D/D²). The paper prints the middle term with the other sign.
+        precision = 1.0 / array.pivots[j] if array.pivots[j] > 0.0 else 0.0
+        add_row(0.5 * (innovation * innovation * precision - 1.0), slopes.log_pivots, j, terms, 1)
+        if precision > 0.0:
+            add_row(-innovation * precision, terms, 0, terms, 1)
+            for a in range(parameters):
+                add_row(0.5 * slopes.log_pivots[j, a], slopes.log_pivots, j, slopes.information, a)
+                add_row(precision * terms[0, a], terms, 0, slopes.information, a)
+    add_row(1.0, terms, 1, slopes.gradient, 0)
+    for a in range(parameters):
+        add_row(terms[1, a], terms, 1, slopes.products, a)
+        for i in range(states):
+            slopes.state[a, i] = outputs[a, channels + i]
+
+
+@inlined
+def move_on(states: int, mean: Mean) -> None:
+    short_loops()
+    channels = len(mean.innovations)
+    for i in range(states):
+        mean.point[0, i] = mean.outputs[0, channels + i] + mean.outputs[1, channels + i]
