@@ -7,6 +7,7 @@ subtract, multiply and divide with each other and with floats. No sum is reorder
 From Python, lanes are NumPy arrays. In a kernel nothing checks their bounds.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -28,6 +29,13 @@ Lanes = Floats
 def padded(size: int) -> int:
     """The least multiple of `WIDTH` that holds `size` entries."""
     return -(-size // WIDTH) * WIDTH
+
+
+def zeros(*shape: int) -> Floats:
+    """An array with its last axis padded. It is aligned, since lanes that straddle cache lines are slow."""
+    shape = (*shape[:-1], padded(shape[-1]))
+    room = np.zeros(math.prod(shape) + WIDTH)
+    return np.ndarray(shape, np.float64, room, -room.ctypes.data % (WIDTH * room.itemsize))
 
 
 def load(matrix: Floats, row: int, start: int) -> Lanes:
@@ -103,7 +111,10 @@ def _short_loops(context: Any, builder: Any, signature: Any, arguments: Any) -> 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     _short_loops(context, builder, signature, arguments)
     matrix = context.make_array(signature.args[0])(context, builder, arguments[0])
-    row_bytes = builder.mul(arguments[1], builder.extract_value(matrix.strides, 0))
+    stride = builder.extract_value(matrix.strides, 0)
+    if signature.args[0].layout == "C":  # the same stride, but a constant where the width is known
+        stride = builder.mul(builder.extract_value(matrix.shape, 1), stride.type(8))
+    row_bytes = builder.mul(arguments[1], stride)
     row = builder.gep(builder.bitcast(matrix.data, cgutils.voidptr_t), [row_bytes])
     entry = builder.gep(builder.bitcast(row, matrix.data.type), [arguments[2]])
     return builder.bitcast(entry, _VECTOR.as_pointer())

@@ -17,7 +17,18 @@ import numpy as np
 
 from estimation.core.arrays import Floats, Integers
 from estimation.core.compile import inlined
-from estimation.core.lanes import WIDTH, clear_row, from_lane, load, multiply_add, padded, short_loops, splat, store
+from estimation.core.lanes import (
+    WIDTH,
+    clear_row,
+    from_lane,
+    load,
+    multiply_add,
+    padded,
+    short_loops,
+    splat,
+    store,
+    zeros,
+)
 
 # Each is relative to the quantity's own terms, so none depends on the units.
 EMPTY_PIVOT = 1e-28  # a row that elimination has shrunk to its rounding error
@@ -42,14 +53,22 @@ def new_pre_array(columns: int, rows: int, riders: int = 0, tags: int = 0) -> Pr
     """After the rows come `riders`, which are regressed on them, or `tags`, which only record rotations."""
     width = padded(rows) + padded(riders)
     return PreArray(
-        np.zeros((columns, width + padded(tags))),
+        zeros(columns, width + padded(tags)),
         np.zeros(columns),
         np.zeros(columns),
-        np.zeros((rows, width)),
+        zeros(rows, width),
         np.zeros(rows),
         np.zeros(rows),
         np.zeros(rows, np.int64),
-        np.zeros((1, width)),
+        zeros(1, width),
+    )
+
+
+@inlined
+def has_widths(array: PreArray, entries: int, factor: int) -> bool:
+    """Code that is compiled under this test knows the widths, and loses its loops over them."""
+    return (
+        (array.entries.shape[1] == entries) & (array.factor.shape[1] == factor) & (array.explained.shape[1] == factor)
     )
 
 
@@ -79,7 +98,7 @@ def factorise(size: int, covariance: Floats, unit: Floats, pivots: Floats) -> bo
 def solve(columns: int, size: int, unit: Floats, matrix: Floats) -> None:
     """Replace the first `columns` of a matrix B by U⁻¹ B."""
     for j in range(size - 1):
-        for start in range((j + 1) & -WIDTH, matrix.shape[1], WIDTH):
+        for start in range(0 if matrix.shape[1] == WIDTH else (j + 1) & -WIDTH, matrix.shape[1], WIDTH):
             below = from_lane(load(unit, j, start), j + 1 - start)
             for c in range(columns):
                 store(matrix, c, start, multiply_add(-matrix[c, j], below, load(matrix, c, start)))
@@ -108,25 +127,27 @@ def skip(array: PreArray, row: int) -> None:
 def eliminate(array: PreArray, row: int, columns: int) -> None:
     """Make the later rows independent of this one, which is zero beyond its first `columns`."""
     entries, weights, factor, explained = array.entries, array.weights, array.factor, array.explained
-    first, width = row & -WIDTH, factor.shape[1]
-    for start in range(first, width, WIDTH):
-        total = splat(0.0)
-        for c in range(columns):
-            total = multiply_add(weights[c] * entries[c, row], load(entries, c, start), total)
-        store(factor, row, start, total)
-    pivot = factor[row, row]
+    # A loop of its own lets the division start before the products are ready.
+    pivot = 0.0
+    for c in range(columns):
+        pivot += weights[c] * entries[c, row] * entries[c, row]
     if pivot <= EMPTY_PIVOT * explained[0, row]:
         skip(array, row)
         return
     array.pivots[row] = pivot
-    for start in range(first, width, WIDTH):
-        products = load(factor, row, start)
-        gains = products / pivot
-        store(factor, row, start, from_lane(gains, row - start))
-        store(explained, 0, start, load(explained, 0, start) + gains * products)
-        gains = from_lane(gains, row + 1 - start)
-        for c in range(columns):
-            store(entries, c, start, multiply_add(-entries[c, row], gains, load(entries, c, start)))
+    width, scale = factor.shape[1], -1.0 / pivot
+    first = 0 if width == WIDTH else row & -WIDTH
+    if row + 1 < len(array.pivots) or first + WIDTH < width:
+        for start in range(first, width, WIDTH):
+            products = splat(0.0)
+            for c in range(columns):
+                products = multiply_add(weights[c] * entries[c, row], load(entries, c, start), products)
+            losses = from_lane(products, row + 1 - start) * scale
+            for c in range(columns):
+                store(entries, c, start, multiply_add(entries[c, row], losses, load(entries, c, start)))
+            store(factor, row, start, 0.0 - losses)
+            store(explained, 0, start, load(explained, 0, start) - losses * products)
+    factor[row, row] = 1.0
 
 
 @inlined

@@ -6,6 +6,8 @@ Filtering for Estimation of Econometric Model Structures". `Model` has the equat
 Observations are rows × channels, and NaN marks a gap in any one of them.
 """
 
+from estimation.statespace.efficiency import EfficiencyResult, fit_efficiency
+from estimation.statespace.fitting import Fit, fit
 from estimation.statespace.inference import (
     FilterResult,
     Forecast,
@@ -17,19 +19,28 @@ from estimation.statespace.inference import (
 )
 from estimation.statespace.likelihood import MatrixScore, log_likelihood, matrix_score, score
 from estimation.statespace.model import Model
+from estimation.statespace.parametric import ParametricModel, Unknown
 from estimation.statespace.passes import Score
 from estimation.statespace.simulation import Simulation, simulate
+from estimation.statespace.uncertainty import Estimate
 
 __all__ = [
+    "EfficiencyResult",
+    "Estimate",
     "FilterResult",
+    "Fit",
     "Forecast",
     "MatrixScore",
     "Model",
+    "ParametricModel",
     "Score",
     "Simulation",
     "SmootherResult",
     "States",
+    "Unknown",
     "filter_states",
+    "fit",
+    "fit_efficiency",
     "forecast",
     "log_likelihood",
     "matrix_score",

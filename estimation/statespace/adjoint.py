@@ -10,11 +10,9 @@ state a + P r and the sums with N. The sums of outer products are left to matrix
 
 from typing import NamedTuple
 
-import numpy as np
-
 from estimation.core.arrays import Floats
 from estimation.core.compile import inlined, kernel
-from estimation.core.lanes import add_row, clear_row, multiply, padded, short_loops
+from estimation.core.lanes import add_row, clear_row, multiply, short_loops, zeros
 from estimation.statespace.ud_filter import Record
 
 SETTLED = 1e-14
@@ -36,7 +34,7 @@ def new_adjoint(states: int, channels: int) -> Adjoint:
     outputs = states + channels
     square, wide, whole = (states, states), (states, outputs), (outputs, outputs)
     shapes = ((1, states), square, whole, square, wide, wide, square, whole, wide)
-    return Adjoint(*(np.zeros((rows, padded(columns))) for rows, columns in shapes))
+    return Adjoint(*(zeros(rows, columns) for rows, columns in shapes))
 
 
 @inlined

@@ -7,12 +7,10 @@ That subtraction is what loses precision when the innovations' covariance is nea
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from estimation.core import ud
 from estimation.core.arrays import Floats
 from estimation.core.compile import inlined, kernel
-from estimation.core.lanes import add_row, clear_row, multiply, padded, short_loops
+from estimation.core.lanes import add_row, clear_row, multiply, short_loops, zeros
 from estimation.statespace import steps
 from estimation.statespace.smoother import FILTERED, PREDICTED, Moments
 from estimation.statespace.steps import Mean, MeanSlopes, Stretch
@@ -32,9 +30,9 @@ class Covariances(NamedTuple):
 
 def new_covariances(state: Floats, channels: int) -> Covariances:
     layers, states, _ = state.shape
-    width = padded(states + channels)
-    joint = np.zeros((layers, states + channels, width))
-    return Covariances(state, joint, np.zeros((states, width)), np.zeros((states, width)))
+    outputs = states + channels
+    joint = zeros(layers, outputs, outputs)
+    return Covariances(state, joint, zeros(states, outputs), zeros(states, outputs))
 
 
 @inlined

@@ -17,7 +17,7 @@ import numpy as np
 from estimation.core import ud
 from estimation.core.arrays import Floats
 from estimation.core.compile import inlined, kernel
-from estimation.core.lanes import WIDTH, add_row, clear_row, load, multiply, padded, short_loops, store
+from estimation.core.lanes import WIDTH, add_row, clear_row, load, multiply, short_loops, splat, store, zeros
 from estimation.statespace import steps
 from estimation.statespace.steps import Stretch
 from estimation.statespace.ud_filter import Factors, Record, fill_array
@@ -45,24 +45,25 @@ class Hindsight(NamedTuple):
     shifts: Floats  # 2 × outputs: what they add to the prediction
     readout: Floats  # states × outputs: (Z U, U)
     images: Floats  # columns × outputs
+    weighted: Floats
     later_images: Floats  # states × outputs: the next row's, for the lag covariance
     spreads: Floats  # (kinds + 1) × (states + 1) × outputs: the covariances, and last the variances
 
 
 def new_hindsight(states: int, channels: int) -> Hindsight:
     outputs = states + channels
-    width = padded(outputs)
     return Hindsight(
         ud.new_pre_array(2 * states + outputs, states),
         np.eye(states),
         np.zeros((2, outputs)),
-        np.zeros((outputs, padded(states))),
-        np.zeros((2, padded(states))),
-        np.zeros((2, width)),
-        np.zeros((states, width)),
-        np.zeros((states + outputs, width)),
-        np.zeros((states, width)),
-        np.zeros((4, states + 1, width)),
+        zeros(outputs, states),
+        zeros(2, states),
+        zeros(2, outputs),
+        zeros(states, outputs),
+        zeros(states + outputs, outputs),
+        zeros(states + outputs, outputs),
+        zeros(states, outputs),
+        zeros(4, states + 1, outputs),
     )
 
 
@@ -75,15 +76,14 @@ def _describe(
     outputs = len(work.gains)
     multiply(columns, states, parts, work.readout, images, False)
     for start in range(0, images.shape[1], WIDTH):
-        total = load(images, 0, start) * load(images, 0, start) * weights[0]
-        for c in range(1, columns):
-            total = total + load(images, c, start) * load(images, c, start) * weights[c]
+        total = splat(0.0)
+        for c in range(columns):
+            image = load(images, c, start)
+            store(work.weighted, c, start, image * weights[c])
+            total = total + image * weights[c] * image
         store(result, states, start, total)
     if in_full:
-        for i in range(states):
-            clear_row(result, i)
-            for c in range(columns):
-                add_row(weights[c] * images[c, outputs - states + i], images, c, result, i)
+        multiply(states - 1, columns, images[:, outputs - states + 1 :].T, work.weighted, result[1:], False)
     for c in range(states):
         if spreads[c] > 0.0:
             for i in range(outputs):
@@ -173,9 +173,8 @@ def _write(step: int, record: Record, work: Hindsight, moments: Moments) -> None
                 moments.lag_covariances[step, i, j] = work.spreads[3, i, channels + j]
 
 
-@kernel
-def run(stretch: Stretch, record: Record, factors: Factors, work: Hindsight, moments: Moments) -> None:
-    """Fill the moments of a stretch, from its last row to its first. Smooths if they have room for that."""
+@inlined
+def _run(stretch: Stretch, record: Record, factors: Factors, work: Hindsight, moments: Moments) -> None:
     array, back, observations = factors.array, work.array, stretch.observations
     states, outputs, width = len(work.unit), len(work.gains), factors.noise_unit.shape[1]
     channels, noise_row = outputs - states, states + stretch.regressors.shape[1] + 1
@@ -211,7 +210,7 @@ def run(stretch: Stretch, record: Record, factors: Factors, work: Hindsight, mom
                     ud.eliminate(back, i, len(back.weights))
             is_steady = ud.adopt(back, 0, states, work.unit, not (is_new or is_diffuse))
             _describe(states, back.factor[:, :states], back.weights, back.spreads, work, SMOOTHED, in_full)
-            for c in range(states):
+            for c in range(states if len(moments.lag_covariances) else 0):
                 for start in range(0, width, WIDTH):
                     store(work.later_images, c, start, load(work.images, c, start))
 
@@ -223,3 +222,21 @@ def run(stretch: Stretch, record: Record, factors: Factors, work: Hindsight, mom
         for i in range(states):
             work.known[1, channels + i] = work.parts[1, i]
         _write(step, record, work, moments)
+
+
+@kernel
+def run(stretch: Stretch, record: Record, factors: Factors, work: Hindsight, moments: Moments) -> None:
+    """Fill the moments of a stretch, from its last row to its first. Smooths if they have room for that."""
+    short_loops()
+    # Small models get their own copy of the same code, compiled for rows of one lane group.
+    if (
+        ud.has_widths(factors.array, 2 * WIDTH, 2 * WIDTH)
+        and ud.has_widths(work.array, WIDTH, WIDTH)
+        and stretch.matrices.shape[2] == factors.noise_unit.shape[1] == work.spreads.shape[2] == WIDTH
+        and work.gains.shape[1] == work.parts.shape[1] == work.shifts.shape[1] == WIDTH
+        and work.readout.shape[1] == work.images.shape[1] == work.later_images.shape[1] == WIDTH
+        and work.weighted.shape[1] == WIDTH
+    ):
+        _run(stretch, record, factors, work, moments)
+        return
+    _run(stretch, record, factors, work, moments)

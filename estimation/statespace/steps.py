@@ -19,10 +19,10 @@ from estimation.core.lanes import (
     load,
     multiply,
     multiply_add,
-    padded,
     short_loops,
     splat,
     store,
+    zeros,
 )
 
 FINE, INDEFINITE_NOISE, NO_VARIANCE, OVERFLOW, LOST_PRECISION = range(5)
@@ -65,16 +65,16 @@ class MeanSlopes(NamedTuple):
 
 def new_mean(states: int, channels: int, regressors: int) -> Mean:
     point = np.ones((1, states + regressors + 1))
-    return Mean(point, np.zeros((2, padded(states + channels))), np.zeros(channels), np.zeros(4))
+    return Mean(point, zeros(2, states + channels), np.zeros(channels), np.zeros(4))
 
 
 def new_mean_slopes(states: int, channels: int, parameters: int) -> MeanSlopes:
-    outputs, lanes = states + channels, padded(parameters)
+    outputs = states + channels
     return MeanSlopes(
         np.zeros((parameters, states)),
-        np.zeros((parameters, padded(outputs))),
-        np.zeros((parameters, outputs, padded(outputs))),
-        *(np.zeros((rows, lanes)) for rows in (channels, 2, 1, parameters, parameters)),
+        zeros(parameters, outputs),
+        zeros(parameters, outputs, outputs),
+        *(zeros(rows, parameters) for rows in (channels, 2, 1, parameters, parameters)),
     )
 
 

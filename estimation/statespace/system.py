@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from estimation.core.arrays import Floats, Integers
 from estimation.core.errors import InputError
+from estimation.core.lanes import zeros
 from estimation.statespace.layout import AXES, COVARIANCES, FEEDBACKS, NOISES, Layout
 from estimation.statespace.model import Model, StartKind, as_numbers, check_name, check_symmetric, expand
 
@@ -40,12 +41,12 @@ def checked_series(
     observations: ArrayLike, regressors: ArrayLike | None, channels: int, columns: int, further_rows: int = 0
 ) -> Series:
     """`further_rows` of gaps are added to the observations. The regressors must cover them."""
-    values = _table("observations", observations, channels)
+    values = checked_table("observations", observations, channels)
     if further_rows:
-        values = _table("observations", np.vstack([values, np.full((further_rows, channels), np.nan)]), channels)
+        values = checked_table("observations", np.vstack([values, np.full((further_rows, channels), np.nan)]), channels)
     if not len(values):
         raise InputError("There are no observations.", "observations")
-    known = _table("regressors", np.zeros((len(values), 0)) if regressors is None else regressors, columns)
+    known = checked_table("regressors", np.zeros((len(values), 0)) if regressors is None else regressors, columns)
     if len(known) != len(values):
         raise InputError(f"regressors has {len(known):,} rows, and {len(values):,} are needed.", "regressors")
     if columns and np.isnan(known.sum()):
@@ -53,7 +54,7 @@ def checked_series(
     return Series(values, known)
 
 
-def _table(name: str, values: ArrayLike, columns: int) -> Floats:
+def checked_table(name: str, values: ArrayLike, columns: int) -> Floats:
     try:
         table = np.asarray(values).astype(np.float64, order="C", casting="same_kind", copy=False)
     except (TypeError, ValueError) as error:
@@ -82,7 +83,7 @@ def place_table(layout: Layout, entries: Sequence[Integers]) -> Integers:
 def pack(model: Model, rows: int, derivatives: Sequence[Mapping[str, ArrayLike]] = ()) -> System:
     layout = model.layout
     layers = [model.matrices, *(_checked_derivative(layout, derivative) for derivative in derivatives)]
-    flat = np.zeros((len(layers), 2 * layout.start_row * layout.width))
+    flat = zeros(len(layers), 2 * layout.start_row * layout.width)
     varies: dict[str, np.ndarray] = {}
     depth = 1
     for index, layer in enumerate(layers):

@@ -21,7 +21,7 @@ import numpy as np
 from estimation.core import ud
 from estimation.core.arrays import Floats, Integers
 from estimation.core.compile import inlined, kernel
-from estimation.core.lanes import WIDTH, add_row, clear_row, load, multiply, padded, short_loops, store
+from estimation.core.lanes import WIDTH, add_row, clear_row, load, multiply, short_loops, store, zeros
 from estimation.statespace import steps
 from estimation.statespace.steps import Mean, MeanSlopes, Stretch
 
@@ -57,15 +57,15 @@ class Record(NamedTuple):
 def new_factors(states: int, channels: int, riders: bool = False) -> Factors:
     outputs = states + channels
     array = ud.new_pre_array(states + outputs, outputs, states * riders, states * (not riders))
-    return Factors(array, np.eye(states), np.zeros((outputs, padded(outputs))))
+    return Factors(array, np.eye(states), zeros(outputs, outputs))
 
 
 def new_factor_slopes(states: int, channels: int, parameters: int) -> FactorSlopes:
     outputs = states + channels
     return FactorSlopes(
         np.zeros((parameters, states, states)),
-        np.zeros((parameters, outputs, padded(outputs))),
-        *(np.zeros((rows, padded(outputs))) for rows in (states, states + outputs, outputs, outputs)),
+        zeros(parameters, outputs, outputs),
+        *(zeros(rows, outputs) for rows in (states, states + outputs, outputs, outputs)),
     )
 
 
@@ -220,8 +220,8 @@ def _keep_row(step: int, array: ud.PreArray, mean: Mean, record: Record, slot: i
         record.predicted[step, channels + i] = mean.point[0, i]
 
 
-@kernel
-def run(
+@inlined
+def _run(
     stretch: Stretch,
     factors: Factors,
     mean: Mean,
@@ -231,10 +231,6 @@ def run(
     shortcut: bool,
     only_diffuse: bool,
 ) -> tuple[int, int]:
-    """Filter a stretch. Returns the number of rows done, and why it stopped if that was early.
-
-    With `shortcut`, the factors are left alone for as long as a step would not change them.
-    """
     short_loops()
     array, observations = factors.array, stretch.observations
     parameters, states = mean_slopes.state.shape
@@ -286,3 +282,31 @@ def run(
             _keep_row(step, array, mean, record, slot)
         steps.move_on(states, mean)
     return len(observations), steps.FINE
+
+
+@kernel
+def run(
+    stretch: Stretch,
+    factors: Factors,
+    mean: Mean,
+    slopes: FactorSlopes,
+    mean_slopes: MeanSlopes,
+    record: Record,
+    shortcut: bool,
+    only_diffuse: bool,
+) -> tuple[int, int]:
+    """Filter a stretch. Returns the number of rows done, and why it stopped if that was early.
+
+    With `shortcut`, the factors are left alone for as long as a step would not change them.
+    """
+    short_loops()
+    # Small models get their own copy of the same code, compiled for rows of one lane group.
+    if (
+        ud.has_widths(factors.array, 2 * WIDTH, WIDTH)
+        and stretch.matrices.shape[2] == factors.noise_unit.shape[1] == mean.outputs.shape[1] == WIDTH
+        and stretch.matrices.shape[2] == slopes.noise.shape[2] == mean_slopes.factor.shape[2] == WIDTH
+        and slopes.entries.shape[1] == slopes.halves.shape[1] == slopes.outputs.shape[1] == WIDTH
+        and slopes.turns.shape[1] == mean_slopes.outputs.shape[1] == WIDTH
+    ):
+        return _run(stretch, factors, mean, slopes, mean_slopes, record, shortcut, only_diffuse)
+    return _run(stretch, factors, mean, slopes, mean_slopes, record, shortcut, only_diffuse)

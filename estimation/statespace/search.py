@@ -1,0 +1,138 @@
+"""The climb to a peak of the likelihood, within bounds.
+
+Far from the peak the steps are Fisher scoring, so the parameters' units do not matter. Near it BFGS
+corrects the information towards the true curvature.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimation.core.arrays import Floats
+from estimation.core.errors import InputError, NumericalError
+from estimation.statespace.passes import Score
+
+# A "gain" is the gradient times the step: the squared distance to the peak, in standard errors.
+ARRIVED = 1e-10
+NEAR = 2.0
+MOST_EVALUATIONS = 400
+SCORING_STEPS = 12
+RIDGE = 1e-11
+# Rounding error may make a better point look this much less likely.
+MOST_NOISE = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Position:
+    point: Floats
+    score: Score
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`evaluate` raises InputError or NumericalError where the model is not valid."""
+
+    evaluate: Callable[[Floats], Score]
+    lower: Floats
+    upper: Floats
+    has_information: bool = True  # if not, `Score.information` is only a guess at the diagonal
+
+    def visit(self, point: Floats) -> Position | None:
+        point = np.minimum(np.maximum(point, self.lower), self.upper)
+        try:
+            return Position(point, self.evaluate(point))
+        except (InputError, NumericalError):
+            return None
+
+    def on_bounds(self, point: Floats) -> np.ndarray:
+        return np.asarray((point <= self.lower) | (point >= self.upper))
+
+    def step(self, here: Position, curvature: Floats, damping: float = 0.0) -> Floats:
+        """The peak of the quadratic model. A parameter that meets a bound stays there while the rest go on."""
+        diagonal = curvature.diagonal()
+        scale = np.sqrt(np.where(diagonal > 0, diagonal, np.inf))
+        matrix = curvature / scale / scale[:, None] + (RIDGE + damping) * np.eye(len(scale))
+        gradient = here.score.gradient / scale
+        step = np.linalg.solve(matrix, gradient)
+        moved = here.point + 1.12 * step / scale
+        if ((moved >= self.lower) & (moved <= self.upper)).all():
+            return np.asarray(step / scale)
+
+        # From over a standard error away, go only most of the way: the peak may be just short of the bound.
+        free = diagonal > 0
+        down, up = np.where(free, np.array([self.lower, self.upper]) - here.point, 1.0) * scale
+        least, most = np.where(down < -1, 0.9 * down, down), np.where(up > 1, 0.9 * up, up)
+        step = np.zeros(len(scale))
+        while free.any():
+            move = np.zeros(len(scale))
+            move[free] = np.linalg.solve(matrix[free][:, free], (gradient - matrix @ step)[free])
+            limits = np.where(move > 0, most, least)
+            shares = np.divide(limits - step, move, out=np.full(len(scale), np.inf), where=move != 0)
+            first = int(np.argmin(shares))
+            step += min(shares[first], 1.0) * move
+            if shares[first] >= 1:
+                break
+            # A little too far, so that clipping lands exactly on the bound.
+            step[first], free[first] = limits[first] * (1 + 1e-14), False
+        return np.asarray(step / scale)
+
+    def gain(self, here: Position) -> float:
+        return float(here.score.gradient @ self.step(here, here.score.information))
+
+
+def climb(problem: Problem, here: Position) -> Position:
+    curvature, damping, reach, steps = here.score.information, 0.0, 1.0, 0
+    for _ in range(MOST_EVALUATIONS):
+        step = reach * problem.step(here, curvature, damping)
+        gain = float(here.score.gradient @ step)
+        if gain < ARRIVED:
+            if reach < 1:
+                break
+            if not damping:
+                return here
+            damping = 0.0
+            continue
+        there, height = problem.visit(here.point + step), here.score.log_likelihood
+        if there is None or there.score.log_likelihood - height < 1e-4 * gain - 1e-13 * abs(height):
+            reach, damping = 0.4 * reach, min(max(10 * damping, 1e-4), 1.0)
+            if reach < 0.01:
+                curvature = here.score.information
+            continue
+        steps += 1
+        is_far = problem.has_information and gain > NEAR and steps < SCORING_STEPS
+        if is_far or (problem.has_information and gain > NEAR and steps % 3 == 0):
+            curvature = there.score.information
+        if not is_far:
+            curvature = _learn(curvature, there.point - here.point, here.score.gradient - there.score.gradient)
+        here, reach, damping = there, 1.0, damping / 10 if damping > 1e-6 else 0.0
+    return _follow_score(problem, here) if problem.has_information else here
+
+
+def _learn(curvature: Floats, step: Floats, change: Floats) -> Floats:
+    """The BFGS update, with Powell's damping to keep it positive definite."""
+    expected = curvature @ step
+    assumed, found = float(step @ expected), float(step @ change)
+    if not assumed > 0:
+        return curvature
+    if found < 0.2 * assumed:
+        share = 0.8 * assumed / (assumed - found)
+        change, found = share * change + (1 - share) * expected, 0.2 * assumed
+    return curvature + change[:, None] * (change / found) - expected[:, None] * (expected / assumed)
+
+
+def _follow_score(problem: Problem, here: Position) -> Position:
+    """Steps judged by the score alone. In an ill-conditioned model it has far less noise than the likelihood."""
+    floor, gain = here.score.log_likelihood - MOST_NOISE, problem.gain(here)
+    for _ in range(20):
+        step = problem.step(here, here.score.information)
+        for reach in (1.0, 0.5, 0.25, 0.75, 0.1):
+            there = problem.visit(here.point + reach * step)
+            if there and there.score.log_likelihood > floor and (left := problem.gain(there)) < 0.8 * gain:
+                here, gain = there, left
+                break
+        else:
+            break
+        if gain < ARRIVED:
+            break
+    return here

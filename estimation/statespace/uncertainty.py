@@ -1,0 +1,91 @@
+"""Whether a point is a peak, and how well it fixes each parameter."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimation.core.arrays import Floats
+from estimation.statespace.search import Position, Problem
+
+CONVERGED = 0.01  # the peak is within a tenth of a standard error
+FLAT = 1e-10  # an eigenvalue of the information, with its diagonal scaled to 1
+DIFFERENCE = 1e-3  # in standard errors
+
+ON_BOUND = "it is on a bound"
+NOT_IDENTIFIED = "the data do not identify it"
+NO_PEAK = "the likelihood has no peak here"
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`std_error` is from the curvature, and `robust_std_error` from the sandwich. Without them, `note` says why."""
+
+    value: float
+    std_error: float | None = None
+    robust_std_error: float | None = None
+    note: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Peak:
+    position: Position
+    converged: bool
+    covariance: Floats  # zero for a parameter with a note
+    robust_covariance: Floats
+    notes: Sequence[str | None]
+
+    def estimate(self, value: float, slopes: Floats, note: str | None) -> Estimate:
+        """Of a function of the parameters that has these derivatives."""
+        if note:
+            return Estimate(float(value), note=note)
+        errors = (float(np.sqrt(max(slopes @ c @ slopes, 0.0))) for c in (self.covariance, self.robust_covariance))
+        return Estimate(float(value), next(errors), next(errors))
+
+
+def assess(problem: Problem, here: Position, sizes: Floats) -> Peak:
+    """`sizes` are the parameters' usual magnitudes, or 0 where that is not known."""
+    score, on_bounds = here.score, problem.on_bounds(here.point)
+    diagonal = score.information.diagonal()
+    is_free = ~on_bounds & (diagonal > 0)
+    scale = np.sqrt(diagonal[is_free])
+    strengths, directions = np.linalg.eigh(score.information[is_free][:, is_free] / scale / scale[:, None])
+    is_flat, is_unknown = strengths < FLAT, ~is_free
+    is_unknown[is_free] = (directions[:, is_flat] ** 2).sum(axis=1) > 1e-4
+    # Along these axes the information is the identity.
+    axes = np.zeros((len(diagonal), int((~is_flat).sum())))
+    axes[is_free] = directions[:, ~is_flat] / np.sqrt(strengths[~is_flat]) / scale[:, None]
+
+    curvature = _curvature(problem, here, axes, sizes)
+    is_peak = bool((np.linalg.eigvalsh(curvature) > 0).all())
+    covariance = axes @ np.linalg.solve(curvature, axes.T) if is_peak else axes @ axes.T
+    inward = np.where(here.point <= problem.lower, score.gradient, -score.gradient) * (on_bounds & (diagonal > 0))
+    leaving = np.maximum(inward, 0.0) ** 2 / np.where(diagonal > 0, diagonal, 1.0)
+    converged = is_peak and score.gradient @ covariance @ score.gradient + leaving.sum() < CONVERGED
+    notes = [
+        ON_BOUND if is_bound else NOT_IDENTIFIED if unknown else None if is_peak else NO_PEAK
+        for is_bound, unknown in zip(on_bounds, is_unknown, strict=True)
+    ]
+    return Peak(here, bool(converged), covariance, covariance @ score.outer_products @ covariance, notes)
+
+
+def _curvature(problem: Problem, here: Position, axes: Floats, sizes: Floats) -> Floats:
+    """Minus the Hessian along the axes, by differences of the exact score.
+
+    Where rounding error or the edge of the valid models spoils those, the information stands in.
+    """
+    sizes = np.maximum(sizes, np.abs(here.point))
+    room = np.minimum(here.point - problem.lower, problem.upper - here.point)
+    room = np.minimum(0.5 * room, np.where(sizes > 0, DIFFERENCE * sizes, np.inf))
+    ahead, behind = np.zeros((2, axes.shape[1], axes.shape[1]))
+    for place, axis in enumerate(axes.T):
+        moves = axis != 0
+        length = max(min(DIFFERENCE, float((room[moves] / np.abs(axis[moves])).min())), 1e-300)
+        for target, signed in ((ahead, length), (behind, -length)):
+            if (there := problem.visit(here.point + signed * axis)) is None:
+                return np.eye(len(ahead))
+            target[place] = (here.score.gradient - there.score.gradient) @ axes / signed
+    curvature = 0.25 * (ahead + behind + ahead.T + behind.T)
+    scale = np.sqrt(np.maximum(np.abs(curvature.diagonal()), 1.0))
+    is_smooth = (np.abs(ahead - behind) < 0.1 * scale * scale[:, None]).all()
+    return curvature if is_smooth else np.eye(len(ahead))
