@@ -1,9 +1,10 @@
 """From a column as it was given to the series that is analysed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from estimation.analyses.selection import Selection, some_rows
 from estimation.core.arrays import Floats
@@ -76,6 +77,30 @@ def apply_transform(selection: Selection, role: str, transform: Transform) -> Tr
         selection = selection.take(np.flatnonzero(present)[1:])
         values = np.diff(values[present]) * (100 if transform == "log-returns" else 1)
     return Transformed(selection, values, transform)
+
+
+def transform_channels(selection: Selection, role: str, transform: Transform) -> Transformed:
+    """For a role with many columns, whose values come back as rows × channels. "auto" leaves them as they are.
+
+    Rows stay one step apart, so a change that touches a gap is a gap.
+    """
+    channels = []
+    for name in selection.inputs[role]:
+        alone = replace(selection, inputs={**selection.inputs, role: name})
+        channel = apply_transform(alone, role, "log" if transform in ("log", "log-returns") else "none")
+        selection = replace(channel.selection, inputs=selection.inputs)
+        channels.append(channel.values)
+    values = np.column_stack(channels)
+    if transform in ("difference", "log-returns"):
+        selection = selection.take(np.arange(1, len(values)))
+        values = np.diff(values, axis=0) * (100 if transform == "log-returns" else 1)
+    return Transformed(selection, values, "none" if transform == "auto" else transform)
+
+
+def in_long_runs(values: Floats, length: int) -> NDArray[np.bool_]:
+    """Which values are among `length` or more equal ones in a row."""
+    lengths = np.diff(np.flatnonzero(np.append(True, values[1:] != values[:-1])), append=len(values))
+    return np.repeat(lengths >= length, lengths)
 
 
 def _is_positive(values: Floats) -> bool:

@@ -19,6 +19,48 @@ class WhitenessTest:
     p_value: float
 
 
+@dataclass(frozen=True)
+class NormalityTest:
+    """A Jarque-Bera test. A small `p_value` says that the values are not Gaussian, which have kurtosis 3."""
+
+    skewness: float
+    kurtosis: float
+    statistic: float
+    p_value: float
+
+
+@dataclass(frozen=True)
+class VarianceTest:
+    """The mean square of the last third over that of the first. A small `p_value` says that they differ."""
+
+    ratio: float
+    p_value: float
+
+
+def jarque_bera(series: Floats) -> NormalityTest:
+    """Every figure is NaN for a series that does not vary."""
+    values = series[~np.isnan(series)]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        standard = (values - values.mean()) / values.std()
+    squares = standard * standard
+    skewness, kurtosis = float((squares * standard).mean()), float((squares * squares).mean())
+    statistic = len(values) / 6 * (skewness**2 + (kurtosis - 3) ** 2 / 4)
+    return NormalityTest(skewness, kurtosis, statistic, float(special.chdtrc(2, statistic)))
+
+
+def variance_change(series: Floats) -> VarianceTest:
+    """The two-sided F test of Durbin and Koopman, for a series with mean zero."""
+    squares = series[~np.isnan(series)] ** 2
+    third = round(len(squares) / 3)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        ratio = float(squares[-third:].sum() / squares[:third].sum())
+    return VarianceTest(ratio, 2 * float(min(special.fdtr(third, third, ratio), special.fdtrc(third, third, ratio))))
+
+
+def p_value_in_words(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
+
+
 def autocorrelation(series: Floats, lags: int) -> Floats:
     """The sample autocorrelation at lags 1 to `lags`. It is NaN for a series that does not vary."""
     deviations = np.nan_to_num(series - np.nanmean(series), copy=False)

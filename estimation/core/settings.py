@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 import pydantic
 from pydantic import BaseModel, ConfigDict, Field
@@ -30,16 +30,22 @@ def setting(
     methods: Iterable[str] | None = None,
     advanced: bool = False,
     section: str | None = None,
+    when: Mapping[str, Iterable[str]] | None = None,
+    editor: Mapping[str, Any] | None = None,
     **bounds: Any,
 ) -> Any:
     """Declare a setting. `labels` name its choices, and `methods` are the only ones that use it.
 
-    The form folds it away under `section`, or under "More settings" if it is `advanced`.
+    `when` names other settings, each with the only choices under which this one is used. The form folds
+    it away under `section`, or under "More settings" if it is `advanced`. `editor` describes a matrix
+    editor for it, as matrix-editor.js sets out.
     """
     extras: dict[str, Any] = {
         "x-unit": unit,
         "x-labels": labels and dict(labels),
         "x-methods": methods and list(methods),
+        "x-when": when and {name: list(choices) for name, choices in when.items()},
+        "x-editor": editor and dict(editor),
         "x-section": section or (advanced and MORE_SETTINGS),
     }
     given = {name: value for name, value in extras.items() if value}
@@ -54,23 +60,40 @@ def parse_settings(model: type[SettingsType], values: Mapping[str, Any], field: 
         problems: dict[str, str] = {}
         for detail in error.errors():
             name = str(detail["loc"][0]) if detail["loc"] else ""
-            if detail["type"] == "extra_forbidden":
+            inner = _inner_place(detail["loc"][1:]) if _holds_settings(model, name) else ""
+            if detail["type"] == "extra_forbidden" and inner:
+                message = "There is no such entry."
+            elif detail["type"] == "extra_forbidden":
                 message = f"There is no setting “{name}”. {suggest(name, model.model_fields)}"
             else:
                 message = detail["msg"].removeprefix("Value error, ").replace("Input should", "Must").rstrip(".") + "."
-            problems.setdefault(f"{field}.{name}" if name else field, message)
+            problems.setdefault(f"{field}.{name}" if name else field, f"{inner}: {message}" if inner else message)
         raise InputError.of(problems) from error
 
 
+def _holds_settings(model: type[Settings], name: str) -> bool:
+    annotation = model.model_fields[name].annotation if name in model.model_fields else None
+    return any(isinstance(kind, type) and issubclass(kind, Settings) for kind in (annotation, *get_args(annotation)))
+
+
+def _inner_place(path: Iterable[str | int]) -> str:
+    """Such as "parameters[2].lower", counting from 1."""
+    return "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path).removeprefix(".")
+
+
+def ruled_out_by(extras: Mapping[str, Any], values: Mapping[str, Any]) -> str | None:
+    """The setting whose choice leaves unused the one with these schema extras, if any does."""
+    conditions = ({"method": extras["x-methods"]} if "x-methods" in extras else {}) | extras.get("x-when", {})
+    return next((name for name, choices in conditions.items() if values.get(name) not in choices), None)
+
+
 def unused_settings(settings: Settings) -> list[str]:
-    """A warning for each setting that was changed although the chosen method does not use it."""
-    method = getattr(settings, "method", None)
-    warnings = []
+    """A warning for each setting that was changed although the chosen method or model does not use it."""
+    values, warnings = dict(settings), []
     for name, field in type(settings).model_fields.items():
         extras = field.json_schema_extra
-        methods = extras.get("x-methods") if isinstance(extras, dict) else None
-        if isinstance(methods, list) and method not in methods and getattr(settings, name) != field.default:
-            warnings.append(f"The setting {name} has no effect on the method {method}.")
+        if isinstance(extras, dict) and (other := ruled_out_by(extras, values)) and values[name] != field.default:
+            warnings.append(f"The setting {name} has no effect on the {other} {values.get(other)}.")
     return warnings
 
 

@@ -34,7 +34,7 @@ NO_VARIANCES = np.zeros(0)
 
 @dataclass(frozen=True, eq=False)
 class EfficiencyResult:
-    """Arrays have a row for each return. The states are the intercept and the slope."""
+    """Arrays have a row for each return but the first. The states are the intercept and the slope."""
 
     fit: Fit
     filtered: States
@@ -52,18 +52,21 @@ def fit_efficiency(
 ) -> EfficiencyResult:
     """Fit by maximum likelihood, with the analytic UD score. The returns may have no gaps.
 
-    h starts at the returns' variance, and the return before the first is zero. The coefficients start at
-    zero with these standard deviations. The intercept's is that of the returns unless it is given.
+    The first return serves only to predict the second, for which h is the returns' variance. The
+    coefficients start at zero with these standard deviations. The intercept's is by default the power of
+    ten nearest to that of the returns: 1 for daily returns in percent.
     """
     values = checked_table("returns", returns, 1)[:, 0]
     if np.isnan(values).any():
         raise InputError(f"returns has a gap in row {np.argmax(np.isnan(values)) + 1}.", "returns")
     if len(values) < LEAST_RETURNS or not (unit := float(values.std())) > 1e-50:
         raise InputError(f"{LEAST_RETURNS} or more returns are needed, and they must vary.", "returns")
-    spreads = np.array([unit if intercept_spread is None else intercept_spread, slope_spread], np.float64)
+    if intercept_spread is None:
+        intercept_spread = 10.0 ** round(math.log10(unit))
+    spreads = np.array([intercept_spread, slope_spread], np.float64)
     if not ((spreads > 0) & np.isfinite(spreads)).all():
         raise InputError("The coefficients' first spreads must be positive.", "spread")
-    lagged, passes = np.append(0.0, values), Passes(portion(progress, 0.0, 0.9))
+    lagged, values, passes = values.copy(), values[1:], Passes(portion(progress, 0.0, 0.9))
     first_state = np.array([unit**2, 0.0, 0.0, spreads[0] ** 2, 0.0, spreads[1] ** 2])
 
     def evaluate(point: Floats) -> Score:

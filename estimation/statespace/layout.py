@@ -48,28 +48,28 @@ class Layout:
     regressors: int
     is_pairwise: bool
 
-    @property
+    @functools.cached_property
     def all_states(self) -> int:
         return self.states + self.channels * self.is_pairwise
 
-    @property
+    @functools.cached_property
     def outputs(self) -> int:
         return self.channels + self.all_states
 
-    @property
+    @functools.cached_property
     def width(self) -> int:
         return padded(self.outputs)
 
-    @property
+    @functools.cached_property
     def noise_row(self) -> int:
         return self.all_states + self.regressors + 1
 
-    @property
+    @functools.cached_property
     def start_row(self) -> int:
         return self.noise_row + self.outputs
 
     def shape(self, name: str) -> tuple[int, ...]:
-        return tuple(getattr(self, axis) for axis in AXES[name])
+        return tuple([getattr(self, axis) for axis in AXES[name]])
 
     def check_shape(self, name: str, shape: tuple[int, ...]) -> None:
         if shape != self.shape(name):

@@ -91,7 +91,7 @@ def expand(layout: Layout, name: str, array: Floats) -> Floats:
     if array.ndim == 0 and len(shape) == 1:
         return np.full(shape, array)
     if array.ndim == 0 and (shape[0] == shape[1] or array == 0):
-        return np.asarray(array * np.eye(shape[0], shape[1]))
+        return np.asarray(array * np.eye(shape[0], shape[1])) if shape != (1, 1) else array.reshape(shape)
     if array.ndim == 1 and shape == (1, len(array)):
         return array[None]
     varies = array.ndim == len(shape) + 1 and name not in STARTS
@@ -126,7 +126,7 @@ def check_symmetric(name: str, matrix: Floats) -> None:
 
 def _check_covariances(model: Model) -> None:
     for name in COVARIANCES:
-        if name in model.matrices:
+        if name in model.matrices and not (model[name].size == 1 and model[name].item() >= 0):
             check_symmetric(name, model[name])
             if (where := _where_indefinite(model[name])) is not None:
                 raise InputError(f"{name} is not positive semidefinite{where}, so it is no covariance.", name)

@@ -1,6 +1,7 @@
 """A model whose entries are expressions in unknown parameters and in the regressors."""
 
 import math
+import sys
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -44,6 +45,8 @@ class Entry:
         return InputError(f"{_place(self.matrix, self.index)} {problem}", self.matrix)
 
     def evaluate(self, values: Mapping[str, Value], by: Container[str] = ()) -> tuple[Value, Slopes]:
+        if self.names and not self.expression.operands:
+            return self.expression.evaluate(values, by)
         with np.errstate(all="ignore"):
             value, slopes = self.expression.evaluate(values, by)
             total = value + sum(slopes.values())
@@ -131,10 +134,13 @@ class ParametricModel:
         # Expanding the cells' numbers says which cell, if any, each entry takes.
         numbers = expand(self.layout, name, np.arange(1.0, cells.size + 1).reshape(cells.shape)).astype(int)
         constants = self.constants[name] = np.zeros(numbers.shape)
-        for index in map(tuple, np.argwhere(numbers).tolist()):
-            cell = cells.flat[numbers[index] - 1]
+        for index, number in np.ndenumerate(numbers):
+            cell = cells.flat[number - 1] if number else 0
+            if not isinstance(cell, str) and abs(cell) <= sys.float_info.max:
+                constants[index] = cell
+                continue
             try:
-                expression = parse(cell) if isinstance(cell, str) else Expression(float(cell))
+                expression = parse(cell) if isinstance(cell, str) else Expression(math.nan)
             except InputError as error:
                 raise InputError(f"{_place(name, index)}: {error}", name) from error
             entry = Entry(name, index, expression, frozenset(expression.names()))
@@ -143,7 +149,7 @@ class ParametricModel:
                 raise entry.refusal(f"uses “{unknown[0]}”, which is no parameter or regressor. {hint}")
             if entry.names:
                 self.entries.append(entry)
-            elif expression.head != 0:
+            else:
                 constants[index] = entry.evaluate({})[0]
 
     def _check_symmetry(self) -> None:
@@ -177,7 +183,7 @@ class Packer:
         self.constants = np.zeros(self.flat.shape[1])
         for name, matrix in model.constants.items():
             self.constants[layout.places(name)] = matrix
-        self.places = {entry: layout.places(entry.matrix)[(slice(None), *entry.index)] for entry in model.entries}
+        self.places = {e: layout.places(e.matrix)[(slice(None), *e.index)].tolist() for e in model.entries}
         self.varying = [e for e in model.entries if e.names & self.columns.keys() and e.matrix not in STARTS]
         self.place_table = place_table(layout, [self.places[entry] for entry in self.varying])
         self.slopes_vary = any(entry.names & self.layers.keys() for entry in self.varying)
@@ -191,9 +197,11 @@ class Packer:
         flat = self.flat[: 1 + len(layers)]
         flat[0] = self.constants
         for entry, places in self.places.items():
-            flat[0, places], slopes = entry.evaluate(values, layers)
-            for name, slope in slopes.items():
-                flat[layers[name], places] = slope
+            value, slopes = entry.evaluate(values, layers)
+            for place in places:
+                flat[0, place] = value
+                for name, slope in slopes.items():
+                    flat[layers[name], place] = slope
 
         def varying(first: int, last: int) -> Floats:
             table = np.zeros((last - first, len(flat) if self.slopes_vary else 1, len(self.varying)))

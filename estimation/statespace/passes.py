@@ -84,25 +84,31 @@ class Pass:
         self.longest = min(LONGEST_STRETCH, 1 + int(STRETCH_WORK / step_work(layout, parameters)))
         self.gap = np.full((1, channels), np.nan)
         self.gap.flags.writeable = False
+        self.identity, self.no_totals = np.eye(states), np.array([0.0, 1.0, 0.0, 0.0])
         self.row = 0
 
     def begin(self, system: System) -> None:
         self.system, self.row = system, 0
         self.noise_varies = bool(len(system.places)) and bool((system.places[:, 0] >= self.layout.noise_row).any())
-        regressors = self.series.regressors[:1]
-        first = Stretch(
-            self.gap, regressors, opening(system, regressors), NO_PLACES, nothing_varies(0, 1), False, system.moves_mean
-        )
+        layout, array, slopes = self.layout, self.factors.array, self.slopes
         # A pass that failed may have left anything here.
-        array, slopes = self.factors.array, self.slopes
-        for carried in (array.weights, array.spreads, self.factor_slopes.state, self.mean.point, *slopes):
+        for carried in (array.weights, array.spreads, self.factor_slopes.state, *slopes):
             carried.fill(0.0)
-        self.factors.unit[:] = np.eye(self.layout.all_states)
-        self.mean.point[0, -1] = 1.0
-        self.mean.totals[:] = (0.0, 1.0, 0.0, 0.0)
-        self._run_ud(first, NO_RECORD, only_diffuse=False)
+        self.factors.unit[:] = self.identity
+        self.mean.totals[:] = self.no_totals
+        if set(system.start) == {"diffuse"} and not layout.is_pairwise:
+            means = system.matrices[0, layout.start_row + layout.noise_row - 1]
+            self.mean.point[0, : layout.states] = means[layout.channels : layout.outputs]
+            array.spreads[: layout.states] = 1.0
+            return
+        # One step with no observation factorises the start's covariance, and differentiates the factors.
+        self.mean.point[0, :-1] = 0.0
+        regressors = self.series.regressors[:1]
+        first = opening(system, regressors)
+        stretch = Stretch(self.gap, regressors, first, NO_PLACES, nothing_varies(0, 1), False, system.moves_mean)
+        self._run_ud(stretch, NO_RECORD, only_diffuse=False)
         self.row = 0
-        array.spreads[: self.layout.all_states] = kind_mask(system, "diffuse")
+        array.spreads[: layout.all_states] = kind_mask(system, "diffuse")
 
     @property
     def is_diffuse(self) -> bool:
@@ -169,14 +175,14 @@ class Pass:
         if method == "conventional":
             self.forward_conventional(progress)
         parameters, slopes = len(self.slopes.state), self.slopes
-        sums = [total[:, :parameters].copy() for total in (slopes.gradient, slopes.information, slopes.products)]
-        if not math.isfinite(sums[1].sum() + sums[2].sum()):
+        sums = np.concatenate([slopes.gradient, slopes.information, slopes.products])[:, :parameters]
+        if not math.isfinite(sums.sum()):
             raise NumericalError("the score overflowed")
-        return Score(self.log_likelihood, sums[0][0], sums[1], sums[2])
+        return Score(self.log_likelihood, sums[0], sums[1 : 1 + parameters], sums[1 + parameters :])
 
     @property
     def log_likelihood(self) -> float:
-        log_determinant, determinant, squares, count = map(float, self.mean.totals)
+        log_determinant, determinant, squares, count = self.mean.totals.tolist()
         return -0.5 * (count * math.log(2 * math.pi) + log_determinant + math.log(determinant) + squares)
 
     def _stretches(self, end: int, progress: Progress) -> Iterator[Stretch]:

@@ -11,10 +11,11 @@ import numpy as np
 
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError, NumericalError
+from estimation.statespace.bounded_step import bounded_step
 from estimation.statespace.passes import Score
 
 # A "gain" is the gradient times the step: the squared distance to the peak, in standard errors.
-ARRIVED = 1e-10
+ARRIVED = 1e-9
 NEAR = 2.0
 MOST_EVALUATIONS = 400
 SCORING_STEPS = 12
@@ -49,33 +50,11 @@ class Problem:
         return np.asarray((point <= self.lower) | (point >= self.upper))
 
     def step(self, here: Position, curvature: Floats, damping: float = 0.0) -> Floats:
-        """The peak of the quadratic model. A parameter that meets a bound stays there while the rest go on."""
-        diagonal = curvature.diagonal()
-        scale = np.sqrt(np.where(diagonal > 0, diagonal, np.inf))
-        matrix = curvature / scale / scale[:, None] + (RIDGE + damping) * np.eye(len(scale))
-        gradient = here.score.gradient / scale
-        step = np.linalg.solve(matrix, gradient)
-        moved = here.point + 1.12 * step / scale
-        if ((moved >= self.lower) & (moved <= self.upper)).all():
-            return np.asarray(step / scale)
-
-        # From over a standard error away, go only most of the way: the peak may be just short of the bound.
-        free = diagonal > 0
-        down, up = np.where(free, np.array([self.lower, self.upper]) - here.point, 1.0) * scale
-        least, most = np.where(down < -1, 0.9 * down, down), np.where(up > 1, 0.9 * up, up)
-        step = np.zeros(len(scale))
-        while free.any():
-            move = np.zeros(len(scale))
-            move[free] = np.linalg.solve(matrix[free][:, free], (gradient - matrix @ step)[free])
-            limits = np.where(move > 0, most, least)
-            shares = np.divide(limits - step, move, out=np.full(len(scale), np.inf), where=move != 0)
-            first = int(np.argmin(shares))
-            step += min(shares[first], 1.0) * move
-            if shares[first] >= 1:
-                break
-            # A little too far, so that clipping lands exactly on the bound.
-            step[first], free[first] = limits[first] * (1 + 1e-14), False
-        return np.asarray(step / scale)
+        """To the peak of the quadratic model."""
+        step = np.empty(len(here.point))
+        curvature, gradient = np.ascontiguousarray(curvature), np.ascontiguousarray(here.score.gradient)
+        bounded_step(curvature, gradient, self.lower - here.point, self.upper - here.point, RIDGE + damping, step)
+        return step
 
     def gain(self, here: Position) -> float:
         return float(here.score.gradient @ self.step(here, here.score.information))

@@ -1,6 +1,6 @@
 """A model and its derivatives, packed for the kernels, and the data that goes with it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,7 +74,7 @@ def nothing_varies(first: int, last: int) -> Floats:
     return np.zeros((0, 0, 0))
 
 
-def place_table(layout: Layout, entries: Sequence[Integers]) -> Integers:
+def place_table(layout: Layout, entries: Sequence[Iterable[int]]) -> Integers:
     """`Stretch.places`, from the flat places of each entry that varies."""
     table = [(*divmod(int(place), layout.width), column) for column, places in enumerate(entries) for place in places]
     return np.array(table, np.int64) if table else NO_PLACES

@@ -78,9 +78,8 @@ def _curvature(problem: Problem, here: Position, axes: Floats, sizes: Floats) ->
     room = np.minimum(here.point - problem.lower, problem.upper - here.point)
     room = np.minimum(0.5 * room, np.where(sizes > 0, DIFFERENCE * sizes, np.inf))
     ahead, behind = np.zeros((2, axes.shape[1], axes.shape[1]))
-    for place, axis in enumerate(axes.T):
-        moves = axis != 0
-        length = max(min(DIFFERENCE, float((room[moves] / np.abs(axis[moves])).min())), 1e-300)
+    lengths = 1.0 / (np.abs(axes) / np.where(room > 0, room, np.inf)[:, None]).max(axis=0, initial=1 / DIFFERENCE)
+    for place, (axis, length) in enumerate(zip(axes.T, lengths, strict=True)):
         for target, signed in ((ahead, length), (behind, -length)):
             if (there := problem.visit(here.point + signed * axis)) is None:
                 return np.eye(len(ahead))

@@ -1,0 +1,49 @@
+"""Simulated markets whose slope is known."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from estimation.analyses.declaration import Scenario
+from estimation.core.settings import Settings, setting
+from estimation.data import Dataset
+from estimation.statespace.efficiency import LEAST_RETURNS
+
+OMEGA, ALPHA, BETA, DELTA, INTERCEPT = 0.03, 0.08, 0.89, 0.02, 0.01
+
+
+def _slope(default: float, when: str) -> Any:
+    return setting(default, f"Slope {when}", "The weight of the last return. 0 is efficient.", ge=-0.9, le=0.9)
+
+
+class MaturingMarketSettings(Settings):
+    length: int = setting(2_500, "Length", "How much to simulate.", unit="trading days", ge=LEAST_RETURNS, le=200_000)
+    first_slope: float = _slope(0.35, "at first")
+    last_slope: float = _slope(0.0, "from halfway")
+
+
+def _simulate(settings: MaturingMarketSettings, seed: int) -> Dataset:
+    days = np.arange(settings.length)
+    slopes = np.interp(days / settings.length, [0.25, 0.5], [settings.first_slope, settings.last_slope])
+    shocks = np.random.default_rng(seed).standard_normal(settings.length)
+    returns, variances = np.empty((2, settings.length))
+    last, variance = 0.0, OMEGA / (1 - ALPHA - BETA)
+    for day, (slope, shock) in enumerate(zip(slopes.tolist(), shocks.tolist(), strict=True)):
+        error = math.sqrt(variance) * shock
+        last = INTERCEPT + slope * last + DELTA * variance + error
+        returns[day], variances[day] = last, variance
+        variance = OMEGA + ALPHA * error**2 + BETA * variance
+    dates = np.busday_offset("2000-01-03", days)
+    return Dataset.from_columns({"date": dates, "return": returns, "true_slope": slopes, "true_variance": variances})
+
+
+SCENARIOS = (
+    Scenario(
+        "maturing-market",
+        "A market that matures",
+        "Ten years of daily returns. At first each one helps to predict the next, and by halfway it no longer does.",
+        MaturingMarketSettings,
+        _simulate,
+    ),
+)

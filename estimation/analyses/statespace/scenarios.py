@@ -1,0 +1,148 @@
+"""The Nile, and series drawn from the models that their suggested settings then fit."""
+
+from collections.abc import Mapping
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+from estimation import statespace
+from estimation.analyses.declaration import Scenario
+from estimation.analyses.statespace import ready
+from estimation.analyses.statespace.matrices import StateSpaceMatrices, diagonal
+from estimation.core.arrays import Floats
+from estimation.core.settings import Settings, setting
+from estimation.data import Dataset, read
+
+MOST_ROWS = 200_000
+
+EXAMPLE_1: ready.Recipe = {
+    "states": [{"name": f"state{place}", "start": "known"} for place in range(1, 5)],
+    "parameters": [{"name": "theta", "start": 1, "lower": 0}],
+    "transition": [[1, 1, 0.5, 0.5], [0, 1, 1, 1], [0, 0, 1, 0], [0, 0, 0, 0.606]],
+    "observation": [[1, 1, 1, 1], [1, 1, 1, "1 + delta"]],
+    "state_noise": diagonal([0, 0, 0, 0.0063]),
+    "observation_noise": diagonal(["(theta * delta)^2"] * 2),
+    "start_covariance": diagonal(["theta^2"] * 4),
+}
+
+MIMO: ready.Recipe = {
+    "states": [{"name": name, "start": "stationary"} for name in ("slow", "fast")],
+    "parameters": [
+        *({"name": name, "lower": -1, "upper": 1} for name in ("slow_pole", "fast_pole", "correlation")),
+        *({"name": name} for name in ("coupling", "slow_gain", "fast_gain", "direct_gain")),
+        *({"name": name, "lower": 0} for name in ("process_variance", "sensor_variance")),
+    ],
+    "transition": [["slow_pole", "coupling"], [0, "fast_pole"]],
+    "observation": [[1, 0], [1, 1]],
+    "state_noise": diagonal(["process_variance"] * 2),
+    "observation_noise": diagonal(["sensor_variance"] * 2),
+    "cross_covariance": diagonal(["correlation * sqrt(process_variance * sensor_variance)"] * 2),
+    "state_regression": diagonal(["slow_gain", "fast_gain"]),
+    "observation_regression": [[0, 0], ["direct_gain", 0]],
+}
+MIMO_VALUES = {
+    **{"slow_pole": 0.9, "fast_pole": 0.4, "coupling": 0.3, "slow_gain": 0.5, "fast_gain": 1.0, "direct_gain": 0.8},
+    **{"process_variance": 0.3, "sensor_variance": 0.5},
+}
+PAIRWISE_VALUES = {
+    **{"mean_1": 10.0, "mean_2": 5.0, "persistence": 0.8, "loading_2": -0.8, "feedback_2": 0.1},
+    **{"lag_1_1": 0.3, "lag_1_2": 0.0, "lag_2_1": 0.2, "lag_2_2": -0.3},
+    **{"hidden_variance": 1.0, "observation_1_variance": 0.5, "observation_2_variance": 0.5},
+}
+
+
+def _length(default: int, most: int = MOST_ROWS) -> Any:
+    return setting(default, "Length", "How much to simulate.", unit="rows", ge=30, le=most)
+
+
+class IllConditionedSettings(Settings):
+    delta: float = setting(
+        1e-8, "Delta", "The smaller it is, the more alike and the more exact the two sensors.", ge=1e-14, le=10
+    )
+    theta: float = setting(3, "Theta", "The parameter that is to be estimated.", ge=0.01, le=100)
+    length: int = _length(100, most=10_000)
+
+
+class PairwiseMarkovSettings(Settings):
+    length: int = _length(1_000)
+    feedback: float = setting(-0.3, "Feedback", "Of the first channel on the hidden state.", ge=-0.6, le=0.1)
+
+
+class CorrelatedMimoSettings(Settings):
+    length: int = _length(500)
+    correlation: float = setting(0.6, "Correlation", "Of each state's noise with its sensor's.", ge=-1, le=1)
+
+
+def _draw(
+    recipe: ready.Recipe, values: Mapping[str, float], regressors: Mapping[str, Floats], rows: int, seed: int
+) -> dict[str, Floats]:
+    matrices = StateSpaceMatrices.model_validate(recipe)
+    inputs = np.column_stack([np.zeros((rows, 0)), *regressors.values()])
+    run = statespace.simulate(matrices.build(2, list(regressors)).at(values, inputs), rows, inputs, seed=seed)
+    return {
+        **{f"y{place + 1}": channel for place, channel in enumerate(run.observations.T)},
+        **regressors,
+        **{f"true_{state.name}": path for state, path in zip(matrices.states, run.states.T, strict=True)},
+        **{f"true_{name}": np.full(rows, float(value)) for name, value in values.items()},
+    }
+
+
+def _example_1(settings: IllConditionedSettings, seed: int) -> Dataset:
+    """As in the paper, the start is at step 0 and the first measurement at step 1."""
+    rows = settings.length + 1
+    columns = _draw(EXAMPLE_1, {"theta": settings.theta}, {"delta": np.full(rows, settings.delta)}, rows, seed)
+    columns["y1"][0] = columns["y2"][0] = np.nan
+    return Dataset.from_columns(columns)
+
+
+def _pairwise(settings: PairwiseMarkovSettings, seed: int) -> Dataset:
+    values = PAIRWISE_VALUES | {"feedback_1": settings.feedback}
+    return Dataset.from_columns(_draw(ready.pairwise(2), values, {}, settings.length, seed))
+
+
+def _mimo(settings: CorrelatedMimoSettings, seed: int) -> Dataset:
+    steps = np.arange(settings.length)
+    inputs = {"x1": np.where(steps // 40 % 2, -1.0, 1.0), "x2": np.sin(2 * np.pi * steps / 17)}
+    values = MIMO_VALUES | {"correlation": settings.correlation}
+    return Dataset.from_columns(_draw(MIMO, values, inputs, settings.length, seed))
+
+
+def _nile(settings: Settings, seed: int) -> Dataset:
+    return read(resources.files(__package__).joinpath("nile.csv").read_bytes())
+
+
+SCENARIOS = (
+    Scenario(
+        "nile",
+        "The Nile at Aswan",
+        "The river's yearly flow from 1871 to 1970, in 10⁸ m³. A local level finds the drop around 1899.",
+        Settings,
+        _nile,
+        credit="G. W. Cobb (1978), The Problem of the Nile, Biometrika 65(2), by way of statsmodels. Public domain.",
+    ),
+    Scenario(
+        "ill-conditioned",
+        "Two sensors almost alike",
+        "The paper's Example 1. As delta shrinks the conventional filter breaks down, and the UD filter does not.",
+        IllConditionedSettings,
+        _example_1,
+        suggested={"model": "custom", "matrices": EXAMPLE_1},
+    ),
+    Scenario(
+        "pairwise-markov",
+        "A pairwise Markov model",
+        "Two channels and a hidden state, where the last observations feed back into both.",
+        PairwiseMarkovSettings,
+        _pairwise,
+        suggested={"model": "pairwise"},
+    ),
+    Scenario(
+        "correlated-mimo",
+        "Two inputs, two outputs",
+        "A driven system whose process and sensor noises are correlated, fitted as custom matrices.",
+        CorrelatedMimoSettings,
+        _mimo,
+        suggested={"model": "custom", "matrices": MIMO},
+    ),
+)
