@@ -1,5 +1,7 @@
 """Forms that are generated from a declaration's settings."""
 
+import json
+import re
 from collections.abc import Container, Mapping
 from typing import Any
 
@@ -13,6 +15,25 @@ from estimation.core.settings import MOST_SEED, Settings
 class Renderer(TemplatesSetting):
     form_template_name = "forms/form.html"
     field_template_name = "forms/field.html"
+
+
+class NamedNumbersField(forms.CharField):
+    """A mapping from names to numbers, written as `a = 1, b = 2.5`."""
+
+    def prepare_value(self, value: Any) -> Any:
+        return ", ".join(f"{name} = {number}" for name, number in value.items()) if isinstance(value, dict) else value
+
+    def clean(self, value: Any) -> dict[str, float] | None:
+        numbers: dict[str, float] = {}
+        for pair in filter(str.strip, re.split(r"[,;]", super().clean(self.prepare_value(value)))):
+            name, _, number = (part.strip() for part in pair.partition("="))
+            if name in numbers:
+                raise forms.ValidationError(f"“{name}” is given twice.")
+            try:
+                numbers[name] = float(number.replace("−", "-"))
+            except ValueError as error:
+                raise forms.ValidationError(f"Write “{pair.strip()}” as a name, = and a number.") from error
+        return numbers or None
 
 
 class DeclaredForm(forms.Form):
@@ -99,8 +120,13 @@ def _field_for(schema: dict[str, Any]) -> forms.Field:
         field = forms.FloatField(**common)
     elif value.get("type") == "string":
         field = forms.CharField(**common)
+    elif value.get("additionalProperties") == {"type": "number"}:
+        field = NamedNumbersField(widget=forms.TextInput({"placeholder": "name = value, …"}), **common)
     else:
         field = forms.JSONField(widget=forms.Textarea({"rows": 3}), **common)
     if methods := schema.get("x-methods"):
         field.widget.attrs["data-methods"] = " ".join(methods)
+    for extra in ("when", "editor"):
+        if f"x-{extra}" in schema:
+            field.widget.attrs[f"data-{extra}"] = json.dumps(schema[f"x-{extra}"])
     return field
