@@ -115,7 +115,7 @@ def checked_starts(
         raise InputError("Every observation is missing.", "observations")
     guesses = [first_guess(model, series, {**start, **fixed}) for start in starts or [{}]]
     is_varying = any(np.ndim(value) for value in model.regressor_values(series.regressors).values())
-    length = 1 + 2**19 // model.layout.outputs**2
+    length = 1 + 2**17 // model.layout.outputs**2
     for first in range(0, len(series) if is_varying else 1, length):
         model.at(guesses[0], series.regressors[first : first + length])
     if "stationary" in model.start:
@@ -125,6 +125,7 @@ def checked_starts(
     return guesses
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a trial point may overflow, and is then turned down
 def find_peak(problem: Problem, exact: Problem, points: Sequence[Floats]) -> Peak:
     """The highest peak that `problem` reaches, as judged by `exact`. The first point must be valid."""
 

@@ -4,6 +4,7 @@ Far from the peak the steps are Fisher scoring, so the parameters' units do not 
 corrects the information towards the true curvature.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -65,6 +66,8 @@ def climb(problem: Problem, here: Position) -> Position:
     for _ in range(MOST_EVALUATIONS):
         step = reach * problem.step(here, curvature, damping)
         gain = float(here.score.gradient @ step)
+        if not math.isfinite(gain):
+            break
         if gain < ARRIVED:
             if reach < 1:
                 break
@@ -103,7 +106,7 @@ def _learn(curvature: Floats, step: Floats, change: Floats) -> Floats:
 def _follow_score(problem: Problem, here: Position) -> Position:
     """Steps judged by the score alone. In an ill-conditioned model it has far less noise than the likelihood."""
     floor, gain = here.score.log_likelihood - MOST_NOISE, problem.gain(here)
-    for _ in range(20):
+    for _ in range(20 if math.isfinite(gain) else 0):
         step = problem.step(here, here.score.information)
         for reach in (1.0, 0.5, 0.25, 0.75, 0.1):
             there = problem.visit(here.point + reach * step)

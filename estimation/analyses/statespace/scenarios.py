@@ -46,8 +46,8 @@ MIMO_VALUES = {
     **{"process_variance": 0.3, "sensor_variance": 0.5},
 }
 PAIRWISE_VALUES = {
-    **{"mean_1": 10.0, "mean_2": 5.0, "persistence": 0.8, "loading_2": -0.8, "feedback_2": 0.1},
-    **{"lag_1_1": 0.3, "lag_1_2": 0.0, "lag_2_1": 0.2, "lag_2_2": -0.3},
+    **{"mean_1": 10.0, "mean_2": 5.0, "persistence": 0.6, "loading_2": -0.8, "feedback_2": 0.2},
+    **{"lag_1_1": 0.3, "lag_1_2": -0.2, "lag_2_1": -0.3, "lag_2_2": -0.1},
     **{"hidden_variance": 1.0, "observation_1_variance": 0.5, "observation_2_variance": 0.5},
 }
 
@@ -65,8 +65,8 @@ class IllConditionedSettings(Settings):
 
 
 class PairwiseMarkovSettings(Settings):
-    length: int = _length(1_000)
-    feedback: float = setting(-0.3, "Feedback", "Of the first channel on the hidden state.", ge=-0.6, le=0.1)
+    length: int = _length(2_000)
+    feedback: float = setting(-0.5, "Feedback", "Of the first channel on the hidden state.", ge=-0.5, le=0.3)
 
 
 class CorrelatedMimoSettings(Settings):
