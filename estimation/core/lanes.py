@@ -7,13 +7,14 @@ subtract, multiply and divide with each other and with floats. No sum is reorder
 From Python, lanes are NumPy arrays. In a kernel nothing checks their bounds.
 """
 
+import ctypes
 import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import ir  # type: ignore[import-untyped]
 from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
@@ -35,7 +36,8 @@ def zeros(*shape: int) -> Floats:
     """An array with its last axis padded. It is aligned, since lanes that straddle cache lines are slow."""
     shape = (*shape[:-1], padded(shape[-1]))
     room = np.zeros(math.prod(shape) + WIDTH)
-    return np.ndarray(shape, np.float64, room, -room.ctypes.data % (WIDTH * room.itemsize))
+    address = ctypes.addressof(ctypes.c_double.from_buffer(room.data))
+    return np.ndarray(shape, np.float64, room, -address % (WIDTH * room.itemsize))
 
 
 def load(matrix: Floats, row: int, start: int) -> Lanes:

@@ -67,9 +67,7 @@ def new_pre_array(columns: int, rows: int, riders: int = 0, tags: int = 0) -> Pr
 @inlined
 def has_widths(array: PreArray, entries: int, factor: int) -> bool:
     """Code that is compiled under this test knows the widths, and loses its loops over them."""
-    return (
-        (array.entries.shape[1] == entries) & (array.factor.shape[1] == factor) & (array.explained.shape[1] == factor)
-    )
+    return bool(array.entries.shape[1] == entries and array.factor.shape[1] == array.explained.shape[1] == factor)
 
 
 @inlined

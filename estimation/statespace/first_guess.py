@@ -39,7 +39,8 @@ def _is_variance(entry: Entry) -> bool:
 
 
 def _spread(values: Floats) -> float:
-    return float(values.var()) if len(values) > 1 else 0.0
+    deviations = values - values.sum() / max(len(values), 1)
+    return float(deviations @ deviations) / max(len(values), 1)
 
 
 class _Guesser:
@@ -54,7 +55,9 @@ class _Guesser:
         self.regressors = {name: series.regressors[rows, column] for name, column in model.regressor_columns.items()}
         self.channels = [column[~np.isnan(column)] for column in self.observations.T]
         # Half the variance of the changes: that of the noise, if there were nothing else.
-        self.noises = [0.5 * _spread(np.diff(channel)) or _spread(channel) or 1.0 for channel in self.channels]
+        self.noises = [
+            0.5 * _spread(channel[1:] - channel[:-1]) or _spread(channel) or 1.0 for channel in self.channels
+        ]
 
     def role(self, name: str) -> Entry:
         """The entry that says most about a parameter: the one that it has most to itself."""

@@ -1,5 +1,6 @@
 """A model with numbers in its matrices, checked once."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Literal, get_args
@@ -15,6 +16,9 @@ from estimation.statespace.layout import AXES, COVARIANCES, FEEDBACKS, STARTS, L
 StartKind = Literal["diffuse", "stationary", "known"]
 
 TOLERANCE = 1e-10  # on correlations
+START_KINDS = frozenset(get_args(StartKind))
+
+_shared_layout = functools.lru_cache(maxsize=256)(Layout)
 
 
 class Model:
@@ -62,7 +66,7 @@ def as_numbers(name: str, value: ArrayLike) -> Floats:
         array = np.asarray(value).astype(np.float64, casting="same_kind")
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold real numbers, in rows of equal length.", name) from error
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         raise InputError(f"{name} holds a value that is not finite.", name)
     array.flags.writeable = False
     return array
@@ -77,7 +81,7 @@ def layout_of(shapes: Mapping[str, tuple[int, ...]]) -> Layout:
     states = shapes["transition"][-2] if len(shapes["transition"]) > 1 else 1
     channels = shapes["observation"][-2] if len(shapes["observation"]) > 1 else 1 if shapes["observation"] else states
     regressions = [shape[-1] if shape else 1 for name, shape in shapes.items() if name.endswith("_regression")]
-    return Layout(states, channels, next(iter(regressions), 0), any(name in shapes for name in FEEDBACKS))
+    return _shared_layout(states, channels, next(iter(regressions), 0), any(name in shapes for name in FEEDBACKS))
 
 
 def check_name(name: str) -> None:
@@ -112,7 +116,7 @@ def start_kinds(start: StartKind | Sequence[StartKind] | None, states: int, is_k
     if start is None:
         start = "known" if is_known else "diffuse"
     kinds = (start,) * states if isinstance(start, str) else tuple(start)
-    if len(kinds) != states or not set(kinds) <= set(get_args(StartKind)):
+    if len(kinds) != states or not set(kinds) <= START_KINDS:
         raise InputError(f"start must be diffuse, stationary or known, for all states or each of {states}.", "start")
     return kinds
 

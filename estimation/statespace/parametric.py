@@ -107,7 +107,7 @@ class ParametricModel:
                 value = value[0]
             if np.ndim(value) and matrices[entry.matrix].ndim == len(entry.index):
                 matrices[entry.matrix] = np.repeat(matrices[entry.matrix][None], len(value), axis=0)
-            matrices[entry.matrix][(..., *entry.index)] = value
+            matrices[entry.matrix].T[entry.index[::-1]] = value
         if self.layout.regressors:
             matrices.setdefault("observation_regression", np.zeros(self.layout.shape("observation_regression")))
         return Model(start=self.start, **matrices)
@@ -176,14 +176,15 @@ class Packer:
     ) -> None:
         layout = model.layout
         self.model, self.layers = model, {name: 1 + place for place, name in enumerate(free)}
-        known = {name: np.float64(value) for name, value in fixed.items()} | model.regressor_values(regressors)
+        known: dict[str, Value] = {name: np.float64(value) for name, value in fixed.items()}
+        known |= model.regressor_values(regressors)
         self.columns = {name: value for name, value in known.items() if np.ndim(value)}
         self.first_row = known | {name: column[0] for name, column in self.columns.items()}
         self.flat = zeros(1 + len(free), 2 * layout.start_row * layout.width)
         self.constants = np.zeros(self.flat.shape[1])
         for name, matrix in model.constants.items():
             self.constants[layout.places(name)] = matrix
-        self.places = {e: layout.places(e.matrix)[(slice(None), *e.index)].tolist() for e in model.entries}
+        self.places = {e: layout.places(e.matrix).T[e.index[::-1]].tolist() for e in model.entries}
         self.varying = [e for e in model.entries if e.names & self.columns.keys() and e.matrix not in STARTS]
         self.place_table = place_table(layout, [self.places[entry] for entry in self.varying])
         self.slopes_vary = any(entry.names & self.layers.keys() for entry in self.varying)

@@ -34,7 +34,7 @@ NO_RECORD = Record._make([*[np.zeros((0, 0))] * 3, np.zeros(0, np.int64), *[np.z
 NO_MOMENTS = Moments(np.zeros((0, 0, 0)), np.zeros((0, 0, 0)), np.zeros((0, 0, 0, 0)), np.zeros((0, 0, 0)))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, slots=True)
 class Score:
     """A log-likelihood with its derivatives by each parameter."""
 
@@ -182,7 +182,8 @@ class Pass:
 
     @property
     def log_likelihood(self) -> float:
-        log_determinant, determinant, squares, count = self.mean.totals.tolist()
+        totals: list[float] = self.mean.totals.tolist()
+        log_determinant, determinant, squares, count = totals
         return -0.5 * (count * math.log(2 * math.pi) + log_determinant + math.log(determinant) + squares)
 
     def _stretches(self, end: int, progress: Progress) -> Iterator[Stretch]:

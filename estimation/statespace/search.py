@@ -7,6 +7,7 @@ corrects the information towards the true curvature.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,8 +26,7 @@ RIDGE = 1e-11
 MOST_NOISE = 1.0
 
 
-@dataclass(frozen=True, eq=False)
-class Position:
+class Position(NamedTuple):
     point: Floats
     score: Score
 
@@ -100,7 +100,8 @@ def _learn(curvature: Floats, step: Floats, change: Floats) -> Floats:
     if found < 0.2 * assumed:
         share = 0.8 * assumed / (assumed - found)
         change, found = share * change + (1 - share) * expected, 0.2 * assumed
-    return curvature + change[:, None] * (change / found) - expected[:, None] * (expected / assumed)
+    pair = np.array([change, expected])
+    return curvature + (pair.T * (1 / found, -1 / assumed)) @ pair
 
 
 def _follow_score(problem: Problem, here: Position) -> Position:

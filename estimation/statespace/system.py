@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,7 @@ from estimation.statespace.layout import AXES, COVARIANCES, FEEDBACKS, NOISES, L
 from estimation.statespace.model import Model, StartKind, as_numbers, check_name, check_symmetric, expand
 
 LARGEST_VALUE = 1e100
+NO_VALUES = np.zeros((0, 0, 0))
 NO_PLACES = np.zeros((0, 3), np.int64)
 
 
@@ -27,8 +29,7 @@ class Series:
         return len(self.observations)
 
 
-@dataclass(frozen=True, eq=False)
-class System:
+class System(NamedTuple):
     layout: Layout
     matrices: Floats  # (1 + parameters) × packed rows × lanes
     start: tuple[StartKind, ...]
@@ -71,7 +72,7 @@ def checked_table(name: str, values: ArrayLike, columns: int) -> Floats:
 
 
 def nothing_varies(first: int, last: int) -> Floats:
-    return np.zeros((0, 0, 0))
+    return NO_VALUES
 
 
 def place_table(layout: Layout, entries: Sequence[Iterable[int]]) -> Integers:

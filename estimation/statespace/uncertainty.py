@@ -1,5 +1,6 @@
 """Whether a point is a peak, and how well it fixes each parameter."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -39,7 +40,7 @@ class Peak:
         """Of a function of the parameters that has these derivatives."""
         if note:
             return Estimate(float(value), note=note)
-        errors = (float(np.sqrt(max(slopes @ c @ slopes, 0.0))) for c in (self.covariance, self.robust_covariance))
+        errors = (math.sqrt(max(float(slopes @ c @ slopes), 0.0)) for c in (self.covariance, self.robust_covariance))
         return Estimate(float(value), next(errors), next(errors))
 
 
@@ -57,8 +58,10 @@ def assess(problem: Problem, here: Position, sizes: Floats) -> Peak:
     axes[is_free] = directions[:, ~is_flat] / np.sqrt(strengths[~is_flat]) / scale[:, None]
 
     curvature = _curvature(problem, here, axes, sizes)
-    is_peak = bool((np.linalg.eigvalsh(curvature) > 0).all())
-    covariance = axes @ np.linalg.solve(curvature, axes.T) if is_peak else axes @ axes.T
+    bends, turn = np.linalg.eigh(curvature)
+    is_peak = bool((bends > 0).all())
+    root = axes @ turn / np.sqrt(bends) if is_peak else axes
+    covariance = root @ root.T
     inward = np.where(here.point <= problem.lower, score.gradient, -score.gradient) * (on_bounds & (diagonal > 0))
     leaving = np.maximum(inward, 0.0) ** 2 / np.where(diagonal > 0, diagonal, 1.0)
     converged = is_peak and score.gradient @ covariance @ score.gradient + leaving.sum() < CONVERGED

@@ -34,7 +34,7 @@ def _simulate(settings: MaturingMarketSettings, seed: int) -> Dataset:
         last = INTERCEPT + slope * last + DELTA * variance + error
         returns[day], variances[day] = last, variance
         variance = OMEGA + ALPHA * error**2 + BETA * variance
-    dates = np.busday_offset("2000-01-03", days)
+    dates = np.busday_offset(np.datetime64("2000-01-03"), days)
     return Dataset.from_columns({"date": dates, "return": returns, "true_slope": slopes, "true_variance": variances})
 
 

@@ -34,7 +34,7 @@ def invertible(values: Mapping[str, float], ma: int) -> dict[str, float] | None:
         return None
     variance = values["innovation_variance"] * float(np.prod(np.abs(roots[outside]) ** 2))
     roots[outside] = 1 / roots[outside]
-    return {**values, **_named("ma", np.poly(roots)[1:].real), "innovation_variance": variance}
+    return {**values, **_named("ma", np.poly(roots)[1:].real.astype(np.float64)), "innovation_variance": variance}
 
 
 def _lags(values: Floats, count: int) -> Floats:

@@ -127,7 +127,7 @@ def _check_regressors(selection: Selection, regressors: Floats) -> None:
     centred = regressors - regressors[0]
     centred -= centred.mean(axis=0)
     left = np.zeros(regressors.shape[1])
-    left[: len(regressors)] = np.abs(np.linalg.qr(centred, mode="r").diagonal())
+    left[: len(regressors)] = np.abs(np.diagonal(np.linalg.qr(centred, mode="r")))
     if (is_redundant := left <= 1e-9 * np.linalg.norm(centred, axis=0)).any():
         name = selection.inputs["regressors"][int(np.argmax(is_redundant))]
         raise InputError(f"“{name}” is constant, or follows from the regressors before it.", "inputs.regressors")

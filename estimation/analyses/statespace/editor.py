@@ -26,8 +26,8 @@ SEASONS = {"quarterly": 4, "days of the week": 7, "monthly": 12}
 ORDERS = ((1, 1), (1, 0), (2, 0), (0, 1), (2, 1), (2, 2))
 
 
-def _template(title: str, recipe: ready.Recipe, **choices: Any) -> dict[str, Any]:
-    return {"title": title, "when": choices, "value": recipe}
+def _template(title: str, recipe: ready.Recipe, model: str, **choices: Any) -> dict[str, Any]:
+    return {"title": title, "when": {"model": model}, "prefer": choices, "value": recipe}
 
 
 TEMPLATES = [

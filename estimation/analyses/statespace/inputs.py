@@ -83,7 +83,7 @@ def prepare(selection: Selection, settings: StateSpaceSettings) -> Prepared:
     if (gaps := np.isnan(observations).any(axis=1)).any():
         where = some_rows(selection.rows[gaps])
         selection = selection.warn(f"Observations are missing in {where}. The model's prediction stood in for them.")
-    if (unknown := np.isnan(regressors[:rows]).any(axis=1)).any():
+    if (unknown := np.isnan(regressors[:rows].sum(axis=1))).any():
         selection = _without_regressors(selection, unknown, settings)
         observations[unknown] = np.nan
     selection, regressors = _to_horizon(selection, regressors, settings.horizon)

@@ -183,7 +183,7 @@ def _warnings(data: Prepared, outcome: Outcome, tables: dict[str, pl.DataFrame])
             f"The observation in {data.selection.place(int(sizes.argmax()))} is {sizes.max():.3g} standard deviations "
             "from its prediction. If it is a mistake, it distorts the fit."
         )
-    unknown = np.isinf(outcome.smoothed.variance).any(axis=0)
+    unknown = np.isinf(outcome.smoothed.variance.max(axis=0))
     if names := [state.name for state, is_unknown in zip(states, unknown, strict=True) if is_unknown and state.shown]:
         warnings.append(f"The data leave these states unknown in some rows, which are empty: {', '.join(names)}.")
     if sum(state.shown for state in states) > MOST_STATE_CHARTS:

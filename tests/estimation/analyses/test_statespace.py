@@ -109,7 +109,7 @@ def test_the_conventional_filter_agrees_and_then_fails_outright(gradient):
 
 def test_every_template_is_a_valid_model_and_fits_as_its_ready_one():
     for template in TEMPLATES:
-        channels, regressors = template["when"].get("observations", 1), template["when"].get("regressors", 0)
+        channels, regressors = template["prefer"].get("observations", 1), template["prefer"].get("regressors", 0)
         assert StateSpaceMatrices(**template["value"]).build(channels, ["a", "b", "c"][:regressors]).parameters
     assert values_of(analyse(NILE, model="custom", matrices=LEVEL)) == values_of(analyse(NILE))
 

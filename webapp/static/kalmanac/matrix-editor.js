@@ -4,7 +4,7 @@
 //   lists      [{key, title, noun, least, declares, fields: [{key, title, type, choices, placeholder}]}]
 //   axes       {name: {list} or {input, alias}}: an axis runs over a list, or over the columns ticked for an input
 //   matrices   [{key, title, help, axes, symmetric, always}]
-//   templates  [{title, when, value}]: `when` has the settings, or numbers of columns, that it stands for
+//   templates  [{title, when, prefer, value}]: the settings, or numbers of columns, that it must and should match
 //   equations, reserved
 // The textarea stays the truth, and the server does all the checking.
 function editMatrices(source) {
@@ -28,7 +28,7 @@ function editMatrices(source) {
     const axis = layout.axes[axisName];
     if (!axis) return [""];
     if (axis.list) return model[axis.list].map((record) => String(record.name ?? ""));
-    return ticked(axis.input).map((name, place) => (axis.alias ? `${axis.alias}${place + 1}: ${name}` : name));
+    return ticked(axis.input).map((name, place) => (axis.alias && name !== axis.alias + (place + 1) ? `${axis.alias}${place + 1}: ${name}` : name));
   }
 
   // Every matrix becomes rows of cells, whichever short form it came in.
@@ -159,7 +159,7 @@ function editMatrices(source) {
   function gridPanel(matrix) {
     const inputs = cells(matrix).map((row, i) => row.map((cell, j) =>
       element("input", { ariaLabel: `${matrix.key}[${matrix.axes.length > 1 ? [i + 1, j + 1] : i + 1}]`, value: isZero(cell) ? "" : cell, placeholder: "0", spellcheck: false })));
-    const fit = (input) => (input.style.width = `${Math.min(Math.max(input.value.length, 3), 48) + 2.5}ch`);
+    const fit = (input) => (input.style.width = `${Math.min(Math.max(input.value.length, 3), 56) + 2.5}ch`);
     const put = (i, j, text) => {
       for (const [row, column] of matrix.symmetric ? [[i, j], [j, i]] : [[i, j]]) {
         const input = inputs[row]?.[column];
@@ -219,16 +219,14 @@ function editMatrices(source) {
 
   // The template that best matches the choices made before the editor was called for.
   function likeliestTemplate() {
-    const closeness = ({ when }) => {
-      const matches = Object.entries(when).map(([name, value]) => String(value) === earlierChoices[name]);
-      return matches[0] ? matches.filter(Boolean).length : 0;
-    };
+    const matches = ([name, value]) => String(value) === earlierChoices[name];
+    const closeness = ({ when, prefer }) => (Object.entries(when).every(matches) ? 1 + Object.entries(prefer).filter(matches).length : 0);
     return layout.templates.reduce((best, template) => (closeness(template) > closeness(best) ? template : best));
   }
 
   function followForm() {
     if (field.hidden) {
-      for (const name of new Set(layout.templates.flatMap((template) => Object.keys(template.when)))) {
+      for (const name of new Set(layout.templates.flatMap((template) => Object.keys({ ...template.when, ...template.prefer })))) {
         const control = form.elements[`settings.${name}`];
         earlierChoices[name] = String(!control ? ticked(name).length : control.type === "checkbox" ? control.checked : control.value);
       }
