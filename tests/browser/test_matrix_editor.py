@@ -17,7 +17,7 @@ def press(page, name):
 def open_form(page):
     page.locator("#file").set_input_files({"name": "nile.csv", "mimeType": "text/csv", "buffer": NILE})
     page.wait_for_url("**/datasets/*/")
-    page.locator("a[href*='state-space']").first.click()
+    page.locator("a.button[href*='state-space']").click()
 
 
 def as_json(page):
