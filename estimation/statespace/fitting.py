@@ -117,7 +117,11 @@ def checked_starts(
     is_varying = any(np.ndim(value) for value in model.regressor_values(series.regressors).values())
     length = 1 + 2**17 // model.layout.outputs**2
     for first in range(0, len(series) if is_varying else 1, length):
-        model.at(guesses[0], series.regressors[first : first + length])
+        try:
+            model.at(guesses[0], series.regressors[first : first + length])
+        except InputError:
+            model.at(guesses[0], series.regressors[: first + length])  # fails too, and counts rows from the start
+            raise
     if "stationary" in model.start:
         free = {name: value for name, value in guesses[0].items() if name not in fixed}
         system = Packer(model, list(free), fixed, series.regressors).pack(np.array(list(free.values())))

@@ -101,7 +101,7 @@ def _learn(curvature: Floats, step: Floats, change: Floats) -> Floats:
         share = 0.8 * assumed / (assumed - found)
         change, found = share * change + (1 - share) * expected, 0.2 * assumed
     pair = np.array([change, expected])
-    return curvature + (pair.T * (1 / found, -1 / assumed)) @ pair
+    return np.asarray(curvature + (pair.T * (1 / found, -1 / assumed)) @ pair)
 
 
 def _follow_score(problem: Problem, here: Position) -> Position:

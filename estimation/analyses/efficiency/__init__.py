@@ -17,4 +17,5 @@ MARKET_EFFICIENCY = Analysis(
     prepare=prepare,
     compute=compute,
     warm_up=warm_up,
+    seconds=lambda data, settings: 0.01 + 1e-5 * len(data.values),
 )

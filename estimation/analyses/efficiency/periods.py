@@ -31,7 +31,9 @@ def find_periods(selection: Selection, slope: Floats, is_outside: np.ndarray, jo
 
 def in_words(period: dict[str, Any], has_time: bool) -> str:
     start, end = (f"{'' if has_time else 'row '}{period[edge]}" for edge in ("start", "end"))
-    when = f"From {start} to {end} ({period['rows']:,} returns)" if period["rows"] > 1 else f"At {start} alone"
+    when = (
+        f"From {start} to {end} ({period['rows']:,} returns)" if period["rows"] > 1 else f"For one return, at {start},"
+    )
     habit = "continue" if period["mean_slope"] > 0 else "reverse"
     slope = f"{period['mean_slope']:.2g}".replace("-", "−")
     return f"{when} the market was not weak-form efficient: returns tended to {habit}, with a slope of about {slope}."

@@ -1,7 +1,7 @@
 """The `state-space` analysis."""
 
 from estimation.analyses.declaration import Analysis
-from estimation.analyses.statespace.fitting import warm_up
+from estimation.analyses.statespace.fitting import seconds, warm_up
 from estimation.analyses.statespace.inputs import ROLES, guess, prepare
 from estimation.analyses.statespace.reporting import GLOSSARY, NAME, compute
 from estimation.analyses.statespace.scenarios import SCENARIOS
@@ -19,4 +19,5 @@ STATE_SPACE = Analysis(
     prepare=prepare,
     compute=compute,
     warm_up=warm_up,
+    seconds=seconds,
 )

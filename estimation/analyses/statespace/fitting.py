@@ -11,6 +11,7 @@ from estimation.analyses.statespace.inputs import Prepared
 from estimation.analyses.statespace.settings import StateSpaceSettings
 from estimation.core.arrays import Floats
 from estimation.core.progress import Progress, portion
+from estimation.statespace.passes import step_work
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,13 @@ def estimate(data: Prepared, settings: StateSpaceSettings, progress: Progress) -
         progress=portion(progress, 0.95, 1.0),
     )
     return Outcome(fit, filtered, both.smoothed, forecast, np.diagonal(model["observation_noise"], axis1=-2, axis2=-1))
+
+
+def seconds(data: Prepared, settings: StateSpaceSettings) -> float:
+    """Roughly, for twenty passes from each start, without the steady-state shortcut."""
+    model = data.choice.model
+    work = len(data.observations) * step_work(model.layout, len(model.parameters))
+    return 0.01 + 20 * len(data.choice.starts) * work / 5e9
 
 
 def warm_up() -> None:

@@ -108,6 +108,11 @@ def _mimo(settings: CorrelatedMimoSettings, seed: int) -> Dataset:
     return Dataset.from_columns(_draw(MIMO, values, inputs, settings.length, seed))
 
 
+def _custom(recipe: ready.Recipe) -> dict[str, Any]:
+    """With the defaults filled in, as a job stores them."""
+    return {"model": "custom", "matrices": StateSpaceMatrices.model_validate(recipe).model_dump(mode="json")}
+
+
 def _nile(settings: Settings, seed: int) -> Dataset:
     return read(resources.files(__package__).joinpath("nile.csv").read_bytes())
 
@@ -127,7 +132,7 @@ SCENARIOS = (
         "The paper's Example 1. As delta shrinks the conventional filter breaks down, and the UD filter does not.",
         IllConditionedSettings,
         _example_1,
-        suggested={"model": "custom", "matrices": EXAMPLE_1},
+        suggested=_custom(EXAMPLE_1),
     ),
     Scenario(
         "pairwise-markov",
@@ -143,6 +148,6 @@ SCENARIOS = (
         "A driven system whose process and sensor noises are correlated, fitted as custom matrices.",
         CorrelatedMimoSettings,
         _mimo,
-        suggested={"model": "custom", "matrices": MIMO},
+        suggested=_custom(MIMO),
     ),
 )

@@ -168,3 +168,17 @@ def test_awkward_series_give_a_report_with_a_warning(values, model):
     report = analyse(values, model=model)
     assert np.isfinite(report.metrics["log_likelihood"])
     assert report.warnings
+
+
+def test_a_change_that_touches_a_gap_is_a_gap_and_a_log_forecast_is_undone():
+    gappy = np.where(np.arange(100) == 50, np.nan, NILE)
+    changes = analyse(gappy, transform="log-returns").tables["signal"]["observed"].to_numpy()
+    assert changes == pytest.approx(100 * np.diff(np.log(gappy)), nan_ok=True)
+    forecast = analyse(NILE, transform="log").tables["forecast"]
+    assert forecast["original_upper"].to_numpy() == pytest.approx(np.exp(forecast["forecast_upper"].to_numpy()))
+
+
+def test_a_covariance_that_fails_late_in_a_long_series_is_refused_with_its_row():
+    weights = np.where(np.arange(50_000) == 40_000, -1.0, 1.0)
+    with pytest.raises(InputError, match="observation_noise is not positive semidefinite in row 40001"):
+        analyse(np.tile(NILE, 500), {"weight": weights}, **custom(observation_noise="observation_variance * weight"))
