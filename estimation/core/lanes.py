@@ -35,9 +35,10 @@ def padded(size: int) -> int:
 def zeros(*shape: int) -> Floats:
     """An array with its last axis padded. It is aligned, since lanes that straddle cache lines are slow."""
     shape = (*shape[:-1], padded(shape[-1]))
-    room = np.zeros(math.prod(shape) + WIDTH)
-    address = ctypes.addressof(ctypes.c_double.from_buffer(room.data))
-    return np.ndarray(shape, np.float64, room, -address % (WIDTH * room.itemsize))
+    if 0 in shape:
+        return np.zeros(shape)
+    room = (ctypes.c_double * (math.prod(shape) + WIDTH))()
+    return np.ndarray(shape, np.float64, room, -ctypes.addressof(room) % (8 * WIDTH))
 
 
 def load(matrix: Floats, row: int, start: int) -> Lanes:

@@ -186,7 +186,7 @@ def _check_agreement(conventional: Score, peak: Peak) -> None:
 
 def _rows_with_values(series: Series) -> int:
     stretches = (series.observations[k : k + LONGEST_STRETCH] for k in range(0, len(series), LONGEST_STRETCH))
-    return sum(int(np.isfinite(stretch).any(axis=1).sum()) for stretch in stretches)
+    return sum(int(np.count_nonzero(np.isfinite(stretch).any(axis=1))) for stretch in stretches)
 
 
 class _Likelihood:

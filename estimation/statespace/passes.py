@@ -84,15 +84,18 @@ class Pass:
         self.longest = min(LONGEST_STRETCH, 1 + int(STRETCH_WORK / step_work(layout, parameters)))
         self.gap = np.full((1, channels), np.nan)
         self.gap.flags.writeable = False
+        array, slopes = self.factors.array, self.slopes
+        self.sums = slopes.gradient, slopes.information, slopes.products
+        self.carried = array.weights, array.spreads, self.factor_slopes.state, slopes.state, slopes.factor, *self.sums
         self.identity, self.no_totals = np.eye(states), np.array([0.0, 1.0, 0.0, 0.0])
         self.row = 0
 
     def begin(self, system: System) -> None:
         self.system, self.row = system, 0
         self.noise_varies = bool(len(system.places)) and bool((system.places[:, 0] >= self.layout.noise_row).any())
-        layout, array, slopes = self.layout, self.factors.array, self.slopes
+        layout, array = self.layout, self.factors.array
         # A pass that failed may have left anything here.
-        for carried in (array.weights, array.spreads, self.factor_slopes.state, *slopes):
+        for carried in self.carried:
             carried.fill(0.0)
         self.factors.unit[:] = self.identity
         self.mean.totals[:] = self.no_totals
@@ -174,8 +177,8 @@ class Pass:
         self.forward(len(self.series), progress, only_diffuse=method == "conventional")
         if method == "conventional":
             self.forward_conventional(progress)
-        parameters, slopes = len(self.slopes.state), self.slopes
-        sums = np.concatenate([slopes.gradient, slopes.information, slopes.products])[:, :parameters]
+        parameters = len(self.slopes.state)
+        sums = np.concatenate(self.sums)[:, :parameters]
         if not math.isfinite(sums.sum()):
             raise NumericalError("the score overflowed")
         return Score(self.log_likelihood, sums[0], sums[1 : 1 + parameters], sums[1 + parameters :])

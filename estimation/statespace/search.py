@@ -13,8 +13,8 @@ import numpy as np
 
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError, NumericalError
-from estimation.statespace.bounded_step import bounded_step
 from estimation.statespace.passes import Score
+from estimation.statespace.search_kernels import bounded_step, learn_curvature
 
 # A "gain" is the gradient times the step: the squared distance to the peak, in standard errors.
 ARRIVED = 1e-9
@@ -86,22 +86,10 @@ def climb(problem: Problem, here: Position) -> Position:
         if is_far or (problem.has_information and gain > NEAR and steps % 3 == 0):
             curvature = there.score.information
         if not is_far:
-            curvature = _learn(curvature, there.point - here.point, here.score.gradient - there.score.gradient)
+            curvature = curvature.copy()
+            learn_curvature(curvature, there.point - here.point, here.score.gradient - there.score.gradient)
         here, reach, damping = there, 1.0, damping / 10 if damping > 1e-6 else 0.0
     return _follow_score(problem, here) if problem.has_information else here
-
-
-def _learn(curvature: Floats, step: Floats, change: Floats) -> Floats:
-    """The BFGS update, with Powell's damping to keep it positive definite."""
-    expected = curvature @ step
-    assumed, found = float(step @ expected), float(step @ change)
-    if not assumed > 0:
-        return curvature
-    if found < 0.2 * assumed:
-        share = 0.8 * assumed / (assumed - found)
-        change, found = share * change + (1 - share) * expected, 0.2 * assumed
-    pair = np.array([change, expected])
-    return np.asarray(curvature + (pair.T * (1 / found, -1 / assumed)) @ pair)
 
 
 def _follow_score(problem: Problem, here: Position) -> Position:

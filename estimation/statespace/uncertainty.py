@@ -82,12 +82,13 @@ def _curvature(problem: Problem, here: Position, axes: Floats, sizes: Floats) ->
     room = np.minimum(0.5 * room, np.where(sizes > 0, DIFFERENCE * sizes, np.inf))
     ahead, behind = np.zeros((2, axes.shape[1], axes.shape[1]))
     lengths = 1.0 / (np.abs(axes) / np.where(room > 0, room, np.inf)[:, None]).max(axis=0, initial=1 / DIFFERENCE)
-    for place, (axis, length) in enumerate(zip(axes.T, lengths, strict=True)):
+    for place, (axis, length) in enumerate(zip(axes.T, lengths.tolist(), strict=True)):
         for target, signed in ((ahead, length), (behind, -length)):
             if (there := problem.visit(here.point + signed * axis)) is None:
                 return np.eye(len(ahead))
             target[place] = (here.score.gradient - there.score.gradient) @ axes / signed
-    curvature = 0.25 * (ahead + behind + ahead.T + behind.T)
+    both = ahead + behind
+    curvature = 0.25 * (both + both.T)
     scale = np.sqrt(np.maximum(np.abs(curvature.diagonal()), 1.0))
     is_smooth = (np.abs(ahead - behind) < 0.1 * scale * scale[:, None]).all()
     return curvature if is_smooth else np.eye(len(ahead))

@@ -1,4 +1,4 @@
-"""A Newton step that respects bounds. In NumPy it would cost more than a pass over a short series."""
+"""The search's own arithmetic. In NumPy it would cost more than a pass over a short series."""
 
 import math
 
@@ -62,3 +62,26 @@ def bounded_step(curvature: Floats, gradient: Floats, down: Floats, up: Floats, 
         if blocked < 0:
             return
         step[blocked], is_free[blocked] = blocked_at, 0.0
+
+
+@kernel
+def learn_curvature(curvature: Floats, step: Floats, change: Floats) -> None:
+    """The BFGS update in place, with Powell's damping to keep it positive definite. Overwrites `change`."""
+    short_loops()
+    size, assumed, found = len(step), 0.0, 0.0
+    expected = np.empty(size)
+    for i in range(size):
+        expected[i] = 0.0
+        for j in range(size):
+            expected[i] += curvature[i, j] * step[j]
+        assumed += step[i] * expected[i]
+        found += step[i] * change[i]
+    if not assumed > 0.0:
+        return
+    if found < 0.2 * assumed:
+        share, found = 0.8 * assumed / (assumed - found), 0.2 * assumed
+        for i in range(size):
+            change[i] = share * change[i] + (1.0 - share) * expected[i]
+    for i in range(size):
+        for j in range(size):
+            curvature[i, j] += change[i] * (change[j] / found) - expected[i] * (expected[j] / assumed)
