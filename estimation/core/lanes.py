@@ -38,7 +38,7 @@ def zeros(*shape: int) -> Floats:
     if 0 in shape:
         return np.zeros(shape)
     room = (ctypes.c_double * (math.prod(shape) + WIDTH))()
-    return np.ndarray(shape, np.float64, room, -ctypes.addressof(room) % (8 * WIDTH))
+    return np.ndarray(shape, np.float64, memoryview(room), -ctypes.addressof(room) % (8 * WIDTH))
 
 
 def load(matrix: Floats, row: int, start: int) -> Lanes:
