@@ -1,0 +1,37 @@
+"""A multichannel autoregression seen through white noise.
+
+    x(n) = A₁ x(n−1) + … + Aₚ x(n−p) + u(n),    y(n) = mean + x(n) + b(n)
+
+The drive u has any covariance, and the noise b one variance a channel. The signs are those of statsmodels.
+The source paper, on dual Kalman and H∞ filters (IET Signal Processing 5(5), 2011), has the opposite ones.
+
+Samples are rows × channels, and NaN marks a gap in any one of them.
+"""
+
+from estimation.autoregression.filters import Tuning
+from estimation.autoregression.fitting import fit
+from estimation.autoregression.model import Model
+from estimation.autoregression.recovery import forecast, log_likelihood, recover
+from estimation.autoregression.results import CoefficientPath, Fit, Forecast, OrderSearch, Recovery, StdErrors
+from estimation.autoregression.simulation import Simulation, fading_model, simulate
+from estimation.autoregression.spectrum import Spectra, spectra
+
+__all__ = [
+    "CoefficientPath",
+    "Fit",
+    "Forecast",
+    "Model",
+    "OrderSearch",
+    "Recovery",
+    "Simulation",
+    "Spectra",
+    "StdErrors",
+    "Tuning",
+    "fading_model",
+    "fit",
+    "forecast",
+    "log_likelihood",
+    "recover",
+    "simulate",
+    "spectra",
+]

@@ -1,0 +1,124 @@
+"""The estimators that take all the samples at once, and their estimates on growing windows."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from estimation.autoregression import moments, regression
+from estimation.autoregression.coordinates import Coordinates
+from estimation.autoregression.exact import ExactLikelihood
+from estimation.autoregression.model import Model, by_lag
+from estimation.autoregression.pacing import paused
+from estimation.autoregression.pilot import FINE, Pilot, summarise
+from estimation.autoregression.request import Request
+from estimation.autoregression.results import CoefficientPath, Fit, StdErrors
+from estimation.autoregression.scoring import Likelihood, Optimum, maximise, value_at
+from estimation.core.arrays import Floats
+from estimation.core.errors import NumericalError
+from estimation.core.progress import Progress, portion
+
+LEAST_WINDOW = 50
+FURTHER_STARTS = 2
+
+# The coefficients and their standard errors, from the rows before this one.
+Refit = Callable[[int, Progress], tuple[Floats, Floats]]
+
+
+def fit_in_closed_form(request: Request, order: int, noise: Floats | None, windows: int, progress: Progress) -> Fit:
+    """`noise` is what compensated Yule-Walker takes out."""
+    values = request.data.values
+
+    def refit(end: int, stage: Progress) -> tuple[Floats, Floats]:
+        found = _closed_form(values[:end], request, order, noise, stage)
+        return found.model.coefficients, found.std_errors.coefficients
+
+    whole = _closed_form(values, request, order, noise, portion(progress, 0.0, 0.5))
+    return _with_path(whole, len(values), windows, refit, portion(progress, 0.5, 1.0))
+
+
+def _closed_form(values: Floats, request: Request, order: int, noise: Floats | None, progress: Progress) -> Fit:
+    method, channels = request.method, values.shape[1]
+    errors, converged, warnings = np.full((order, channels, channels), np.nan), True, []
+    if method == "least-squares":
+        model, errors = regression.least_squares(values, order, progress)
+    elif method in ("yule-walker", "nuttall-strand"):
+        equations, nothing = moments.YuleWalker.of(values, order), np.zeros(channels)
+        model = equations.model(nothing) if method == "yule-walker" else moments.nuttall_strand(values, order, progress)
+        errors = regression.regression_errors(equations.lagged(nothing) * len(values), model.drive_covariance)
+    else:
+        equations = moments.YuleWalker.of(values, order, request.extra_lags)
+        if noise is None and request.extra_lags:
+            noise, converged = moments.noise_by_extra_lags(equations, progress)
+        elif noise is None:
+            noise, converged = moments.noise_by_hasan(values, equations, progress)
+        model = request.known.imposed_on(equations.model(noise))
+        if equations.headroom(noise) <= 1:
+            warnings.append(
+                "The noise taken out is more than the correlations leave room for, so the equations describe no real "
+                "process and the estimates may be far off."
+            )
+    unknown = np.full((channels, channels), np.nan)
+    return Fit(method, model, StdErrors(errors, unknown, unknown[0]), converged=converged, warnings=tuple(warnings))
+
+
+def fit_by_likelihood(pilot: Pilot, method: str, start: Optimum, windows: int, progress: Progress) -> Fit:
+    """`start` is the pilot's fit, which for the method "whittle" is already the answer."""
+    values, known = pilot.request.data.values, pilot.request.known
+    coordinates = Coordinates(start.model.channels, start.model.order, known)
+    best = start
+    if method == "ml":
+        best = _maximise_exactly(pilot, start.model, FINE.tolerance * coordinates.size, portion(progress, 0.0, 0.8))
+
+    def likelihood_until(end: int, stage: Progress) -> Likelihood:
+        if method == "ml":
+            return ExactLikelihood(values[:end], paused(stage))
+        return pilot.whittle if end == len(values) else summarise(pilot.values[:end], pilot.plain_order, stage)
+
+    natural = likelihood_until(len(values), portion(progress, 0.8, 0.85)).information(best.model)
+    vector = coordinates.vector(best.model)
+    errors = coordinates.std_errors(vector, coordinates.pulled_back(vector, natural))
+    count = coordinates.coefficients
+    inverse = np.linalg.pinv(natural[:count, :count], hermitian=True) if windows else natural
+
+    def refit(end: int, stage: Progress) -> tuple[Floats, Floats]:
+        """One scoring step from the whole fit, with its variances, is as good as a new fit to first order."""
+        scored = value_at(likelihood_until(end, stage), best.model)
+        if scored is None:
+            raise NumericalError("the window has no likelihood")
+        share = np.isfinite(values[:end]).sum() / np.isfinite(values).sum()
+        step = by_lag((inverse @ scored[1][:count]).reshape(best.model.channels, -1))
+        return best.model.coefficients + step / share, errors.coefficients / np.sqrt(share)
+
+    whole = Fit(method, best.model, errors, converged=best.converged)
+    return _with_path(whole, len(values), windows, refit, portion(progress, 0.85, 1.0))
+
+
+def _maximise_exactly(pilot: Pilot, start: Model, tolerance: float, progress: Progress) -> Optimum:
+    """If the first start does not converge, others are tried."""
+    known = pilot.request.known
+    likelihood = ExactLikelihood(pilot.request.data.values, paused(progress))
+    best = maximise(likelihood, start, known, tolerance, FINE.steps, portion(progress, 0.0, 0.8))
+    if not best.converged:
+        for other in pilot.starts(start.order, True, paused(progress))[:FURTHER_STARTS]:
+            found = maximise(likelihood, other.model, known, tolerance, FINE.steps // 4, portion(progress, 0.8, 1.0))
+            best = max(best, found, key=lambda optimum: optimum.log_likelihood + optimum.converged * tolerance * 10)
+    if best.log_likelihood == -np.inf:
+        raise NumericalError("the likelihood could not be computed at any start")
+    return best
+
+
+def _with_path(whole: Fit, rows: int, windows: int, refit: Refit, progress: Progress) -> Fit:
+    shortest = max(LEAST_WINDOW, rows // 20, 4 * (whole.model.order + 1) * whole.model.channels)
+    if windows < 2 or shortest >= rows:
+        return whole
+    ends = np.unique(np.geomspace(shortest, rows, windows).round().astype(int))[:-1]
+    found = {}
+    for index, end in enumerate(ends):
+        try:
+            found[end - 1] = refit(int(end), portion(progress, index / len(ends), (index + 1) / len(ends)))
+        except (NumericalError, np.linalg.LinAlgError):
+            continue  # the series opens with a gap or a constant stretch
+    found[rows - 1] = whole.model.coefficients, whole.std_errors.coefficients
+    estimates = np.array(list(found.values()))
+    return replace(whole, path=CoefficientPath(np.array(list(found)), estimates[:, 0], estimates[:, 1]))

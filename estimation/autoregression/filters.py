@@ -1,0 +1,131 @@
+"""The recursive estimators. Each starts as the paper's do: from zero, with unit covariances."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+
+from estimation.autoregression import dual_kernel, joint_kernel, methods
+from estimation.autoregression.model import Model, by_lag
+from estimation.autoregression.results import CoefficientPath, Fit, Recovery, StdErrors
+from estimation.autoregression.signal_filter import Record, Signal
+from estimation.autoregression.updates import new_update
+from estimation.core.arrays import Floats
+from estimation.core.errors import InputError, NumericalError
+from estimation.core.lanes import padded
+from estimation.core.progress import Progress
+
+ErrorWeight = Literal["model", "averaged"]
+CovarianceForm = Literal["auto", "full", "kronecker"]
+
+SLICE_WORK = 1e8
+MOST_PATH_STEPS = 2_000
+MOST_PATH_VALUES = 2**19
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    """The filters' options. The paper's own filters have no forgetting of either kind, and a full covariance."""
+
+    forgetting: float = 1.0  # the weight that the past keeps at each step
+    startup_forgetting: bool = True  # dual filters
+    zeta: float = 100.0  # H∞: γ² over the least value for which the filter exists
+    error_weight: ErrorWeight = "model"  # dual H∞: from the paper's (34), or a running mean of its (42)
+    adapt_noise: bool = False  # dual filters: the paper's (39) to (41)
+    noise_memory: float = 0.998  # their λ
+    coefficient_covariance: CovarianceForm = "auto"  # dual and serial filters
+
+    def __post_init__(self) -> None:
+        for name in ("forgetting", "noise_memory"):
+            if not 0 < getattr(self, name) <= 1:
+                raise InputError(f"{name} must be above 0, and at most 1.", name)
+        if not self.zeta > 1:
+            raise InputError("The H∞ filter exists only for zeta above 1.", "zeta")
+        for name, kind in (("error_weight", ErrorWeight), ("coefficient_covariance", CovarianceForm)):
+            if getattr(self, name) not in get_args(kind):
+                raise InputError(f"{name} must be one of: {', '.join(get_args(kind))}.", name)
+
+
+def run_filter(
+    values: Floats, method: str, order: int, drive: Floats, noise: Floats, tuning: Tuning, progress: Progress
+) -> Fit:
+    rows, channels = values.shape
+    size = methods.Size(rows, channels, order)
+    is_joint, form = method in methods.JOINT, tuning.coefficient_covariance
+    is_kronecker = form == "kronecker" or (form == "auto" and size.coefficients > methods.QUICKLY_COVARIED)
+    signal = _new_signal(size.states + size.coefficients * is_joint, drive, noise)
+    record = _new_record(size)
+    options = _options(method, size, drive, tuning)
+    if is_joint:
+        points = len(signal.covariance) * (method == "joint-ukf")
+        room = joint_kernel.Points(np.zeros((points, points)), np.zeros((points, 2 * points + 1)))
+    else:
+        coefficients = _new_coefficients(
+            size, drive, is_kronecker, tuning.startup_forgetting and method in methods.DUAL
+        )
+
+    length = 1 + int(SLICE_WORK / methods.step_work(method, size, is_kronecker))
+    for start in range(0, rows, length):
+        stop = min(start + length, rows)
+        if is_joint:
+            failed = joint_kernel.run(values, start, stop, options.forgetting, signal, room, record)
+        else:
+            failed = dual_kernel.run(values, start, stop, options, signal, coefficients, record)
+        if failed >= 0 or (stop == rows and not np.isfinite(record.theta[-1]).all()):
+            raise NumericalError("the filter diverged", failed + 1 if failed >= 0 else rows)
+        progress(stop / rows)
+
+    path = CoefficientPath(
+        np.flatnonzero(record.slots >= 0),
+        by_lag(record.theta),
+        by_lag(np.sqrt(np.where(record.theta_variance > 0, record.theta_variance, np.nan))),
+        *((record.noise, record.drive) if options.adaptation else ()),
+    )
+    errors = StdErrors(path.std_errors[-1], np.full_like(drive, np.nan), np.full_like(noise, np.nan))
+    model = Model(path.coefficients[-1], signal.drive, signal.noise)
+    return Fit(method, model, errors, path, online=Recovery(*record.moments))
+
+
+def _options(method: str, size: methods.Size, drive: Floats, tuning: Tuning) -> dual_kernel.Options:
+    return dual_kernel.Options(
+        is_serial=method in methods.SERIAL,
+        is_averaged=method == "dual-hinf" and tuning.error_weight == "averaged",
+        zeta=float(tuning.zeta) if method in methods.H_INFINITY else math.inf,
+        forgetting=float(tuning.forgetting),
+        adaptation=1.0 - tuning.noise_memory if tuning.adapt_noise and method in methods.DUAL else 0.0,
+        # Until Θ has left zero the innovations are the whole signal, and would be taken for noise.
+        adapt_from=100 + 5 * size.states,
+        # A smooth signal's drive can rightly lie far below the usual floor.
+        least_drive=min(dual_kernel.LEAST_VARIANCE, 0.1 * float(np.linalg.eigvalsh(drive)[0])),
+    )
+
+
+def _new_signal(size: int, drive: Floats, noise: Floats) -> Signal:
+    channels, width = len(noise), padded(size)
+    state, newest = np.zeros((1, width)), np.zeros((channels, width))
+    return Signal(
+        state, np.eye(size, width), newest, np.array(drive, order="C"), noise.copy(), new_update(channels, size)
+    )
+
+
+def _new_coefficients(size: methods.Size, drive: Floats, is_kronecker: bool, forgets: bool) -> dual_kernel.Coefficients:
+    measured = 1 if is_kronecker else size.channels
+    covaried = measured * size.states
+    return dual_kernel.Coefficients(
+        theta=np.zeros((size.channels, padded(size.states))),
+        covariance=np.eye(covaried, padded(covaried)),
+        regressors=np.zeros((1, padded(size.states))),
+        errors=np.zeros(size.channels),
+        error_covariance=np.array(drive, order="C"),
+        startup=np.array([dual_kernel.STARTUP_FORGETTING * forgets]),
+        update=new_update(measured, covaried),
+    )
+
+
+def _new_record(size: methods.Size) -> Record:
+    count = min(size.rows, MOST_PATH_STEPS, MOST_PATH_VALUES // size.coefficients)
+    slots = np.full(size.rows, -1)
+    slots[np.linspace(0, size.rows - 1, count).round().astype(int)] = np.arange(count)
+    thetas, variances = np.zeros((2, count, size.channels, size.states)), np.zeros((2, count, size.channels))
+    return Record(np.empty((4, size.rows, size.channels)), slots, thetas[0], thetas[1], variances[0], variances[1])

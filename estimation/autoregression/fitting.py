@@ -1,0 +1,117 @@
+"""One way in to every estimator."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from estimation.autoregression import batch, methods
+from estimation.autoregression.filters import Tuning, run_filter
+from estimation.autoregression.methods import Method
+from estimation.autoregression.model import rescaled
+from estimation.autoregression.pacing import never_falling
+from estimation.autoregression.pilot import FINE, Pilot, least_squares_criteria
+from estimation.autoregression.regression import Criterion
+from estimation.autoregression.request import Request, checked_request
+from estimation.autoregression.results import CoefficientPath, Fit, OrderSearch, Recovery, StdErrors
+from estimation.autoregression.samples import Standardised, standardise
+from estimation.core.errors import NumericalError
+from estimation.core.progress import Progress, ignore_progress, portion
+
+
+def fit(
+    samples: ArrayLike,
+    method: Method = "auto",
+    *,
+    order: int | None = None,
+    max_order: int | None = None,
+    criterion: Criterion = "bic",
+    noise_variances: ArrayLike | None = None,
+    drive_covariance: ArrayLike | None = None,
+    remove_mean: bool = True,
+    tuning: Tuning | None = None,
+    extra_lags: int = 0,
+    windows: int = 0,
+    names: Sequence[str] | None = None,
+    progress: Progress = ignore_progress,
+) -> Fit:
+    """Fit a model to rows × channels. The order, the noise and the drive are estimated unless they are given.
+
+    "auto" is exact maximum likelihood where that takes seconds, then Whittle's, then the dual Kalman filter.
+    Least squares, Yule-Walker and Nuttall-Strand assume that there is no noise. Hasan's method always
+    estimates it: from the residuals, or from the Yule-Walker equations at `extra_lags` beyond the order.
+
+    A filter always gives the path of its coefficients. Other methods give it on so many growing `windows`.
+    `names` are the channels' names in messages.
+    """
+    request = checked_request(
+        standardise(samples, remove_mean, names),
+        method,
+        order=order,
+        max_order=max_order,
+        criterion=criterion,
+        noise_variances=noise_variances,
+        drive_covariance=drive_covariance,
+        tuning=tuning or Tuning(),
+        extra_lags=extra_lags,
+    )
+    return fulfil(request, windows, progress)
+
+
+def fulfil(request: Request, windows: int, progress: Progress) -> Fit:
+    estimate = _fit_without_noise if request.method in methods.IGNORING_NOISE else _fit_with_noise
+    try:
+        return _in_own_units(estimate(request, windows, never_falling(progress)), request.data)
+    except np.linalg.LinAlgError as error:
+        raise NumericalError("the channels are too nearly determined by their own past for this order") from error
+
+
+def _fit_without_noise(request: Request, windows: int, progress: Progress) -> Fit:
+    order, orders = request.order, None
+    if order is None:
+        orders = OrderSearch(least_squares_criteria(request.data.values, request, progress))
+        order = int(np.argmin(orders.without_noise)) + 1
+    return replace(batch.fit_in_closed_form(request, order, None, windows, progress), orders=orders)
+
+
+def _fit_with_noise(request: Request, windows: int, progress: Progress) -> Fit:
+    method, order, known = request.method, request.order, request.known
+    needs_nothing = {"hasan": True, "compensated-yule-walker": known.noise is not None}
+    is_settled = needs_nothing.get(method, method in methods.FILTERS and known.is_everything)
+    orders, drive, noise, finish = None, known.drive, known.noise, progress
+    if order is None or not is_settled:
+        pilot, finish = Pilot(request, progress), portion(progress, 0.6, 1.0)
+        if order is None:
+            order, orders = pilot.choose_order(portion(progress, 0.0, 0.4))
+        if method == "auto":
+            method = methods.suited_to(request.data.size(order))
+        if not is_settled:
+            start = pilot.fit(order, FINE, portion(progress, 0.4, 0.6))
+            if method in methods.LIKELIHOODS:
+                return replace(batch.fit_by_likelihood(pilot, method, start, windows, finish), orders=orders)
+            drive, noise = start.model.drive_covariance, start.model.noise_variances
+    if method not in methods.FILTERS:
+        return replace(batch.fit_in_closed_form(request, order, noise, windows, finish), orders=orders)
+    assert drive is not None
+    assert noise is not None
+    return replace(run_filter(request.data.values, method, order, drive, noise, request.tuning, finish), orders=orders)
+
+
+def _in_own_units(found: Fit, data: Standardised) -> Fit:
+    scale, errors, path, online = data.scale, found.std_errors, found.path, found.online
+    ratios, squares = scale[:, None] / scale, scale**2
+    if path:
+        adapted = (v if v is None else v * squares for v in (path.noise_variances, path.drive_variances))
+        path = CoefficientPath(path.steps, path.coefficients * ratios, path.std_errors * ratios, *adapted)
+    if online:
+        online = Recovery(
+            online.signal * scale + data.mean,
+            online.signal_variance * squares,
+            online.prediction * scale + data.mean,
+            online.prediction_variance * squares,
+        )
+    errors = StdErrors(
+        errors.coefficients * ratios, errors.drive_covariance * np.outer(scale, scale), errors.noise_variances * squares
+    )
+    return replace(found, model=rescaled(found.model, scale, data.mean), std_errors=errors, path=path, online=online)

@@ -1,0 +1,180 @@
+"""What must be settled before a method can start: the order, the noise and the drive.
+
+White noise turns an autoregression into a longer one, so a criterion on least squares overshoots the order.
+Here each order is judged by a likelihood that allows for the noise. It is Whittle's, which is quick. Where
+gaps are too dense for that, it is the exact one.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimation.autoregression import methods, regression
+from estimation.autoregression.coordinates import Known
+from estimation.autoregression.exact import ExactLikelihood
+from estimation.autoregression.model import Model, with_least_eigenvalue
+from estimation.autoregression.moments import EXTRA_LAGS, YuleWalker, noise_by_extra_lags
+from estimation.autoregression.pacing import paused
+from estimation.autoregression.request import ROWS_A_COEFFICIENT, Request
+from estimation.autoregression.results import OrderSearch
+from estimation.autoregression.samples import interpolated
+from estimation.autoregression.scoring import Optimum, maximise, value_at
+from estimation.autoregression.whittle import WhittleLikelihood
+from estimation.core.arrays import Floats
+from estimation.core.errors import NumericalError
+from estimation.core.progress import Progress, portion
+
+MOST_SUMMARY_STATES = 480
+NOISE_SHARES = (0.5, 0.9, 0.99)  # of the most that the correlations allow
+FEW_PARAMETERS = 60  # up to which a second start costs next to nothing
+MOST_ORDERS_TRIED = 10
+
+
+def usable_order(values: Floats, highest: int, progress: Progress) -> tuple[int, Floats, int]:
+    """The highest order up to this one that least squares can fit, with its window products and their number."""
+    channels, first = values.shape[1], regression.whole_windows(values, 1).sum()
+    order = highest
+    # Gaps must not leave the comparison to a few windows.
+    while order > 1 and regression.whole_windows(values, order).sum() < max(first / 3, channels * (order + 1) + 2):
+        order -= 1
+    while True:
+        products, windows = regression.window_products(values, order, paused(progress))
+        determined = regression.first_determined(products, channels)
+        if determined is None:
+            return order, products, windows
+        if order == 1:
+            raise NumericalError("the rows without a gap do not tell the channels apart")
+        order = max(determined[0] - 1, 1)
+
+
+def least_squares_criteria(values: Floats, request: Request, progress: Progress) -> Floats:
+    """At the orders 1, 2, …, less the least."""
+    channels = values.shape[1]
+    order, products, windows = usable_order(values, request.max_order, progress)
+    cost = regression.penalty(request.criterion, windows) * channels**2 * np.arange(1, order + 1)
+    criteria = regression.deviances(products, windows, channels) + cost
+    return np.asarray(criteria - criteria.min())
+
+
+def summarise(values: Floats, least_order: int, progress: Progress) -> WhittleLikelihood:
+    """Whittle's likelihood, on an autoregression long enough to show the noise beside a model of `least_order`."""
+    rows, channels = values.shape
+    room = min(rows // (ROWS_A_COEFFICIENT * channels), MOST_SUMMARY_STATES // channels, max(2 * least_order + 4, 40))
+    highest, products, windows = usable_order(values, max(room, least_order), progress)
+    gains = regression.deviances(products, windows, channels) + 2 * channels**2 * np.arange(1, highest + 1)
+    order = min(max(2 * max(int(np.argmin(gains)) + 1, least_order), 8), highest)
+    fitted, _ = regression.least_squares(values, order, paused(progress))
+    # Its spectrum should have the samples' own power, which the correction for degrees of freedom would raise.
+    drive = fitted.drive_covariance * (1 - order * channels / regression.whole_windows(values, order).sum())
+    return WhittleLikelihood(Model(fitted.coefficients, drive), float(np.isfinite(values).sum() / channels))
+
+
+@dataclass(frozen=True)
+class Effort:
+    tolerance: float  # in log-likelihood, for each parameter
+    steps: int
+
+
+ROUGH = Effort(1e-3, 15)
+FINE = Effort(1e-6, 200)
+
+
+class Pilot:
+    def __init__(self, request: Request, progress: Progress) -> None:
+        self.request, values = request, request.data.values
+        window = min(2 * request.max_order + 4, len(values) // 2)
+        self.has_dense_gaps = bool(request.data.breaks) and regression.whole_windows(values, window).mean() < 0.5
+        self.values = interpolated(values) if self.has_dense_gaps else values
+        self.criteria = None if request.order else least_squares_criteria(self.values, request, progress)
+        self.plain_order = request.order or int(np.argmin(self.criteria)) + 1
+        self.whittle = summarise(self.values, self.plain_order, progress)
+        self.fits: dict[int, Optimum] = {}
+
+    def choose_order(self, progress: Progress) -> tuple[int, OrderSearch]:
+        """The order that the criterion prefers.
+
+        No order is likelier than a higher one. So each fit rules out the lower orders that could not win even
+        with its likelihood, and the rest are halved until none is left.
+        """
+        assert self.criteria is not None
+        cost = regression.penalty(self.request.criterion, len(self.values)) * self.values.shape[1] ** 2
+        criteria = np.full(len(self.criteria), np.nan)
+        order = min(self.plain_order + 1, len(criteria))
+        for attempt in range(MOST_ORDERS_TRIED):
+            stage = portion(progress, 1 - 0.75**attempt, 1 - 0.75 ** (attempt + 1))
+            criteria[order - 1] = cost * order - 2 * self.fit(order, ROUGH, stage).log_likelihood
+            hopeful = [
+                lower
+                for lower in range(1, max(self.fits))
+                if lower not in self.fits
+                and cost * lower - 2 * self.fits[min(o for o in self.fits if o > lower)].log_likelihood
+                < np.nanmin(criteria)
+            ]
+            if not hopeful:
+                break
+            order = hopeful[(len(hopeful) - 1) // 2]
+        return int(np.nanargmin(criteria)) + 1, OrderSearch(self.criteria, criteria - np.nanmin(criteria))
+
+    def fit(self, order: int, effort: Effort, progress: Progress) -> Optimum:
+        """A model too large to optimise in seconds stays at its best start."""
+        request, size = self.request, self.request.data.size(order)
+        most = methods.MOST_SCORED if request.method in methods.LIKELIHOODS else methods.QUICKLY_SCORED
+        is_scored = size.parameters <= (methods.QUICKLY_SCORED if effort is ROUGH else most)
+        if order in self.fits:
+            starts = [self.fits[order]]
+        else:
+            starts = self.starts(order, not is_scored, paused(progress))[
+                : 2 if size.parameters <= FEW_PARAMETERS else 1
+            ]
+        best = starts[0]
+        if is_scored:
+            tolerance = effort.tolerance * size.parameters
+            found = []
+            for index, start in enumerate(starts):
+                stage = portion(progress, 0.5 * index / len(starts), 0.5 * (index + 1) / len(starts))
+                found.append(maximise(self.whittle, start.model, request.known, tolerance, effort.steps, stage))
+            best = max(found, key=lambda optimum: optimum.log_likelihood)
+            if self._is_exact():
+                exact = ExactLikelihood(request.data.values, paused(progress))
+                best = maximise(exact, best.model, request.known, tolerance, effort.steps, portion(progress, 0.5, 1.0))
+        self.fits[order] = best
+        return best
+
+    def starts(self, order: int, by_extra_lags: bool, progress: Progress) -> list[Optimum]:
+        """Yule-Walker fits with various amounts of noise taken out, the likeliest first. All are stable."""
+        known = self.request.known
+        equations = YuleWalker(self.whittle.autocovariances(order + EXTRA_LAGS), order)
+        patterns = [known.noise] if known.noise is not None else [equations.ceilings()]
+        if known.noise is None and by_extra_lags:
+            patterns.append(noise_by_extra_lags(equations, progress)[0])
+        if known.noise is None and self.fits:
+            patterns.append(self.fits[min(self.fits, key=lambda other: abs(other - order))].model.noise_variances)
+        noises = [np.zeros(equations.channels)]
+        for pattern in patterns:
+            if pattern.any():
+                room = equations.headroom(pattern)
+                noises += [share * pattern for share in sorted({min(share * room, 1.0) for share in NOISE_SHARES})]
+        found = []
+        for noise in noises:
+            progress(0.0)
+            model = _started(equations.model(noise), known)
+            if scored := value_at(self.whittle, model):
+                found.append(Optimum(model, scored[0], False))
+        if not found:
+            raise NumericalError("no stable model was found to start from")
+        return sorted(found, key=lambda start: -start.log_likelihood)
+
+    def _is_exact(self) -> bool:
+        """One answer for every order, since the two likelihoods cannot be compared."""
+        highest = self.request.order or self.plain_order + 1
+        return self.has_dense_gaps and methods.suited_to(self.request.data.size(highest)) == "ml"
+
+
+def _started(model: Model, known: Known) -> Model:
+    """With what is known, and with every pole safely inside the unit circle."""
+    shrink = min(1.0, (1 - 1e-6) / max(abs(model.poles[0]), math.ulp(1.0)))
+    coefficients = model.coefficients * shrink ** np.arange(1, model.order + 1)[:, None, None]
+    return known.imposed_on(
+        Model(coefficients, with_least_eigenvalue(model.drive_covariance, 1e-13), model.noise_variances)
+    )

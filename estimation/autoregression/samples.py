@@ -1,0 +1,117 @@
+"""Checked samples, in units of each channel's own spread. Every estimator works on these."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from estimation.autoregression.methods import MOST_CHANNELS, MOST_VALUES, Size
+from estimation.core.arrays import Floats
+from estimation.core.errors import InputError
+
+LEAST_ROWS = 10
+LARGEST_VALUE = 1e60
+# A share of variance this small is rounding error in sums of products.
+NOTHING_LEFT = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Standardised:
+    values: Floats  # (samples − mean) / scale
+    mean: Floats
+    scale: Floats
+    names: tuple[str, ...]  # as messages show them
+    breaks: int  # how often the set of missing channels changes
+
+    def size(self, order: int) -> Size:
+        return Size(len(self.values), len(self.names), order, self.breaks)
+
+
+def as_table(samples: ArrayLike, channels: int | None = None) -> Floats:
+    try:
+        table = np.asarray(samples).astype(np.float64, casting="same_kind", copy=False)
+    except (TypeError, ValueError) as error:
+        raise InputError("The samples must be real numbers, in rows of equal length.", "samples") from error
+    table = table[:, None] if table.ndim == 1 else table
+    if table.ndim != 2 or not table.size or channels not in (None, table.shape[1]):
+        raise InputError(f"The samples must be rows × {channels or 'channels'}, and are {table.shape}.", "samples")
+    if np.isinf(table).any():
+        raise InputError(f"The samples are infinite in row {np.argmax(np.isinf(table).any(axis=1)) + 1}.", "samples")
+    return table
+
+
+def standardise(samples: ArrayLike, remove_mean: bool, names: Sequence[str] | None = None) -> Standardised:
+    table = as_table(samples)
+    rows, channels = table.shape
+    if channels > MOST_CHANNELS:
+        raise InputError(f"There are {channels:,} channels, and at most {MOST_CHANNELS} can be fitted.", "samples")
+    if table.size > MOST_VALUES:
+        most = MOST_VALUES // channels
+        raise InputError(f"There are {rows:,} rows, and {channels} channels allow at most {most:,}.", "samples")
+    if names is not None and len(names) != channels:
+        raise InputError(f"There are {len(names)} names for {channels} channels.", "names")
+    labels = tuple(f"“{names[index]}”" if names else f"channel {index + 1}" for index in range(channels))
+
+    columns = np.array(table.T, order="C")
+    missing = np.isnan(columns)
+    has_gaps = bool(missing.any())
+    present = [column[~gaps] for column, gaps in zip(columns, missing, strict=True)] if has_gaps else list(columns)
+    _check_each(present, labels)
+    mean = np.array([values.mean() if remove_mean else 0.0 for values in present])
+    scale = np.array([np.sqrt(np.mean((values - centre) ** 2)) for values, centre in zip(present, mean, strict=True)])
+    columns -= mean[:, None]
+    columns /= scale[:, None]
+    _check_independent(columns[:, ~missing.any(axis=0)] if has_gaps else columns, labels)
+    breaks = count_breaks(table) if has_gaps else 0
+    return Standardised(np.ascontiguousarray(columns.T), mean, scale, labels, breaks)
+
+
+def count_breaks(table: Floats) -> int:
+    missing = np.isnan(table)
+    return int((missing[1:] != missing[:-1]).any(axis=1).sum())
+
+
+def interpolated(values: Floats) -> Floats:
+    """With straight lines through the gaps."""
+    steps = np.arange(len(values))
+    known = ~np.isnan(values.T)
+    return np.column_stack([np.interp(steps, steps[k], column[k]) for column, k in zip(values.T, known, strict=True)])
+
+
+def listed(names: Sequence[str]) -> str:
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def _check_each(present: list[Floats], labels: tuple[str, ...]) -> None:
+    constant = []
+    for values, label in zip(present, labels, strict=True):
+        if len(values) < LEAST_ROWS:
+            raise InputError(f"There are {len(values)} values in {label}, and {LEAST_ROWS} are needed.", "samples")
+        lowest, highest = float(values.min()), float(values.max())
+        largest = max(-lowest, highest)
+        if highest - lowest <= 1e-13 * largest:
+            constant.append(label)
+        elif not 1 / LARGEST_VALUE < largest < LARGEST_VALUE:
+            extreme = "large" if largest > 1 else "small"
+            raise InputError(f"The values of {label} are too {extreme} to work with. Use another unit.", "samples")
+    if constant:
+        raise InputError(f"A constant channel has nothing to model. Leave out {listed(constant)}.", "samples")
+
+
+def _check_independent(columns: Floats, labels: tuple[str, ...]) -> None:
+    if columns.shape[1] < len(columns) + 2:
+        return  # so few rows are always dependent, and the check on the order says so
+    products = columns @ columns.T
+    faults: list[str] = []
+    kept: list[int] = []
+    for index in np.flatnonzero(np.diag(products) > 0):
+        weights = np.linalg.solve(products[np.ix_(kept, kept)], products[kept, index])
+        if products[index, index] - products[index, kept] @ weights > NOTHING_LEFT * products[index, index]:
+            kept.append(int(index))
+            continue
+        sources = [labels[source] for source, weight in zip(kept, weights, strict=True) if abs(weight) > 1e-5]
+        relation = "duplicates" if len(sources) == 1 else "is a weighted sum of"
+        faults.append(f"{labels[index]} {relation} {listed(sources)}")
+    if faults:
+        raise InputError(f"Each channel must add something, but {'; '.join(faults)}. Leave one out.", "samples")
