@@ -19,7 +19,6 @@ from estimation.core.errors import NumericalError
 from estimation.core.progress import Progress, portion
 
 LEAST_WINDOW = 50
-FURTHER_STARTS = 2
 
 # The coefficients and their standard errors, from the rows before this one.
 Refit = Callable[[int, Progress], tuple[Floats, Floats]]
@@ -95,17 +94,18 @@ def fit_by_likelihood(pilot: Pilot, method: str, start: Optimum, windows: int, p
 
 
 def _maximise_exactly(pilot: Pilot, start: Model, tolerance: float, progress: Progress) -> Optimum:
-    """If the first start does not converge, others are tried."""
-    known = pilot.request.known
+    """From the likeliest start, and from the others if that does not converge."""
     likelihood = ExactLikelihood(pilot.request.data.values, paused(progress))
-    best = maximise(likelihood, start, known, tolerance, FINE.steps, portion(progress, 0.0, 0.8))
-    if not best.converged:
-        for other in pilot.starts(start.order, True, paused(progress))[:FURTHER_STARTS]:
-            found = maximise(likelihood, other.model, known, tolerance, FINE.steps // 4, portion(progress, 0.8, 1.0))
-            best = max(best, found, key=lambda optimum: optimum.log_likelihood + optimum.converged * tolerance * 10)
-    if best.log_likelihood == -np.inf:
+    scored = [(value_at(likelihood, model), model) for model in (start, *pilot.damped_starts(start.order))]
+    ranked = sorted(((found[0], model) for found, model in scored if found), key=lambda pair: -pair[0])
+    if not ranked:
         raise NumericalError("the likelihood could not be computed at any start")
-    return best
+    found = []
+    for _, model in ranked:
+        found.append(maximise(likelihood, model, pilot.request.known, tolerance, FINE.steps, progress))
+        if found[-1].converged:
+            break
+    return max(found, key=lambda optimum: optimum.log_likelihood + 10 * tolerance * optimum.converged)
 
 
 def _with_path(whole: Fit, rows: int, windows: int, refit: Refit, progress: Progress) -> Fit:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,13 +11,14 @@ from estimation.autoregression import batch, methods
 from estimation.autoregression.filters import Tuning, run_filter
 from estimation.autoregression.methods import Method
 from estimation.autoregression.model import rescaled
-from estimation.autoregression.pacing import never_falling
+from estimation.autoregression.pacing import never_falling, paused
 from estimation.autoregression.pilot import FINE, Pilot, least_squares_criteria
-from estimation.autoregression.regression import Criterion
+from estimation.autoregression.recovery import recover
+from estimation.autoregression.regression import Criterion, least_squares
 from estimation.autoregression.request import Request, checked_request
 from estimation.autoregression.results import CoefficientPath, Fit, OrderSearch, Recovery, StdErrors
 from estimation.autoregression.samples import Standardised, standardise
-from estimation.core.errors import NumericalError
+from estimation.core.errors import InputError, NumericalError
 from estimation.core.progress import Progress, ignore_progress, portion
 
 
@@ -38,7 +40,8 @@ def fit(
 ) -> Fit:
     """Fit a model to rows × channels. The order, the noise and the drive are estimated unless they are given.
 
-    "auto" is exact maximum likelihood where that takes seconds, then Whittle's, then the dual Kalman filter.
+    "auto" is exact maximum likelihood where that takes seconds, then Whittle's, then the dual Kalman filter. On
+    an unstable series, or a short one where allowing for noise does not help, it is least squares.
     Least squares, Yule-Walker and Nuttall-Strand assume that there is no noise. Hasan's method always
     estimates it: from the residuals, or from the Yule-Walker equations at `extra_lags` beyond the order.
 
@@ -86,8 +89,11 @@ def _fit_with_noise(request: Request, windows: int, progress: Progress) -> Fit:
             order, orders = pilot.choose_order(portion(progress, 0.0, 0.4))
         if method == "auto":
             method = methods.suited_to(request.data.size(order))
+            if doubt := _reason_to_ignore_noise(pilot, method, order, portion(progress, 0.4, 0.5)):
+                plain = _fit_without_noise(replace(request, method="least-squares"), windows, finish)
+                return replace(plain, warnings=(f"{doubt} So least squares was used. Choose ml to model the noise.",))
         if not is_settled:
-            start = pilot.fit(order, FINE, portion(progress, 0.4, 0.6))
+            start = pilot.fit(order, FINE, portion(progress, 0.5, 0.6))
             if method in methods.LIKELIHOODS:
                 return replace(batch.fit_by_likelihood(pilot, method, start, windows, finish), orders=orders)
             drive, noise = start.model.drive_covariance, start.model.noise_variances
@@ -96,6 +102,34 @@ def _fit_with_noise(request: Request, windows: int, progress: Progress) -> Fit:
     assert drive is not None
     assert noise is not None
     return replace(run_filter(request.data.values, method, order, drive, noise, request.tuning, finish), orders=orders)
+
+
+def _reason_to_ignore_noise(pilot: Pilot, method: str, order: int, progress: Progress) -> str | None:
+    """Where a model with noise is likely to do harm, "auto" goes without."""
+    request, size = pilot.request, pilot.request.data.size(order)
+    if pilot.has_dense_gaps or request.known.noise is not None or request.known.drive is not None:
+        return None
+    values = request.data.values
+    if not least_squares(values, pilot.plain_order, paused(progress))[0].is_stable:
+        return "The channels grow or wander without bound, and noise can be told from drive only in a stable process."
+    if not size.is_short:
+        return None
+    split = size.rows - size.rows // 5
+    errors = []
+    for rival, rival_order in ((method, order), ("least-squares", pilot.plain_order)):
+        try:
+            model = fit(
+                values[:split], cast(Method, rival), order=rival_order, remove_mean=False, progress=progress
+            ).model
+        except (InputError, NumericalError):
+            return "There are too few rows to tell noise from drive."
+        errors.append(np.nansum((values - recover(model, values).prediction)[split:] ** 2, axis=0))
+    seen = errors[1] > 0
+    if seen.any() and np.mean(np.sqrt(errors[0][seen] / errors[1][seen])) < 1:
+        return None
+    return (
+        "So few rows hardly tell noise from drive, and in a trial on their last fifth a model with noise did no better."
+    )
 
 
 def _in_own_units(found: Fit, data: Standardised) -> Fit:

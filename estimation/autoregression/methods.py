@@ -34,15 +34,18 @@ REFUSING_GAPS = ("yule-walker", "nuttall-strand", "compensated-yule-walker", "ha
 
 MOST_CHANNELS = 64
 MOST_STATES = 400  # channels × order
-MOST_VALUES = 16_000_000  # rows × channels
+MOST_VALUES = 8_000_000  # rows × channels
 MOST_WORK = 3e12
 MOST_RECORDED = 1e8  # numbers that the exact likelihood keeps for its pass backwards
 MOST_SCORED = 2_600  # parameters, whose information matrix is factorised at each step of the optimiser
 MOST_COVARIED = 4_096  # coefficients with a full covariance
 
-QUICK_EVALUATION = 1.5e9
+QUICK_EVALUATION = 5e8
 QUICKLY_SCORED = 1_200
 QUICKLY_COVARIED = 64
+
+SHORT_ROWS = 250
+SHORT_VALUES = 10  # for each parameter
 
 SETTLING_ROWS = 200  # roughly, before a Kalman filter's covariance stops changing
 USUAL_EVALUATIONS = 50
@@ -66,6 +69,11 @@ class Size:
     @property
     def parameters(self) -> int:
         return self.coefficients + self.channels * (self.channels + 3) // 2
+
+    @property
+    def is_short(self) -> bool:
+        """Whether estimating the noise risks fitting chance."""
+        return self.rows < SHORT_ROWS or self.rows * self.channels < SHORT_VALUES * self.parameters
 
     @property
     def unsettled_rows(self) -> int:

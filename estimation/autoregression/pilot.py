@@ -165,6 +165,13 @@ class Pilot:
             raise NumericalError("no stable model was found to start from")
         return sorted(found, key=lambda start: -start.log_likelihood)
 
+    def damped_starts(self, order: int) -> list[Model]:
+        """From the samples' own correlations, which fade with the lag, so that even a trend gives a stable fit."""
+        equations = YuleWalker.of(interpolated(self.values) if self.request.data.breaks else self.values, order)
+        ceilings = equations.ceilings()
+        noises = [share * equations.headroom(ceilings) * ceilings for share in (0.0, 0.5)]
+        return [_started(equations.model(noise), self.request.known) for noise in noises]
+
     def _is_exact(self) -> bool:
         """One answer for every order, since the two likelihoods cannot be compared."""
         highest = self.request.order or self.plain_order + 1

@@ -1,0 +1,154 @@
+"""From the chosen columns to the table of samples, and to the unit of its frequencies."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from estimation.analyses.roles import name_key
+from estimation.analyses.selection import Selection, some_rows
+from estimation.analyses.transforms import Transform, apply_transform
+from estimation.autoregression.methods import MOST_CHANNELS
+from estimation.autoregression.samples import LEAST_ROWS, interpolated, listed
+from estimation.core.arrays import Floats
+from estimation.core.diagnostics import autocorrelation
+from estimation.core.errors import InputError
+from estimation.data.dataset import kind_of
+
+ROLE = "channels"
+STEADY_TREND = 0.85  # a channel's correlation with time
+STUCK_RUN = 10
+DAY = 86_400.0
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    selection: Selection  # one row a sample
+    names: list[str]
+    samples: Floats
+    transforms: list[Transform]
+
+
+@dataclass(frozen=True)
+class Clock:
+    rate: float = 1.0  # samples in a unit of time
+    frequency_unit: str = "cycles a sample"
+    time_unit: str = "samples"
+
+
+def columns_of(selection: Selection, role: str) -> list[Selection]:
+    """Each column of a role that takes many, as if the role took that one alone."""
+    return [replace(selection, inputs=selection.inputs | {role: name}) for name in selection.inputs.get(role, [])]
+
+
+def read_channels(selection: Selection, transform: Transform) -> Channels:
+    chosen = columns_of(selection, ROLE)
+    if not chosen:
+        raise InputError("Choose one or more columns of numbers as the channels.", f"inputs.{ROLE}")
+    if len(chosen) > MOST_CHANNELS:
+        raise InputError(f"{len(chosen):,} channels were chosen, and {MOST_CHANNELS} is the most.", f"inputs.{ROLE}")
+    names: list[str] = []
+    columns: list[Floats] = []
+    transforms: list[Transform] = []
+    for column in chosen:
+        name, values = column.name(ROLE), column.values(ROLE)
+        if np.iscomplexobj(values):
+            if transform not in ("auto", "none"):
+                raise InputError("Complex samples cannot be transformed.", "settings.transform")
+            selection = selection.warn(f"“{name}” is complex, so its I and Q were taken as two channels.")
+            names += [f"{name}.i", f"{name}.q"]
+            columns += [values.real, values.imag]
+            transforms += ["none", "none"]
+            continue
+        kind = _recognise(values.real) if transform == "auto" else transform
+        if kind in ("log", "log-returns"):
+            logged = apply_transform(replace(column, warnings=selection.warnings), ROLE, "log")
+            selection, values = replace(selection, warnings=logged.selection.warnings), logged.values
+        if kind in ("difference", "log-returns"):
+            values = np.diff(values, prepend=np.nan)[: len(values)] * (100 if kind == "log-returns" else 1)
+        names.append(name)
+        columns.append(values.real)
+        transforms.append(kind)
+
+    samples = np.column_stack(columns)
+    if {"difference", "log-returns"} & set(transforms):
+        selection, samples = selection.take(np.arange(1, len(samples))), samples[1:]
+    if transform == "auto":
+        selection = _note_trends(selection, names, transforms)
+    selection, samples = _without_empty_ends(selection, samples)
+    return Channels(_note_oddities(selection, samples), names, samples, transforms)
+
+
+def read_clock(selection: Selection, sampling_rate: float | None, every: int) -> tuple[Clock, list[str]]:
+    """The clock, and a warning if the times are uneven."""
+    given = Clock(sampling_rate / every, "Hz", "seconds") if sampling_rate else None
+    if "time" not in selection or len(selection.rows) < 2:
+        return given or Clock(), []
+    time = selection.frame[selection.name("time")]
+    has_dates = kind_of(time) == "time"
+    ticks = time.cast(pl.Datetime("us")).to_physical() if has_dates else time.cast(pl.Float64)
+    steps = np.diff(ticks.to_numpy()) / (1e6 if has_dates else 1)
+    usual = float(np.median(steps))
+    if not usual > 0:
+        return given or Clock(), []
+    if (is_uneven := np.abs(steps - usual) > 0.4 * usual).any():
+        # Weekends and holidays are no fault in daily data.
+        is_daily = has_dates and usual == DAY and steps.max() <= 5 * DAY
+        where = some_rows(selection.rows[1:][is_uneven])
+        warning = f"The times are unevenly spaced (before {where}). Each row was still taken as one step."
+        return given or Clock(), [] if is_daily else [warning]
+    step = float(steps.mean())
+    if has_dates and step >= 27 * DAY:
+        return given or Clock(365.25 * DAY / step, "cycles a year", "years"), []
+    if has_dates and step >= 600:
+        return given or Clock(DAY / step, "cycles a day", "days"), []
+    if has_dates or name_key(time.name) in ("seconds", "sec") or time.name.casefold().endswith(("(s)", "[s]", "_s")):
+        return given or Clock(1 / step, "Hz", "seconds"), []
+    return given or Clock(1 / step, f"cycles a unit of {time.name}", f"units of {time.name}"), []
+
+
+def _recognise(values: Floats) -> Transform:
+    """Only steady growth is taken out. A slow rhythm wanders too, and differencing would spoil it."""
+    present = values[~np.isnan(values)]
+    if len(present) < LEAST_ROWS or not 1e-100 < np.ptp(present) < 1e100:
+        return "none"
+    filled = interpolated(values[:, None])[:, 0]
+    trend = np.corrcoef(filled, np.arange(len(filled)))[0, 1]
+    if abs(trend) < STEADY_TREND or autocorrelation(filled, 1)[0] < 0.9:
+        return "none"
+    return "log-returns" if present.min() > 0 else "difference"
+
+
+def _note_trends(selection: Selection, names: list[str], transforms: list[Transform]) -> Selection:
+    for kind, result in (("log-returns", "growth rates (100 × the log difference)"), ("difference", "differences")):
+        if changed := [f"“{name}”" for name, used in zip(names, transforms, strict=True) if used == kind]:
+            selection = selection.warn(
+                f"There is a steady trend in {listed(changed)}, so {result} were used. "
+                "Set transform to none to keep the levels."
+            )
+    return selection
+
+
+def _without_empty_ends(selection: Selection, samples: Floats) -> tuple[Selection, Floats]:
+    filled = np.flatnonzero(~np.isnan(samples).all(axis=1))
+    if not len(filled):
+        raise InputError("The channels have no values in these rows.", f"inputs.{ROLE}")
+    inside = np.zeros(len(samples), np.bool_)
+    inside[filled[0] : filled[-1] + 1] = True
+    if inside.all():
+        return selection, samples
+    warning = f"Empty rows at the ends were left out: {some_rows(selection.rows[~inside])}."
+    return selection.take(inside, warning), samples[inside]
+
+
+def _note_oddities(selection: Selection, samples: Floats) -> Selection:
+    starts = np.flatnonzero(np.append(True, (samples[1:] != samples[:-1]).any(axis=1)))
+    lengths = np.diff(starts, append=len(samples))
+    longest = int(np.argmax(lengths))
+    if lengths[longest] < STUCK_RUN:
+        return selection
+    first, last = selection.rows[starts[longest]], selection.rows[starts[longest] + lengths[longest] - 1]
+    return selection.warn(
+        f"Every channel stands still from row {first} to row {last}, as in padding or a dropout. "
+        "Those rows were fitted like any other: choose a range of rows to leave them out."
+    )

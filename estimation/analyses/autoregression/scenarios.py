@@ -1,0 +1,127 @@
+"""The paper's two processes, and one whose coefficients change."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from estimation import autoregression
+from estimation.analyses.autoregression.settings import ByChannel
+from estimation.analyses.autoregression.tables import coefficient_name
+from estimation.analyses.declaration import Scenario
+from estimation.autoregression import Model
+from estimation.autoregression.model import stationary_covariance
+from estimation.core.errors import InputError
+from estimation.core.settings import Settings, setting
+from estimation.data import Dataset
+
+MOST_SAMPLES = 1_000_000
+MOST_CELLS = 20_000_000
+MOST_COEFFICIENTS = 1_024
+MOST_DECIBELS = 100
+
+# Hasan's process, as the paper's (43) has it but with our signs.
+PAPER_COEFFICIENTS = np.array([[[0.71, -0.32], [0.88, 0.24]], [[-0.57, 0.15], [0.49, 0.30]]])
+# A slower rhythm, in which the second channel leads the first.
+CHANGED_COEFFICIENTS = np.array([[[0.3, 0.5], [0.0, 1.5]], [[-0.2, 0.0], [0.0, -0.85]]])
+
+
+def _length(default: int) -> Any:
+    return setting(default, "Length", "How much to simulate.", unit="samples", ge=30, le=MOST_SAMPLES)
+
+
+class TwoChannelSettings(Settings):
+    length: int = _length(300)
+    snr: ByChannel = setting(
+        10.0, "Signal-to-noise ratio", "One for all channels, or one for each with commas between.", unit="dB"
+    )
+
+
+class FadingSettings(TwoChannelSettings):
+    doppler: float = setting(
+        0.1, "Doppler rate", "The greatest Doppler shift.", unit="cycles a sample", ge=1e-4, lt=0.5
+    )
+    correlation: float = setting(0.6, "Correlation", "Between any two channels.", ge=-0.99, le=0.99)
+    channels: int = setting(2, "Channels", "How many fading channels.", ge=1, le=16)
+    order: int = setting(
+        2, "Order", "Up to this lag the correlation is the Bessel function.", unit="lags", ge=1, le=100
+    )
+
+
+class ChangingRhythmSettings(TwoChannelSettings):
+    length: int = _length(3_000)
+    change_at: float = setting(0.5, "Moment of change", "As a share of the length.", gt=0, lt=1)
+
+
+def _dataset(clean: Mapping[int, Model], settings: TwoChannelSettings, seed: int) -> Dataset:
+    """`clean` has each model under its first row. The noise stays at the level that the first one gives it."""
+    channels, ratios = clean[0].channels, np.atleast_1d(settings.snr)
+    if len(ratios) not in (1, channels) or np.abs(ratios).max() > MOST_DECIBELS:
+        message = f"Give one ratio, or one for each of {channels} channels, within {MOST_DECIBELS} dB of zero."
+        raise InputError(message, "settings.snr")
+    if settings.length * (clean[0].coefficients.size + 3 * channels) > MOST_CELLS:
+        raise InputError(
+            "With its true coefficients this would be too large a table. Make it shorter.", "settings.length"
+        )
+    noise = np.diag(stationary_covariance(clean[0]))[:channels] / 10 ** (ratios / 10)
+    stages = {row: Model(model.coefficients, model.drive_covariance, noise) for row, model in clean.items()}
+    run = autoregression.simulate(stages[0], settings.length, seed=seed, changes=stages)
+    spans = np.diff([*stages, settings.length])
+    truth = np.repeat([model.coefficients for model in stages.values()], spans, axis=0)
+
+    names = [f"channel_{index + 1}" for index in range(channels)]
+    return Dataset.from_columns(
+        dict(zip(names, run.samples.T, strict=True))
+        | {f"true_{name}": signal for name, signal in zip(names, run.signal.T, strict=True)}
+        | {f"true_noise_variance_{name}": np.full(settings.length, v) for name, v in zip(names, noise, strict=True)}
+        | {f"true_{coefficient_name(*place)}": truth[:, *place] for place in np.ndindex(truth.shape[1:])}
+    )
+
+
+def _synthetic(settings: TwoChannelSettings, seed: int) -> Dataset:
+    return _dataset({0: Model(PAPER_COEFFICIENTS)}, settings, seed)
+
+
+def _fading(settings: FadingSettings, seed: int) -> Dataset:
+    channels = settings.channels
+    if channels**2 * settings.order > MOST_COEFFICIENTS:
+        highest = MOST_COEFFICIENTS // channels**2
+        raise InputError(f"{channels} channels allow an order up to {highest}.", "settings.order")
+    try:
+        model = autoregression.fading_model(
+            settings.doppler, channels=channels, correlation=settings.correlation, order=settings.order
+        )
+    except InputError as error:
+        raise InputError.of({f"settings.{name}": text for name, text in error.problems.items()}) from error
+    return _dataset({0: model}, settings, seed)
+
+
+def _changing(settings: ChangingRhythmSettings, seed: int) -> Dataset:
+    row = max(int(settings.change_at * settings.length), 1)
+    return _dataset({0: Model(PAPER_COEFFICIENTS), row: Model(CHANGED_COEFFICIENTS)}, settings, seed)
+
+
+SCENARIOS = (
+    Scenario(
+        "ar-paper",
+        "Two noisy channels",
+        "The paper's second-order process: two coupled channels that share a rhythm, at 10 dB.",
+        TwoChannelSettings,
+        _synthetic,
+    ),
+    Scenario(
+        "ar-fading",
+        "Fading radio channels",
+        "Correlated mobile channels with a Bessel correlation. Their sharp poles defeat methods that ignore noise.",
+        FadingSettings,
+        _fading,
+    ),
+    Scenario(
+        "ar-change",
+        "A change of rhythm",
+        "Halfway, the rhythm slows and the other channel takes the lead. A dual filter that forgets can follow.",
+        ChangingRhythmSettings,
+        _changing,
+        suggested={"method": "dual-kalman", "order": 2, "forgetting": 0.99},
+    ),
+)
