@@ -15,10 +15,11 @@ from estimation.autoregression.request import Request
 from estimation.autoregression.results import CoefficientPath, Fit, StdErrors
 from estimation.autoregression.scoring import Likelihood, Optimum, maximise, value_at
 from estimation.core.arrays import Floats
-from estimation.core.errors import NumericalError
+from estimation.core.errors import InputError, NumericalError
 from estimation.core.progress import Progress, portion
 
 LEAST_WINDOW = 50
+FINAL_INFORMATION_WORK = 5e9  # the standard errors need it only once
 
 # The coefficients and their standard errors, from the rows before this one.
 Refit = Callable[[int, Progress], tuple[Floats, Floats]]
@@ -46,11 +47,11 @@ def _closed_form(values: Floats, request: Request, order: int, noise: Floats | N
         model = equations.model(nothing) if method == "yule-walker" else moments.nuttall_strand(values, order, progress)
         errors = regression.regression_errors(equations.lagged(nothing) * len(values), model.drive_covariance)
     else:
-        equations = moments.YuleWalker.of(values, order, request.extra_lags)
+        equations = moments.YuleWalker.of(values, order, max(request.extra_lags, 1))
         if noise is None and request.extra_lags:
             noise, converged = moments.noise_by_extra_lags(equations, progress)
         elif noise is None:
-            noise, converged = moments.noise_by_hasan(values, equations, progress)
+            noise, converged = moments.noise_by_hasan(equations, progress)
         model = request.known.imposed_on(equations.model(noise))
         if equations.headroom(noise) <= 1:
             warnings.append(
@@ -64,21 +65,21 @@ def _closed_form(values: Floats, request: Request, order: int, noise: Floats | N
 def fit_by_likelihood(pilot: Pilot, method: str, start: Optimum, windows: int, progress: Progress) -> Fit:
     """`start` is the pilot's fit, which for the method "whittle" is already the answer."""
     values, known = pilot.request.data.values, pilot.request.known
-    coordinates = Coordinates(start.model.channels, start.model.order, known)
+    coordinates = Coordinates(start.model, known)
     best = start
     if method == "ml":
         best = _maximise_exactly(pilot, start.model, FINE.tolerance * coordinates.size, portion(progress, 0.0, 0.8))
+        coordinates = Coordinates(best.model, known)
 
     def likelihood_until(end: int, stage: Progress) -> Likelihood:
         if method == "ml":
-            return ExactLikelihood(values[:end], paused(stage))
+            return ExactLikelihood(values[:end], paused(stage), FINAL_INFORMATION_WORK)
         return pilot.whittle if end == len(values) else summarise(pilot.values[:end], pilot.plain_order, stage)
 
     natural = likelihood_until(len(values), portion(progress, 0.8, 0.85)).information(best.model)
     vector = coordinates.vector(best.model)
     errors = coordinates.std_errors(vector, coordinates.pulled_back(vector, natural))
     count = coordinates.coefficients
-    inverse = np.linalg.pinv(natural[:count, :count], hermitian=True) if windows else natural
 
     def refit(end: int, stage: Progress) -> tuple[Floats, Floats]:
         """One scoring step from the whole fit, with its variances, is as good as a new fit to first order."""
@@ -86,7 +87,7 @@ def fit_by_likelihood(pilot: Pilot, method: str, start: Optimum, windows: int, p
         if scored is None:
             raise NumericalError("the window has no likelihood")
         share = np.isfinite(values[:end]).sum() / np.isfinite(values).sum()
-        step = by_lag((inverse @ scored[1][:count]).reshape(best.model.channels, -1))
+        step = by_lag(np.linalg.solve(natural[:count, :count], scored[1][:count]).reshape(best.model.channels, -1))
         return best.model.coefficients + step / share, errors.coefficients / np.sqrt(share)
 
     whole = Fit(method, best.model, errors, converged=best.converged)
@@ -117,7 +118,7 @@ def _with_path(whole: Fit, rows: int, windows: int, refit: Refit, progress: Prog
     for index, end in enumerate(ends):
         try:
             found[end - 1] = refit(int(end), portion(progress, index / len(ends), (index + 1) / len(ends)))
-        except (NumericalError, np.linalg.LinAlgError):
+        except (InputError, NumericalError, np.linalg.LinAlgError):
             continue  # the series opens with a gap or a constant stretch
     found[rows - 1] = whole.model.coefficients, whole.std_errors.coefficients
     estimates = np.array(list(found.values()))

@@ -8,6 +8,7 @@ noise. Every constraint but stability is then a lower bound on one of the last e
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from estimation.autoregression.model import Model, by_lag, side_by_side
 from estimation.autoregression.results import StdErrors
@@ -17,6 +18,7 @@ from estimation.core.arrays import Floats
 LEAST_DRIVE = 1e-13
 # An eigenvalue of the information this small, on the scale of correlations, is a flat direction.
 FLAT = 1e-13
+LARGEST_MULTIPLIER = 2.0  # pivoting keeps every entry of U within one
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +54,14 @@ def natural_gradient(by_theta: Floats, by_drive: Floats, by_noise: Floats) -> Fl
 
 
 class Coordinates:
-    def __init__(self, channels: int, order: int, known: Known) -> None:
-        self.channels, self.known = channels, known
-        self.coefficients = channels * channels * order
-        self._lower, self._below = np.tril_indices(channels), np.tril_indices(channels, -1)
+    """Those that suit the neighbourhood of a model. The drive is pivoted, so that a vanishing factor comes last."""
+
+    def __init__(self, near: Model, known: Known) -> None:
+        self.channels = channels = near.channels
+        self.known, self.coefficients = known, near.coefficients.size
+        self._sequence = linalg.lapack.dpstrf(near.drive_covariance + LEAST_DRIVE * np.eye(channels))[1] - 1
+        rows, columns = np.tril_indices(channels, -1)
+        self._lower, self._below = np.tril_indices(channels), (self._sequence[rows], columns)
         self._pivots = self.coefficients + len(self._below[0]) * (known.drive is None)
         self.floors = np.repeat(
             [LEAST_DRIVE, 0.0], [channels * (known.drive is None), channels * (known.noise is None)]
@@ -65,8 +71,10 @@ class Coordinates:
     def vector(self, model: Model) -> Floats:
         parts = [side_by_side(model.coefficients).ravel()]
         if self.known.drive is None:
-            root = np.linalg.cholesky(model.drive_covariance + LEAST_DRIVE * np.eye(self.channels))
-            parts += [(root / np.diag(root))[self._below], np.diag(root) ** 2]
+            pivoted = model.drive_covariance[np.ix_(self._sequence, self._sequence)]
+            root = np.linalg.cholesky(pivoted + 0.5 * LEAST_DRIVE * np.eye(self.channels))
+            below = np.tri(self.channels, k=-1, dtype=np.bool_)
+            parts += [(root / np.diag(root))[below], np.maximum(np.diag(root) ** 2, LEAST_DRIVE)]
         if self.known.noise is None:
             parts.append(model.noise_variances)
         return np.concatenate(parts)
@@ -78,6 +86,10 @@ class Coordinates:
             drive = (unit * pivots) @ unit.T
         noise = np.maximum(vector[-self.channels :], 0.0) if self.known.noise is None else self.known.noise
         return Model(by_lag(vector[: self.coefficients].reshape(self.channels, -1)), drive, noise)
+
+    def is_strained(self, vector: Floats) -> bool:
+        """Whether the drive has moved so far that another sequence of pivots is due."""
+        return bool((np.abs(vector[self.coefficients : self._pivots]) > LARGEST_MULTIPLIER).any())
 
     def pulled_back(self, vector: Floats, natural: Floats) -> Floats:
         """A gradient, or an information matrix, in these coordinates."""
@@ -104,7 +116,7 @@ class Coordinates:
         )
 
     def _factors(self, vector: Floats) -> tuple[Floats, Floats]:
-        unit = np.eye(self.channels)
+        unit = np.eye(self.channels)[:, self._sequence]
         unit[self._below] = vector[self.coefficients : self._pivots]
         return unit, np.maximum(vector[self._pivots : self._pivots + self.channels], LEAST_DRIVE)
 

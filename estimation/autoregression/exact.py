@@ -11,8 +11,7 @@ from estimation.autoregression.whittle import asymptotic_information, grid
 from estimation.core.arrays import Floats
 from estimation.core.progress import Progress
 
-# The filter's own information costs a filter for each parameter. Beyond this much work the asymptotic one serves.
-MOST_INFORMATION_WORK = 2e9
+INFORMATION_WORK = 2e8
 
 
 def as_state_space(model: Model, start_covariance: Floats | None = None) -> statespace.Model:
@@ -28,9 +27,12 @@ def as_state_space(model: Model, start_covariance: Floats | None = None) -> stat
 
 
 class ExactLikelihood:
-    def __init__(self, values: Floats, heartbeat: Progress) -> None:
-        """`heartbeat` is called during a long pass, which it can stop."""
-        self.values, self.heartbeat = values, heartbeat
+    def __init__(self, values: Floats, heartbeat: Progress, information_work: float = INFORMATION_WORK) -> None:
+        """`heartbeat` is called during a long pass, which it can stop.
+
+        The filter's own information costs a filter a parameter. Beyond `information_work` the asymptotic one serves.
+        """
+        self.values, self.heartbeat, self.information_work = values, heartbeat, information_work
         self.rows = float(np.isfinite(values).sum() / values.shape[1])
         self.breaks = count_breaks(values)
 
@@ -46,7 +48,7 @@ class ExactLikelihood:
     def information(self, model: Model) -> Floats:
         channels, states = model.channels, model.order * model.channels
         size = Size(len(self.values), channels, model.order, self.breaks)
-        if size.parameters * size.evaluation_work > MOST_INFORMATION_WORK:
+        if size.parameters * size.evaluation_work > self.information_work:
             return asymptotic_information(model, self.rows, grid(model, self.rows))
         derivatives = [
             *({"transition": entry.reshape(states, states)} for entry in np.eye(size.coefficients, states**2)),

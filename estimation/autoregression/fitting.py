@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from estimation.autoregression import batch, methods
+from estimation.autoregression.coordinates import Known
 from estimation.autoregression.filters import Tuning, run_filter
 from estimation.autoregression.methods import Method
 from estimation.autoregression.model import rescaled
 from estimation.autoregression.pacing import never_falling, paused
-from estimation.autoregression.pilot import FINE, Pilot, least_squares_criteria
+from estimation.autoregression.pilot import FEW_PARAMETERS, FINE, ROUGH, Pilot, least_squares_criteria
 from estimation.autoregression.recovery import recover
 from estimation.autoregression.regression import Criterion, least_squares
 from estimation.autoregression.request import Request, checked_request
@@ -79,32 +79,53 @@ def _fit_without_noise(request: Request, windows: int, progress: Progress) -> Fi
 
 
 def _fit_with_noise(request: Request, windows: int, progress: Progress) -> Fit:
-    method, order, known = request.method, request.order, request.known
-    needs_nothing = {"hasan": True, "compensated-yule-walker": known.noise is not None}
-    is_settled = needs_nothing.get(method, method in methods.FILTERS and known.is_everything)
-    orders, drive, noise, finish = None, known.drive, known.noise, progress
-    if order is None or not is_settled:
-        pilot, finish = Pilot(request, progress), portion(progress, 0.6, 1.0)
-        if order is None:
-            order, orders = pilot.choose_order(portion(progress, 0.0, 0.4))
-        if method == "auto":
-            method = methods.suited_to(request.data.size(order))
-            if doubt := _reason_to_ignore_noise(pilot, method, order, portion(progress, 0.4, 0.5)):
-                plain = _fit_without_noise(replace(request, method="least-squares"), windows, finish)
-                return replace(plain, warnings=(f"{doubt} So least squares was used. Choose ml to model the noise.",))
-        if not is_settled:
-            start = pilot.fit(order, FINE, portion(progress, 0.5, 0.6))
-            if method in methods.LIKELIHOODS:
-                return replace(batch.fit_by_likelihood(pilot, method, start, windows, finish), orders=orders)
-            drive, noise = start.model.drive_covariance, start.model.noise_variances
+    method, order, orders = request.method, request.order, None
+    if order is not None and not _needs_variances(method, request.known):
+        return _fit_given(request, method, order, request.known, windows, progress)
+    pilot, finish = Pilot(request, progress), portion(progress, 0.6, 1.0)
+    if order is None:
+        order, orders = pilot.choose_order(portion(progress, 0.0, 0.4))
+    size = request.data.size(order)
+    if method == "auto":
+        method = "ml" if pilot.is_exact else methods.suited_to(size)
+        if doubt := _reason_to_ignore_noise(pilot, order, portion(progress, 0.4, 0.5)):
+            plain = _fit_without_noise(replace(request, method="least-squares"), windows, finish)
+            return replace(plain, warnings=(f"{doubt} So least squares was used. Choose ml to model the noise.",))
+
+    stage, variances = portion(progress, 0.5, 0.6), request.known
+    if method in methods.LIKELIHOODS:
+        # Whittle's steps save exact ones only where those are dear.
+        start = pilot.fit(order, ROUGH if method == "ml" and size.parameters <= FEW_PARAMETERS else FINE, stage)
+        found = batch.fit_by_likelihood(pilot, method, start, windows, finish)
+    else:
+        if _needs_variances(method, variances):
+            model = pilot.fit(order, FINE, stage).model
+            variances = Known(model.noise_variances, model.drive_covariance)
+        found = _fit_given(request, method, order, variances, windows, finish)
+    if pilot.has_dense_gaps and not pilot.is_exact and method != "ml":
+        warning = (
+            "The gaps are dense, and were bridged by straight lines to judge the order and the noise. ml needs none."
+        )
+        found = replace(found, warnings=(*found.warnings, warning))
+    return replace(found, orders=orders)
+
+
+def _needs_variances(method: str, known: Known) -> bool:
+    """Whether the method starts from the pilot's fit."""
+    if method == "compensated-yule-walker":
+        return known.noise is None
+    return not known.is_everything if method in methods.FILTERS else method != "hasan"
+
+
+def _fit_given(request: Request, method: str, order: int, variances: Known, windows: int, progress: Progress) -> Fit:
     if method not in methods.FILTERS:
-        return replace(batch.fit_in_closed_form(request, order, noise, windows, finish), orders=orders)
-    assert drive is not None
-    assert noise is not None
-    return replace(run_filter(request.data.values, method, order, drive, noise, request.tuning, finish), orders=orders)
+        return batch.fit_in_closed_form(request, order, variances.noise, windows, progress)
+    assert variances.drive is not None
+    assert variances.noise is not None
+    return run_filter(request.data.values, method, order, variances.drive, variances.noise, request.tuning, progress)
 
 
-def _reason_to_ignore_noise(pilot: Pilot, method: str, order: int, progress: Progress) -> str | None:
+def _reason_to_ignore_noise(pilot: Pilot, order: int, progress: Progress) -> str | None:
     """Where a model with noise is likely to do harm, "auto" goes without."""
     request, size = pilot.request, pilot.request.data.size(order)
     if pilot.has_dense_gaps or request.known.noise is not None or request.known.drive is not None:
@@ -116,11 +137,10 @@ def _reason_to_ignore_noise(pilot: Pilot, method: str, order: int, progress: Pro
         return None
     split = size.rows - size.rows // 5
     errors = []
-    for rival, rival_order in ((method, order), ("least-squares", pilot.plain_order)):
+    rivals: dict[Method, int] = {"whittle": order, "least-squares": pilot.plain_order}
+    for rival, rival_order in rivals.items():
         try:
-            model = fit(
-                values[:split], cast(Method, rival), order=rival_order, remove_mean=False, progress=progress
-            ).model
+            model = fit(values[:split], rival, order=rival_order, remove_mean=False, progress=progress).model
         except (InputError, NumericalError):
             return "There are too few rows to tell noise from drive."
         errors.append(np.nansum((values - recover(model, values).prediction)[split:] ** 2, axis=0))

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg
 
 from estimation.autoregression.model import Model, by_lag, with_least_eigenvalue
-from estimation.autoregression.regression import block_toeplitz, lag_products, window_products
+from estimation.autoregression.regression import block_toeplitz, lag_products
 from estimation.core.arrays import Floats
 from estimation.core.errors import NumericalError
 from estimation.core.progress import Progress
@@ -77,7 +77,7 @@ def noise_by_extra_lags(equations: YuleWalker, progress: Progress) -> tuple[Floa
     return found.x * ceilings, bool(found.success)
 
 
-def noise_by_hasan(values: Floats, equations: YuleWalker, progress: Progress) -> tuple[Floats, bool]:
+def noise_by_hasan(equations: YuleWalker, progress: Progress) -> tuple[Floats, bool]:
     """The noise that explains the lag-one correlation of the residuals, and whether it converged.
 
     With a = (I, −A₁, …, −Aₚ) and e(n) = Σ aₗ y(n−l), the drive is white and so E e(n) e(n−1)ᵀ = Σ aₗ Σb aₗ₋₁ᵀ.
@@ -86,8 +86,7 @@ def noise_by_hasan(values: Floats, equations: YuleWalker, progress: Progress) ->
     from scipy.optimize import least_squares
 
     channels, order = equations.channels, equations.order
-    products, windows = window_products(values, order + 1)
-    shifted = products[:-channels, channels:] / windows
+    shifted = block_toeplitz(equations.autocovariances[: order + 2])[:-channels, channels:]
     ceilings = equations.ceilings()
 
     def misfit(shares: Floats) -> Floats:

@@ -29,6 +29,7 @@ MOST_SUMMARY_STATES = 480
 NOISE_SHARES = (0.5, 0.9, 0.99)  # of the most that the correlations allow
 FEW_PARAMETERS = 60  # up to which a second start costs next to nothing
 MOST_ORDERS_TRIED = 10
+MOST_EXACT_WORK = 3e9
 
 
 def usable_order(values: Floats, highest: int, progress: Progress) -> tuple[int, Floats, int]:
@@ -86,7 +87,7 @@ class Pilot:
         window = min(2 * request.max_order + 4, len(values) // 2)
         self.has_dense_gaps = bool(request.data.breaks) and regression.whole_windows(values, window).mean() < 0.5
         self.values = interpolated(values) if self.has_dense_gaps else values
-        self.criteria = None if request.order else least_squares_criteria(self.values, request, progress)
+        self.criteria = np.zeros(0) if request.order else least_squares_criteria(self.values, request, progress)
         self.plain_order = request.order or int(np.argmin(self.criteria)) + 1
         self.whittle = summarise(self.values, self.plain_order, progress)
         self.fits: dict[int, Optimum] = {}
@@ -97,7 +98,6 @@ class Pilot:
         No order is likelier than a higher one. So each fit rules out the lower orders that could not win even
         with its likelihood, and the rest are halved until none is left.
         """
-        assert self.criteria is not None
         cost = regression.penalty(self.request.criterion, len(self.values)) * self.values.shape[1] ** 2
         criteria = np.full(len(self.criteria), np.nan)
         order = min(self.plain_order + 1, len(criteria))
@@ -135,7 +135,7 @@ class Pilot:
                 stage = portion(progress, 0.5 * index / len(starts), 0.5 * (index + 1) / len(starts))
                 found.append(maximise(self.whittle, start.model, request.known, tolerance, effort.steps, stage))
             best = max(found, key=lambda optimum: optimum.log_likelihood)
-            if self._is_exact():
+            if self.is_exact:
                 exact = ExactLikelihood(request.data.values, paused(progress))
                 best = maximise(exact, best.model, request.known, tolerance, effort.steps, portion(progress, 0.5, 1.0))
         self.fits[order] = best
@@ -172,10 +172,12 @@ class Pilot:
         noises = [share * equations.headroom(ceilings) * ceilings for share in (0.0, 0.5)]
         return [_started(equations.model(noise), self.request.known) for noise in noises]
 
-    def _is_exact(self) -> bool:
+    @property
+    def is_exact(self) -> bool:
         """One answer for every order, since the two likelihoods cannot be compared."""
-        highest = self.request.order or self.plain_order + 1
-        return self.has_dense_gaps and methods.suited_to(self.request.data.size(highest)) == "ml"
+        size = self.request.data.size(self.request.order or self.plain_order + 1)
+        is_bearable = size.evaluation_work <= MOST_EXACT_WORK and methods.is_affordable("ml", size)
+        return self.has_dense_gaps and self.request.method != "whittle" and is_bearable
 
 
 def _started(model: Model, known: Known) -> Model:

@@ -21,10 +21,12 @@ def matched(estimates: Poles, truth: Poles) -> Poles:
     """For each true pole its estimate, by least total squared distance, or NaN where there are too few.
 
     Distance cannot tell the copies of a repeated pole apart. The first gets the estimate of larger modulus.
+    Nor can it share two real estimates between a conjugate pair. The upper pole gets the smaller.
     """
     from scipy.optimize import linear_sum_assignment
 
-    rows, columns = linear_sum_assignment(np.abs(truth[:, None] - estimates) ** 2)
+    tie_break = 1e-9 * np.outer(np.sign(truth.imag), np.abs(estimates))
+    rows, columns = linear_sum_assignment(np.abs(truth[:, None] - estimates) ** 2 + tie_break)
     paired = np.full(len(truth), np.nan, np.complex128)
     paired[rows] = estimates[columns]
     for pole in truth:

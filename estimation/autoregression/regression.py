@@ -13,6 +13,7 @@ from scipy import linalg
 from estimation.autoregression.model import Model, by_lag
 from estimation.autoregression.samples import NOTHING_LEFT
 from estimation.core.arrays import Floats
+from estimation.core.errors import NumericalError
 from estimation.core.progress import Progress, ignore_progress
 
 Criterion = Literal["bic", "hqic", "aic"]
@@ -100,6 +101,8 @@ def least_squares(values: Floats, order: int, progress: Progress = ignore_progre
     """The model, and its coefficients' standard errors."""
     channels = values.shape[1]
     products, windows = window_products(values, order, progress)
+    if windows <= (order + 1) * channels:
+        raise NumericalError("too few rows are without a gap")
     factor = linalg.cho_factor(products[channels:, channels:])
     theta = linalg.cho_solve(factor, products[channels:, :channels]).T
 

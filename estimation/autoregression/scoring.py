@@ -23,6 +23,8 @@ from estimation.core.progress import Progress
 SECANTS = 6
 LARGEST_MODULUS = 1 - 1e-8
 MOST_RETREATS = 12
+STALL = 10  # steps without a gain, after which the search ends
+NEAR_ENOUGH = 0.02  # of promised log-likelihood: the peak is then within a fifth of a standard error
 
 
 class Likelihood(Protocol):
@@ -62,7 +64,7 @@ def maximise(
     likelihood: Likelihood, start: Model, known: Known, tolerance: float, most_steps: int, progress: Progress
 ) -> Optimum:
     """It has converged when a full step promises less log-likelihood than `tolerance`."""
-    coordinates = Coordinates(start.channels, start.order, known)
+    coordinates = Coordinates(start, known)
     share = 0.0
 
     def visit(vector: Floats) -> _Point | None:
@@ -78,14 +80,23 @@ def maximise(
     if point is None:
         return Optimum(start, -math.inf, False)
     secants: deque[tuple[Floats, Floats]] = deque(maxlen=SECANTS)
-    length = 1.0
+    length, values = 1.0, []
     for step in range(most_steps):
         share = 1 - 0.9**step
+        if coordinates.is_strained(point.vector):
+            coordinates = Coordinates(point.model, known)
+            secants.clear()
+            if (moved := visit(coordinates.vector(point.model))) is None:
+                break
+            point = moved
         information = coordinates.pulled_back(point.vector, likelihood.information(point.model))
         quadratic = _Quadratic(_corrected(information, secants), coordinates.floors)
         direction, promise = quadratic.best_step(point)
         if promise < tolerance:
             return Optimum(point.model, point.value, True)
+        values.append(point.value)
+        if len(values) > STALL and point.value - values[-1 - STALL] < STALL * tolerance:
+            return Optimum(point.model, point.value, promise < NEAR_ENOUGH)
         better, length = _search(visit, point, direction, quadratic, min(1.0, 4 * length))
         if better is not None:
             secants.append((better.vector - point.vector, point.gradient - better.gradient))
@@ -94,7 +105,7 @@ def maximise(
             secants.clear()
             length = 1.0
         else:
-            break
+            return Optimum(point.model, point.value, promise < NEAR_ENOUGH)
     return Optimum(point.model, point.value, False)
 
 

@@ -122,7 +122,7 @@ def _poles(data: Prepared, tables: Tables) -> Chart:
     return PathChart(
         name="poles",
         title="Poles",
-        caption="The angle is a frequency. The nearer the circle, the longer it rings. Outside it the model is unstable.",
+        caption="The angle is a frequency. The nearer the circle, the longer it rings. Outside is unstable.",
         x_label="Real part",
         y_label="Imaginary part",
         paths=paths,
@@ -180,7 +180,7 @@ def _spectra(data: Prepared, tables: Tables) -> list[Chart]:
             HeatMap(
                 name="influence",
                 title="Which channel drives which",
-                caption="Partial directed coherence, averaged over frequency. The listing of channels has their numbers.",
+                caption="Partial directed coherence, averaged over frequency. Channels are numbered as listed.",
                 table="influence",
                 x_label="From channel",
                 y_label="To channel",
@@ -197,7 +197,7 @@ def _forecasts(data: Prepared) -> list[Chart]:
         LineChart(
             name=f"forecast-{number}",
             title=f"{name}: forecast",
-            caption="The last samples, and the next ones. The 95% band includes the noise, and takes the model as known.",
+            caption="The 95% band includes the noise, and takes the model as known.",
             table="forecast",
             x_label="Steps ahead",
             y_label=_unit(data, number),
