@@ -7,7 +7,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from estimation.autoregression import dual_kernel, joint_kernel, methods
-from estimation.autoregression.model import Model, by_lag
+from estimation.autoregression.model import Model, by_lag, with_least_eigenvalue
 from estimation.autoregression.results import CoefficientPath, Fit, Recovery, StdErrors
 from estimation.autoregression.signal_filter import Record, Signal
 from estimation.autoregression.updates import new_update
@@ -19,6 +19,7 @@ from estimation.core.progress import Progress
 ErrorWeight = Literal["model", "averaged"]
 CovarianceForm = Literal["auto", "full", "kronecker"]
 
+LEAST_DRIVE_SHARE = 0.05
 SLICE_WORK = 1e8
 MOST_PATH_STEPS = 2_000
 MOST_PATH_VALUES = 2**19
@@ -85,6 +86,20 @@ def run_filter(
     errors = StdErrors(path.std_errors[-1], np.full_like(drive, np.nan), np.full_like(noise, np.nan))
     model = Model(path.coefficients[-1], signal.drive, signal.noise)
     return Fit(method, model, errors, path, online=Recovery(*record.moments))
+
+
+def with_enough_drive(model: Model) -> Floats | None:
+    """A drive on which a dual filter can start, or None if the model's own will do.
+
+    The filter learns from its own estimates. Where the drive is next to nothing it trusts its first, empty model,
+    lets no sample in, and can diverge.
+    """
+    # In coordinates where drive and noise add up to the identity. Without noise, nothing is raised.
+    root = np.linalg.cholesky(model.drive_covariance + np.diag(model.noise_variances))
+    shares = np.linalg.solve(root, np.linalg.solve(root, model.drive_covariance).T)
+    if np.linalg.eigvalsh(shares)[0] >= LEAST_DRIVE_SHARE:
+        return None
+    return np.asarray(root @ with_least_eigenvalue(shares, LEAST_DRIVE_SHARE) @ root.T)
 
 
 def _options(method: str, size: methods.Size, drive: Floats, tuning: Tuning) -> dual_kernel.Options:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from estimation.autoregression import batch, methods
 from estimation.autoregression.coordinates import Known
-from estimation.autoregression.filters import Tuning, run_filter
+from estimation.autoregression.filters import Tuning, run_filter, with_enough_drive
 from estimation.autoregression.methods import Method
 from estimation.autoregression.model import rescaled
 from estimation.autoregression.pacing import never_falling, paused
@@ -20,6 +20,9 @@ from estimation.autoregression.results import CoefficientPath, Fit, OrderSearch,
 from estimation.autoregression.samples import Standardised, standardise
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.progress import Progress, ignore_progress, portion
+
+BRIDGED_GAPS = "The gaps are dense, and were bridged by straight lines to judge the order and the noise. ml needs none."
+WEAK_DRIVE = "The estimated drive was too weak for a dual filter to lock on, and was raised. ml takes it as it is."
 
 
 def fit(
@@ -93,6 +96,7 @@ def _fit_with_noise(request: Request, windows: int, progress: Progress) -> Fit:
             return replace(plain, warnings=(f"{doubt} So least squares was used. Choose ml to model the noise.",))
 
     stage, variances = portion(progress, 0.5, 0.6), request.known
+    warnings = [BRIDGED_GAPS] if pilot.has_dense_gaps and not pilot.is_exact and method != "ml" else []
     if method in methods.LIKELIHOODS:
         # Whittle's steps save exact ones only where those are dear.
         start = pilot.fit(order, ROUGH if method == "ml" and size.parameters <= FEW_PARAMETERS else FINE, stage)
@@ -100,14 +104,13 @@ def _fit_with_noise(request: Request, windows: int, progress: Progress) -> Fit:
     else:
         if _needs_variances(method, variances):
             model = pilot.fit(order, FINE, stage).model
-            variances = Known(model.noise_variances, model.drive_covariance)
+            drive = model.drive_covariance
+            if method in methods.DUAL and variances.drive is None and (raised := with_enough_drive(model)) is not None:
+                drive = raised
+                warnings.append(WEAK_DRIVE)
+            variances = Known(model.noise_variances, drive)
         found = _fit_given(request, method, order, variances, windows, finish)
-    if pilot.has_dense_gaps and not pilot.is_exact and method != "ml":
-        warning = (
-            "The gaps are dense, and were bridged by straight lines to judge the order and the noise. ml needs none."
-        )
-        found = replace(found, warnings=(*found.warnings, warning))
-    return replace(found, orders=orders)
+    return replace(found, orders=orders, warnings=(*warnings, *found.warnings))
 
 
 def _needs_variances(method: str, known: Known) -> bool:

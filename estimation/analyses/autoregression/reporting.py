@@ -9,7 +9,7 @@ from estimation.analyses.autoregression.charts import build_charts
 from estimation.analyses.autoregression.inputs import Prepared
 from estimation.analyses.autoregression.listings import build_listings
 from estimation.analyses.autoregression.metrics import Metrics, build_metrics, build_parameters
-from estimation.analyses.autoregression.outcome import Outcome, work_out
+from estimation.analyses.autoregression.outcome import Outcome, root_mean_square, work_out
 from estimation.analyses.autoregression.settings import METHODS, AutoregressionSettings
 from estimation.analyses.autoregression.tables import build_tables
 from estimation.analyses.report import Report
@@ -20,6 +20,7 @@ from estimation.data.raw import some
 
 NAME = "autoregression"
 WILD_RESIDUAL = 10
+LOST_LOCK = 1.5
 RINGING = 0.3  # a pole with a damping ratio below this shows as a rhythm
 WEAK_INFLUENCE = 0.02
 
@@ -144,6 +145,12 @@ def _warnings(data: Prepared, settings: AutoregressionSettings, outcome: Outcome
         )
     if fit.method in methods.LIKELIHOODS and np.isnan(fit.std_errors.coefficients).any():
         warnings.append("The samples do not pin down some coefficients, so those have no standard error.")
+    late = outcome.residuals[len(outcome.residuals) // 2 :]
+    if fit.online and fit.method not in methods.SERIAL and (excess := root_mean_square(late)) > LOST_LOCK:
+        warnings.append(
+            f"The filter's late errors are {excess:.2g} times what it expects, so its estimates and bands are doubtful. "
+            "It may not have locked on, or the signal may have changed. Try ml, or forgetting."
+        )
     if fit.method in methods.SERIAL:
         warnings.append("Serial filters learn the coefficients from the noisy samples, so noise biases them.")
     scale = data.request.data.scale

@@ -125,9 +125,21 @@ def test_without_noise_the_signal_is_the_samples(method):
 def test_adapted_noise_follows_a_rise(method):
     louder = Model(FADING.coefficients, FADING.drive_covariance, 0.4)
     samples = simulate(FADING, 12_000, seed=0, changes={4_000: louder}).samples
-    path = fit(samples, method, order=2, tuning=Tuning(adapt_noise=True), **true_variances(FADING)).path
+    found = fit(samples, method, order=2, tuning=Tuning(adapt_noise=True), **true_variances(FADING))
+    path, online = found.path, found.online
     assert np.median(path.noise_variances[path.steps < 4_000]) == pytest.approx(0.1, rel=0.15)
-    assert np.median(path.noise_variances[path.steps > 8_000]) == pytest.approx(0.4, rel=0.15)
+    # The drive takes a part of the rise. Together they account for the errors.
+    assert 0.25 < np.median(path.noise_variances[path.steps > 8_000]) < 0.45
+    squares = (samples - online.prediction) ** 2 / online.prediction_variance
+    assert squares[8_000:].mean() == pytest.approx(1, abs=0.1)
+
+
+def test_an_estimated_drive_without_full_rank_does_not_derail_the_dual_filter():
+    samples = simulate(PAPER, 400, seed=0).samples
+    assert np.linalg.eigvalsh(fit(samples, "whittle", order=2).model.drive_covariance)[0] < 1e-6
+    found = fit(samples, "dual-kalman", order=2)
+    assert "was raised" in found.warnings[0]
+    assert abs(found.model.poles[0] - PAPER.poles[0]) < 0.05
 
 
 @pytest.mark.parametrize("seed", range(5))

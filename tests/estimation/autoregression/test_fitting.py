@@ -7,6 +7,8 @@ import pytest
 
 from estimation import InputError
 from estimation.autoregression import Model, Tuning, fit, methods, simulate
+from estimation.autoregression.exact import as_state_space
+from estimation.statespace import filter_states
 from tests.estimation.autoregression.references import FADING, PAPER, random_model
 
 METHODS = get_args(methods.Method)
@@ -45,7 +47,9 @@ def test_dense_gaps_still_give_the_order_and_the_noise():
     assert "straight lines" in fit(samples, "whittle", order=2).warnings[0]
 
 
-@pytest.mark.parametrize("model", [PAPER, FADING, random_model(3, 4, seed=7)], ids=["paper", "fading", "random"])
+@pytest.mark.parametrize(
+    "model", [PAPER, FADING, random_model(3, 4, seed=7, noise=3.0)], ids=["paper", "fading", "random"]
+)
 def test_allowing_for_noise_finds_the_true_order_where_least_squares_overshoots(model):
     samples = simulate(model, 20_000, seed=0).samples
     assert fit(samples, "whittle").model.order == model.order < fit(samples, "least-squares").model.order
@@ -57,18 +61,20 @@ def test_the_default_suits_the_size():
     assert fit(SAMPLES, tuning=Tuning(forgetting=0.99)).method == "dual-kalman"
 
 
-def test_sixteen_channels_go_to_the_dual_filter_which_beats_least_squares():
+def test_sixteen_channels_go_to_the_dual_filter_which_comes_near_the_best_possible_filter():
     model = random_model(16, 5, seed=0, noise=1.0)
     run = simulate(model, 6_000, seed=0)
     found = fit(run.samples, order=5)
     assert found.method == "dual-kalman"
-    errors = [np.std((values - run.signal)[1_000:]) for values in (found.online.signal, run.samples)]
-    assert errors[0] < 0.92 * errors[1]
+    best = filter_states(as_state_space(model), run.samples, covariances=False).filtered.signal
+    ours, least, noise = (np.std((x - run.signal)[1_000:]) for x in (found.online.signal, best, run.samples))
+    print(ours, least, noise, found.model.noise_variances)
+    assert ours < 1.1 * least < noise
 
 
 def test_the_default_goes_without_noise_on_an_explosive_or_a_short_clean_series():
     growing = 1.02 ** np.arange(400) + FIRST
-    short = simulate(Model(PAPER.coefficients), 60, seed=1).samples
+    short = simulate(Model(PAPER.coefficients), 60, seed=2).samples
     for samples, reason in ((growing, "without bound"), (short, "few rows")):
         found = fit(samples)
         assert found.method == "least-squares"

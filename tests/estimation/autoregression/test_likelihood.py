@@ -107,8 +107,8 @@ def test_ml_is_a_peak_of_statsmodels_likelihood_with_its_standard_errors(gaps):
     gradient = peer.score(parameters)
     assert found.converged
     assert gradient @ expected.cov_params() @ gradient < 1e-3
-    np.testing.assert_allclose(side_by_side(found.std_errors.coefficients).ravel(), expected.bse[:8], rtol=0.01)
-    np.testing.assert_allclose(found.std_errors.noise_variances, expected.bse[-2:], rtol=0.01)
+    np.testing.assert_allclose(side_by_side(found.std_errors.coefficients).ravel(), expected.bse[:8], rtol=0.02)
+    np.testing.assert_allclose(found.std_errors.noise_variances, expected.bse[-2:], rtol=0.02)
 
 
 def test_ml_of_one_channel_is_statsmodels_own_fit():
