@@ -53,7 +53,8 @@ def _table(title: str, clean: Model) -> dict[str, float]:
     noise = np.diag(stationary_covariance(clean))[: clean.channels] / 10
     truth = Model(clean.coefficients, clean.drive_covariance, noise)
     runs = [simulate(truth, LENGTH, seed=seed).samples for seed in range(RUNS)]
-    common = {"order": 2, "remove_mean": False, "noise_variances": noise, "drive_covariance": truth.drive_covariance}
+    common: dict[str, Any] = {"order": 2, "remove_mean": False}
+    common |= {"noise_variances": noise, "drive_covariance": truth.drive_covariance}
     print(f"  {title}")
     first_errors = {}
     for name, options in VARIANTS.items():

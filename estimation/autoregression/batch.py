@@ -87,7 +87,8 @@ def fit_by_likelihood(pilot: Pilot, method: str, start: Optimum, windows: int, p
         if scored is None:
             raise NumericalError("the window has no likelihood")
         share = np.isfinite(values[:end]).sum() / np.isfinite(values).sum()
-        step = by_lag(np.linalg.solve(natural[:count, :count], scored[1][:count]).reshape(best.model.channels, -1))
+        change = np.asarray(np.linalg.solve(natural[:count, :count], scored[1][:count]), np.float64)
+        step = by_lag(change.reshape(best.model.channels, -1))
         return best.model.coefficients + step / share, errors.coefficients / np.sqrt(share)
 
     whole = Fit(method, best.model, errors, converged=best.converged)

@@ -9,8 +9,6 @@ from estimation.core.arrays import Floats
 from estimation.core.errors import NumericalError
 from estimation.core.progress import Progress
 
-EXTRA_LAGS = 4
-
 
 class YuleWalker:
     """The equations of one order. White noise adds to the diagonal at lag 0, and to nothing else."""
@@ -69,9 +67,8 @@ def noise_by_extra_lags(equations: YuleWalker, progress: Progress) -> tuple[Floa
     def slopes(shares: Floats) -> Floats:
         theta = equations.theta(shares * ceilings)
         solved = np.linalg.solve(equations.lagged(shares * ceilings), lagged)
-        return -ceilings * np.column_stack(
-            [(theta[:, index::channels] @ solved[index::channels]).ravel() for index in range(channels)]
-        )
+        by_noise = [(theta[:, index::channels] @ solved[index::channels]).ravel() for index in range(channels)]
+        return np.asarray(-ceilings * np.column_stack(by_noise))
 
     found = least_squares(misfit, np.full(channels, 0.5), slopes, bounds=(0, 1), gtol=1e-14, max_nfev=100)
     return found.x * ceilings, bool(found.success)

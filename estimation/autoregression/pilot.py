@@ -14,7 +14,7 @@ from estimation.autoregression import methods, regression
 from estimation.autoregression.coordinates import Known
 from estimation.autoregression.exact import ExactLikelihood
 from estimation.autoregression.model import Model, with_least_eigenvalue
-from estimation.autoregression.moments import EXTRA_LAGS, YuleWalker, noise_by_extra_lags
+from estimation.autoregression.moments import YuleWalker
 from estimation.autoregression.pacing import paused
 from estimation.autoregression.request import ROWS_A_COEFFICIENT, Request
 from estimation.autoregression.results import OrderSearch
@@ -30,6 +30,8 @@ NOISE_SHARES = (0.5, 0.9, 0.99)  # of the most that the correlations allow
 FEW_PARAMETERS = 60  # up to which a second start costs next to nothing
 MOST_ORDERS_TRIED = 10
 MOST_EXACT_WORK = 3e9
+EM_STEPS = 60
+EM_WORK = 5e8
 
 
 def usable_order(values: Floats, highest: int, progress: Progress) -> tuple[int, Floats, int]:
@@ -117,20 +119,14 @@ class Pilot:
         return int(np.nanargmin(criteria)) + 1, OrderSearch(self.criteria, criteria - np.nanmin(criteria))
 
     def fit(self, order: int, effort: Effort, progress: Progress) -> Optimum:
-        """A model too large to optimise in seconds stays at its best start."""
         request, size = self.request, self.request.data.size(order)
-        most = methods.MOST_SCORED if request.method in methods.LIKELIHOODS else methods.QUICKLY_SCORED
-        is_scored = size.parameters <= (methods.QUICKLY_SCORED if effort is ROUGH else most)
-        if order in self.fits:
-            starts = [self.fits[order]]
+        is_final = effort is FINE and request.method in methods.LIKELIHOODS
+        starts = [self.fits[order]] if order in self.fits else self.starts(order, paused(progress))
+        if size.parameters > methods.QUICKLY_SCORED and not is_final:
+            best = self.fits.get(order) or self._climb_by_em(starts, progress)
         else:
-            starts = self.starts(order, not is_scored, paused(progress))[
-                : 2 if size.parameters <= FEW_PARAMETERS else 1
-            ]
-        best = starts[0]
-        if is_scored:
-            tolerance = effort.tolerance * size.parameters
-            found = []
+            starts = starts[: 2 if size.parameters <= FEW_PARAMETERS else 1]
+            tolerance, found = effort.tolerance * size.parameters, []
             for index, start in enumerate(starts):
                 stage = portion(progress, 0.5 * index / len(starts), 0.5 * (index + 1) / len(starts))
                 found.append(maximise(self.whittle, start.model, request.known, tolerance, effort.steps, stage))
@@ -141,13 +137,25 @@ class Pilot:
         self.fits[order] = best
         return best
 
-    def starts(self, order: int, by_extra_lags: bool, progress: Progress) -> list[Optimum]:
+    def _climb_by_em(self, starts: list[Optimum], progress: Progress) -> Optimum:
+        """For a model too large to score. EM needs no information matrix, but its last digits would take long."""
+        start = starts[0]
+        # EM cannot move a variance away from zero.
+        model = next((other for other in starts if other.model.noise_variances.all()), start).model
+        steps = min(EM_STEPS, int(EM_WORK / (len(self.whittle.frequencies) * model.channels**3)))
+        for step in range(steps):
+            progress(step / steps)
+            autocovariances, noise = self.whittle.expectations(model)
+            clean = YuleWalker(autocovariances, model.order).model(0 * noise)
+            model = self.request.known.imposed_on(Model(clean.coefficients, clean.drive_covariance, noise))
+        scored = value_at(self.whittle, model)
+        return Optimum(model, scored[0], False) if scored and scored[0] > start.log_likelihood else start
+
+    def starts(self, order: int, progress: Progress) -> list[Optimum]:
         """Yule-Walker fits with various amounts of noise taken out, the likeliest first. All are stable."""
         known = self.request.known
-        equations = YuleWalker(self.whittle.autocovariances(order + EXTRA_LAGS), order)
+        equations = YuleWalker(self.whittle.autocovariances(order), order)
         patterns = [known.noise] if known.noise is not None else [equations.ceilings()]
-        if known.noise is None and by_extra_lags:
-            patterns.append(noise_by_extra_lags(equations, progress)[0])
         if known.noise is None and self.fits:
             patterns.append(self.fits[min(self.fits, key=lambda other: abs(other - order))].model.noise_variances)
         noises = [np.zeros(equations.channels)]

@@ -31,7 +31,7 @@ def block_toeplitz(products: Floats) -> Floats:
     blocks, channels, _ = products.shape
     two_sided = np.concatenate([np.swapaxes(products[:0:-1], 1, 2), products])
     places = np.arange(blocks) - np.arange(blocks)[:, None] + blocks - 1
-    return np.swapaxes(two_sided[places], 1, 2).reshape(blocks * channels, blocks * channels)
+    return np.asarray(np.swapaxes(two_sided[places], 1, 2).reshape(blocks * channels, blocks * channels))
 
 
 def whole_windows(values: Floats, order: int) -> NDArray[np.bool_]:

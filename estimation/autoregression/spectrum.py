@@ -1,6 +1,7 @@
 """A model in the frequency domain. Frequencies are in cycles a sample."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,7 +10,7 @@ from estimation.autoregression.model import Model
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError
 
-Complexes = NDArray[np.complex128]
+Complexes = NDArray[np.complexfloating[Any, Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,7 @@ def spectra(model: Model, frequencies: ArrayLike | None = None) -> Spectra:
         transfer = np.linalg.inv(whitener)
     except np.linalg.LinAlgError as error:
         raise InputError("A pole lies on the unit circle at one of these frequencies.", "frequencies") from error
-    density = transfer @ model.drive_covariance @ adjoint(transfer)
+    density = np.asarray(transfer @ model.drive_covariance) @ adjoint(transfer)
     power = np.maximum(np.diagonal(density, axis1=1, axis2=2).real, 0.0)
     with np.errstate(divide="ignore", invalid="ignore"):  # a channel without a drive has neither measure
         coherence = (np.abs(density) / np.sqrt(power[:, :, None]) / np.sqrt(power[:, None, :])) ** 2
@@ -44,7 +45,7 @@ def spectra(model: Model, frequencies: ArrayLike | None = None) -> Spectra:
 
 def delays(frequencies: Floats, lags: int) -> Complexes:
     """z, z², … at each frequency, with z = e^(−iω)."""
-    return np.exp(-2j * np.pi * np.outer(frequencies, np.arange(1, lags + 1)))
+    return np.asarray(np.exp(-2j * np.pi * np.outer(frequencies, np.arange(1, lags + 1))))
 
 
 def inverse_filter(coefficients: Floats, powers: Complexes) -> Complexes:

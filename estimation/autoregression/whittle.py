@@ -10,23 +10,21 @@ valleys, where it would be taken for noise.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from estimation.autoregression.coordinates import duplication, natural_gradient
 from estimation.autoregression.model import Model, side_by_side
-from estimation.autoregression.spectrum import adjoint, delays, inverse_filter
+from estimation.autoregression.spectrum import Complexes, adjoint, delays, inverse_filter
 from estimation.core.arrays import Floats
 
-Complexes = NDArray[np.complex128]
-
 MOST_FREQUENCIES = 2048
-MOST_GRID_VALUES = 2**15
+MOST_GRID_VALUES = 2**17
+MOST_INFORMATION_VALUES = 2**15  # the information costs far more at each frequency, and matters less
 
 
-def grid(model: Model, rows: float) -> Floats:
+def grid(model: Model, rows: float, most_values: int = MOST_INFORMATION_VALUES) -> Floats:
     """Frequencies between 0 and ½, close enough to resolve the sharpest peak that these rows can show."""
     sharpness = min(3 / max(abs(1 - abs(model.poles[0])), 1e-9), rows / 2)
-    count = int(max(min(sharpness, MOST_FREQUENCIES, MOST_GRID_VALUES // model.channels**2), 4 * model.order, 64))
+    count = int(max(min(sharpness, MOST_FREQUENCIES, most_values // model.channels**2), 4 * model.order, 64))
     return (np.arange(count) + 0.5) / (2 * count)
 
 
@@ -34,14 +32,27 @@ class WhittleLikelihood:
     def __init__(self, summary: Model, rows: float) -> None:
         """`summary` is the long autoregression."""
         self.summary, self.rows = summary, rows
-        self.frequencies = grid(summary, rows)
+        self.frequencies = grid(summary, rows, MOST_GRID_VALUES)
         transfer = np.linalg.inv(inverse_filter(summary.coefficients, delays(self.frequencies, summary.order)))
         self._root = transfer @ np.linalg.cholesky(summary.drive_covariance)
         self._delays = delays(self.frequencies, 0)
 
     def autocovariances(self, lags: int) -> Floats:
+        return self._transformed(self._root @ adjoint(self._root), lags)
+
+    def expectations(self, model: Model) -> tuple[Floats, Floats]:
+        """The signal's autocovariances and the noise variances, given the samples: the first half of an EM step."""
+        whitener = inverse_filter(model.coefficients, delays(self.frequencies, model.order))
+        leak = adjoint(whitener * model.noise_variances)
+        gain = leak @ np.linalg.inv(model.drive_covariance + whitener @ leak)  # from the residual to the noise
+        noise = gain @ (whitener @ self._root)
+        doubt = np.diag(model.noise_variances) - gain @ adjoint(leak)
+        signal = self._root - noise
+        variances = np.diag(self._transformed(noise @ adjoint(noise) + doubt, 0)[0])
+        return self._transformed(signal @ adjoint(signal) + doubt, model.order), np.maximum(variances, 0.0)
+
+    def _transformed(self, spectrum: Complexes, lags: int) -> Floats:
         advances = np.exp(2j * np.pi * np.outer(np.arange(lags + 1), self.frequencies))
-        spectrum = self._root @ adjoint(self._root)
         return np.asarray(np.tensordot(advances, spectrum, 1).real / len(self.frequencies))
 
     def score(self, model: Model) -> tuple[float, Floats]:
@@ -67,7 +78,7 @@ class WhittleLikelihood:
         return float(value), gradient * (self.rows / len(omega))
 
     def information(self, model: Model) -> Floats:
-        return asymptotic_information(model, self.rows, self.frequencies)
+        return asymptotic_information(model, self.rows, grid(self.summary, self.rows))
 
 
 def asymptotic_information(model: Model, rows: float, frequencies: Floats) -> Floats:
@@ -116,4 +127,4 @@ def _means(weights: Complexes, left: Complexes, right: Complexes) -> Floats:
     # Seen as pairs of floats, a product with the conjugate is the real part alone, at half the cost.
     flat_right = np.ascontiguousarray(right.reshape(count, -1).T.conj()).view(np.float64).T
     means = np.array([(flat_left * weight).view(np.float64) @ flat_right for weight in np.array(weights.T, order="C")])
-    return means.reshape(-1, channels, channels, channels, channels) / count
+    return np.asarray(means.reshape(-1, channels, channels, channels, channels) / count)

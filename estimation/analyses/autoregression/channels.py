@@ -19,6 +19,7 @@ ROLE = "channels"
 STEADY_TREND = 0.85  # a channel's correlation with time
 STUCK_RUN = 10
 DAY = 86_400.0
+FAST_STEP = 0.05  # a bare time with shorter steps is a recording's, and not months in fractions of a year
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +81,7 @@ def read_channels(selection: Selection, transform: Transform) -> Channels:
 
 
 def read_clock(selection: Selection, sampling_rate: float | None, every: int) -> tuple[Clock, list[str]]:
-    """The clock, and a warning if the times are uneven."""
+    """The clock, and warnings of uneven times or a guessed unit."""
     given = Clock(sampling_rate / every, "Hz", "seconds") if sampling_rate else None
     if "time" not in selection or len(selection.rows) < 2:
         return given or Clock(), []
@@ -104,7 +105,10 @@ def read_clock(selection: Selection, sampling_rate: float | None, every: int) ->
         return given or Clock(DAY / step, "cycles a day", "days"), []
     if has_dates or name_key(time.name) in ("seconds", "sec") or time.name.casefold().endswith(("(s)", "[s]", "_s")):
         return given or Clock(1 / step, "Hz", "seconds"), []
-    return given or Clock(1 / step, f"cycles a unit of {time.name}", f"units of {time.name}"), []
+    if not given and time.name.casefold() in ("time", "t") and step < FAST_STEP:
+        warning = f"“{time.name}” was taken to be in seconds: {1 / step:.6g} Hz. If it is not, set sampling_rate."
+        return Clock(1 / step, "Hz", "seconds"), [warning]
+    return given or Clock(1 / step, f"cycles a unit of “{time.name}”", f"units of “{time.name}”"), []
 
 
 def _recognise(values: Floats) -> Transform:

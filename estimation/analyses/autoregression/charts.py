@@ -46,13 +46,13 @@ def _signals(data: Prepared, outcome: Outcome) -> list[Chart]:
     for number, name in _first(data, MOST_SIGNALS):
         lines = [Line(label="Samples", column=f"observed_{number}", style="data")]
         if outcome.fit.model.noise_variances[number - 1] > 0 or data.request.data.breaks:
-            title, caption = "noisy and recovered", f"The signal without its noise, from {source}, with a 95% band."
+            title, caption = "Noisy and recovered", f"The signal without its noise, from {source}, with a 95% band."
             lines.append(
                 Line(label="Recovered", column=f"signal_{number}", band=(f"lower_{number}", f"upper_{number}"))
             )
         else:
             title, caption = (
-                "samples and predictions",
+                "Samples and predictions of",
                 "The model gives this channel no noise, so nothing is taken out.",
             )
             lines.append(Line(label="Predicted one step ahead", column=f"prediction_{number}"))
@@ -61,7 +61,7 @@ def _signals(data: Prepared, outcome: Outcome) -> list[Chart]:
         charts.append(
             LineChart(
                 name=f"signal-{number}",
-                title=f"{name}: {title}",
+                title=f"{title} {name}",
                 caption=caption,
                 table="signals",
                 x_label=data.selection.axis_label,
@@ -196,7 +196,7 @@ def _forecasts(data: Prepared) -> list[Chart]:
     return [
         LineChart(
             name=f"forecast-{number}",
-            title=f"{name}: forecast",
+            title=f"Forecast of {name}",
             caption="The 95% band includes the noise, and takes the model as known.",
             table="forecast",
             x_label="Steps ahead",

@@ -1,6 +1,7 @@
 """An autoregression's parameters and metrics."""
 
 import math
+from itertools import combinations_with_replacement
 
 import numpy as np
 import polars as pl
@@ -59,14 +60,14 @@ def build_parameters(data: Prepared, fit: Fit) -> dict[str, Parameter]:
         return Parameter(float(value), note="none from this method")
 
     parameters = {
-        coefficient_name(*place): parameter(value, errors.coefficients[place])
+        coefficient_name(*place): parameter(value, float(errors.coefficients[place]))
         for place, value in np.ndenumerate(model.coefficients)
     }
     if fit.method not in methods.IGNORING_NOISE:
         for i, value in enumerate(model.noise_variances):
             error = errors.noise_variances[i]
             parameters[f"noise_variance[{i + 1}]"] = parameter(value, error, known.noise is not None, value == 0)
-    for i, j in zip(*np.triu_indices(model.channels), strict=True):
+    for i, j in combinations_with_replacement(range(model.channels), 2):
         value, error = model.drive_covariance[i, j], errors.drive_covariance[i, j]
         is_empty = model.drive_covariance[i, i] < 1e-12 * data.request.data.scale[i] ** 2
         parameters[f"drive_covariance[{i + 1},{j + 1}]"] = parameter(value, error, known.drive is not None, is_empty)

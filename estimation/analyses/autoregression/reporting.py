@@ -14,6 +14,7 @@ from estimation.analyses.autoregression.settings import METHODS, AutoregressionS
 from estimation.analyses.autoregression.tables import build_tables
 from estimation.analyses.report import Report
 from estimation.autoregression import Fit, methods
+from estimation.core.diagnostics import p_value_in_words
 from estimation.core.errors import NumericalError
 from estimation.core.progress import Progress, portion
 from estimation.data.raw import some
@@ -95,9 +96,11 @@ def _influence(data: Prepared, tables: Tables) -> str:
     link = tables["connections"].row(0, named=True)
     if not (link["mean_directed_coherence"] or 0) > WEAK_INFLUENCE:
         return "No channel's past says much about another channel."
+    peak, lowest = link["peak_frequency"], tables["spectra"]["frequency"][0]
+    where = "at the lowest frequencies" if peak == lowest else f"near {peak:.3g} {data.clock.frequency_unit}"
     return (
         f"The strongest influence is of “{link['from']}” on “{link['to']}”. Its partial directed coherence peaks at "
-        f"{link['peak_directed_coherence']:.2f}, near {link['peak_frequency']:.3g} {data.clock.frequency_unit}."
+        f"{link['peak_directed_coherence']:.2f}, {where}."
     )
 
 
@@ -105,7 +108,7 @@ def _whiteness(metrics: Metrics) -> str:
     p_value = metrics["portmanteau_p_value"]
     if p_value is None or not math.isfinite(p_value):
         return ""
-    test = "portmanteau p < 0.001" if p_value < 0.001 else f"portmanteau p = {p_value:.2g}"
+    test = f"portmanteau {p_value_in_words(p_value)}"
     if p_value >= 0.05:
         return f"The residuals look white ({test}): the model has caught the correlation."
     return f"The residuals are still correlated ({test}): the model misses some structure."
@@ -145,15 +148,23 @@ def _warnings(data: Prepared, settings: AutoregressionSettings, outcome: Outcome
         )
     if fit.method in methods.LIKELIHOODS and np.isnan(fit.std_errors.coefficients).any():
         warnings.append("The samples do not pin down some coefficients, so those have no standard error.")
+    scale = data.request.data.scale
+    if (
+        fit.method in methods.LIKELIHOODS
+        and np.linalg.eigvalsh(model.drive_covariance / np.outer(scale, scale))[0] < 1e-12
+    ):
+        warnings.append(
+            "The drive is on its bound: some mix of the channels has none. The samples hardly tell drive from noise, "
+            "and the standard errors, which hold that bound fixed, are too small."
+        )
     late = outcome.residuals[len(outcome.residuals) // 2 :]
     if fit.online and fit.method not in methods.SERIAL and (excess := root_mean_square(late)) > LOST_LOCK:
         warnings.append(
-            f"The filter's late errors are {excess:.2g} times what it expects, so its estimates and bands are doubtful. "
+            f"The filter's late errors are {excess:.2g} times what it expects, so its estimates are doubtful. "
             "It may not have locked on, or the signal may have changed. Try ml, or forgetting."
         )
     if fit.method in methods.SERIAL:
         warnings.append("Serial filters learn the coefficients from the noisy samples, so noise biases them.")
-    scale = data.request.data.scale
     if loud := [
         f"“{name}”" for name, share in zip(data.names, model.noise_variances / scale**2, strict=True) if share >= 1
     ]:

@@ -31,7 +31,7 @@ def _length(default: int) -> Any:
 
 
 class TwoChannelSettings(Settings):
-    length: int = _length(300)
+    length: int = _length(1_024)
     snr: ByChannel = setting(
         10.0, "Signal-to-noise ratio", "One for all channels, or one for each with commas between.", unit="dB"
     )

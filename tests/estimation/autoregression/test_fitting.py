@@ -14,6 +14,7 @@ from tests.estimation.autoregression.references import FADING, PAPER, random_mod
 METHODS = get_args(methods.Method)
 SAMPLES = simulate(PAPER, 400, seed=0).samples
 FIRST, SECOND = SAMPLES.T
+TWO_PEAKS = Model(-np.convolve([1, -1.6, 0.9], [1, 0.5, 0.85])[1:, None, None], 1.0, 2.0)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -47,9 +48,7 @@ def test_dense_gaps_still_give_the_order_and_the_noise():
     assert "straight lines" in fit(samples, "whittle", order=2).warnings[0]
 
 
-@pytest.mark.parametrize(
-    "model", [PAPER, FADING, random_model(3, 4, seed=7, noise=3.0)], ids=["paper", "fading", "random"]
-)
+@pytest.mark.parametrize("model", [PAPER, FADING, TWO_PEAKS], ids=["paper", "fading", "two peaks"])
 def test_allowing_for_noise_finds_the_true_order_where_least_squares_overshoots(model):
     samples = simulate(model, 20_000, seed=0).samples
     assert fit(samples, "whittle").model.order == model.order < fit(samples, "least-squares").model.order
