@@ -19,6 +19,8 @@ from estimation.core.progress import Progress
 ErrorWeight = Literal["model", "averaged"]
 CovarianceForm = Literal["auto", "full", "kronecker"]
 
+DIVERGED = "the filter diverged, as it can on nearly dependent channels or with too weak a drive. Try the method ml"
+
 LEAST_DRIVE_SHARE = 0.05
 SLICE_WORK = 1e8
 MOST_PATH_STEPS = 2_000
@@ -74,7 +76,7 @@ def run_filter(
         else:
             failed = dual_kernel.run(values, start, stop, options, signal, coefficients, record)
         if failed >= 0 or (stop == rows and not np.isfinite(record.theta[-1]).all()):
-            raise NumericalError("the filter diverged", failed + 1 if failed >= 0 else rows)
+            raise NumericalError(DIVERGED, failed + 1 if failed >= 0 else rows)
         progress(stop / rows)
 
     path = CoefficientPath(
