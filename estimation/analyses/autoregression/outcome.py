@@ -1,5 +1,6 @@
 """The fit, and what the report derives from it by further passes over the samples."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,6 +35,8 @@ class Outcome:
     fit: autoregression.Fit
     recovery: autoregression.Recovery
     residuals: Floats  # prediction errors over their standard deviations
+    startup: int  # the first rows, whose residuals say little about the model
+    drifts: bool  # whether the model was let change, so that the last one does not describe all the rows
     whiteness: Whiteness
     log_likelihood: float
     forecast: autoregression.Forecast
@@ -53,14 +56,23 @@ def work_out(data: Prepared, settings: AutoregressionSettings, progress: Progres
     with np.errstate(divide="ignore", invalid="ignore"):
         residuals = (samples - recovery.prediction) / np.sqrt(recovery.prediction_variance)
     residuals[np.isinf(residuals)] = np.nan
-    settled = min(FILTER_STARTUP, len(samples) // 5) if fit.online else model.order
-    try:
-        likelihood = autoregression.log_likelihood(model, samples, progress=portion(progress, 0.85, 0.9))
-    except NumericalError:  # a model that rules the samples out
-        likelihood = np.nan
-    ahead = _forecast(model, data.channels.samples, settings.horizon, portion(progress, 0.9, 0.93))
-    holdout = _holdout(data, settings, model, portion(progress, 0.93, 1.0))
-    return Outcome(fit, recovery, residuals, whiteness(residuals[settled:], model.order), likelihood, ahead, holdout)
+    startup = min(FILTER_STARTUP + 5 * model.order * model.channels, len(samples) // 5) if fit.online else model.order
+    drifts = fit.online is not None and settings.forgetting < 1
+    likelihood = np.nan
+    if not drifts:
+        with suppress(NumericalError):  # a model that rules the samples out
+            likelihood = autoregression.log_likelihood(model, samples, progress=portion(progress, 0.85, 0.9))
+    return Outcome(
+        fit=fit,
+        recovery=recovery,
+        residuals=residuals,
+        startup=startup,
+        drifts=drifts,
+        whiteness=whiteness(residuals[startup:], model.order),
+        log_likelihood=likelihood,
+        forecast=_forecast(model, data.channels.samples, settings.horizon, portion(progress, 0.9, 0.93)),
+        holdout=_holdout(data, settings, model, portion(progress, 0.93, 1.0)),
+    )
 
 
 def _forecast(

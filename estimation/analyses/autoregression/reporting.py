@@ -39,7 +39,7 @@ def compute(data: Prepared, settings: AutoregressionSettings, seed: int, progres
     metrics = build_metrics(data, outcome, tables)
     progress(1.0)
     findings = [
-        _method(data, settings, outcome.fit),
+        _method(data, settings, outcome),
         _rhythm(data, tables),
         _noise(data, outcome.fit, tables),
         _influence(data, tables),
@@ -58,10 +58,12 @@ def compute(data: Prepared, settings: AutoregressionSettings, seed: int, progres
     )
 
 
-def _method(data: Prepared, settings: AutoregressionSettings, fit: Fit) -> str:
+def _method(data: Prepared, settings: AutoregressionSettings, outcome: Outcome) -> str:
+    fit = outcome.fit
     channels = f"{len(data.names)} channels" if len(data.names) > 1 else "one channel"
     order = f"order {fit.model.order}" + (f", chosen by {settings.criterion.upper()}" if fit.orders else "")
-    return f"{METHODS[fit.method]} fitted {channels} with a model of {order}."
+    drift = " It changes over time, and what follows describes it at the end." if outcome.drifts else ""
+    return f"{METHODS[fit.method]} fitted {channels} with a model of {order}.{drift}"
 
 
 def _rhythm(data: Prepared, tables: Tables) -> str:
@@ -170,6 +172,7 @@ def _warnings(data: Prepared, settings: AutoregressionSettings, outcome: Outcome
     ]:
         warnings.append(f"The noise variance is above the whole variance of {some(loud)}, which leaves no signal.")
     sizes = np.nan_to_num(np.abs(outcome.residuals))
+    sizes[: outcome.startup] = 0.0
     step, channel = (int(place) for place in np.unravel_index(np.argmax(sizes), sizes.shape))
     if sizes[step, channel] > WILD_RESIDUAL:
         warnings.append(

@@ -51,6 +51,7 @@ def test_a_filter_that_forgets_tracks_the_change_and_one_fit_cannot():
     constant = run("autoregression", data, settings={"order": 2})
     assert tracked.metrics["tracking_rmse"] < 0.6 * constant.metrics["tracking_rmse"]
     assert tracked.metrics["coefficient_rmse"] < 0.2
+    assert tracked.summary()["metrics"]["log_likelihood"] is None
 
 
 @pytest.mark.parametrize("channels", [["realgdp", "realcons", "realinv"], ["infl", "unemp", "tbilrate"]])

@@ -56,7 +56,7 @@ def test_least_squares_skips_the_windows_with_a_gap():
 
 def test_for_one_channel_yule_walker_and_nuttall_strand_are_statsmodels_and_burgs():
     samples = simulate(random_model(1, 4, seed=1), 200, seed=0).samples.ravel()
-    weights, deviation = yule_walker(samples, 4, method="mle")
+    weights, deviation = yule_walker(samples, 4, method="mle", result_object=False)
     found = fit(samples, "yule-walker", order=4).model
     np.testing.assert_allclose(found.coefficients.ravel(), weights, atol=1e-10)
     assert found.drive_covariance[0, 0] == pytest.approx(deviation**2)
