@@ -3,9 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+from estimation.analyses.autoregression import AUTOREGRESSION
 from estimation.analyses.declaration import Analysis, Scenario
 from estimation.analyses.detection import DETECTION
+from estimation.analyses.efficiency import MARKET_EFFICIENCY
 from estimation.analyses.report import Report
+from estimation.analyses.statespace import STATE_SPACE
 from estimation.analyses.tracking import TRACKING
 from estimation.analyses.volatility import VOLATILITY
 from estimation.core.errors import InputError
@@ -13,7 +16,10 @@ from estimation.core.progress import Progress, ignore_progress
 from estimation.core.settings import suggest
 from estimation.data.dataset import Dataset
 
-ANALYSES: dict[str, Analysis[Any, Any]] = {analysis.name: analysis for analysis in (VOLATILITY, TRACKING, DETECTION)}
+ANALYSES: dict[str, Analysis[Any, Any]] = {
+    analysis.name: analysis
+    for analysis in (VOLATILITY, STATE_SPACE, MARKET_EFFICIENCY, AUTOREGRESSION, TRACKING, DETECTION)
+}
 
 
 def scenarios() -> list[tuple[Analysis[Any, Any], Scenario[Any]]]:

@@ -82,7 +82,14 @@ def test_schemathesis_finds_no_server_error(tmp_path):
         checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
         command = [
             *(BIN / "schemathesis", "run", f"{service.url}/api/v1/schema/", "-H", f"Authorization: Token {admin}"),
-            *("--checks", checks, "--phases", os.environ.get("TEST_PHASES", "fuzzing"), "--max-examples", os.environ.get("TEST_EXAMPLES", "10")),
+            *(
+                "--checks",
+                checks,
+                "--phases",
+                os.environ.get("TEST_PHASES", "fuzzing"),
+                "--max-examples",
+                os.environ.get("TEST_EXAMPLES", "10"),
+            ),
             *("--generation-deterministic", "--suppress-health-check", "all", "--request-timeout", "90"),
             *("--exclude-operation-id", "tokens_destroy"),  # it would revoke its own
         ]

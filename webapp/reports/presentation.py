@@ -9,6 +9,7 @@ from typing import Any
 from estimation.analyses.declaration import Analysis
 from estimation.analyses.report import Report
 from estimation.analyses.views import Chart, Listing
+from estimation.core.settings import ruled_out_by
 from estimation.data.raw import some
 from webapp.charts.sources import FrameSource, Source
 
@@ -91,9 +92,13 @@ def provenance_context(analysis: Analysis[Any, Any], provenance: Provenance) -> 
         for role in analysis.roles
         if (choice := provenance.inputs.get(role.name))
     ]
-    method = provenance.settings.get("method")
     for name, schema in analysis.settings.model_json_schema()["properties"].items():
         value = provenance.settings.get(name)
-        if value is not None and method in schema.get("x-methods", [method]):
-            chosen.append((schema["title"], schema.get("x-labels", {}).get(str(value), value)))
+        if value is None or ruled_out_by(schema, provenance.settings):
+            continue
+        if "x-editor" in schema:
+            value = "As entered"
+        elif isinstance(value, dict):
+            value = ", ".join(f"{key} = {entry}" for key, entry in value.items())
+        chosen.append((schema["title"], schema.get("x-labels", {}).get(str(value), value)))
     return {"provenance": provenance, "choices": chosen}
