@@ -13,6 +13,10 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 BENCHMARKS = (
     "volatility_speed",
     "volatility_accuracy",
+    "statespace_speed",
+    "statespace_accuracy",
+    "autoregression_speed",
+    "autoregression_accuracy",
     "tracking_speed",
     "tracking_accuracy",
     "tracking_methods",
@@ -24,7 +28,7 @@ BENCHMARKS = (
     "load",
     "archive",
 )
-PACKAGES = ("kalmanac", "numpy", "scipy", "numba", "polars", "arch", "filterpy")
+PACKAGES = ("kalmanac", "numpy", "scipy", "numba", "polars", "arch", "filterpy", "statsmodels", "stonesoup")
 
 
 def _processor() -> str:

@@ -60,7 +60,8 @@ class Analysis(Generic[JobSettings, Prepared]):
     `guess` gets the columns and the inputs already named, and proposes columns for other roles.
     `warm_up` calls every kernel once. `glossary` gives the titles of parameters, metrics and tables.
     For studies, `score` judges a report given a scenario's data and settings, `study_settings` are the
-    defaults that it needs, and `seconds` is the rough cost of `compute` on one core.
+    defaults that it needs, and `seconds` is the rough cost of `compute` on one core. Where a report costs far more
+    than its fit, `trial` stands in for `compute` and `score` together.
     """
 
     name: str
@@ -75,6 +76,7 @@ class Analysis(Generic[JobSettings, Prepared]):
     compute: Callable[[Prepared, JobSettings, int, Progress], Report]
     warm_up: Callable[[], None]
     score: Callable[[Report, Dataset, Any], Score] = score_metrics
+    trial: Callable[[Prepared, JobSettings, int, Progress], Score] | None = None
     study_settings: Mapping[str, Any] = field(default_factory=dict)
     seconds: Callable[[Prepared, JobSettings], float] = lambda prepared, settings: 0.1
 
@@ -83,6 +85,10 @@ class Analysis(Generic[JobSettings, Prepared]):
         """Each method's name and title."""
         schema = self.settings.model_json_schema()["properties"].get("method", {})
         return {name: schema.get("x-labels", {}).get(name, name) for name in schema.get("enum", [])}
+
+    def suggested_for(self, scenario: str) -> Mapping[str, Any]:
+        """The settings with which one of its scenarios is meant to be run."""
+        return next((own.suggested for own in self.scenarios if own.name == scenario), {})
 
     def plan(
         self, columns: Sequence[Column], inputs: Mapping[str, Any], settings: Mapping[str, Any], seed: int

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+import polars as pl
 
 from estimation.analyses.report import Report
 from estimation.core.arrays import Floats, Integers
+from estimation.core.diagnostics import NORMAL_95
 from estimation.core.settings import Settings
 from estimation.data.dataset import Dataset
 
@@ -66,3 +68,14 @@ def score_metrics(report: Report, data: Dataset, scenario_settings: Settings) ->
 def curve_rows(rows: int) -> Integers:
     """Evenly spread positions, few enough for a curve."""
     return np.unique(np.linspace(0, rows - 1, CURVE_POINTS).round().astype(np.int64))
+
+
+def error_curve(table: pl.DataFrame, name: str) -> Curve:
+    """From a table with `row`, and a column `name` with its 95% band and its truth."""
+    table = table[curve_rows(table.height)]
+    columns = ("row", name, f"{name}_lower", f"{name}_upper", f"true_{name}")
+    rows, value, lower, upper, truth = (table[column].to_numpy() for column in columns)
+    # One edge of a band may have been cut off at its bound.
+    claimed = (np.maximum(upper - value, value - lower) / NORMAL_95) ** 2
+    caption = "An honest method follows its dotted line, which is the error that it claims."
+    return Curve(f"{name}-rmse", f"RMSE of {name}", caption, "Row", "RMSE", rows, (value - truth) ** 2, True, claimed)

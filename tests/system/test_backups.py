@@ -19,7 +19,11 @@ def everything(service):
             files = [f"{item['url']}original/"] if item.get("size") else []
             comments = [f"{item['url']}comments/"] if kind == "jobs" else []
             for url in (item["url"], *tables, *item.get("charts", {}).values(), *files, *comments):
-                found[url.removeprefix(service.url)] = service.get(url).content.replace(service.url.encode(), b"")
+                answer = service.get(url)
+                content = answer.content.replace(service.url.encode(), b"")
+                # PostgreSQL keeps an object's keys in an order of its own.
+                is_json = answer.headers["Content-Type"] == "application/json"
+                found[url.removeprefix(service.url)] = json.loads(content) if is_json else content
     return found
 
 

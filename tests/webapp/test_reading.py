@@ -59,7 +59,7 @@ def test_earlier_jobs_and_their_reruns_keep_their_reading(site, api, finished):
     request = {"analysis": "volatility", "dataset": finished.dataset_id}
     later = api.post("/api/v1/jobs/", request).json()
     assert later["read_options"] == {"header_row": 1, "data_row": 302}
-    assert "options={&#x27;header_row&#x27;: 1" in site.get(later["page"]).text
+    assert "&#x27;header_row&#x27;: 1" in site.get(later["page"]).text
     assert api.post("/api/v1/jobs/", request | {"reading": first.pk}).json()["data_digest"] == first.digest
     assert list(api.post("/api/v1/jobs/", request | {"reading": 10**30}).json()) == ["reading"]
     assert api.patch(dataset, {"options": {}}).json()["reading"]["id"] == first.pk

@@ -2,6 +2,7 @@ from typing import Any
 
 from rest_framework import serializers
 
+from estimation.analyses import catalogue
 from webapp.api.errors import StrictSerializer
 from webapp.api.results import WorkSerializer
 from webapp.datasets.models import Dataset
@@ -43,7 +44,8 @@ class JobDataSerializer(StrictSerializer):
         reading = dataset.readings.filter(pk=given.get("reading", dataset.reading.pk)).first()
         if reading is None:
             raise serializers.ValidationError({"reading": f"Dataset {dataset.pk} has no such reading."})
-        return given | {"reading": reading}
+        suggested = catalogue.find_analysis(given["analysis"]).suggested_for(dataset.scenario)
+        return given | {"reading": reading, "settings": {**suggested, **given.get("settings", {})}}
 
 
 class NewJobSerializer(JobDataSerializer, AnnotationSerializer):

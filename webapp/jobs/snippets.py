@@ -38,6 +38,10 @@ def as_python(job: Job) -> str:
 
 def _request(job: Job) -> dict[str, Any]:
     """Roles that the job left empty are said to be, where they would otherwise be guessed."""
-    guesses = catalogue.find_analysis(job.analysis).guess(columns_of(job.reading), job.inputs)
-    settings = {name: value for name, value in job.settings.items() if value is not None}
+    analysis = catalogue.find_analysis(job.analysis)
+    guesses, suggested = (
+        analysis.guess(columns_of(job.reading), job.inputs),
+        analysis.suggested_for(job.dataset.scenario),
+    )
+    settings = {name: value for name, value in job.settings.items() if value is not None or name in suggested}
     return {"inputs": dict.fromkeys(guesses) | job.inputs, "settings": settings, "seed": job.seed}

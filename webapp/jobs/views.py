@@ -115,7 +115,7 @@ def reading_and_analysis(
 
 
 def first_choices(analysis: Analysis[Any, Any], reading: Reading) -> dict[str, Any]:
-    suggested = next((s.suggested for s in analysis.scenarios if s.name == reading.dataset.scenario), {})
+    suggested = analysis.suggested_for(reading.dataset.scenario)
     return {"inputs": analysis.guess(columns_of(reading), {}), "settings": suggested, "seed": 0}
 
 

@@ -5,6 +5,7 @@ from estimation.analyses.autoregression.metrics import GLOSSARY
 from estimation.analyses.autoregression.outcome import warm_up
 from estimation.analyses.autoregression.reporting import NAME, compute
 from estimation.analyses.autoregression.scenarios import SCENARIOS
+from estimation.analyses.autoregression.scoring import seconds, trial
 from estimation.analyses.autoregression.settings import AutoregressionSettings
 from estimation.analyses.declaration import Analysis
 
@@ -20,4 +21,6 @@ AUTOREGRESSION = Analysis(
     prepare=prepare,
     compute=compute,
     warm_up=warm_up,
+    trial=trial,
+    seconds=seconds,
 )

@@ -4,6 +4,7 @@ from estimation.analyses.declaration import Analysis
 from estimation.analyses.efficiency.inputs import ROLES, MarketEfficiencySettings, guess, prepare
 from estimation.analyses.efficiency.reporting import GLOSSARY, NAME, compute, warm_up
 from estimation.analyses.efficiency.scenarios import SCENARIOS
+from estimation.analyses.efficiency.scoring import score
 
 MARKET_EFFICIENCY = Analysis(
     name=NAME,
@@ -17,5 +18,6 @@ MARKET_EFFICIENCY = Analysis(
     prepare=prepare,
     compute=compute,
     warm_up=warm_up,
+    score=score,
     seconds=lambda data, settings: 0.01 + 1e-5 * len(data.values),
 )

@@ -5,6 +5,7 @@ from estimation.analyses.statespace.fitting import seconds, warm_up
 from estimation.analyses.statespace.inputs import ROLES, guess, prepare
 from estimation.analyses.statespace.reporting import GLOSSARY, NAME, compute
 from estimation.analyses.statespace.scenarios import SCENARIOS
+from estimation.analyses.statespace.scoring import score
 from estimation.analyses.statespace.settings import StateSpaceSettings
 
 STATE_SPACE = Analysis(
@@ -19,5 +20,6 @@ STATE_SPACE = Analysis(
     prepare=prepare,
     compute=compute,
     warm_up=warm_up,
+    score=score,
     seconds=seconds,
 )

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from estimation.analyses import catalogue
-from estimation.analyses.declaration import Analysis
+from estimation.analyses.declaration import Analysis, Plan
 from estimation.analyses.scoring import Score
 from estimation.analyses.studies.design import Arm, Case, Design
 from estimation.core.errors import InputError, NumericalError
@@ -96,21 +96,27 @@ def run_batch(design: Design, batch: Batch, progress: Progress) -> bytes:
     case = design.experiments[batch.experiment].cases[batch.case]
     scenario = catalogue.find_scenario(case.scenario)[1]
     scenario_settings = parse_settings(scenario.settings, case.scenario_settings)
-    outcomes = [Outcome() for _ in batch.arms]
+    arms, outcomes = [case.arms[index] for index in batch.arms], [Outcome() for _ in batch.arms]
+    plans: list[Plan[Any]] = []
     for run in range(batch.runs):
         data_seed, method_seed = seeds_of(design.seed, batch.first_run + run)
         data = scenario.generate(scenario_settings, data_seed)
         stage = portion(progress, run / batch.runs, run / batch.runs)
-        for arm, outcome in zip((case.arms[index] for index in batch.arms), outcomes, strict=True):
-            plan = analysis.plan(data.columns, arm.inputs, arm.settings, method_seed)
-            start = time.perf_counter()
+        plans = plans or [analysis.plan(data.columns, arm.inputs, arm.settings, 0) for arm in arms]
+        for plan, outcome in zip(plans, outcomes, strict=True):
+            start, score, failure = time.perf_counter(), Score([]), None
             try:
-                report, failure = analysis.run(data.frame, plan, stage), None
+                prepared = analysis.check(data.frame, plan)
+                if analysis.trial:
+                    score = analysis.trial(prepared, plan.settings, method_seed, stage)
+                else:
+                    report = analysis.compute(prepared, plan.settings, method_seed, stage)
+                    score = analysis.score(report, data, scenario_settings)
             except (InputError, NumericalError) as error:
-                report, failure = None, str(error)
+                failure = str(error)
             outcome.seconds.append(time.perf_counter() - start)
             outcome.failures.append(failure)
-            _record(outcome, run, analysis.score(report, data, scenario_settings) if report else Score([]))
+            _record(outcome, run, score)
     return zlib.compress(json.dumps([vars(outcome) for outcome in outcomes], default=np.ndarray.tolist).encode(), 1)
 
 

@@ -111,7 +111,7 @@ def reliability_sheet(experiment: Experiment, cases: list[list[Cell]]) -> Sheet:
     ]
     caption = (
         "A failed run gave no answer, and is left out of the other tables. A lost run gave a useless one, and counts "
-        "in them. The time is the median for the whole analysis."
+        "in them. The time is the median, with the checks of the data."
     )
     title = titled(experiment, "Failures, lost runs and time")
     return Sheet.of(f"{experiment.name}-reliability", title, caption, rows, bool(experiment.title), [])

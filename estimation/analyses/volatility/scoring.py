@@ -1,13 +1,11 @@
 """A volatility fit against the truth, and what it costs."""
 
-import numpy as np
 import polars as pl
 
 from estimation.analyses.report import Report
-from estimation.analyses.scoring import Curve, Measure, Score, curve_rows
+from estimation.analyses.scoring import Curve, Measure, Score, curve_rows, error_curve
 from estimation.analyses.volatility.fitting import COEFFICIENTS
 from estimation.analyses.volatility.inputs import Prepared, VolatilitySettings
-from estimation.core.diagnostics import NORMAL_95
 from estimation.core.settings import Settings
 from estimation.data import Dataset
 
@@ -39,25 +37,12 @@ def score(report: Report, data: Dataset, scenario_settings: Settings) -> Score:
 def _error_curves(table: pl.DataFrame, name: str) -> list[Curve]:
     if f"true_{name}" not in table.columns:
         return []
-    table = table[curve_rows(table.height)]
-    rows, value, lower, upper, truth = (
-        table[column].to_numpy() for column in ("row", name, f"{name}_lower", f"{name}_upper", f"true_{name}")
+    kept = table[curve_rows(table.height)]
+    rows, errors = kept["row"].to_numpy(), (kept[name] - kept[f"true_{name}"]).to_numpy()
+    bias = Curve(
+        f"{name}-bias", f"Bias of {name}", "Without bias, the band holds zero.", "Row", "Mean error", rows, errors
     )
-    # One edge of a band may have been cut off at its bound.
-    claimed = (np.maximum(upper - value, value - lower) / NORMAL_95) ** 2
-    caption = "An honest method's error follows the dotted line, which is the error that it claims."
-    return [
-        Curve(f"{name}-rmse", f"RMSE of {name}", caption, "Sample", "RMSE", rows, (value - truth) ** 2, True, claimed),
-        Curve(
-            f"{name}-bias",
-            f"Bias of {name}",
-            "Without bias, the band holds zero.",
-            "Sample",
-            "Mean error",
-            rows,
-            value - truth,
-        ),
-    ]
+    return [error_curve(table, name), bias]
 
 
 def _innovation_curve(table: pl.DataFrame) -> Curve:
@@ -66,7 +51,7 @@ def _innovation_curve(table: pl.DataFrame) -> Curve:
         name="innovation-autocorrelation",
         title="Autocorrelation of the innovations",
         caption="At lag one, over a moving window. It stays near zero where the model holds.",
-        x_label="Sample",
+        x_label="Row",
         y_label="Correlation",
         x=table["row"].to_numpy(),
         values=table["moving_autocorrelation"].to_numpy(),

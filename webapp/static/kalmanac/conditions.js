@@ -5,7 +5,10 @@
 for (const input of document.querySelectorAll("[data-when]")) {
   const conditions = Object.entries(JSON.parse(input.dataset.when));
   const update = () => {
-    const isUsed = conditions.every(([name, choices]) => choices.includes(input.form.elements[`settings.${name}`].value));
+    const isUsed = conditions.every(([name, choices]) => {
+      const control = input.form.elements[`settings.${name}`];
+      return !control || choices.includes(control.value);
+    });
     input.closest(".field").hidden = input.disabled = !isUsed;
   };
   input.form.addEventListener("change", update);

@@ -55,7 +55,9 @@ class Command(ReportCommand):
         read_options = _read_options(options["read"])
         dataset = _dataset(options["file"], read_options, options["scenario"], scenario_settings, options["seed"])
         inputs = {role: _columns(text, dataset) for role, text in _pairs(options["input"], "--input").items()}
-        plan = analysis.plan(dataset.columns, inputs, settings, options["seed"])
+        plan = analysis.plan(
+            dataset.columns, inputs, {**analysis.suggested_for(options["scenario"]), **settings}, options["seed"]
+        )
 
         if folder := options["out"]:
             with writing_to(folder):
