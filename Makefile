@@ -18,9 +18,10 @@ test: compile
 
 # The site, the workers and the faults again, on a PostgreSQL that the tests start.
 test-postgres: compile
-	TEST_DATABASE=postgres $(PYTEST) tests/webapp tests/workers tests/system $(ARGS)
+	TEST_DATABASE=postgres $(PYTEST) -m '' tests/webapp tests/workers tests/system/test_faults.py tests/system/test_backups.py \
+		 --ignore tests/webapp/test_run_command.py $(ARGS)
 
-# Runs the papers' studies, installs the last commit, fuzzes the API, and runs the Compose file's commands.
+# Faults, backups, the papers' studies, installs of the last commit, fuzzing, and the Compose file's commands.
 test-slow: compile
 	$(PYTEST) -m slow $(ARGS)
 

@@ -16,6 +16,7 @@ QUERIES = {
     "a word in one job": "search=trial0000042",
     "a word in none": "search=absent",
     "two common words": "search=volatility+team3",
+    "two common words that never meet": "search=team3+team4",
     "a filter": "status=cancelled&method=qmle",
 }
 # Copies of the first job, as the service would store them, in two projects that the user can see.

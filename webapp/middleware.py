@@ -8,6 +8,7 @@ from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import render
 from django.template.loader import render_to_string
 
+from estimation.core.errors import InputError
 from webapp.errors import RefusalError
 
 # Plotly writes styles into the page, and draws heat maps and snapshots as data and blob images.
@@ -43,6 +44,8 @@ class Policies:
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
         if isinstance(error, RefusalError):
             return refusal(request, error.status, "That cannot be done now", str(error))
+        if isinstance(error, InputError):  # one that no form shows, as when a form has gone stale
+            return refusal(request, 400, "That cannot be done", str(error))
         return None
 
 

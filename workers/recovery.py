@@ -41,6 +41,9 @@ def send_forgotten() -> None:
 
     A job that waits while the broker's queue is empty has been lost. A long queue alone resends nothing.
     """
+    if broker.has_forgotten_everything():
+        for model in (Job, Batch):
+            model.objects.filter(status=Status.QUEUED).update(sent_at=None)
     for job_id in _forgotten(Job.objects.order_by("id"), broker.JOBS, "id"):
         if not broker.send(job_id):
             return

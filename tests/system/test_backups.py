@@ -44,8 +44,9 @@ def original(tmp_path_factory, prices_csv):
         return service.folder / "backup.zip", service.account, everything(service)
 
 
+@pytest.mark.slow
 def test_a_restored_archive_gives_identical_answers_and_takes_new_work(original, tmp_path):
-    """Under `make test-postgres` this goes from SQLite to PostgreSQL."""
+    """With TEST_DATABASE=postgres this goes from SQLite to PostgreSQL."""
     backup, account, expected = original
     assert not backup.stat().st_mode & 0o077
     service = Service(tmp_path, "--workers", "0")

@@ -13,6 +13,8 @@ import requests
 from estimation.analyses import run, simulate
 from tests.system.service import Service, kill, wait_for, with_children
 
+pytestmark = pytest.mark.slow
+
 LENGTH = 400_000
 # The usual 20 seconds of silence would only make these tests wait longer.
 IMPATIENT = {"KALMANAC_SILENCE_SECONDS": os.environ.get("TEST_SILENCE_SECONDS", "4")}
@@ -86,7 +88,6 @@ def test_after_a_kill_every_job_ends_once(service, right_metrics, victim):
     assert victim == "broker" or interrupted["attempts"] > 1
 
 
-@pytest.mark.slow
 def test_after_the_database_crashes_every_job_ends_once(tmp_path, postgres, right_metrics):
     with Service(tmp_path, "--workers", "1", DATABASE_URL=postgres.new_database(), **IMPATIENT) as service:
         jobs = start_work(service)

@@ -73,6 +73,7 @@ def test_a_running_job_is_cancelled_and_frees_its_worker(service, long, small):
     assert service.job(job)["summary"] is None
 
 
+@pytest.mark.slow
 def test_jobs_outlive_the_broker(service, small, long):
     """It hangs just as the worker acknowledges a job, and then it dies."""
     (broker,) = service.children("valkey-server")

@@ -71,6 +71,7 @@ def test_run_takes_the_options_of_reading(kalmanac):
     assert "options.separator" in refused.stderr
 
 
+@pytest.mark.slow
 def test_study_prints_the_printed_figures_beside_ours_and_writes_its_tables(kalmanac, tmp_path):
     done = kalmanac("study volatility --runs 2 --out out")
     first = json.loads(done.stdout)["paper"][0]

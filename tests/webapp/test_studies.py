@@ -31,6 +31,7 @@ def messages(monkeypatch):
     sent = []
     monkeypatch.setattr(broker, "publish", lambda task, queue, identifier, work: sent.append(identifier) or True)
     monkeypatch.setattr(broker, "waiting_messages", lambda queue: len(sent))
+    monkeypatch.setattr(broker, "has_forgotten_everything", lambda: False)
     return sent
 
 
@@ -67,7 +68,7 @@ def test_progress_and_the_figures_so_far_show_and_cancel_stops_the_rest(api, sit
     assert work_on(study["id"], batches=1).progress == pytest.approx(1 / 3)
     running = api.get(study["url"]).json()
     assert (running["status"], running["summary"]) == ("running", None)
-    assert "from the 4 fits that have finished" in site.get(f"{study['page']}so-far/").text
+    assert "from 4 fits that have finished" in site.get(f"{study['page']}so-far/").text
     assert api.post(f"{study['url']}cancel/").json()["status"] == "cancelled"
     assert transitions.claim_next(study["id"], "late") is None
 
@@ -121,6 +122,20 @@ def test_the_form_builds_a_sweep_and_opens_again_as_it_was(site):
     page = site.post("/studies/new/?scenario=garch-persistent", form).url
     assert [case.label for case in Study.objects.get().design.experiments[0].cases] == ["none", "difference"]
     assert site.get(f"{page}change/").context["form"]["sweep.values"].value() == '"none", "difference"'
+
+
+def test_a_study_from_the_api_opens_in_the_form_with_its_scenarios_model(site, api):
+    made = api.post("/api/v1/studies/", {"scenario": "ill-conditioned", "settings": {"gradient": "numerical"}}).json()
+    form = site.get(f"{made['page']}change/").context["form"]
+    assert (form["settings.model"].value(), form["settings.gradient"].value()) == ("custom", "numerical")
+
+
+@pytest.mark.parametrize(
+    "extra", ['"scenario_settings": {"length": 1e999}', '"settings": {"method": "\\u0000"}', '"x": ' + "[" * 5_000]
+)
+def test_json_that_no_database_could_store_is_refused(api, extra):
+    body = f'{{"scenario": "garch-paper", "methods": ["ekf"], {extra}}}'
+    assert api.post("/api/v1/studies/", body, content_type="application/json").status_code == 400
 
 
 def test_a_paper_is_one_click_from_the_home_page(site, api):

@@ -67,11 +67,15 @@ def test_without_a_broker_the_job_waits_in_the_database(transactional_db, submit
     assert (job.status, job.sent_at) == ("queued", None)
 
 
-@pytest.mark.parametrize(("waiting", "resent"), [(0, ["never", "long ago"]), (5, ["never"])])
-def test_only_jobs_that_the_broker_cannot_hold_are_sent_again(submit, sent, monkeypatch, waiting, resent):
+@pytest.mark.parametrize(
+    ("waiting", "was_emptied", "resent"),
+    [(0, False, ["never", "long ago"]), (5, False, ["never"]), (5, True, ["never", "long ago", "just now"])],
+)
+def test_only_jobs_that_the_broker_cannot_hold_are_sent_again(submit, sent, monkeypatch, waiting, was_emptied, resent):
     for title, sent_at in {"never": None, "long ago": LONG_AGO, "just now": timezone.now()}.items():
         Job.objects.filter(pk=submit(title=title).pk).update(sent_at=sent_at)
     monkeypatch.setattr(broker, "waiting_messages", lambda queue: waiting)
+    monkeypatch.setattr(broker, "has_forgotten_everything", lambda: was_emptied)
     recovery.send_forgotten()
     assert [Job.objects.get(pk=job_id).title for job_id in sent] == resent
 

@@ -2,6 +2,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from django.db import transaction
 from django.http import StreamingHttpResponse
 from django.shortcuts import get_object_or_404
 from drf_spectacular.types import OpenApiTypes
@@ -13,6 +14,7 @@ from rest_framework.response import Response
 from webapp.api import files
 from webapp.api.errors import INVALID, NOT_NOW, checked
 from webapp.api.idempotency import KEY_PARAMETER, once
+from webapp.api.parsing import StorableJSONParser
 from webapp.api.scope import ProjectScopedView
 from webapp.datasets import preview, services
 from webapp.datasets.filters import DatasetFilter
@@ -37,7 +39,7 @@ class DatasetList(DatasetView, generics.ListAPIView[Any]):
     """The datasets that you can see, newest first."""
 
     filterset_class = DatasetFilter
-    parser_classes = [parsers.JSONParser, parsers.MultiPartParser]
+    parser_classes = [StorableJSONParser, parsers.MultiPartParser]
 
     @extend_schema(
         request={"multipart/form-data": UploadSerializer, "application/json": SimulationSerializer},
@@ -67,9 +69,13 @@ class DatasetDetail(DatasetView, generics.RetrieveAPIView[Any]):
     def patch(self, request: Request, pk: int) -> Response:
         """Rename it, move it, or read its file again. Earlier jobs keep the reading that they ran on."""
         dataset, given = self.get_object(), checked(ChangeSerializer, request)
+        if is_moving := given.get("project", dataset.project_id) != dataset.project_id:
+            with transaction.atomic():  # a move that will be refused must not leave a new reading behind
+                removal.dataset_move(user_of(request), self.get_object(), given["project"], given["with_jobs"])
+                transaction.set_rollback(True)
         if "options" in given:
             services.dataset_read_again(dataset, given["options"])
-        if given.get("project", dataset.project_id) != dataset.project_id:
+        if is_moving:
             removal.dataset_move(user_of(request), dataset, given["project"], given["with_jobs"])
         if "name" in given:
             services.dataset_rename(dataset, given["name"])

@@ -77,12 +77,14 @@ def dataset_simulate(
     return _save(dataset, contents, {}, saved=saved)
 
 
-@transaction.atomic
 def dataset_rename(dataset: Dataset, name: str) -> None:
     dataset.name = name
     dataset.save(update_fields=["name"])
-    for job in Job.objects.for_listing().filter(dataset=dataset).iterator(200):
-        search.index(job, [tag.name for tag in job.tags.all()])
+    jobs = list(dataset.jobs.values_list("pk", flat=True))
+    for start in range(0, len(jobs), 100):
+        with transaction.atomic():  # short ones, so that heartbeats get their turn
+            for job in Job.objects.for_listing().filter(pk__in=jobs[start : start + 100]):
+                search.index(job, [tag.name for tag in job.tags.all()])
 
 
 def original_bytes(dataset: Dataset) -> Iterator[bytes]:

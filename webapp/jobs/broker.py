@@ -46,6 +46,13 @@ def waiting_messages(*queues: str) -> int:
         return sum(int(channel.client.llen(queue)) for queue in queues or QUEUES)
 
 
+def has_forgotten_everything() -> bool:
+    """True once after the broker has been emptied or restarted, even if new messages have come since."""
+    with _client(settings.BROKER_URL).connection_for_write() as connection:
+        channel: Any = connection.default_channel
+        return bool(channel.client.set("kalmanac.remembers", 1, nx=True))
+
+
 @functools.cache
 def _client(url: str) -> Celery:
     client = Celery("kalmanac-client", broker=url, set_as_current=False, fixups=[])

@@ -1,4 +1,7 @@
-"""Finding jobs by the beginnings of their words, in a time that does not grow with the archive."""
+"""Finding jobs by the beginnings of their words.
+
+The time does not grow with the archive, except for words that are each common and are seldom found together.
+"""
 
 import re
 import unicodedata

@@ -135,7 +135,7 @@ def _tags(names: Iterable[str]) -> list[Tag]:
         raise InputError(f"A job can have up to {MOST_TAGS} tags.", "tags")
     if any(len(name) > MOST_TAG_LENGTH or "," in name for name in cleaned):
         raise InputError(f"A tag has up to {MOST_TAG_LENGTH} characters, and no comma.", "tags")
-    return [Tag.objects.get_or_create(name=name)[0] for name in cleaned]
+    return [Tag.objects.get_or_create(name=name)[0] for name in sorted(cleaned)]  # in one order, lest two deadlock
 
 
 def _usual_title(analysis_title: str, dataset: Dataset) -> str:

@@ -72,9 +72,10 @@ def _check_jobs_may_follow(user: User, dataset: Dataset, with_jobs: WithJobs, ve
 def _delete_with_results(works: QuerySet[Job] | QuerySet[Study]) -> None:
     results = [pk for pk in works.select_for_update().values_list("result", flat=True) if pk]
     works.delete()
-    for result in results:
-        tables = list(ResultTable.objects.filter(result=result).values_list("table", flat=True))
-        Result.objects.filter(pk=result).delete()
+    for start in range(0, len(results), 500):
+        some = results[start : start + 500]
+        tables = list(ResultTable.objects.filter(result__in=some).values_list("table", flat=True))
+        Result.objects.filter(pk__in=some).delete()
         _delete_tables(tables)
 
 

@@ -56,10 +56,10 @@ def study_stage(study: Study, has_workers: bool) -> str:
     return f"{min(study.progress, 0.99):.0%} done, and about {batches.in_words(seconds_left)} to go"
 
 
-def tally_of(study: Study) -> Tally:
-    """The batches that have finished."""
+def tally_of(study: Study, most_batches: int | None = None) -> Tally:
+    """The batches that have finished, or the first of them."""
     tally = Tally(study.design)
-    finished = study.batches.filter(status=Status.SUCCEEDED).order_by("index")
+    finished = study.batches.filter(status=Status.SUCCEEDED).order_by("index")[:most_batches]
     for part, outcome in finished.values_list("part", "outcome").iterator(50):
         if part and outcome:
             tally.add(batches.Batch(**part), bytes(outcome))
@@ -92,6 +92,10 @@ def _design(request: Mapping[str, Any]) -> Design:
 
 
 def _queue(owner: User, design: Design, request: Mapping[str, Any], title: str, project: int, saved: OnSaved) -> Study:
+    if Study.objects.filter(owner=owner, status__in=UNFINISHED).count() >= MOST_UNFINISHED:
+        raise TooMuchQueuedError(
+            f"You have {MOST_UNFINISHED} unfinished studies, which is the limit. Wait, or cancel one."
+        )
     parts = batches.plan_batches(design)
     with transaction.atomic():
         study = Study.objects.create(
@@ -106,10 +110,6 @@ def _queue(owner: User, design: Design, request: Mapping[str, Any], title: str, 
             estimated_seconds=sum(part.seconds for part in parts),
         )
         saved([study.pk])
-        if Study.objects.filter(owner=owner, status__in=UNFINISHED).count() > MOST_UNFINISHED:
-            raise TooMuchQueuedError(
-                f"You have {MOST_UNFINISHED} unfinished studies, which is the limit. Wait, or cancel one."
-            )
         work = [Batch(study=study, index=index, part=asdict(part)) for index, part in enumerate(parts)]
         Batch.objects.bulk_create([*work, Batch(study=study, index=len(parts))], batch_size=500)
         transaction.on_commit(partial(transitions.send, study.pk), robust=True)

@@ -27,6 +27,8 @@ from webapp.studies import services, transitions
 from webapp.studies.forms import PaperForm, StudyForm
 from webapp.studies.models import Study
 
+BATCHES_SO_FAR = 300  # the page asks again and again, so its work is bounded
+
 
 @require_safe
 def index(request: HttpRequest) -> HttpResponse:
@@ -47,18 +49,16 @@ def new(request: HttpRequest) -> HttpResponse:
 
 def change(request: HttpRequest, study_id: int) -> HttpResponse:
     study = access.find(request, Study.objects.all(), study_id, Role.EDITOR)
-    return (
-        redirect("study-paper", study.paper)
-        if study.paper
-        else _scenario_form(request, study.request | {"project": study.project_id})
-    )
+    earlier = study.request | {"project": study.project_id}
+    return run_paper(request, study.paper, earlier) if study.paper else _scenario_form(request, earlier)
 
 
-def run_paper(request: HttpRequest, name: str) -> HttpResponse:
+def run_paper(request: HttpRequest, name: str, earlier: Mapping[str, Any] | None = None) -> HttpResponse:
     if name not in PAPERS:
         raise Http404
     form = PaperForm(request.POST if request.method == "POST" else None)
     form.add_field("project", project_field(user_of(request)))
+    form.initial = dict(earlier or {})
     if form.is_valid():
         try:
             asked = {"paper": name, **form.request()}
@@ -104,7 +104,7 @@ def detail(request: HttpRequest, study_id: int) -> HttpResponse:
 @require_safe
 def so_far(request: HttpRequest, study_id: int) -> HttpResponse:
     """Part of a page: the main tables, from the batches that have finished."""
-    tally = services.tally_of(access.find(request, Study.objects.all(), study_id))
+    tally = services.tally_of(access.find(request, Study.objects.all(), study_id), BATCHES_SO_FAR)
     fits = sum(cell.runs for cell in tally.all_cells())
     sheets = [sheet for sheet in sheets_of(tally) if not sheet.listing.folded] if fits else []
     context = {"fits": fits, "listings": [listed(sheet.listing, FrameSource(sheet.table)) for sheet in sheets]}
@@ -131,8 +131,8 @@ def rerun(request: HttpRequest, study_id: int) -> HttpResponse:
 
 def _scenario_form(request: HttpRequest, earlier: Mapping[str, Any]) -> HttpResponse:
     analysis, scenario = scenario_or_404(earlier["scenario"])
-    usual = {"settings": {**analysis.study_settings, **scenario.suggested}}
-    form = StudyForm(request.POST or None, analysis, [], scenario, {**usual, **earlier})
+    settings = {**analysis.study_settings, **scenario.suggested, **earlier.get("settings", {})}
+    form = StudyForm(request.POST or None, analysis, [], scenario, {**earlier, "settings": settings})
     form.add_field("project", project_field(user_of(request), earlier.get("project")))
     if form.is_valid():
         try:

@@ -22,9 +22,11 @@ from estimation.core.progress import Progress, portion
 from estimation.core.settings import MOST_SEED, parse_settings
 from estimation.data import Dataset
 
-BATCH_SECONDS = 1.0  # about the longest that a single job waits for a study's worker
+BATCH_SECONDS = 1.0
+MOST_SECONDS_A_FIT = 30  # a batch is at least one fit, so a single job may wait this long for a study's worker
 MOST_SECONDS = 4 * 3600
 MOST_FITS = 500_000
+MOST_VALUES = 100_000_000  # which bounds the work of checking a study
 
 
 @dataclass(frozen=True)
@@ -60,15 +62,7 @@ def seeds_of(study_seed: int, run: int) -> tuple[int, int]:
 
 def plan_batches(design: Design) -> list[Batch]:
     """Raises InputError for a study that cannot run, or that is too large."""
-    analysis = catalogue.find_analysis(design.analysis)
-    costs = [[_costs(analysis, case, design.seed) for case in part.cases] for part in design.experiments]
-    total = sum(part.runs * sum(map(sum, cost)) for part, cost in zip(design.experiments, costs, strict=True))
-    if total > MOST_SECONDS or design.fits > MOST_FITS:
-        raise InputError(
-            f"This study has {design.fits:,} fits, and would take about {in_words(total)} of one core. The limits are "
-            f"{MOST_FITS:,} fits and {in_words(MOST_SECONDS)}. Ask for fewer runs, methods or values.",
-            "runs",
-        )
+    costs = _costs(design)
     batches = []
     for experiment, part in enumerate(design.experiments):
         for case, seconds in enumerate(costs[experiment]):
@@ -140,16 +134,42 @@ def _record(outcome: Outcome, run: int, score: Score) -> None:
         outcome.curves[curve.name]["sums"] += [known, values, values**2, claimed * known]
 
 
-def _costs(analysis: Analysis[Any, Any], case: Case, seed: int) -> list[float]:
-    """Seconds a run for each arm. Checking each on the first run's data refuses what could never run."""
-    data = catalogue.simulate(case.scenario, settings=case.scenario_settings, seed=seeds_of(seed, 0)[0])
-    return [_cost(analysis, data, case, arm) for arm in case.arms]
+def _costs(design: Design) -> list[list[list[float]]]:
+    """Seconds a run, by experiment, case and arm. Trying each on the first run's data refuses what could never run."""
+    analysis, seed = catalogue.find_analysis(design.analysis), seeds_of(design.seed, 0)[0]
+    costs: list[list[list[float]]] = []
+    seconds = fits = values = 0.0
+    for part in design.experiments:
+        costs.append([])
+        for case in part.cases:
+            data = catalogue.simulate(case.scenario, settings=case.scenario_settings, seed=seed)
+            costs[-1].append([_cost(analysis, data, case, arm) for arm in case.arms])
+            seconds, fits = seconds + part.runs * sum(costs[-1][-1]), fits + part.runs * len(case.arms)
+            if seconds > MOST_SECONDS or design.fits > MOST_FITS:
+                whole = seconds * design.fits / fits
+                raise InputError(
+                    f"This study has {design.fits:,} fits, and would take about {in_words(whole)} "
+                    f"of one core. The limits are {MOST_FITS:,} fits and {in_words(MOST_SECONDS)}. Ask for fewer runs, "
+                    "methods or values.",
+                    "runs",
+                )
+            if (values := values + data.rows * data.frame.width * len(case.arms)) > MOST_VALUES:
+                message = (
+                    f"One run of every case and method takes over {MOST_VALUES:,} values. Simulate less, or try fewer."
+                )
+                raise InputError(message, "scenario")
+    return costs
 
 
 def _cost(analysis: Analysis[Any, Any], data: Dataset, case: Case, arm: Arm) -> float:
     try:
         plan = analysis.plan(data.columns, arm.inputs, arm.settings, 0)
-        return analysis.seconds(analysis.check(data.frame, plan), plan.settings)
+        seconds = analysis.seconds(analysis.check(data.frame, plan), plan.settings)
+        if seconds > MOST_SECONDS_A_FIT:
+            raise InputError(
+                f"one fit would take about {in_words(seconds)}, and the limit is {MOST_SECONDS_A_FIT} seconds."
+            )
+        return seconds
     except InputError as error:
         where = f"For {arm.label}{f' at {case.label}' if case.label else ''}"
         raise InputError.of({name: f"{where}: {text}" for name, text in error.problems.items()}) from error

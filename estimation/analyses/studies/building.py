@@ -91,7 +91,10 @@ def variations(
         return [_variation(analysis, scenario, scenario_settings, methods, settings, "", None)]
     if sweep.setting not in (known := sweepable(analysis, scenario)):
         raise InputError(f"There is no setting “{sweep.setting}”. {suggest(sweep.setting, known)}", "sweep.setting")
-    values = {_label(value): value for value in sweep.values}
+    different = {json.dumps(value): value for value in sweep.values}.values()
+    values = {_label(value): value for value in different}
+    if len(values) < len(different):  # long ones, such as matrices
+        values = {f"value {place}": value for place, value in enumerate(different, 1)}
     if not 2 <= len(values) <= MOST_SWEEP_VALUES:
         raise InputError(f"A sweep has from 2 to {MOST_SWEEP_VALUES} different values.", "sweep.values")
     name = sweep.setting.removeprefix(SCENARIO_PREFIX)

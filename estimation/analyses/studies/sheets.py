@@ -1,7 +1,8 @@
 """A study's figures as tables to read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 import polars as pl
 
 from estimation.analyses.studies import statistics
@@ -49,9 +50,20 @@ def shown_measures(experiment: Experiment, cases: list[list[Cell]]) -> dict[str,
 
 
 def ranked(cells: list[Cell], measure: str) -> list[Cell]:
-    """From the best to the worst. A method that failed in most runs is not judged by the few that are left."""
+    """From the best to the worst, on the runs that all of them finished: failing on hard runs must not pay.
+
+    A method that failed in most runs is not ranked.
+    """
     judged = [cell for cell in cells if measure in cell.measures and 2 * len(cell.failures) < cell.runs]
-    return sorted(judged, key=lambda cell: statistics.loss(cell.measures[measure]))
+    is_shared = np.isfinite([cell.measures[measure].value for cell in judged]).all(axis=0)
+
+    def loss(cell: Cell) -> float:
+        sample = cell.measures[measure]
+        return statistics.loss(
+            replace(sample, value=np.where(is_shared, sample.value, np.nan)) if is_shared.any() else sample
+        )
+
+    return sorted(judged, key=loss)
 
 
 def row_labels(cell: Cell) -> dict[str, str]:

@@ -45,16 +45,22 @@ def statistics_table(tally: Tally) -> pl.DataFrame:
 
 
 def differences_table(tally: Tally) -> pl.DataFrame:
-    """Every pair of methods in a case: `method` minus `other`."""
+    """`method` in `case` minus `other` in `other_case`, for what saw the same data and differs in one of the two."""
     rows = [
-        (*place_of(first), second.arm.label, name, STATISTICS[sample.kind][0], *astuple(difference))
-        for cells in itertools.chain(*tally.cells)
-        for first, second in itertools.combinations(cells, 2)
+        (*place_of(first), *place_of(second)[1:], name, STATISTICS[sample.kind][0], *astuple(difference))
+        for cases in tally.cells
+        for first, second in itertools.combinations(itertools.chain(*cases), 2)
+        if first.case is second.case or (first.arm.label == second.arm.label and _have_same_data(first, second))
         for name, sample in first.measures.items()
         if sample.kind in RANKED and name in second.measures
         for difference in [statistics.paired_difference(sample, second.measures[name])]
     ]
-    return pl.DataFrame(rows, PLACE | {"other": pl.String} | FIGURE, orient="row").fill_nan(None)
+    schema = PLACE | {"other_case": pl.String, "other": pl.String} | FIGURE
+    return pl.DataFrame(rows, schema, orient="row").fill_nan(None)
+
+
+def _have_same_data(first: Cell, second: Cell) -> bool:
+    return (first.case.scenario, first.case.scenario_settings) == (second.case.scenario, second.case.scenario_settings)
 
 
 def timing_table(tally: Tally) -> pl.DataFrame:

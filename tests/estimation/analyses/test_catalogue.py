@@ -1,6 +1,8 @@
 """What holds for every declaration, so that a new analysis is tested by being listed."""
 
 import json
+import subprocess
+import sys
 
 import pytest
 
@@ -67,3 +69,29 @@ def test_every_problem_of_a_request_is_reported_at_once():
 
 def test_a_role_given_as_none_is_not_guessed():
     assert "time" not in run("volatility", simulate("wti-oil"), inputs={"time": None}).tables["variance"].columns
+
+
+COUNT_SIGNATURES = """
+import gc, sys, numba
+from estimation.analyses import catalogue, run, simulate
+
+def signatures():
+    kernels = (found for found in gc.get_objects() if isinstance(found, numba.core.dispatcher.Dispatcher))
+    return {(kernel.__name__, types) for kernel in kernels for types in kernel.signatures}
+
+analysis = catalogue.find_analysis(sys.argv[1])
+analysis.warm_up()
+warm = signatures()
+for scenario in analysis.scenarios:
+    data = simulate(scenario.name)
+    for choice in [{}, *({"method": method} for method in analysis.methods if scenario is analysis.scenarios[0])]:
+        run(analysis.name, data, settings={**scenario.suggested, **choice})
+assert signatures() == warm, signatures() - warm
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", catalogue.ANALYSES)
+def test_after_its_warm_up_no_job_compiles_anything(name):
+    done = subprocess.run([sys.executable, "-c", COUNT_SIGNATURES, name], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr

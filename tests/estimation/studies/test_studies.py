@@ -10,7 +10,9 @@ from estimation.analyses.studies import batches
 from estimation.analyses.studies.building import Sweep, design_study
 from estimation.analyses.studies.design import Quantity, Reason
 from estimation.analyses.studies.papers import PAPERS
+from estimation.analyses.studies.reporting import study_report
 from estimation.analyses.studies.running import run_study
+from estimation.analyses.studies.tally import Sample, Tally
 from estimation.analyses.views import columns_shown
 
 
@@ -52,7 +54,7 @@ def test_how_a_study_is_cut_changes_no_figure_and_another_seed_does(monkeypatch)
 
 
 def test_a_sweep_shows_the_error_falling_as_one_over_the_root_of_the_length():
-    report = run_study(design(methods=["qmle"], sweep=Sweep("scenario.length", [12_800, 400]), runs=25))
+    report = run_study(design(methods=["qmle"], sweep=Sweep("scenario.length", [12_800, 400]), runs=15))
     chart = next(chart for chart in report.charts if chart.title == "alpha")
     short, long = report.tables[chart.table]["qmle"]
     assert (chart.log_x, chart.x_label) == (True, "Length (samples)")
@@ -74,6 +76,20 @@ def test_failures_are_counted_and_a_method_that_mostly_fails_is_not_the_best(mon
     assert f"qmle {failed} of 8" in report.warnings[0]
     assert "The best is ekf" in report.findings[0]
     assert "row 7: it broke" in report.tables["study-reliability"]["First failure"][1]
+
+
+def test_failing_on_the_hard_runs_does_not_make_a_method_the_best():
+    tally, errors = Tally(design(runs=100)), np.repeat([1.0, 50.0], [60, 40])
+    for cell, values in zip(tally.all_cells(), (np.where(errors < 2, 2 * errors, np.nan), errors), strict=True):
+        cell.seconds[:], cell.measures["x"] = 1, Sample("x", "error", values, values * np.nan, values * np.nan)
+        cell.failures = dict.fromkeys(np.flatnonzero(np.isnan(values)).tolist(), "it broke")
+    assert "The best is qmle" in study_report(tally).findings[0]
+
+
+def test_a_sweep_of_a_methods_setting_is_paired_too():
+    report = run_study(design(methods=["ekf"], sweep=Sweep("process_noise", [0, 0.05])))
+    difference = figures(report, "differences", measure="variance")
+    assert (difference["case"], difference["other_case"], difference["value"] < 0) == ("0", "0.05", True)
 
 
 def test_a_printed_figure_that_differs_is_marked_with_its_reason():

@@ -76,7 +76,7 @@ def test_a_long_run_keeps_every_covariance_semidefinite(method):
     assert (eigenvalues[:, 0] > -1e-12 * eigenvalues[:, -1]).all()
 
 
-@pytest.mark.parametrize("length", [5_000, 20_000])
+@pytest.mark.parametrize("length", [5_000, pytest.param(20_000, marks=pytest.mark.slow)])
 def test_over_100_seeds_each_filter_beats_the_paper_and_nears_qmle(length):
     qmle = rmse(PAPER, length, "qmle", complex_samples=True)
     for method, printed in PAPER_RMSE[length].items():

@@ -140,8 +140,8 @@ def _misjudged_noise(number: int, process: Process, printed: dict[str, list[str]
         for beta, row in printed.items()
     ]
     scaled_together = Reason(
-        text="β scales the noise and the drive together, which leaves a filter's gains as they were, but for its start. "
-        "So the error hardly depends on β here, and H∞ is no more robust than Kalman.",
+        text="β scales the noise and the drive together, which leaves a filter's gains as they were, but for its "
+        "start. So the error hardly depends on β here, and H∞ is no more robust than Kalman.",
         arms=list(COMPENSATING[1:]),
     )
     return Experiment(
@@ -188,7 +188,7 @@ def _experiments() -> list[Experiment]:
     fading = Process("ar-fading", fading_model(0.1, correlation=0.7), {"correlation": 0.7})
     first_pair = ["p1_modulus", "p2_modulus"]
     below_the_bound = Reason(
-        text="The printed figure is at or below the Cramér-Rao bound of 0.23, which not even ML reaches in 300 samples.",
+        text="The printed figure is at or below the Cramér-Rao bound of 0.23, which ML does not reach either.",
         arms=list(COMPENSATING),
         measures=first_pair,
     )

@@ -35,7 +35,7 @@ REASONS = [
     ),
     Reason(
         text="Where rounding sets in depends on the order of the arithmetic and on the optimiser. Here a conventional "
-        "fit is checked against the UD filter, and one that has lost precision counts as a failure, not as an estimate.",
+        "fit is checked against the UD filter, and one that has lost precision counts as a failure.",
         arms=[label for label in ESTIMATORS if label.startswith("Conventional")],
     ),
     Reason(
