@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 UV := $(BIN)/uv
 INSTALL := $(UV) pip install --quiet --compile-bytecode --python $(BIN)/python
 
-.PHONY: run test test-postgres test-slow compile check bench install lock
+.PHONY: run test test-postgres test-slow compile check bench docs install lock
 
 # Options for `kalmanac serve` go in ARGS: make run ARGS="--port 9000"
 run: $(VENV)/.run
@@ -37,6 +37,9 @@ check: $(VENV)/.dev
 
 bench: compile
 	$(BIN)/python -m benchmarks $(ARGS)
+
+docs: $(VENV)/.dev
+	$(BIN)/python -m estimation.analyses.reference > docs/settings.md
 
 install: $(VENV)/.run
 

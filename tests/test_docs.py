@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from estimation.analyses.reference import reference
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -15,3 +17,7 @@ def test_a_pages_links_lead_somewhere_and_its_python_runs(page, capsys):
     for example in re.findall(r"```python\n(.*?)```", text, re.S):
         exec(example, {})
         assert capsys.readouterr().out
+
+
+def test_the_reference_of_settings_is_current():
+    assert (ROOT / "docs/settings.md").read_text() == reference(), "run `make docs`"

@@ -75,6 +75,7 @@ class Analysis(Generic[JobSettings, Prepared]):
     prepare: Callable[[Selection, JobSettings], Prepared]
     compute: Callable[[Prepared, JobSettings, int, Progress], Report]
     warm_up: Callable[[], None]
+    is_choosy: bool = False  # it guesses columns only in data that is plainly meant for it, so it is offered first
     score: Callable[[Report, Dataset, Any], Score] = score_metrics
     trial: Callable[[Prepared, JobSettings, int, Progress], Score] | None = None
     study_settings: Mapping[str, Any] = field(default_factory=dict)

@@ -166,3 +166,40 @@ def test_methods_are_compared_on_a_file_and_again_from_the_archive(page, prices_
         page.get_by_role("checkbox").check()
     click(page, "Compare")
     expect(page).to_have_url(address)
+
+
+def test_an_invited_member_joins_a_project_and_a_stranger_sees_a_published_result(page, browser, service):
+    click(page, "People and invitations", "link")
+    click(page, "Create an invitation")
+    with browser.new_context() as theirs:
+        guest = theirs.new_page()
+        guest.goto(page.locator("#invitation").inner_text())
+        expect(guest.get_by_label("Username")).to_be_focused()
+        guest.get_by_label("Username").fill("guest")
+        for name in ("password1", "password2"):
+            guest.locator(f"[name={name}]").fill("kalman-1960")
+        click(guest, "Create the account")
+        expect(guest.get_by_role("heading", name="Start an analysis")).to_be_visible()
+
+        click(page, "Projects", "link")
+        page.get_by_label("Name").fill("Harbour")
+        click(page, "Create the project")
+        page.get_by_label("User").fill("guest")
+        page.get_by_label("Role").select_option("viewer")
+        click(page, "Add, or change the role")
+        expect(page.get_by_label("Remove guest")).to_be_visible()
+        track = "x,y\n" + "".join(f"{n * 10 + n % 3},{n * n - n % 2}\n" for n in range(30))
+        page.locator("#file").set_input_files({"name": "boat.csv", "mimeType": "text/csv", "buffer": track.encode()})
+        click(page, "Run tracking")
+        click(page, "Create a link")
+        link = page.locator("#link").inner_text()
+
+        guest.goto(page.url)
+        expect(guest.get_by_text("Run again")).to_have_count(0)
+        click(guest, "Log out")
+        guest.goto(link)
+        path = drawn(guest, guest.locator(".chart.path").first.get_attribute("id"))
+        assert plotted(path, "layout.yaxis.scaleanchor") == "x"
+        click(page, "Revoke the link")
+        expect(page.get_by_text("The link no longer works")).to_be_visible()
+        assert guest.goto(link).status == 404

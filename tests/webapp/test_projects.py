@@ -27,7 +27,7 @@ def test_members_come_and_go_and_a_project_keeps_an_owner(api, api_of, teammate,
 def test_a_dataset_moves_with_its_jobs_and_only_an_empty_project_goes(api, api_of, teammate, project, finished):
     dataset = f"/api/v1/datasets/{finished.dataset_id}/"
     assert api.get(dataset).json()["project"] == 1
-    assert "1 of owner" in api.patch(dataset, {"project": project["id"]}).json()["detail"]
+    assert "1 by owner" in api.patch(dataset, {"project": project["id"]}).json()["detail"]
     api.patch(dataset, {"project": project["id"], "with_jobs": "mine"})
     assert api_of(teammate).get("/api/v1/jobs/").json()["count"] == 0
     assert api.delete(project["url"]).status_code == 409
@@ -43,7 +43,7 @@ def test_deleting_never_takes_anothers_results_unasked(site, api, user, teammate
     assert "only an owner of the project" in site.get(page).text
 
     Dataset.objects.update(project=project["id"])
-    assert "1 of teammate" in site.get(page).text
+    assert "1 by teammate" in site.get(page).text
     assert api.delete(f"/api/v1/datasets/{dataset.pk}/?with_jobs=mine").status_code == 409
     assert site.post(page, {"jobs_seen": 1}).status_code == 409
     submit(owner=teammate)

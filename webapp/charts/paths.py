@@ -64,7 +64,7 @@ def path_traces(
         **drawing.stroke("points" if path.style == "data" else path.style, colour, not is_joined and len(kept) < 200),
     }
     if path.style == "data":
-        trace["marker"] = {"color": rgba(colour, 0.55), "size": 4}
+        trace |= {"marker": {"color": rgba(colour, 0.55), "size": 4}, "meta": path.style}
     traces = [trace]
     if path.ellipse and len(visible):
         rows = visible[np.unique(np.linspace(0, len(visible) - 1, MOST_ELLIPSES).astype(int))]

@@ -35,7 +35,7 @@ def suggestions(reading: Reading) -> list[Suggestion]:
         roles = [role for role in analysis.roles if role.name in inputs and not role.advanced]
         choices = [(role.title, some(column_names({"": inputs[role.name]}))) for role in roles]
         found.append(Suggestion(analysis, choices if inputs.keys() - {"time"} else []))
-    return sorted(found, key=lambda suggestion: not suggestion.choices)
+    return sorted(found, key=lambda suggestion: (not suggestion.choices, not suggestion.analysis.is_choosy))
 
 
 def opening_rows(reading: Reading) -> list[list[str]]:

@@ -64,7 +64,7 @@ def _check_jobs_may_follow(user: User, dataset: Dataset, with_jobs: WithJobs, ve
     if has_others and not access.has_role(user, dataset.project_id, Role.OWNER):
         raise PermissionDenied(f"Other people have jobs on it, so it can be {verb} only by an owner of the project.")
     if (has_others and with_jobs != "all") or (counts and with_jobs == "none"):
-        listed = ", ".join(f"{count} of {name}" for name, count in counts.items())
+        listed = ", ".join(f"{count} by {name}" for name, count in counts.items())
         needed = "all" if has_others else "mine"
         raise ConflictError(f"Its jobs would be {verb} too: {listed}. Confirm that with with_jobs={needed}.")
 

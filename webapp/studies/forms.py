@@ -63,11 +63,11 @@ class StudyForm(DeclaredForm):
             self.add_settings(scenario.settings, initial.get("scenario_settings", {}), "scenario_settings")
         self.add_seed(initial.get("seed", 0), SEED_HELP)
         self.add_settings(analysis.settings, initial["settings"], without=["method"])
+        leading = {name: "The scenario's settings" for name in self.fields if name.startswith("scenario_settings.")}
         for name in self.fields:
-            if name.startswith("scenario_settings."):
-                self.folded_under[name] = "The scenario's settings"
-            elif name.startswith("settings."):
-                self.folded_under.setdefault(name, "The methods' settings")
+            if name.startswith("settings.") and name not in self.folded_under:
+                leading[name] = "The methods' settings"
+        self.folded_under = leading | {name: title for name, title in self.folded_under.items() if name not in leading}
 
     def _add_sweep(self, settings: Mapping[str, str], initial: Mapping[str, Any]) -> None:
         choices = [(name, f"Scenario: {title}" if "." in name else title) for name, title in settings.items()]

@@ -46,7 +46,8 @@ def trial(data: Prepared, settings: AutoregressionSettings, seed: int, progress:
     ]
     for place, value in list(np.ndenumerate(fit.model.coefficients))[:MOST_COEFFICIENTS]:
         name = coefficient_name(*place)
-        measures.append(Measure(name, name, "estimate", value, true[place], fit.std_errors.coefficients[place]))
+        std_error = float(fit.std_errors.coefficients[place])
+        measures.append(Measure(name, name, "estimate", value, float(true[place]), std_error))
     return Score(measures, _convergence(fit, truth.coefficients, order), lost=not fit.model.is_stable)
 
 

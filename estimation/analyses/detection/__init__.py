@@ -18,6 +18,7 @@ DETECTION = Analysis(
     prepare=prepare,
     compute=compute,
     warm_up=warm_up,
+    is_choosy=True,
     score=score,
     study_settings={"inject_scr": 10},  # which gives the ROC curve
     seconds=seconds,

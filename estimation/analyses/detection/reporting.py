@@ -13,7 +13,7 @@ from estimation.analyses.report import Parameter, Report
 from estimation.analyses.views import Chart
 from estimation.core.errors import NumericalError
 from estimation.core.progress import Progress, portion
-from estimation.detection import detect, scanning, simulate_sea
+from estimation.detection import detect, scanning, simulate_garch_clutter, simulate_sea
 from estimation.detection.amplitudes import AmplitudeLaw, fit_laws
 from estimation.detection.scanning import Scan
 from estimation.detection.thresholds import Rate
@@ -60,6 +60,7 @@ Metrics = dict[str, float | None]
 
 
 def warm_up() -> None:
+    simulate_garch_clutter(seed=0, pulses=20)  # a study's runs simulate on the worker
     iq = simulate_sea(seed=0, dwells=8).iq
     for method in ("texture", "multiple-pf", "garch"):
         detect(iq, method=method, dwell_length=9, chirp_length=6)

@@ -21,6 +21,7 @@ TRACKING = Analysis(
     prepare=prepare,
     compute=compute,
     warm_up=warm_up,
+    is_choosy=True,
     score=score,
     seconds=rough_seconds,
 )
