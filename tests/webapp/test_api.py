@@ -98,7 +98,7 @@ def test_a_job_gives_the_librarys_numbers_in_every_format(api, work):
         ({"dataset": True}, ["dataset"]),
         ({"inputs": {"series": "Volume"}}, ["inputs", "series"]),
         ({"inputs": {"series": {"a": 1}}}, ["inputs", "series"]),
-        ({"inputs": {"\ud800": 1}}, ["inputs", "\ud800"]),
+        ({"inputs": {"\ud800": 1}}, ["inputs"]),
         ({"inputs": []}, ["inputs"]),
         ({"settings": {"horizon": "soon"}}, ["settings", "horizon"]),
         ({"settings": {"\ud800": 1}}, ["settings"]),
