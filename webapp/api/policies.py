@@ -28,7 +28,11 @@ class Pagination(PageNumberPagination):
         size = self.get_page_size(request) or 1
         self.address, self.shown = request.build_absolute_uri(), Page(queryset, request.query_params.get("page"), size)
         self.most_counted = self.shown.number * size + MOST_COUNTED
-        self.count = queryset.order_by().values("pk")[: self.most_counted].count()
+        # The last page tells the count, which spares a search that finds little a second pass over the archive.
+        if not self.shown.next and (self.shown.object_list or not self.shown.previous):
+            self.count = (self.shown.number - 1) * size + len(self.shown)
+        else:
+            self.count = queryset.order_by().values("pk")[: self.most_counted].count()
         return self.shown.object_list
 
     def get_paginated_response(self, data: Any) -> Response:
