@@ -1,7 +1,7 @@
 """How kernels are compiled and cached.
 
 Kernels are serial, because a forked worker dies once its parent has touched OpenMP. They release the
-GIL, so that a job's heartbeat goes on. They use no `fastmath`, which would drop the checks for NaN.
+GIL, so that a job's heartbeat goes on. They do not use all of `fastmath`, which would drop the checks for NaN.
 
 numba notices an edit only in the kernel's own file, and not in the helpers that it calls. So the cache
 folder is named by a digest of the compiled sources of the kernel's family and of the core. A kernel may
@@ -72,3 +72,9 @@ def inlined(function: Function) -> Function:
     cannot allocate: without numba's runtime they also do no reference counting in a kernel's loop.
     """
     return cast(Function, register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function))
+
+
+def relaxed(function: Function) -> Function:
+    """An `inlined` helper in which the compiler may reorder sums, as it must to vectorise them, and fuse products."""
+    options = {"forceinline": True, "error_model": "numpy", "_nrt": False, "fastmath": {"reassoc", "contract"}}
+    return cast(Function, register_jitable(**options)(function))

@@ -7,8 +7,27 @@ particle's log-likelihood a kernel calls `normalise`, and when `effective_size` 
 
 import math
 
+import numpy as np
+
+from estimation.core import elementary
 from estimation.core.arrays import Floats, Integers
-from estimation.core.compile import inlined
+from estimation.core.compile import inlined, relaxed
+
+
+@relaxed
+def dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+@relaxed
+def _total(values: Floats) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i]
+    return total
 
 
 @inlined
@@ -22,10 +41,9 @@ def normalise(log_weights: Floats, weights: Floats) -> float:
     largest = -math.inf
     for i in range(count):
         largest = max(largest, log_weights[i])
-    total = 0.0
     for i in range(count):
-        weights[i] = math.exp(log_weights[i] - largest)
-        total += weights[i]
+        weights[i] = elementary.exp(log_weights[i] - largest)
+    total = _total(weights)
     log_total = largest + math.log(total)
     scale = 1.0 / total
     for i in range(count):
@@ -37,10 +55,7 @@ def normalise(log_weights: Floats, weights: Floats) -> float:
 @inlined
 def effective_size(weights: Floats) -> float:
     """1 / Σ w²: how many equal particles these normalised weights are worth."""
-    total = 0.0
-    for i in range(len(weights)):
-        total += weights[i] * weights[i]
-    return 1.0 / total
+    return 1.0 / dot(weights, weights)
 
 
 @inlined
@@ -53,21 +68,27 @@ def systematic_ancestors(weights: Floats, uniform: float, ancestors: Integers) -
     last = len(weights) - 1
     while last > 0 and not weights[last] > 0.0:
         last -= 1
-    spacing = 1.0 / len(ancestors)
-    source = 0
-    covered = weights[0]
-    for place in range(len(ancestors)):
-        point = (place + uniform) * spacing
-        while covered <= point and source < last:
-            source += 1
-            covered += weights[source]
-        ancestors[place] = source
+    # A search for each place would mispredict a branch at most of them. Instead each particle marks its first
+    # place, where the next overwrites it if it has no other, and the marks are then carried forward.
+    places = len(ancestors)
+    for place in range(places):
+        ancestors[place] = 0
+    covered = 0.0
+    for source in range(last):
+        covered += weights[source]
+        first = np.ceil(covered * places - uniform)
+        if not 0.0 <= first < places:
+            break
+        ancestors[int(first)] = source + 1
+    latest = 0
+    for place in range(places):
+        ancestors[place] = latest = max(latest, ancestors[place])
 
 
 @inlined
 def gather(ancestors: Integers, values: Floats, scratch: Floats) -> None:
     """Replace each particle's entry in `values` by its ancestor's."""
     for i in range(len(ancestors)):
-        scratch[i] = values[ancestors[i]]
+        scratch[i] = values[np.uint64(ancestors[i])]  # unsigned, so that no negative index is looked for
     for i in range(len(ancestors)):
         values[i] = scratch[i]

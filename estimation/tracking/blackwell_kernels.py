@@ -8,13 +8,15 @@ import math
 
 import numpy as np
 
-from estimation.core import resampling
+from estimation.core import elementary, resampling
 from estimation.core.arrays import Floats
 from estimation.core.compile import inlined, kernel
+from estimation.core.draws import fill_normal
+from estimation.core.elementary import LOG_TWO_PI
 from estimation.tracking import clouds, motion
 from estimation.tracking.clouds import Cloud, Trace
-from estimation.tracking.gaussians import CONTINUES, LOG_TWO_PI, Rows
-from estimation.tracking.volatility_laws import GARCH, Law, advance_volatility, fill_normal
+from estimation.tracking.gaussians import CONTINUES, Rows
+from estimation.tracking.volatility_laws import GARCH, Law, advance_volatility
 
 
 @inlined
@@ -119,9 +121,9 @@ def _update(size: int, rows: Rows, row: int, cloud: Cloud, trace: Trace) -> None
     if is_turned:
         _turn_position(size, cosine, -sine, cloud.traits)
     for particle in range(len(nis)):
-        log_weights[particle] -= 0.5 * (nis[particle] + math.log(volumes[particle]))
+        log_weights[particle] -= 0.5 * (nis[particle] + elementary.log(volumes[particle]))
     trace.log_likelihood[row] = resampling.normalise(log_weights, cloud.weights) - 0.5 * count * LOG_TWO_PI
-    trace.nis[row] = clouds.dot(cloud.weights, nis)
+    trace.nis[row] = clouds.expectation(cloud, nis)
 
 
 @inlined
@@ -134,7 +136,7 @@ def _look_back(size: int, rows: Rows, row: int, cloud: Cloud, hindsight: Floats)
         _blend(0.0, cloud.traits[ring + row % lags * axes + axis], 1.0, cloud.traits[size + axis])
         for earlier in range(row, row - lags, -1):
             if is_last or earlier == row - lags + 1:
-                hindsight[earlier, axis] = clouds.dot(cloud.weights, cloud.traits[ring + earlier % lags * axes + axis])
+                hindsight[earlier, axis] = clouds.expectation(cloud, cloud.traits[ring + earlier % lags * axes + axis])
             if rows.openings[earlier] != CONTINUES:
                 break
 
@@ -163,7 +165,7 @@ def filter_gaussian_particles(
         clouds.record_moments(cloud, row, trace)
         for i in range(size):
             for j in range(i + 1):
-                trace.covariances[row, i, j] += clouds.dot(cloud.weights, traits[covariance_trait(size, i, j)])
+                trace.covariances[row, i, j] += clouds.expectation(cloud, traits[covariance_trait(size, i, j)])
                 trace.covariances[row, j, i] = trace.covariances[row, i, j]
         if len(hindsight):
             _look_back(size, rows, row, cloud, hindsight)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from estimation.core import resampling
 from estimation.core.arrays import Floats, Integers
 from estimation.core.compile import inlined, kernel
+from estimation.core.resampling import dot
 
 
 class Cloud(NamedTuple):
@@ -34,19 +35,8 @@ class Trace(NamedTuple):
 
 
 @kernel
-def dot(left: Floats, right: Floats) -> float:
-    """Four running sums, since the compiler may not reorder one."""
-    first = second = third = fourth = 0.0
-    blocks = len(left) // 4
-    for block in range(blocks):
-        i = 4 * block
-        first += left[i] * right[i]
-        second += left[i + 1] * right[i + 1]
-        third += left[i + 2] * right[i + 2]
-        fourth += left[i + 3] * right[i + 3]
-    for i in range(4 * blocks, len(left)):
-        first += left[i] * right[i]
-    return (first + second) + (third + fourth)
+def expectation(cloud: Cloud, values: Floats) -> float:
+    return dot(cloud.weights, values)
 
 
 @kernel

@@ -3,14 +3,12 @@
 A state has one or two axes. It lists their positions, then their velocities, then their accelerations.
 """
 
-import math
 from typing import NamedTuple
 
 from estimation.core.arrays import Floats, Integers
 from estimation.core.compile import inlined
 
 CONTINUES = -1
-LOG_TWO_PI = math.log(2 * math.pi)
 
 
 class Rows(NamedTuple):

@@ -11,8 +11,9 @@ import numpy as np
 
 from estimation.core.arrays import Floats, Integers
 from estimation.core.compile import inlined, kernel
+from estimation.core.elementary import LOG_TWO_PI
 from estimation.tracking import gaussians, motion
-from estimation.tracking.gaussians import CONTINUES, LOG_TWO_PI, Rows
+from estimation.tracking.gaussians import CONTINUES, Rows
 from estimation.tracking.turning import RATE, TURN_SIZE, predict_turn
 
 LEAST_PROBABILITY = 1e-100

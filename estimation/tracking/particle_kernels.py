@@ -11,10 +11,12 @@ from estimation.core import resampling
 from estimation.core.arrays import Floats
 from estimation.core.compile import inlined, kernel
 from estimation.core.dense import semidefinite_cholesky
+from estimation.core.draws import fill_normal
+from estimation.core.elementary import LOG_TWO_PI
 from estimation.tracking import clouds, motion
 from estimation.tracking.clouds import Cloud, Trace
-from estimation.tracking.gaussians import LOG_TWO_PI, Rows
-from estimation.tracking.volatility_laws import SWITCHING, Law, advance_volatility, fill_normal
+from estimation.tracking.gaussians import Rows
+from estimation.tracking.volatility_laws import SWITCHING, Law, advance_volatility
 
 
 def trait_count(axes: int) -> int:
@@ -121,7 +123,7 @@ def _favour_the_promising(
     """
     axes = rows.values.shape[1] // 2
     # Without the noise still to come, the second stage would divide by a density narrower than the true one.
-    level = clouds.dot(cloud.weights, cloud.traits[3 * axes])
+    level = clouds.expectation(cloud, cloud.traits[3 * axes])
     widening[0], widening[1] = level * noises[1, 0, 0], level * noises[1, 1, 1]
     if len(rows.slips):
         widening[0] += rows.slips[row, 0] ** 2 + rows.slips[row, 1] ** 2
@@ -174,8 +176,8 @@ def filter_particles(
                 _slip(rows.slips[row], rng, cloud)
         log_likelihood += _distances(rows, row, widening, traits, distances)
         trace.log_likelihood[row] = log_likelihood + _reweigh(cloud, -0.5, distances)
-        trace.nis[row] = clouds.dot(cloud.weights, distances)
-        trace.manoeuvre_probability[row] = clouds.dot(cloud.weights, traits[5 * axes])
+        trace.nis[row] = clouds.expectation(cloud, distances)
+        trace.manoeuvre_probability[row] = clouds.expectation(cloud, traits[5 * axes])
         clouds.record_moments(cloud, row, trace)
         if not trace.nis[row] <= most_nis:
             return row

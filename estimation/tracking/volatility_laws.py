@@ -15,6 +15,7 @@ import numpy as np
 
 from estimation.core.arrays import Floats
 from estimation.core.compile import kernel
+from estimation.core.draws import fill_normal
 
 CONSTANT, GARCH, HESTON, JUMP, SWITCHING = range(5)
 
@@ -30,12 +31,6 @@ class Law(NamedTuple):
     omega: float
     alpha: float
     beta: float
-
-
-@kernel
-def fill_normal(rng: np.random.Generator, draws: Floats) -> None:
-    for i in range(len(draws)):
-        draws[i] = rng.standard_normal()
 
 
 @kernel
