@@ -8,9 +8,10 @@ import zlib
 from typing import IO
 
 from estimation.core.errors import InputError
+from estimation.core.wording import some
 from estimation.data import limits
 from estimation.data.options import ReadOptions, choose
-from estimation.data.raw import Account, quoted, some
+from estimation.data.raw import Account, quoted
 
 MOST_MEMBERS = 10_000
 CLUTTER = re.compile(r"(^|/)(__MACOSX/|\.[^/]*$|Thumbs\.db$)|/$")

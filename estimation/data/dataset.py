@@ -2,17 +2,23 @@
 
 import hashlib
 import json
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, date, datetime
 from functools import cached_property
-from typing import Literal
+from numbers import Number
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from estimation.core.arrays import Samples
+from estimation.core.checks import as_numbers, check_choice
 from estimation.core.errors import InputError
+from estimation.core.results import MOST_SHOWN
+from estimation.core.wording import some
 
 Kind = Literal["number", "complex", "time", "text"]
 
@@ -44,12 +50,26 @@ class Dataset:
     warnings: tuple[str, ...] = ()
     choices: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.frame, pl.DataFrame):
+            raise InputError("The frame must be one of polars. Dataset.from_columns takes other tables.", "frame")
+
+    def __repr__(self) -> str:
+        kinds = [f"{series.name} ({kind_of(series)})" for series in self.frame]
+        shown = ", ".join(kinds) if len(kinds) <= MOST_SHOWN else some(kinds)
+        return "\nWarning: ".join([f"<Dataset of {self.rows:,} rows: {shown}>", *self.warnings])
+
     @classmethod
-    def from_columns(cls, columns: Mapping[str, ArrayLike]) -> "Dataset":
-        """A dataset of arrays of equal length. NaN is a gap."""
-        series = [series_from_array(usable_name(name), values) for name, values in columns.items()]
+    def from_columns(cls, columns: Mapping[str, ArrayLike] | Any) -> "Dataset":
+        """A dataset of named arrays of equal length, or of a data frame of pandas or polars. NaN and None are gaps.
+
+        A pandas index that has a name or holds times becomes the first column.
+        """
+        series = [series_from_array(usable_name(str(name)), values) for name, values in _named_columns(columns)]
         if len({len(column) for column in series}) != 1:
             raise InputError("A dataset needs one or more columns, all of the same length.", "columns")
+        if repeated := [f"“{name}”" for name, count in Counter(one.name for one in series).items() if count > 1]:
+            raise InputError(f"More than one column is called {some(repeated)}.", "columns")
         return cls(pl.DataFrame(series))
 
     @property
@@ -78,6 +98,9 @@ class Dataset:
 
     def values(self, name: str) -> Samples:
         """A numeric or complex column as an array, with NaN in the gaps."""
+        check_choice("column", name, self.frame.columns)
+        if kind_of(self.frame[name]) == "text":
+            raise InputError(f"“{name}” holds text. The dataset's `frame` has it as it is.", "column")
         return array_from_series(self.frame[name])
 
 
@@ -94,10 +117,43 @@ def kind_of(series: pl.Series) -> Kind:
     return "time" if series.dtype in (pl.Date, pl.Datetime) else "text"
 
 
+def _named_columns(table: Any) -> list[tuple[Any, Any]]:
+    if isinstance(table, pl.DataFrame):
+        return list(table.to_dict().items())
+    if hasattr(table, "reset_index"):  # pandas, which is no dependency
+        if any(table.index.names) or table.index.dtype.kind == "M":
+            table = table.reset_index(allow_duplicates=True)
+        elif table.ndim == 1:
+            table = table.to_frame()
+    if not hasattr(table, "items"):
+        raise InputError("The columns need names: give a data frame, or a dict from names to arrays.", "columns")
+    return list(table.items())
+
+
+def _series_from_objects(name: str, array: NDArray[np.object_]) -> pl.Series:
+    """Text, times with a zone, and numbers with None among them all come as objects."""
+    cells = [None if type(cell).__name__ == "NAType" or cell != cell else cell for cell in array]
+    present = [cell for cell in cells if cell is not None]
+    if present and all(isinstance(cell, datetime) for cell in present):
+        times = [cell.astimezone(UTC).replace(tzinfo=None) if cell and cell.tzinfo else cell for cell in cells]
+        return series_from_array(name, np.array(times, "datetime64[us]"))
+    if present and all(type(cell) is date for cell in present):
+        return pl.Series(name, cells, pl.Date)
+    if present and all(type(cell) is int and abs(cell) < 2**63 for cell in present):
+        return pl.Series(name, cells, pl.Int64)
+    if all(isinstance(cell, Number) for cell in present):
+        return series_from_array(name, as_numbers("columns", np.array(cells, object)))
+    return pl.Series(name, [None if cell is None else str(cell) for cell in cells], pl.String)
+
+
 def series_from_array(name: str, values: ArrayLike) -> pl.Series:
-    array = np.asarray(values)
+    if isinstance(values, pl.Series) and values.dtype == COMPLEX:
+        return values.alias(name)
+    array = as_numbers("columns", values) if np.ma.isMaskedArray(values) else np.asarray(values)
     if array.ndim != 1:
         raise InputError(f"Column “{name}” must have one dimension, and has {array.ndim}.", "columns")
+    if array.dtype.kind == "O":
+        return _series_from_objects(name, array)
     if array.dtype.kind == "c":
         parts = pl.DataFrame({"i": array.real, "q": array.imag}).cast(pl.Float64).fill_nan(None)
         return parts.to_struct(name)

@@ -4,21 +4,15 @@ import codecs
 import re
 
 from estimation.core.errors import InputError
-from estimation.data.raw import Account, quoted
+from estimation.data.code_pages import guess_code_page
+from estimation.data.options import text_encoding
+from estimation.data.raw import Account
 
 MARKS = {  # the longer first, since UTF-32's begins with UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
-}
-OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "big5"]
-# A header alone is too short for statistics. These match text made of each code page's commonest characters.
-TELLTALES = {
-    "cp932": rb"(?s)(?=.*?(?:[\x82-\x9f].){2})(?:[\x00-\x7f]|[\x81-\x9f][\x40-\xfc])*+",
-    "gb18030": rb"(?=(?:[\x00-\x7f]|[\xa1-\xc8].)*+[\xc9-\xd7])"  # Korean stops short of these
-    rb"(?=[^\xa1-\xbf]*+[\xa1-\xbf])"  # and Cyrillic lies above these
-    rb"(?:[\x00-\x7f]|(?:[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]){2,}+)*+",
 }
 OPENING_BYTES = 4_096
 
@@ -32,7 +26,7 @@ def as_utf8(content: bytes, encoding: str | None, account: Account) -> bytes:
             account.warnings.append("Some bytes are not UTF-8, unlike the rest of the file, and were read as “�”.")
             content = content.decode(errors="replace").encode()
         else:
-            name = _legacy_encoding(content, account)
+            name = _declared_encoding(content) or guess_code_page(content, account)
     if name is not None:
         try:
             content = content.decode(name).encode()
@@ -64,6 +58,16 @@ def _marked_encoding(content: bytes) -> str | None:
     return None
 
 
+def _declared_encoding(content: bytes) -> str | None:
+    """That of an XML declaration, if the bytes bear it out."""
+    found = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]{1,40})""", content[:OPENING_BYTES])
+    try:
+        name = found and text_encoding(found[1].decode())
+        return name if name and content.decode(name).lstrip().startswith("<?xml") else None
+    except ValueError:
+        return None
+
+
 def _is_utf8(content: bytes) -> bool:
     try:
         return content.isascii() or bool(content.decode())
@@ -85,27 +89,3 @@ def _check_is_text(content: bytes) -> None:
             "The file is binary, and in no format that Kalmanac reads. Save it as CSV, Excel, Parquet, .npy or .mat."
         )
         raise InputError(message, "file")
-
-
-def _legacy_encoding(content: bytes, account: Account) -> str:
-    """Western European, unless whole words are outside ASCII. No file says which, so it is always a guess."""
-    start = re.search(rb"[\x80-\xff]", content).start()  # type: ignore[union-attr]
-    lines = [line for line in content[max(0, start - 200) : start + 100_000].splitlines() if not line.isascii()]
-    candidates = ["cp1252", "latin-1"]
-    if any(re.search(rb"[\x80-\xff]{4}", line) for line in lines):
-        from charset_normalizer import from_bytes
-
-        candidates[:0] = [match.encoding for match in from_bytes(b"\n".join(lines), cp_isolation=OTHER_SCRIPTS)]
-    sample = b"\n".join(lines)
-    candidates[:0] = [name for name, pattern in TELLTALES.items() if re.fullmatch(pattern, sample)]
-    for name in candidates:
-        try:
-            content.decode(name)
-        except UnicodeDecodeError:
-            continue
-        example = next(word for word in re.split(r"[,;\t]", lines[0].decode(name, "replace")) if not word.isascii())
-        account.warnings.append(
-            f"The file is not UTF-8, and was read as {name}. If {quoted(example)} looks wrong, set the option encoding."
-        )
-        break
-    return name

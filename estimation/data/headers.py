@@ -8,6 +8,11 @@ from estimation.data.names import BRACKETED, says_time
 from estimation.data.rows import COMMENT_MARK, JUDGED_COLUMNS, Row, filled_width, is_blank, is_comment
 
 LONGEST_LONE_NAME = 80
+# Words that a remark has and a row of names has not. "from", "to", "in" and "on" serve as names too.
+PROSE = re.compile(
+    r"(?i)\b(the|of|with|by|for|and|this|these|is|are|was|were|generated|exported|written|recorded|saved"
+    r"|copyright|data|file|results|measurements|readings|samples|values|version)\b(?![-_])"
+)
 UNIT = re.compile(
     r"(?i)[(\[].*[)\]]|[%°$€£]|[-=]+|[kmµun]?(s|m|g|v|hz|pa)|k?m/[sh].?|deg.{0,2}|°[cf]|rad(/s)?|db.?|usd|eur|gbp"
     r"|y+[-/]m+[-/]d+|(unit|sec|second|volt|degree|knot|meter|metre|count)s?|feet|ft|percent|yr|mo|dy|hr|mn"
@@ -99,8 +104,10 @@ def _are_units(row: Row) -> bool:
 
 def _are_names(cells: Row, width: int) -> bool:
     """And not a sentence."""
+    remarks = sum(bool(PROSE.search(BRACKETED.sub("", cell))) for cell in cells)
     return (
         len(cells) == width
+        and 4 * remarks < width
         and not _is_rule(cells)
         and all(kind_of_cell(cell) == "word" and cell[-1] not in ".:," for cell in cells)
         and all(len(BRACKETED.sub("", cell).split()) <= 2 for cell in cells)

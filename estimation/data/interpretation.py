@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import polars as pl
 
 from estimation.core.errors import InputError
+from estimation.core.wording import some
 from estimation.data import clocks, dates, limits, numerals, stamps
 from estimation.data.cells import MISSING_MARKS, SPREADSHEET_ERROR, CellKind, kind_of_cell
 from estimation.data.dataset import COMPLEX, Dataset, kind_of
-from estimation.data.names import clean_names
+from estimation.data.names import clean_names, says_amount, says_temperature
 from estimation.data.options import DATE_ORDER_LABELS, DECIMAL_LABELS, ColumnType, Decimal, ReadOptions, choose
-from estimation.data.raw import Account, RawTable, quoted, some
+from estimation.data.raw import Account, RawTable, quoted
 
 JUDGED_CELLS = 100
 MOST_WARNINGS = 20
@@ -103,7 +104,7 @@ class _Interpreter:
 
     def _parse_numbers(self, columns: list[_Column]) -> None:
         """A column that proves its decimal mark keeps it. The others follow the rest of the file."""
-        tidied = [numerals.tidied(column.values) for column in columns]
+        tidied = [self._settle_suffixes(column.name, numerals.tidied(column.values)) for column in columns]
         evidence = [numerals.decimal_evidence(cells) for cells in tidied]
         proven = Counter(mark for mark, _ in evidence if mark)
         usual: Decimal | None = self.options.decimal or (next(iter(proven)) if len(proven) == 1 else None)
@@ -119,12 +120,32 @@ class _Interpreter:
                         f"If that is wrong, set the option decimal to {'point' if mark == 'comma' else 'comma'}."
                     )
             used |= {mark} if own or doubtful else set()
-            self._replace(column, numerals.parse_numbers(cells, mark).to_frame(), "number")
+            numbers = numerals.parse_numbers(cells, mark)
+            if column.wanted and numbers.dtype == pl.String:
+                numbers = numbers.cast(pl.Float64)
+            self._replace(column, numbers.to_frame(), "number")
         if columns or "separator" in self.account.choices:
             self.account.offer("decimal")
             self.account.details["Decimal mark"] = " and ".join(
                 DECIMAL_LABELS[mark] for mark in sorted(used or {"point"})
             )
+
+    def _settle_suffixes(self, name: str, cells: pl.Series) -> pl.Series:
+        """The K of 273.1K is a thousand, or kelvin. A column that also has an M or a B leaves no doubt."""
+        examples = numerals.suffixed(cells)
+        if examples.is_empty():
+            return cells
+        self.account.offer("suffix")
+        is_unit = self.options.suffix == "unit"
+        if not self.options.suffix and len(examples) == 1 and not says_amount(name):
+            letter = examples[0][-1]
+            is_unit = letter == "K" and says_temperature(name)
+            taken, other = ("unit", "multiplier") if is_unit else ("multiplier", "unit")
+            self.account.warnings.append(
+                f"“{name}” is ambiguous: the {letter} of {quoted(examples[0])} was read as a {taken}. "
+                f"If that is wrong, set the option suffix to {other}."
+            )
+        return numerals.without_suffixes(cells) if is_unit else cells
 
     def _parse_dates(self, column: _Column) -> None:
         parsed = dates.parse_dates(column.values, self.options.date_order)
@@ -252,6 +273,8 @@ def _plain(values: pl.Series) -> pl.Series:
         values = local if (local == local.dt.truncate("1d")).all() else values  # local midnights keep their day
     if kind in (pl.Datetime, pl.Date):
         return dates.in_calendar(values.dt.timestamp("us"))
+    if kind.is_integer() and kind != pl.Int64 and numerals.are_beyond_floats(values):
+        return values.cast(pl.String)
     if kind.is_numeric():
         return values if kind == pl.Int64 else values.cast(pl.Float64)
     return values if kind == COMPLEX else values.cast(pl.String)
@@ -263,7 +286,7 @@ def _is_empty(values: pl.Series) -> bool:
 
 def _is_whole(values: pl.Series) -> bool:
     def check(some_values: pl.Series) -> bool:
-        return bool(((some_values == some_values.round()) & (some_values.abs() < 2**53)).all())
+        return bool(((some_values == some_values.round()) & (some_values.abs() < numerals.EXACT_IN_A_FLOAT)).all())
 
     return values.count() > 0 and check(values.head(JUDGED_CELLS)) and check(values)
 

@@ -55,7 +55,8 @@ def find_layout(rows: list[Row], options: ReadOptions, account: Account) -> Layo
         block = [options.header_row - 1] if options.header_row else []
 
     names, named_row = names_from([rows[index] for index in block], width)
-    account.details["Header row"] = str(block[named_row] + 1) if block else "None"
+    header = rows[block[named_row]] if block else []
+    account.details["Header row"] = f"{block[named_row] + 1}{' (a comment)' * is_comment(header)}" if block else "None"
     account.details["First data row"] = str(first + 1)
     account.offer("header_row", "data_row")
     if options.header_row is None and names[:2] == ["0", "1"]:
@@ -65,7 +66,7 @@ def find_layout(rows: list[Row], options: ReadOptions, account: Account) -> Layo
     if names and len(names) == max(map(filled_width, body)) - 1 == width - 1:
         names.insert(_unnamed_column(names, body, shape.kinds, account), "")
     width = max(width, filled_width(names))
-    return Layout([*names, *[""] * width][:width], rows[block[named_row]] if block else [], first, width)
+    return Layout([*names, *[""] * width][:width], header, first, width)
 
 
 def _unnamed_column(names: list[str], body: list[Row], kinds: list[CellKind], account: Account) -> int:

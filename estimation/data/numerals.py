@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from typing import Any
 
 import polars as pl
 
@@ -11,7 +12,9 @@ from estimation.data.options import Decimal
 _CURRENCY = r"[$€£¥₹₽₩₺]|USD|EUR|GBP|CHF|JPY"
 DECORATION = rf"^(?:[A-Z]{{1,2}}\$|{_CURRENCY})\s*|\s*(?:{_CURRENCY}|%|kr|zł)$"
 SUFFIXES = {"K": "e3", "k": "e3", "M": "e6", "B": "e9", "T": "e12"}
-_TAIL = r"(?:[eEdD][-+]?[0-9]+|[KkMBT])?$"
+_SUFFIX = f"[{''.join(SUFFIXES)}]"
+_TAIL = rf"(?:[eEdD][-+]?[0-9]+|{_SUFFIX})?$"
+EXACT_IN_A_FLOAT = 2**53
 
 
 def _pattern(decimal: str, group: str) -> str:
@@ -72,8 +75,37 @@ def decimal_evidence(cells: pl.Series) -> tuple[Decimal | None, str | None]:
     return "point" if points > commas else "comma", example
 
 
+def suffixed(cells: pl.Series) -> pl.Series:
+    """The first of these tidied cells to end in each of the `SUFFIXES`."""
+    found = cells.filter(cells.str.contains(f"[0-9]{_SUFFIX}$"))
+    return found.filter(found.str.tail(1).is_first_distinct())
+
+
+def without_suffixes(cells: pl.Series) -> pl.Series:
+    return cells.str.replace(f"([0-9]){_SUFFIX}$", "${1}")
+
+
 def parse_numbers(cells: pl.Series, decimal: Decimal) -> pl.Series:
-    """Tidied cells as floats, with null for what is no number."""
+    """Tidied cells as floats, with null for what is no number. Whole numbers keep every digit."""
+    numbers = _floats(cells, decimal)
+    if not are_beyond_floats(numbers) or not cells.filter(numbers.is_not_null()).str.contains("^-?[0-9]+$").all():
+        return numbers
+    digits = cells.set(numbers.is_null(), None)
+    whole = digits.cast(pl.Int64, strict=False)
+    if whole.null_count() == digits.null_count():
+        return whole
+    # Too long for any integer. As text, identifiers that floats would merge stay apart.
+    return digits if numbers.n_unique() < digits.n_unique() else numbers
+
+
+def are_beyond_floats(numbers: pl.Series) -> bool:
+    """Whether any is so large that a float would drop its last digits."""
+    least: Any = numbers.min()
+    most: Any = numbers.max()
+    return least is not None and bool(max(-least, most) >= EXACT_IN_A_FLOAT)
+
+
+def _floats(cells: pl.Series, decimal: Decimal) -> pl.Series:
     if decimal == "point" and (plain := cells.cast(pl.Float64, strict=False)).null_count() == cells.null_count():
         return plain
     marks = {"'": "", " ": "", "d": "e", "D": "e", **SUFFIXES}

@@ -11,6 +11,7 @@ from estimation.core.settings import Settings, setting, suggest
 
 Separator = Literal["comma", "semicolon", "tab", "pipe", "blanks", "none"]
 Decimal = Literal["point", "comma"]
+Suffix = Literal["multiplier", "unit"]
 DateOrder = Literal["day-first", "month-first", "year-first"]
 ColumnType = Literal["number", "complex", "time", "text", "epoch-seconds", "epoch-milliseconds"]
 Name = Annotated[str, StringConstraints(max_length=500, pattern=r"^[^\x00]*$")]
@@ -25,6 +26,7 @@ SEPARATORS: dict[Separator, str] = {
 }
 SEPARATOR_LABELS = {**{name: name.capitalize() for name in SEPARATORS}, "none": "None (one column)"}
 DECIMAL_LABELS = {"point": "Point (1,234.5)", "comma": "Comma (1.234,5)"}
+SUFFIX_LABELS = {"multiplier": "Multiplier (2.5K is 2,500)", "unit": "Unit (2.5K is 2.5)"}
 DATE_ORDER_LABELS = {
     "day-first": "Day first (31/12/99)",
     "month-first": "Month first (12/31/99)",
@@ -57,6 +59,9 @@ class ReadOptions(Settings):
         None, "First data row", "The line on which the values begin.", ge=1, le=MOST_LEADING_LINES
     )
     decimal: Decimal | None = setting(None, "Decimal mark", "The other mark groups thousands.", labels=DECIMAL_LABELS)
+    suffix: Suffix | None = setting(
+        None, "Letter after a number", "What K, M, B or T stands for.", labels=SUFFIX_LABELS
+    )
     date_order: DateOrder | None = setting(
         None, "Order of dates", "For dates such as 01/02/03.", labels=DATE_ORDER_LABELS
     )
@@ -79,20 +84,23 @@ class ReadOptions(Settings):
     @field_validator("encoding")
     @classmethod
     def _known_encoding(cls, name: str | None) -> str | None:
-        if name is None:
-            return None
-        try:
-            "a".encode(name)  # refuses codecs that are not for text, such as zlib
-            known = codecs.lookup(name).name
-        except (LookupError, ValueError) as error:
-            raise ValueError(f"There is no text encoding “{name}”") from error
-        if known in ("idna", "punycode") or "escape" in known:
-            raise ValueError(f"“{name}” is not an encoding of files")
-        return known
+        return None if name is None else text_encoding(name)
 
     @property
     def missing_marks(self) -> list[str]:
         return [mark.strip().lower() for mark in (self.missing or "").split(";") if mark.strip()]
+
+
+def text_encoding(name: str) -> str:
+    """Python's own name for it, or a ValueError."""
+    try:
+        "a".encode(name)  # refuses codecs that are not for text, such as zlib
+        known = codecs.lookup(name).name
+    except (LookupError, ValueError) as error:
+        raise ValueError(f"There is no text encoding “{name}”") from error
+    if known in ("idna", "punycode") or "escape" in known:
+        raise ValueError(f"“{name}” is not an encoding of files")
+    return known
 
 
 def choose(option: str, wanted: str, names: Sequence[str]) -> str:

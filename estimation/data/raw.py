@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from estimation.core.arrays import Integers
+from estimation.core.wording import some as some
 
 
 @dataclass
@@ -28,15 +29,6 @@ class RawTable:
     columns: list[pl.Series]
     lines: Integers | None = None  # where each row stands in a text file or a sheet, from 1
     hints_decimal_comma: bool = False  # as semicolons between fields do
-
-
-def some(items: list[str], total: int | None = None) -> str:
-    """Such as "a and b", or "a, b, c and 20 more"."""
-    shown, total = items[:3], total or len(items)
-    if total == 1:
-        return shown[0]
-    last = f"{total - 3:,} more" if total > 3 else shown.pop()
-    return f"{', '.join(shown)} and {last}"
 
 
 def lines_named(numbers: list[int] | Integers) -> str:

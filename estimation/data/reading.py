@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from polars.exceptions import PanicException
 
@@ -20,18 +20,18 @@ from estimation.data.recognition import FORMATS, binary_format, text_format
 
 
 def read(
-    source: str | os.PathLike[str] | bytes, *, name: str = "", options: Mapping[str, Any] | None = None
+    source: str | os.PathLike[str] | bytes | IO[Any], *, name: str = "", options: Mapping[str, Any] | None = None
 ) -> Dataset:
-    """Read a file, given by its path or its bytes. docs/files.md lists the formats and the `options`.
+    """Read a file, given by its path or its bytes, or open. docs/files.md lists the formats and the `options`.
 
     The format is told from the contents. Only MATLAB's version 4 needs a `name` that ends in .mat.
     """
     parsed = parse_settings(ReadOptions, options or {}, "options")
-    if isinstance(source, bytes):
-        limits.check_file_size(len(source))
-        content = source
-    else:
+    if isinstance(source, str | os.PathLike):
         content, name = _load(Path(source)), name or Path(source).name
+    else:
+        content = _contents(source)
+    limits.check_file_size(len(content))
     account = Account()
     content, name = archives.unpack(content, name, parsed, account)
     format_name = binary_format(content, name)
@@ -67,11 +67,17 @@ def _load(path: Path) -> bytes:
     try:
         with path.open("rb") as stream:
             limits.check_file_size(size := os.fstat(stream.fileno()).st_size)
-            content = stream.read(size or limits.most_file_bytes() + 1)  # a pipe has no size
+            return stream.read(size or limits.most_file_bytes() + 1)  # a pipe has no size
     except OSError as error:
         raise InputError(f"{path} cannot be opened: {error.strerror}.", "file") from error
-    limits.check_file_size(len(content))
-    return content
+
+
+def _contents(source: object) -> bytes:
+    content = source.read(limits.most_file_bytes() + 1) if hasattr(source, "read") else source
+    if not isinstance(content, bytes | bytearray | memoryview | str):
+        message = f"Give a path, bytes or an open file, not {type(source).__name__}. Dataset.from_columns takes tables."
+        raise InputError(message, "file")
+    return content.encode() if isinstance(content, str) else bytes(content)
 
 
 def _read_format(format_name: str, content: bytes, options: ReadOptions, account: Account) -> Dataset:

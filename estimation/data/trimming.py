@@ -6,8 +6,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from estimation.core.wording import some
 from estimation.data.cells import VALUE_KINDS, kind_of_cell
-from estimation.data.raw import Account, RawTable, lines_named, quoted, some
+from estimation.data.raw import Account, RawTable, lines_named, quoted
 from estimation.data.rows import JUDGED_COLUMNS, JUDGED_ROWS, Row, is_comment, usual_kind
 
 MOST_FOOTER_ROWS = 30

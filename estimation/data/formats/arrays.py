@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimation.core.errors import InputError
+from estimation.core.wording import some
 from estimation.data import limits
 from estimation.data.dataset import series_from_array
 from estimation.data.options import ReadOptions, choose
-from estimation.data.raw import Account, RawTable, quoted, some
+from estimation.data.raw import Account, RawTable, quoted
 
 MOST_SCALARS = 12
 FEWEST_PULSES = 4

@@ -5,6 +5,7 @@ import io
 import itertools
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -15,6 +16,7 @@ from estimation.data import limits
 from estimation.data.cells import MISSING_MARKS, kind_of_cell
 from estimation.data.formats.arrays import Variable, lies_on_its_side, table_of
 from estimation.data.layout import Layout, find_layout
+from estimation.data.numerals import are_beyond_floats
 from estimation.data.opening import are_quoted_whole, joined_at_quotes, opening_lines
 from estimation.data.options import SEPARATOR_LABELS, SEPARATORS, ReadOptions
 from estimation.data.raw import Account, RawTable, lines_named
@@ -25,6 +27,12 @@ from estimation.data.trimming import trimmed
 LAST_NUMBER = re.compile(rb"[0-9](\.[0-9]*)?$")
 BATCH_CELLS = 500_000
 PLAIN_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+
+
+class _Plain(NamedTuple):
+    dtype: type[pl.DataType]
+    gaps: set[str]  # the marks that it has for them
+    may_lose_digits: bool  # it opens with whole numbers, which floats hold only up to a size
 
 
 def read(text: bytes, options: ReadOptions, account: Account) -> RawTable:
@@ -99,8 +107,8 @@ def _single_blanks(text: bytes) -> bytes:
     )
 
 
-def _plain_columns(sample: list[Row], width: int) -> dict[int, set[str]]:
-    """The columns that polars can parse as numbers while it reads, each with the marks of its gaps."""
+def _plain_columns(sample: list[Row], width: int) -> dict[int, _Plain]:
+    """The columns that polars can parse as numbers while it reads."""
     columns = {}
     for index in range(width):
         cells = {row[index] for row in sample[:100] if index < len(row)}
@@ -109,25 +117,29 @@ def _plain_columns(sample: list[Row], width: int) -> dict[int, set[str]]:
         gaps = {cell for cell in cells if cell.lower() in MISSING_MARKS}
         numbers = cells - gaps
         if numbers and all(PLAIN_NUMBER.fullmatch(cell.lstrip()) for cell in numbers):
-            columns[index] = gaps - {""}
+            is_whole = all(cell.lstrip(" -").isdigit() for cell in numbers)
+            is_long = is_whole and any(len(cell.lstrip(" -")) > 15 for cell in numbers)
+            columns[index] = _Plain(pl.Int64 if is_long else pl.Float64, gaps - {""}, is_whole and not is_long)
     return columns
 
 
 def _read_regular(
-    text: bytes, skipped: int, start: int, mark: str, layout: Layout, plain: dict[int, set[str]]
+    text: bytes, skipped: int, start: int, mark: str, layout: Layout, plain: dict[int, _Plain]
 ) -> RawTable | None:
     """polars' reader, where every row has the same fields. It would fill a short row in silence."""
     has_quotes = text.find(b'"', start) >= 0
     if has_quotes and text.find(f'{mark} "'.encode(), start) >= 0:
         return None
     for numeric in (plain, {}) if plain else ({},):
-        gaps = sorted(set().union(*numeric.values()))
-        schema = {str(index): pl.Float64 if index in numeric else pl.String for index in range(layout.width)}
+        gaps = sorted(set().union(*(column.gaps for column in numeric.values())))
+        schema = {str(index): numeric[index].dtype if index in numeric else pl.String for index in range(layout.width)}
         try:
             frame = pl.read_csv(
                 text, has_header=False, separator=mark, skip_lines=skipped, schema=schema, null_values=gaps or None
             )
         except pl.exceptions.PolarsError:
+            continue
+        if any(column.may_lose_digits and are_beyond_floats(frame[:, index]) for index, column in numeric.items()):
             continue
         if has_quotes and frame.height < _count(text, "\n", start):
             return None  # a quote may have swallowed rows

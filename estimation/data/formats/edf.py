@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from estimation.core.errors import InputError
+from estimation.core.wording import some
 from estimation.data import limits
 from estimation.data.dataset import series_from_array
 from estimation.data.options import ReadOptions, choose
-from estimation.data.raw import Account, RawTable, some
+from estimation.data.raw import Account, RawTable
 
 
 def is_edf(content: bytes) -> bool:

@@ -8,11 +8,12 @@ import polars as pl
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from estimation.core.errors import InputError
+from estimation.core.wording import some
 from estimation.data import limits
 from estimation.data.formats.mixed import cell_text, mixed_column
 from estimation.data.layout import find_layout
 from estimation.data.options import MOST_LEADING_LINES, ReadOptions, choose
-from estimation.data.raw import Account, RawTable, quoted, some
+from estimation.data.raw import Account, RawTable, quoted
 from estimation.data.trimming import trimmed
 
 OPENING_ROWS = 200

@@ -7,11 +7,12 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from estimation.core.errors import InputError
+from estimation.core.wording import some
 from estimation.data import limits
 from estimation.data.cells import kind_of_cell
 from estimation.data.formats.mixed import mixed_column
 from estimation.data.options import ReadOptions, choose
-from estimation.data.raw import Account, RawTable, quoted, some
+from estimation.data.raw import Account, RawTable, quoted
 
 Columns = dict[str, list[Any]]
 

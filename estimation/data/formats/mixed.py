@@ -6,14 +6,18 @@ from typing import Any
 
 import polars as pl
 
+from estimation.data.numerals import EXACT_IN_A_FLOAT
+
 
 def mixed_column(cells: list[Any]) -> pl.Series:
     """Numbers if every cell is one. Otherwise text, to be interpreted as a text file's is."""
-    if all(
-        cell is None or cell == "" or type(cell) is float or (type(cell) is int and abs(cell) < 2**63) for cell in cells
-    ):
+    if all(cell is None or cell == "" or type(cell) is float or _fits_a_float(cell) for cell in cells):
         return pl.Series([None if cell is None or cell == "" else float(cell) for cell in cells], dtype=pl.Float64)
     return pl.Series([cell_text(cell) for cell in cells], dtype=pl.String)
+
+
+def _fits_a_float(cell: Any) -> bool:
+    return type(cell) is int and abs(cell) < EXACT_IN_A_FLOAT
 
 
 def cell_text(cell: Any) -> str | None:

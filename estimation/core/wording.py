@@ -1,0 +1,14 @@
+"""Lists as sentences have them."""
+
+from collections.abc import Sequence
+
+
+def listed(items: Sequence[str]) -> str:
+    """Such as "a, b and c"."""
+    return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def some(items: Sequence[str], total: int | None = None) -> str:
+    """Such as "a and b", or "a, b, c and 20 more". With a `total`, the first three items are enough."""
+    more = (total or len(items)) - 3
+    return listed([*items[:3], f"{more:,} more"] if more > 0 else items)
