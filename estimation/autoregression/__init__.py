@@ -6,6 +6,15 @@ The drive u has any covariance, and the noise b one variance a channel. The sign
 The source paper, on dual Kalman and H∞ filters (IET Signal Processing 5(5), 2011), has the opposite ones.
 
 Samples are rows × channels, and NaN marks a gap in any one of them.
+
+    >>> from estimation import autoregression
+    >>> truth = autoregression.Model([1.2, -0.8], noise_variances=0.5)
+    >>> samples = autoregression.simulate(truth, 5_000, seed=0).samples
+    >>> found = autoregression.fit(samples)
+    >>> found.method, found.model.coefficients.round(1).ravel().tolist()
+    ('ml', [1.2, -0.8])
+    >>> autoregression.recover(found.model, samples).signal.shape
+    (5000, 1)
 """
 
 from estimation.autoregression.filters import Tuning

@@ -9,13 +9,13 @@ from estimation.autoregression import moments, regression
 from estimation.autoregression.coordinates import Coordinates
 from estimation.autoregression.exact import ExactLikelihood
 from estimation.autoregression.model import Model, by_lag
-from estimation.autoregression.pacing import paused
 from estimation.autoregression.pilot import FINE, Pilot, summarise
 from estimation.autoregression.request import Request
 from estimation.autoregression.results import CoefficientPath, Fit, StdErrors
 from estimation.autoregression.scoring import Likelihood, Optimum, maximise, value_at
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError, NumericalError
+from estimation.core.pacing import paused
 from estimation.core.progress import Progress, portion
 
 LEAST_WINDOW = 50

@@ -12,6 +12,7 @@ from estimation.autoregression.results import CoefficientPath, Fit, Recovery, St
 from estimation.autoregression.signal_filter import Record, Signal
 from estimation.autoregression.updates import new_update
 from estimation.core.arrays import Floats
+from estimation.core.checks import check_choice
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.lanes import padded
 from estimation.core.progress import Progress
@@ -45,9 +46,8 @@ class Tuning:
                 raise InputError(f"{name} must be above 0, and at most 1.", name)
         if not self.zeta > 1:
             raise InputError("The H∞ filter exists only for zeta above 1.", "zeta")
-        for name, kind in (("error_weight", ErrorWeight), ("coefficient_covariance", CovarianceForm)):
-            if getattr(self, name) not in get_args(kind):
-                raise InputError(f"{name} must be one of: {', '.join(get_args(kind))}.", name)
+        check_choice("error_weight", self.error_weight, get_args(ErrorWeight))
+        check_choice("coefficient_covariance", self.coefficient_covariance, get_args(CovarianceForm))
 
 
 def run_filter(

@@ -11,14 +11,15 @@ from estimation.autoregression.coordinates import Known
 from estimation.autoregression.filters import Tuning, run_filter, with_enough_drive
 from estimation.autoregression.methods import Method
 from estimation.autoregression.model import rescaled
-from estimation.autoregression.pacing import never_falling, paused
 from estimation.autoregression.pilot import FEW_PARAMETERS, FINE, ROUGH, Pilot, least_squares_criteria
 from estimation.autoregression.recovery import recover
 from estimation.autoregression.regression import Criterion, least_squares
 from estimation.autoregression.request import Request, checked_request
 from estimation.autoregression.results import CoefficientPath, Fit, OrderSearch, Recovery, StdErrors
 from estimation.autoregression.samples import Standardised, standardise
+from estimation.core.checks import check_count
 from estimation.core.errors import InputError, NumericalError
+from estimation.core.pacing import never_falling, paused
 from estimation.core.progress import Progress, ignore_progress, portion
 
 BRIDGED_GAPS = "The gaps are dense, and were bridged by straight lines to judge the order and the noise. ml needs none."
@@ -49,8 +50,9 @@ def fit(
     estimates it: from the residuals, or from the Yule-Walker equations at `extra_lags` beyond the order.
 
     A filter always gives the path of its coefficients. Other methods give it on so many growing `windows`.
-    `names` are the channels' names in messages.
+    `tuning` has the filters' options. `names`, by default a data frame's columns, name the channels in messages.
     """
+    check_count("windows", windows, 0)
     request = checked_request(
         standardise(samples, remove_mean, names),
         method,

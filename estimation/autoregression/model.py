@@ -11,14 +11,18 @@ from scipy import linalg
 
 from estimation.autoregression.poles import in_order
 from estimation.core.arrays import Floats
+from estimation.core.checks import as_finite
 from estimation.core.errors import InputError
+from estimation.core.results import brief_repr
 
 TOLERANCE = 1e-9  # on correlations
+LARGEST_MODULUS = 1 - 1e-8
 
 
 class Model:
     """`coefficients[l, i, j]` is the weight in channel i of channel j, l + 1 steps earlier.
 
+    A plain list of coefficients is one channel's, by lag, and one square matrix is a model of order 1.
     A number stands for the same value in every channel, and a list of drive variances for a diagonal matrix.
     """
 
@@ -29,10 +33,12 @@ class Model:
         noise_variances: ArrayLike = 0.0,
         mean: ArrayLike = 0.0,
     ) -> None:
-        self.coefficients = _numbers("coefficients", coefficients)
+        given = as_finite("coefficients", coefficients)
+        self.coefficients = given.reshape(-1, 1, 1) if given.ndim < 2 else given[None] if given.ndim == 2 else given
         shape = self.coefficients.shape
         if len(shape) != 3 or shape[1] != shape[2] or 0 in shape:
-            raise InputError(f"The coefficients must be lags × channels × channels, and are {shape}.", "coefficients")
+            message = f"The coefficients must be lags × channels × channels, and are {given.shape}."
+            raise InputError(message, "coefficients")
         self.order, self.channels = int(shape[0]), int(shape[1])
         self.drive_covariance = checked_drive(drive_covariance, self.channels)
         self.noise_variances = checked_noise(noise_variances, self.channels)
@@ -41,8 +47,8 @@ class Model:
             array.flags.writeable = False
 
     def __repr__(self) -> str:
-        parts = (self.coefficients, self.drive_covariance, self.noise_variances, self.mean)
-        return f"Model({', '.join(str(part.tolist()) for part in parts)})"
+        names = ("coefficients", "drive_covariance", "noise_variances", "mean")
+        return brief_repr("Model", {name: getattr(self, name) for name in names})
 
     @cached_property
     def poles(self) -> NDArray[np.complex128]:
@@ -52,6 +58,17 @@ class Model:
     @property
     def is_stable(self) -> bool:
         return bool(abs(self.poles[0]) < 1)
+
+
+def check_model(model: object) -> None:
+    if not isinstance(model, Model):
+        message = f"model must be an autoregression.Model, such as a fit's `model`, not {type(model).__name__}."
+        raise InputError(message, "model")
+
+
+def has_stationary_start(model: Model) -> bool:
+    """Whether it is stable by a margin that arithmetic can resolve."""
+    return bool(abs(model.poles[0]) < LARGEST_MODULUS)
 
 
 def side_by_side(coefficients: Floats) -> Floats:
@@ -113,7 +130,7 @@ def checked_noise(values: ArrayLike, channels: int) -> Floats:
 
 def checked_drive(values: ArrayLike, channels: int) -> Floats:
     name = "drive_covariance"
-    matrix = _numbers(name, values)
+    matrix = as_finite(name, values)
     if matrix.ndim < 2:
         matrix = np.diag(_by_channel(name, matrix, channels))
     if matrix.shape != (channels, channels):
@@ -127,17 +144,7 @@ def checked_drive(values: ArrayLike, channels: int) -> Floats:
 
 
 def _by_channel(name: str, values: ArrayLike, channels: int) -> Floats:
-    array = _numbers(name, values)
+    array = as_finite(name, values)
     if array.shape not in ((), (1,), (channels,)):
         raise InputError(f"{name} needs one number, or one for each of {channels} channels, not {array.size}.", name)
     return np.full(channels, array)
-
-
-def _numbers(name: str, values: ArrayLike) -> Floats:
-    try:
-        array = np.asarray(values).astype(np.float64, order="C", casting="same_kind")
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold real numbers, in rows of equal length.", name) from error
-    if not np.isfinite(array).all():
-        raise InputError(f"{name} holds a value that is not finite.", name)
-    return array

@@ -15,7 +15,6 @@ from estimation.autoregression.coordinates import Known
 from estimation.autoregression.exact import ExactLikelihood
 from estimation.autoregression.model import Model, with_least_eigenvalue
 from estimation.autoregression.moments import YuleWalker
-from estimation.autoregression.pacing import paused
 from estimation.autoregression.request import ROWS_A_COEFFICIENT, Request
 from estimation.autoregression.results import OrderSearch
 from estimation.autoregression.samples import interpolated
@@ -23,6 +22,7 @@ from estimation.autoregression.scoring import Optimum, maximise, value_at
 from estimation.autoregression.whittle import WhittleLikelihood
 from estimation.core.arrays import Floats
 from estimation.core.errors import NumericalError
+from estimation.core.pacing import paused
 from estimation.core.progress import Progress, portion
 
 MOST_SUMMARY_STATES = 480

@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 from estimation import statespace
 from estimation.autoregression.exact import as_state_space
 from estimation.autoregression.methods import Size
-from estimation.autoregression.model import Model, rescaled
+from estimation.autoregression.model import Model, check_model, has_stationary_start, rescaled
 from estimation.autoregression.regression import predictions
 from estimation.autoregression.results import Forecast, Recovery
 from estimation.autoregression.samples import as_table, count_breaks
-from estimation.autoregression.scoring import LARGEST_MODULUS
 from estimation.core.arrays import Floats
-from estimation.core.errors import InputError, NumericalError
+from estimation.core.checks import check_count
+from estimation.core.errors import NumericalError
 from estimation.core.progress import Progress, ignore_progress, portion
 
 BLOCK_VALUES = 1e7  # times about six is what the smoother holds at once
@@ -28,7 +28,7 @@ def recover(model: Model, samples: ArrayLike, *, progress: Progress = ignore_pro
     A series too long for memory is smoothed in overlapping blocks. Without noise or gaps the signal is the
     samples, and the first `order` of them have no prediction.
     """
-    table = as_table(samples, model.channels)
+    table = _table_for(model, samples)
     centred = table - model.mean
     rows = len(table)
     if rows > model.order and not model.noise_variances.any() and not np.isnan(table).any():
@@ -64,9 +64,8 @@ def recover(model: Model, samples: ArrayLike, *, progress: Progress = ignore_pro
 
 def forecast(model: Model, samples: ArrayLike, horizon: int, *, progress: Progress = ignore_progress) -> Forecast:
     """The `horizon` samples that follow these."""
-    if horizon < 1:
-        raise InputError("The horizon must be 1 or more.", "horizon")
-    recent = as_table(samples, model.channels)[-2 * OVERLAP :] - model.mean
+    check_count("horizon", horizon)
+    recent = _table_for(model, samples)[-2 * OVERLAP :] - model.mean
     system, scale = _system(model, recent)
     extended = np.vstack([recent / scale, np.full((horizon, model.channels), np.nan)])
     ahead = statespace.filter_states(system, extended, covariances=False, progress=progress).predicted
@@ -78,17 +77,22 @@ def forecast(model: Model, samples: ArrayLike, horizon: int, *, progress: Progre
 
 def log_likelihood(model: Model, samples: ArrayLike, *, progress: Progress = ignore_progress) -> float:
     """The exact Gaussian log-likelihood. It is NaN for an unstable model, which has no stationary start."""
-    centred = as_table(samples, model.channels) - model.mean
-    if not abs(model.poles[0]) < LARGEST_MODULUS:
+    centred = _table_for(model, samples) - model.mean
+    if not has_stationary_start(model):
         return math.nan
     system, scale = _system(model, centred)
     jacobian = float(np.isfinite(centred).sum(axis=0) @ np.log(scale))
     return statespace.log_likelihood(system, centred / scale, progress=progress) - jacobian
 
 
+def _table_for(model: Model, samples: ArrayLike) -> Floats:
+    check_model(model)
+    return as_table(samples, model.channels)
+
+
 def _system(model: Model, centred: Floats) -> tuple[statespace.Model, Floats]:
     """The model in units of each channel's spread, and those units."""
     spread = np.sqrt(np.mean(np.nan_to_num(centred) ** 2, axis=0) + np.diag(model.drive_covariance))
     scale = np.where(spread > 0, spread, 1.0)
-    start = None if abs(model.poles[0]) < LARGEST_MODULUS else BROAD_START * np.eye(model.order * model.channels)
+    start = None if has_stationary_start(model) else BROAD_START * np.eye(model.order * model.channels)
     return as_state_space(rescaled(model, 1 / scale), start), scale

@@ -11,9 +11,10 @@ from estimation.autoregression.coordinates import Known
 from estimation.autoregression.filters import Tuning
 from estimation.autoregression.model import checked_drive, checked_noise
 from estimation.autoregression.regression import Criterion, first_determined, whole_windows, window_products
-from estimation.autoregression.samples import Standardised, interpolated, listed
+from estimation.autoregression.samples import Standardised, interpolated
+from estimation.core.checks import check_choice, check_count
 from estimation.core.errors import InputError
-from estimation.core.settings import suggest
+from estimation.core.wording import listed
 
 USUAL_MAX_ORDER = 30
 USUAL_MAX_STATES = 192
@@ -46,14 +47,12 @@ def checked_request(
     tuning: Tuning,
     extra_lags: int,
 ) -> Request:
-    for name, value, choices in (("method", method, methods.Method), ("criterion", criterion, Criterion)):
-        if value not in get_args(choices):
-            raise InputError(f"There is no {name} “{value}”. {suggest(str(value), get_args(choices))}", name)
-    for name, number in (("order", order), ("max_order", max_order)):
-        if number is not None and not (isinstance(number, int | np.integer) and number >= 1):
-            raise InputError(f"{name} must be a whole number, 1 or more.", name)
-    if not 0 <= extra_lags <= MOST_EXTRA_LAGS:
-        raise InputError(f"extra_lags must be from 0 to {MOST_EXTRA_LAGS}.", "extra_lags")
+    check_choice("method", method, get_args(methods.Method))
+    check_choice("criterion", criterion, get_args(Criterion))
+    for name, count in (("order", order), ("max_order", max_order)):
+        if count is not None:
+            check_count(name, count)
+    check_count("extra_lags", extra_lags, 0, MOST_EXTRA_LAGS)
     if method == "auto" and (tuning.forgetting < 1 or tuning.adapt_noise):
         method = "dual-kalman"
     if data.breaks and method in methods.REFUSING_GAPS:

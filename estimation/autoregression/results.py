@@ -1,12 +1,11 @@
 """What the estimators give back."""
 
-from dataclasses import dataclass
-
 from estimation.autoregression.model import Model
 from estimation.core.arrays import Floats, Integers
+from estimation.core.results import result
 
 
-@dataclass(frozen=True, eq=False)
+@result
 class StdErrors:
     """Shaped like the model's arrays. NaN where a value was given, is on a bound, or the method has no error."""
 
@@ -15,7 +14,7 @@ class StdErrors:
     noise_variances: Floats
 
 
-@dataclass(frozen=True, eq=False)
+@result
 class CoefficientPath:
     """The estimates from the samples up to each of `steps`, which count from 0."""
 
@@ -26,7 +25,7 @@ class CoefficientPath:
     drive_variances: Floats | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@result
 class OrderSearch:
     """How far the criterion lies above its least value, at the orders 1, 2, …"""
 
@@ -34,7 +33,7 @@ class OrderSearch:
     with_noise: Floats | None = None  # NaN at the orders that did not need trying
 
 
-@dataclass(frozen=True, eq=False)
+@result
 class Recovery:
     """Each array is rows × channels."""
 
@@ -44,7 +43,7 @@ class Recovery:
     prediction_variance: Floats  # with the noise
 
 
-@dataclass(frozen=True, eq=False)
+@result
 class Forecast:
     """Future samples, as steps × channels. The variance includes the noise, and takes the model as known."""
 
@@ -52,8 +51,10 @@ class Forecast:
     variance: Floats
 
 
-@dataclass(frozen=True, eq=False)
+@result
 class Fit:
+    """The estimated `model`, which `recover`, `forecast` and `spectra` take, and how it was found."""
+
     method: str  # never "auto"
     model: Model  # for a filter, as it stood after the last sample
     std_errors: StdErrors

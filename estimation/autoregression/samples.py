@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 
 from estimation.autoregression.methods import MOST_CHANNELS, MOST_VALUES, Size
 from estimation.core.arrays import Floats
+from estimation.core.checks import as_floats
 from estimation.core.errors import InputError
+from estimation.core.wording import listed as listed
 
 LEAST_ROWS = 10
 LARGEST_VALUE = 1e60
@@ -29,10 +31,7 @@ class Standardised:
 
 
 def as_table(samples: ArrayLike, channels: int | None = None) -> Floats:
-    try:
-        table = np.asarray(samples).astype(np.float64, casting="same_kind", copy=False)
-    except (TypeError, ValueError) as error:
-        raise InputError("The samples must be real numbers, in rows of equal length.", "samples") from error
+    table = as_floats("samples", samples)
     table = table[:, None] if table.ndim == 1 else table
     if table.ndim != 2 or not table.size or channels not in (None, table.shape[1]):
         raise InputError(f"The samples must be rows × {channels or 'channels'}, and are {table.shape}.", "samples")
@@ -45,11 +44,13 @@ def standardise(samples: ArrayLike, remove_mean: bool, names: Sequence[str] | No
     table = as_table(samples)
     rows, channels = table.shape
     if channels > MOST_CHANNELS:
-        raise InputError(f"There are {channels:,} channels, and at most {MOST_CHANNELS} can be fitted.", "samples")
+        hint = " Each column is taken for a channel, so these samples may need transposing." * (rows < channels)
+        raise InputError(f"There are {channels:,} channels, and the limit is {MOST_CHANNELS}.{hint}", "samples")
     if table.size > MOST_VALUES:
         most = MOST_VALUES // channels
         raise InputError(f"There are {rows:,} rows, and {channels} channels allow at most {most:,}.", "samples")
-    if names is not None and len(names) != channels:
+    names = list(getattr(samples, "columns", ()) if names is None else names)
+    if names and len(names) != channels:
         raise InputError(f"There are {len(names)} names for {channels} channels.", "names")
     labels = tuple(f"“{names[index]}”" if names else f"channel {index + 1}" for index in range(channels))
 
@@ -77,10 +78,6 @@ def interpolated(values: Floats) -> Floats:
     steps = np.arange(len(values))
     known = ~np.isnan(values.T)
     return np.column_stack([np.interp(steps, steps[k], column[k]) for column, k in zip(values.T, known, strict=True)])
-
-
-def listed(names: Sequence[str]) -> str:
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
 
 
 def _check_each(present: list[Floats], labels: tuple[str, ...]) -> None:

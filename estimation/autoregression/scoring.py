@@ -15,13 +15,12 @@ import numpy as np
 from scipy import linalg
 
 from estimation.autoregression.coordinates import Coordinates, Known
-from estimation.autoregression.model import Model
+from estimation.autoregression.model import Model, has_stationary_start
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.progress import Progress
 
 SECANTS = 6
-LARGEST_MODULUS = 1 - 1e-8
 MOST_RETREATS = 12
 STALL = 10  # steps without a gain, after which the search ends
 NEAR_ENOUGH = 0.02  # of promised log-likelihood: the peak is then within a fifth of a standard error
@@ -50,7 +49,7 @@ class _Point:
 
 def value_at(likelihood: Likelihood, model: Model) -> tuple[float, Floats] | None:
     """None for a model that is unstable, or at which the arithmetic fails."""
-    if not abs(model.poles[0]) < LARGEST_MODULUS:
+    if not has_stationary_start(model):
         return None
     try:
         with np.errstate(all="ignore"):

@@ -1,22 +1,24 @@
 """Simulated processes, and the model of correlated fading channels."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, special
 
-from estimation.autoregression.model import Model, stationary_covariance
+from estimation.autoregression.model import Model, check_model, stationary_covariance
 from estimation.core.arrays import Floats
+from estimation.core.checks import check_count
 from estimation.core.compile import kernel
 from estimation.core.errors import InputError
+from estimation.core.results import result
+from estimation.core.settings import check_seed
 
 # A band-limited process is perfectly predictable, so long Bessel correlations are singular to rounding.
 # A white floor this far below the power, added only then, keeps the model stable.
 FADING_FLOOR = 1e-7
 
 
-@dataclass(frozen=True, eq=False)
+@result
 class Simulation:
     """Both are rows × channels, and include the mean."""
 
@@ -26,22 +28,23 @@ class Simulation:
 
 def simulate(model: Model, length: int, *, seed: int, changes: Mapping[int, Model] | None = None) -> Simulation:
     """Start from the stationary distribution. `changes` maps a row, from 0, to the model that holds from there."""
+    check_count("length", length)
+    check_seed(seed)
     stages = dict(sorted({0: model, **(changes or {})}.items()))
-    if length < 1:
-        raise InputError("The length must be 1 or more.", "length")
     if min(stages) < 0 or max(stages) >= length:
         raise InputError(f"A change must lie in a row from 0 to {length - 1}.", "changes")
     for stage in stages.values():
+        check_model(stage)
         if stage.coefficients.shape != model.coefficients.shape:
             raise InputError("A change must keep the order and the number of channels.", "changes")
         if not stage.is_stable:
             raise InputError(f"The model is unstable: it has a pole of modulus {abs(stage.poles[0]):.4g}.", "model")
 
-    random = np.random.default_rng(seed)
+    generator = np.random.default_rng(seed)
     order, channels = model.order, model.channels
-    start = _root(stationary_covariance(stages[0])) @ random.standard_normal(order * channels)
-    history = np.vstack([start.reshape(order, channels)[::-1], random.standard_normal((length, channels))])
-    noise, means = random.standard_normal((length, channels)), np.empty((length, channels))
+    start = _root(stationary_covariance(stages[0])) @ generator.standard_normal(order * channels)
+    history = np.vstack([start.reshape(order, channels)[::-1], generator.standard_normal((length, channels))])
+    noise, means = generator.standard_normal((length, channels)), np.empty((length, channels))
     for (first, stage), last in zip(stages.items(), [*list(stages)[1:], length], strict=True):
         history[order + first : order + last] @= _root(stage.drive_covariance)
         _add_echoes(stage.coefficients, history[first : order + last])
@@ -59,8 +62,8 @@ def fading_model(doppler: float, *, channels: int = 2, correlation: float = 0.6,
     """
     if not 0 < doppler < 0.5:
         raise InputError("The Doppler rate must lie between 0 and 0.5 cycles a sample.", "doppler")
-    if channels < 1 or order < 1:
-        raise InputError("There must be at least one channel and one lag.", "channels" if channels < 1 else "order")
+    check_count("channels", channels)
+    check_count("order", order)
     if not -1 / max(channels - 1, 1) < correlation < 1:
         raise InputError(f"{channels} channels cannot all have a correlation of {correlation:g}.", "correlation")
     bessel = special.j0(2 * np.pi * doppler * np.arange(order + 1))

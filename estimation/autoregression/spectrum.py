@@ -1,19 +1,20 @@
 """A model in the frequency domain. Frequencies are in cycles a sample."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from estimation.autoregression.model import Model
+from estimation.autoregression.model import Model, check_model
 from estimation.core.arrays import Floats
+from estimation.core.checks import as_finite
 from estimation.core.errors import InputError
+from estimation.core.results import result
 
 Complexes = NDArray[np.complexfloating[Any, Any]]
 
 
-@dataclass(frozen=True, eq=False)
+@result
 class Spectra:
     """Of the signal without its noise. The first axis is the frequency."""
 
@@ -25,10 +26,9 @@ class Spectra:
 
 
 def spectra(model: Model, frequencies: ArrayLike | None = None) -> Spectra:
-    """Without `frequencies`, at 512 that are evenly spread between 0 and ½."""
-    chosen = (np.arange(512) + 0.5) / 1024 if frequencies is None else np.asarray(frequencies, np.float64).ravel()
-    if not np.isfinite(chosen).all():
-        raise InputError("The frequencies must be finite.", "frequencies")
+    """Power and coherence at `frequencies` in cycles a sample, or at 512 evenly spread between 0 and ½."""
+    check_model(model)
+    chosen = (np.arange(512) + 0.5) / 1024 if frequencies is None else as_finite("frequencies", frequencies).ravel()
     whitener = inverse_filter(model.coefficients, delays(chosen, model.order))
     try:
         transfer = np.linalg.inv(whitener)

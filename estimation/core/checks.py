@@ -54,7 +54,7 @@ def check_choice(name: str, choice: object, choices: Iterable[str]) -> None:
 
 def _from_objects(name: str, array: NDArray[Any]) -> NDArray[Any]:
     """A data frame gives objects as soon as its columns differ in type."""
-    numbers = []
+    numbers: list[Any] = []
     for cell in array.flat:
         if cell is None or type(cell).__name__ == "NAType":
             numbers.append(np.nan)

@@ -15,7 +15,7 @@ LINE_WIDTH = 100
 @dataclass_transform(eq_default=False, frozen_default=True)
 def result(record: type[Record]) -> type[Record]:
     """A frozen dataclass whose repr says what it holds, and does not list it all."""
-    record.__repr__ = _record_repr  # type: ignore[assignment]
+    record.__repr__ = _record_repr  # type: ignore[method-assign]
     return dataclass(frozen=True, eq=False, repr=False)(record)
 
 

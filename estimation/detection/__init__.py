@@ -2,6 +2,14 @@
 
 `multiple-pf` and `weibull` are from Li, Moran, Sira, Papandreou-Suppappola and Morrell, "Monte-Carlo Based
 Estimation Methods for Rapidly-Varying Sea Clutter". `garch` uses the filters of `estimation.volatility`.
+
+    >>> from estimation import detection
+    >>> iq = detection.simulate_sea(seed=0, dwells=400, moving=False, chirp_length=1, target="none").iq
+    >>> iq[2_700:2_709, 4] += 30  # a target in dwell 300
+    >>> alarms = detection.detect(iq, dwell_length=9, pfa=0.001).alarms
+    >>> strongest = alarms.strength.argmax()
+    >>> int(alarms.dwell[strongest]), int(alarms.cell[strongest])
+    (300, 4)
 """
 
 from estimation.detection.scanning import DetectionResult, detect

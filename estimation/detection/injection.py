@@ -9,6 +9,7 @@ import numpy as np
 from estimation.core.arrays import Floats, Integers
 from estimation.core.errors import InputError
 from estimation.core.progress import Progress, portion
+from estimation.core.results import result
 from estimation.detection import radar
 from estimation.detection.background import Background
 from estimation.detection.detector import Test
@@ -24,7 +25,7 @@ WANTED_TRIALS = 2_000
 MOST_REPEATED = 2**18  # samples, when a short recording is tried again and again
 
 
-@dataclass(frozen=True, eq=False)
+@result
 class Injection:
     """The chance of detection at each of `scrs`; and for the ratio that was asked for, at each of `roc_pfas`."""
 
@@ -95,7 +96,7 @@ class Injector:
             stage = portion(progress, index / len(self.scrs), (index + 1) / len(self.scrs))
             self.trials[index].append(self._at(targets, scan(altered, stage)))
 
-    def result(self, threshold: float, ordered_clutter: Floats) -> Injection | None:
+    def outcome(self, threshold: float, ordered_clutter: Floats) -> Injection | None:
         """None if every trial fell in a gap."""
         trials = [np.concatenate(parts) for parts in self.trials]
         chosen = trials[int(np.searchsorted(self.scrs, self.settings.inject_scr or 0.0))]

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from estimation.core.arrays import Integers
+from estimation.core.checks import as_numbers
 from estimation.core.errors import InputError
 from estimation.core.iq_imbalance import Imbalance
 from estimation.detection import radar
@@ -99,9 +100,12 @@ def _has_decisions(usable: Flags, settings: DetectorSettings) -> bool:
 
 
 def _checked(iq: ArrayLike) -> Complexes:
-    values = np.asarray(iq)
-    if values.dtype.kind != "c" or values.ndim not in (1, 2):
-        raise InputError("The samples must be complex, as pulses × range cells or as the pulses of one cell.", "iq")
+    values = as_numbers("iq", iq)
+    if values.dtype.kind != "c":
+        raise InputError("The samples must be complex: I + 1j * Q.", "iq")
+    if values.ndim not in (1, 2):
+        message = f"The samples must be pulses × range cells, or the pulses of one cell, and are {values.shape}."
+        raise InputError(message, "iq")
     if values.size > MOST_SAMPLES:
         raise InputError(f"There are {values.size:,} samples, and the limit is {MOST_SAMPLES:,}. Take fewer.", "iq")
     present = values[~np.isnan(values)].astype(np.complex128, copy=False)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from estimation.core.arrays import Floats, Integers
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.progress import Progress, ignore_progress, portion
+from estimation.core.results import result
 from estimation.core.settings import check_seed, parse_settings
 from estimation.detection import radar, thresholds
 from estimation.detection.background import Background, survey
@@ -19,7 +20,8 @@ from estimation.detection.injection import Injection, Injector, check_injection
 from estimation.detection.particles import MultipleParticleFilter
 from estimation.detection.radar import Complexes, Flags
 from estimation.detection.recording import Recording, cut_into_dwells
-from estimation.detection.settings import CFARS, MATCHED_FILTERS, WITH_CLOSED_FORM, Decision, DetectorSettings
+from estimation.detection.settings import CFARS, MATCHED_FILTERS, WITH_CLOSED_FORM, Decision, DetectorSettings, Method
+from estimation.detection.signatures import takes_settings
 from estimation.detection.texture import TextureFilter
 from estimation.detection.thresholds import Rate, Threshold
 
@@ -34,7 +36,7 @@ DETECTORS: dict[str, type[Detector]] = {
 MOST_COVARIANCE_SIZE = 128  # pulses × samples
 
 
-@dataclass(frozen=True, eq=False)
+@result
 class Alarms:
     """One entry for each decision that raised an alarm, in order of time. Dwells and cells count from 0."""
 
@@ -45,7 +47,7 @@ class Alarms:
     statistic: Floats
 
 
-@dataclass(frozen=True, eq=False)
+@result
 class DetectionResult:
     """Dwell n is pulses n · `dwell_length` onwards. Doppler bins run from −(`dwell_length` // 2) up."""
 
@@ -68,13 +70,18 @@ class Scan:
     detector: Detector
 
 
-def detect(iq: ArrayLike, *, seed: int = 0, progress: Progress = ignore_progress, **settings: Any) -> DetectionResult:
+@takes_settings(DetectorSettings)
+def detect(
+    iq: ArrayLike, method: Method = "texture", *, seed: int = 0, progress: Progress = ignore_progress, **settings: Any
+) -> DetectionResult:
     """Look for targets in complex pulses × range cells, or in the pulses of one cell. NaN marks a missing sample.
 
-    `settings` are those of the `detection` analysis, such as `method`, `pfa` and `clutter_cells`.
+    Settings count cells and rows from 1, as the pages do. The result is for indexing arrays, and counts from 0.
+    `seed` serves `multiple-pf` and injected targets.
     """
     check_seed(seed)
-    return scan(set_up(iq, parse_settings(DetectorSettings, settings)), seed, progress).result
+    parsed = parse_settings(DetectorSettings, {"method": method, **settings})
+    return scan(set_up(iq, parsed), seed, progress).result
 
 
 def set_up(iq: ArrayLike, settings: DetectorSettings, rows: Integers | None = None) -> Detector:
@@ -113,7 +120,7 @@ def scan(detector: Detector, seed: int, progress: Progress) -> Scan:
         statistic.size // decisions.size,
         settings.threshold,
     )
-    result = DetectionResult(
+    found = DetectionResult(
         dwell_length=recording.pulses,
         statistic=statistic,
         threshold=threshold,
@@ -121,9 +128,9 @@ def scan(detector: Detector, seed: int, progress: Progress) -> Scan:
         calibration=calibration,
         alarm_rate=thresholds.rate_of(decisions[is_made & ~calibrates] > threshold.value),
         covariance=_covariance(detector) * recording.unit**2,
-        injection=injector.result(threshold.value, clutter) if injector else None,
+        injection=injector.outcome(threshold.value, clutter) if injector else None,
     )
-    return Scan(result, background, detector)
+    return Scan(found, background, detector)
 
 
 def _statistic(

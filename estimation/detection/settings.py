@@ -2,6 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import BeforeValidator, StringConstraints
 
 from estimation.core.settings import Settings, setting
@@ -31,10 +32,12 @@ MOST_CHIRP = 32
 
 
 def _as_text(value: Any) -> Any:
-    """A number or a list of them is as good as text."""
-    if isinstance(value, list | tuple):
-        return ", ".join(map(str, value))
-    return str(value) if isinstance(value, int) else value
+    """A number, a list of them or a range is as good as text."""
+    if isinstance(value, range) and value and value.step == 1:
+        return f"{value[0]}-{value[-1]}"
+    if isinstance(value, list | tuple | range | np.ndarray):
+        return ", ".join(map(str, np.ravel(value) if isinstance(value, np.ndarray) else value))
+    return str(value) if isinstance(value, int | np.integer) else value
 
 
 Spans = Annotated[str, StringConstraints(max_length=2_000), BeforeValidator(_as_text)]

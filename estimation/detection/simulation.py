@@ -1,7 +1,6 @@
 """Simulated clutter, with a Swerling 1 target."""
 
 import math
-from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -9,15 +8,17 @@ from pydantic import ValidationInfo, field_validator
 
 from estimation import volatility
 from estimation.core.arrays import Floats
-from estimation.core.settings import Settings, parse_settings, setting
+from estimation.core.results import result
+from estimation.core.settings import Settings, check_seed, parse_settings, setting
 from estimation.detection import radar
 from estimation.detection.radar import Complexes
+from estimation.detection.signatures import takes_settings
 
 MOST_SIMULATED = 8_000_000  # samples
 BRIEF_TARGET_SPACING = 10  # dwells
 
 
-@dataclass(frozen=True, eq=False)
+@result
 class Scene:
     """Pulses × range samples, and for each pulse the target's cell (from 0) and Doppler (in cycles a pulse).
 
@@ -115,12 +116,14 @@ def complex_normal(generator: np.random.Generator, shape: tuple[int, ...]) -> Co
     return (generator.standard_normal((*shape, 2)) / math.sqrt(2)).view(np.complex128)[..., 0]
 
 
+@takes_settings(SeaSceneSettings)
 def simulate_sea(*, seed: int, moving: bool = True, **settings: Any) -> Scene:
     """The paper's compound-Gaussian scene: A[m, l] = √(S_l τ[m, l]) CN(0, 1), with fresh speckle in each dwell.
 
     If `moving`, the texture τ of Doppler bin l comes l cells nearer in each dwell. Otherwise it stands still, and
-    all the bins of a cell share it. `settings` are those of the scenario `sea-clutter`.
+    all the bins of a cell share it.
     """
+    check_seed(seed)
     scene = parse_settings(SeaSceneSettings, settings)
     # Streams of their own, so that a seed gives the same clutter with any target.
     for_clutter, for_target = np.random.default_rng(seed).spawn(2)
@@ -168,11 +171,13 @@ def _target_cells(scene: SeaSceneSettings, moving: bool, generator: np.random.Ge
     return cell
 
 
+@takes_settings(GarchClutterSettings)
 def simulate_garch_clutter(*, seed: int, **settings: Any) -> Scene:
     """One complex GARCH(1,1) series that runs through the cells of each pulse, and on into the next pulse.
 
-    Targets are added to the samples, and do not drive the variance. `settings` are those of `garch-clutter`.
+    Targets are added to the samples, and do not drive the variance.
     """
+    check_seed(seed)
     scene = parse_settings(GarchClutterSettings, settings)
     coefficients = volatility.Coefficients(scene.omega, scene.alpha, scene.beta)
     series = volatility.simulate(coefficients, scene.pulses * scene.cells, seed=seed, complex_samples=True).samples
