@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimation.analyses.selection import Selection, some_rows
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Floats, Samples
 from estimation.core.diagnostics import autocorrelation
 from estimation.core.errors import InputError
 from estimation.core.settings import setting
@@ -16,6 +16,7 @@ Transform = Literal["auto", "none", "log", "difference", "log-returns"]
 
 # Zeros rarer than this, among positive numbers, are days without a quote.
 MOST_ZERO_PRICES = 0.1
+STRETCH, STRETCHES = 1_000, 50
 
 
 def transform_setting(automatic: str) -> Any:
@@ -97,9 +98,12 @@ def transform_channels(selection: Selection, role: str, transform: Transform) ->
     return Transformed(selection, values, "none" if transform == "auto" else transform)
 
 
-def in_long_runs(values: Floats, length: int) -> NDArray[np.bool_]:
+def in_long_runs(values: Samples, length: int) -> NDArray[np.bool_]:
     """Which values are among `length` or more equal ones in a row."""
-    lengths = np.diff(np.flatnonzero(np.append(True, values[1:] != values[:-1])), append=len(values))
+    repeats = values[1:] == values[:-1]
+    if np.count_nonzero(repeats) < length - 1:
+        return np.zeros(len(values), np.bool_)
+    lengths = np.diff(np.flatnonzero(np.append(True, ~repeats)), append=len(values))
     return np.repeat(lengths >= length, lengths)
 
 
@@ -114,9 +118,11 @@ def _recognise(values: Floats) -> Transform:
         values = values[values > 0]
     if len(values) < 3:
         return "none"
+    # Of a long series, stretches from all over it are enough.
+    if (stride := len(values) // (STRETCH * STRETCHES)) > 1:
+        values = values[: len(values) // STRETCH * STRETCH].reshape(-1, STRETCH)[::stride].ravel()
     # Clipping keeps one mistyped price from hiding that the others follow each other.
-    lowest, highest = np.quantile(values[:: len(values) // 50_000 + 1], [0.02, 0.98])
-    correlation = autocorrelation(np.clip(values, lowest, highest), 1)[0]
+    correlation = autocorrelation(np.clip(values, *np.quantile(values, [0.02, 0.98])), 1)[0]
     if positive:
         return "log-returns" if correlation > 0.5 else "none"
     return "difference" if correlation > 0.97 else "none"

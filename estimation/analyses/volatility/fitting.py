@@ -15,6 +15,8 @@ from estimation.core.progress import Progress, portion
 COEFFICIENTS = ("omega", "alpha", "beta")
 LEAST_WINDOW = 250
 WINDOWS = 8
+# Eight windows cost one and a half times the fit itself, and four cost half of it.
+LONG_SERIES, WINDOWS_WHEN_LONG = 200_000, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,11 +96,12 @@ def _fit_qmle(samples: Samples, settings: VolatilitySettings, progress: Progress
     result = fit_until(steps, portion(progress, 0.0, 0.4))
 
     # As in the paper, the path of QMLE is its estimate on a growing window.
-    ends = np.unique(np.geomspace(min(steps, max(LEAST_WINDOW, steps // 30)), steps, WINDOWS).round().astype(int))
+    windows = WINDOWS if steps <= LONG_SERIES else WINDOWS_WHEN_LONG
+    ends = np.unique(np.geomspace(min(steps, max(LEAST_WINDOW, steps // 30)), steps, windows).round().astype(int))
     estimates = {}
     for index, end in enumerate(ends[:-1]):
         try:
-            stage = portion(progress, 0.4 + 0.6 * index / WINDOWS, 0.4 + 0.6 * (index + 1) / WINDOWS)
+            stage = portion(progress, 0.4 + 0.6 * index / windows, 0.4 + 0.6 * (index + 1) / windows)
             estimates[end - 1] = fit_until(end, stage).estimates
         except InputError:
             continue  # the series opens with a gap or a constant stretch

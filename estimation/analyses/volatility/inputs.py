@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from estimation.analyses.roles import TIME, Inputs, Role, column_names, first_named, guess_time, name_key
 from estimation.analyses.row_range import AnalysisSettings
 from estimation.analyses.selection import Selection, some_rows
-from estimation.analyses.transforms import Transform, to_changes, transform_setting
+from estimation.analyses.transforms import Transform, in_long_runs, to_changes, transform_setting
 from estimation.core.arrays import Samples
 from estimation.core.errors import InputError
 from estimation.core.settings import setting
@@ -143,7 +142,8 @@ def prepare(selection: Selection, settings: VolatilitySettings) -> Prepared:
     if (gaps := np.isnan(samples)).any():
         where = some_rows(selection.rows[gaps])
         selection = selection.warn(f"Values are missing in {where}. The model's prediction stood in for them.")
-    if (stuck := _stuck(samples)).any():
+    # A long run of one value would drive the variance to zero, and the fit would never recover.
+    if (stuck := in_long_runs(samples, STUCK_RUN)).any():
         samples = np.where(stuck, samples * np.nan, samples)
         _check_samples(selection, role, samples, "values that move")
         selection = selection.warn(
@@ -156,13 +156,6 @@ def prepare(selection: Selection, settings: VolatilitySettings) -> Prepared:
         if f"true_{name}" in selection:
             selection.values(f"true_{name}")
     return Prepared(selection, samples, transform)
-
-
-def _stuck(samples: Samples) -> NDArray[np.bool_]:
-    """Long runs of one value. They would drive the variance to zero, and the fit would never recover."""
-    starts = np.flatnonzero(np.append(True, samples[1:] != samples[:-1]))
-    lengths = np.diff(starts, append=len(samples))
-    return np.repeat(lengths >= STUCK_RUN, lengths)
 
 
 def _sample_role(selection: Selection) -> str:
@@ -184,14 +177,15 @@ def _check_samples(selection: Selection, role: str, samples: Samples, noun: str)
     parts = {"i": samples.real, "q": samples.imag} if role == "i" else {role: samples}
     for part_role, part in parts.items():
         name, field = selection.name(part_role), f"inputs.{part_role}"
-        present = part[~np.isnan(part)]
-        if len(present) < MINIMUM_SAMPLES:
-            raise InputError(f"“{name}” has {len(present)} {noun}, and {MINIMUM_SAMPLES} or more are needed.", field)
+        if (count := np.count_nonzero(~np.isnan(part))) < MINIMUM_SAMPLES:
+            raise InputError(f"“{name}” has {count} {noun}, and {MINIMUM_SAMPLES} or more are needed.", field)
+        planes = (part.real, part.imag) if np.iscomplexobj(part) else (part.real,)
+        edges = np.array([(np.fmin.reduce(plane), np.fmax.reduce(plane)) for plane in planes])
+        size = np.abs(edges).max()
         # Steady growth gives changes that differ by rounding alone.
-        tolerance = 1e-9 * abs(present[0]) if noun == "changes" else 0.0
-        if np.abs(present - present[0]).max() <= tolerance:
+        if np.diff(edges).max() <= (1e-9 * size if noun == "changes" else 0.0):
             raise InputError(f"The {noun} of “{name}” are constant, so there is no variance to estimate.", field)
-        if np.abs(present).max() < 1e-100:
+        if size < 1e-100:
             raise InputError(f"The {noun} of “{name}” are too small to square. Use a smaller unit.", field)
 
 

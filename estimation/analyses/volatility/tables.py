@@ -18,7 +18,9 @@ def build_tables(data: Prepared, fit: Fit, settings: VolatilitySettings, seed: i
     energy = fit.squared_residuals * fit.predicted_variance
     # Dividing by the prediction gives the innovations one variance, which a test of correlation needs.
     innovations = fit.squared_residuals - 1
-    residuals = (data.samples - fit.mean) / np.sqrt(fit.predicted_variance)
+    residuals = np.sqrt(fit.squared_residuals)
+    if not data.is_complex:
+        np.copysign(residuals, data.samples.real - fit.mean.real, out=residuals)
     lags = min(MOST_LAGS, len(energy) // 4)
     forecast = forecast_variance(
         fit.coefficients, fit.next_variance, settings.horizon, squared_residuals=fit.squared_residuals, seed=seed
@@ -28,7 +30,7 @@ def build_tables(data: Prepared, fit: Fit, settings: VolatilitySettings, seed: i
         "coefficients": _coefficient_columns(data, fit),
         "residuals": {
             **data.selection.axis(),
-            "standardised_residual": np.sqrt(fit.squared_residuals) if data.is_complex else residuals,
+            "standardised_residual": residuals,
             "innovation": energy - fit.predicted_variance,
             "moving_autocorrelation": moving_autocorrelation(innovations, settings.window),
         },
@@ -79,11 +81,18 @@ def _coefficient_columns(data: Prepared, fit: Fit) -> dict[str, Any]:
 
 def _with_band(name: str, band: Band, most: float) -> dict[str, Floats]:
     reach = NORMAL_95 * band.std_error
-    lower, upper = np.maximum(band.value - reach, 0.0), np.minimum(band.value + reach, most)
-    return {name: band.value, f"{name}_lower": lower, f"{name}_upper": upper}
+    lower, upper = band.value - reach, np.add(band.value, reach, out=reach)
+    return {
+        name: band.value,
+        f"{name}_lower": lower.clip(0.0, None, lower),
+        f"{name}_upper": upper.clip(None, most, upper),
+    }
 
 
 def _running_mean(values: Floats) -> Floats:
     """The paper's equation 22."""
+    gaps = np.isnan(values)
+    totals = np.cumsum(np.where(gaps, 0.0, values) if gaps.any() else values)
     with np.errstate(invalid="ignore"):
-        return np.asarray(np.nancumsum(values) / np.cumsum(~np.isnan(values)))
+        totals /= np.cumsum(~gaps) if gaps.any() else np.arange(1.0, len(values) + 1)
+    return totals

@@ -144,6 +144,14 @@ def test_without_smoothing_the_estimate_is_the_filtered_one():
     assert table["variance"].equals(table["filtered_variance"], check_names=False)
 
 
+def test_a_long_series_is_recognised_and_averaged_as_a_short_one_is():
+    returns = volatility.simulate(volatility.Coefficients(0.0005, 0.1, 0.85), 210_000, seed=0).samples
+    report = analyse({"Close": 50 * np.exp(np.cumsum([0, *returns]) / 100)})
+    assert warned(report, "looks like prices")
+    assert report.tables["coefficients"].height == 4
+    assert report.tables["variance"]["running_sample_variance"][-1] == pytest.approx(returns.var(), rel=1e-3)
+
+
 def test_a_setting_of_another_method_is_pointed_out():
     assert warned(analyse({"series": RETURNS}, process_noise=0.01), "process_noise has no effect")
 
