@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from importlib.resources.abc import Traversable
 from typing import Any, Generic, TypeVar
 
 import polars as pl
@@ -11,11 +12,12 @@ from estimation.analyses.roles import Inputs, Role, column_names, resolve_inputs
 from estimation.analyses.row_range import AnalysisSettings
 from estimation.analyses.scoring import Score, score_metrics
 from estimation.analyses.selection import Selection, select
+from estimation.analyses.wording import some_names
 from estimation.core.errors import InputError
 from estimation.core.progress import Progress, ignore_progress
-from estimation.core.settings import SettingsType, check_seed, parse_settings, unused_settings
+from estimation.core.settings import Settings, SettingsType, check_seed, parse_settings, unused_settings
+from estimation.data import read
 from estimation.data.dataset import Column, Dataset
-from estimation.data.raw import some
 
 JobSettings = TypeVar("JobSettings", bound=AnalysisSettings)
 Prepared = TypeVar("Prepared")
@@ -32,6 +34,12 @@ class Scenario(Generic[SettingsType]):
     generate: Callable[[SettingsType, int], Dataset]
     suggested: Mapping[str, Any] = field(default_factory=dict)  # analysis settings for a one-click run
     credit: str = ""
+
+    @staticmethod
+    def shipped(name: str, title: str, description: str, file: Traversable, credit: str) -> "Scenario[Settings]":
+        return Scenario(
+            name, title, description, Settings, lambda settings, seed: read(file.read_bytes()), credit=credit
+        )
 
     def simulate(self, settings: Mapping[str, Any], seed: int) -> Dataset:
         check_seed(seed)
@@ -59,7 +67,7 @@ class Analysis(Generic[JobSettings, Prepared]):
     `prepare` is quick, compiles nothing, and raises InputError for whatever `compute` could not use.
     `guess` gets the columns and the inputs already named, and proposes columns for other roles.
     `warm_up` calls every kernel once. `glossary` gives the titles of parameters, metrics and tables.
-    For studies, `score` judges a report given a scenario's data and settings, `study_settings` are the
+    For studies, `score` judges a report given a scenario's data, `study_settings` are the
     defaults that it needs, and `seconds` is the rough cost of `compute` on one core. Where a report costs far more
     than its fit, `trial` stands in for `compute` and `score` together.
     """
@@ -76,7 +84,7 @@ class Analysis(Generic[JobSettings, Prepared]):
     compute: Callable[[Prepared, JobSettings, int, Progress], Report]
     warm_up: Callable[[], None]
     is_choosy: bool = False  # it guesses columns only in data that is plainly meant for it, so it is offered first
-    score: Callable[[Report, Dataset, Any], Score] = score_metrics
+    score: Callable[[Report, Dataset], Score] = score_metrics
     trial: Callable[[Prepared, JobSettings, int, Progress], Score] | None = None
     study_settings: Mapping[str, Any] = field(default_factory=dict)
     seconds: Callable[[Prepared, JobSettings], float] = lambda prepared, settings: 0.1
@@ -116,13 +124,14 @@ class Analysis(Generic[JobSettings, Prepared]):
 
     def run(self, frame: pl.DataFrame, plan: Plan[JobSettings], progress: Progress = ignore_progress) -> Report:
         report = self.compute(self.check(frame, plan), plan.settings, plan.seed, progress)
+        progress(1.0)
         return report.after([*_guesses(plan), *unused_settings(plan.settings)])
 
 
 def _guesses(plan: Plan[Any]) -> list[str]:
     """A column that bears its role's own name is no guess worth a warning."""
     guesses = [
-        f"{some([f'“{name}”' for name in column_names({role: plan.inputs[role]})])} as {role}"
+        f"{some_names(column_names({role: plan.inputs[role]}))} as {role}"
         for role in plan.guessed
         if str(plan.inputs[role]).casefold() != role
     ]

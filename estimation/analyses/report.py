@@ -9,6 +9,9 @@ import polars as pl
 
 from estimation.analyses.views import Chart, Listing
 
+Metrics = dict[str, float | None]
+Tables = dict[str, pl.DataFrame]
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -28,8 +31,8 @@ class Report:
     findings: list[str]
     warnings: list[str]  # also whatever was guessed or repaired
     parameters: dict[str, Parameter]
-    metrics: dict[str, float | None]
-    tables: dict[str, pl.DataFrame]
+    metrics: Metrics
+    tables: Tables
     charts: list[Chart]
     listings: list[Listing] = field(default_factory=list)
 

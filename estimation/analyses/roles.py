@@ -36,6 +36,12 @@ TIME = Role(
 )
 
 
+def truth_roles(*names: str) -> list[Role]:
+    return [
+        Role(f"true_{name}", f"True {name}", "Where it is known, to measure errors.", advanced=True) for name in names
+    ]
+
+
 def resolve_inputs(roles: Sequence[Role], given: Mapping[str, Any], columns: Sequence[Column]) -> Inputs:
     """Turn names and positions into exact column names. A role given None or "" gets no column."""
     by_name = {role.name: role for role in roles}

@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 
 from estimation.analyses.report import Report
+from estimation.analyses.tables import band_of
 from estimation.core.arrays import Floats, Integers
 from estimation.core.diagnostics import NORMAL_95
-from estimation.core.settings import Settings
 from estimation.data.dataset import Dataset
 
 # An "estimate" has a truth, and an "error" is already a root mean square over its run. A "gain" is better when
@@ -19,6 +19,7 @@ from estimation.data.dataset import Dataset
 Kind = Literal["estimate", "error", "gain", "event", "figure"]
 
 CURVE_POINTS = 200
+BAND_CAPTION = "Each band is the 95% interval of the Monte Carlo error."
 
 
 @dataclass(frozen=True)
@@ -60,9 +61,19 @@ class Score:
     lost: bool = False  # the method gave an answer, but one that has lost touch with the truth
 
 
-def score_metrics(report: Report, data: Dataset, scenario_settings: Settings) -> Score:
+def score_metrics(report: Report, data: Dataset) -> Score:
     """For an analysis with no scoring of its own."""
     return Score([Measure(name, name, "figure", value) for name, value in report.metrics.items()])
+
+
+def parameter_measures(report: Report, data: Dataset) -> list[Measure]:
+    """Each parameter that has a column true_NAME, against that column's last row."""
+    truth = data.frame.row(-1, named=True)
+    return [
+        Measure(name, name, "estimate", parameter.value, truth[f"true_{name}"], parameter.std_error)
+        for name, parameter in report.parameters.items()
+        if f"true_{name}" in truth
+    ]
 
 
 def curve_rows(rows: int) -> Integers:
@@ -73,9 +84,10 @@ def curve_rows(rows: int) -> Integers:
 def error_curve(table: pl.DataFrame, name: str) -> Curve:
     """From a table with `row`, and a column `name` with its 95% band and its truth."""
     table = table[curve_rows(table.height)]
-    columns = ("row", name, f"{name}_lower", f"{name}_upper", f"true_{name}")
+    columns = ("row", name, *band_of(name), f"true_{name}")
     rows, value, lower, upper, truth = (table[column].to_numpy() for column in columns)
     # One edge of a band may have been cut off at its bound.
     claimed = (np.maximum(upper - value, value - lower) / NORMAL_95) ** 2
     caption = "An honest method follows its dotted line, which is the error that it claims."
-    return Curve(f"{name}-rmse", f"RMSE of {name}", caption, "Row", "RMSE", rows, (value - truth) ** 2, True, claimed)
+    title = f"RMSE of {name}"
+    return Curve(f"{name}-rmse", title, caption, "Row", title, rows, (value - truth) ** 2, True, claimed)

@@ -1,38 +1,23 @@
 """From a column as it was given to the series that is analysed."""
 
-from dataclasses import dataclass, replace
-from typing import Any, Literal
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from estimation.analyses.selection import Selection, some_rows
-from estimation.core.arrays import Floats, Samples
+from estimation.analyses.selection import Selection
+from estimation.core.arrays import Floats
 from estimation.core.diagnostics import autocorrelation
 from estimation.core.errors import InputError
-from estimation.core.settings import setting
+from estimation.data.dataset import kind_of
 
 Transform = Literal["auto", "none", "log", "difference", "log-returns"]
+TAKING_CHANGES = ("difference", "log-returns")
 
 # Zeros rarer than this, among positive numbers, are days without a quote.
 MOST_ZERO_PRICES = 0.1
 STRETCH, STRETCHES = 1_000, 50
-
-
-def transform_setting(automatic: str) -> Any:
-    """The `transform` setting. `automatic` says what the analysis does when left to choose."""
-    return setting(
-        "auto",
-        "Transform",
-        f"What to do to the column first. {automatic}",
-        labels={
-            "auto": "Automatic",
-            "none": "None",
-            "log": "Logarithm",
-            "difference": "Difference",
-            "log-returns": "Log returns (100 × the log difference)",
-        },
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,68 +28,69 @@ class Transformed:
 
 
 def to_changes(selection: Selection, role: str, transform: Transform) -> Transformed:
-    """For analyses of returns: "auto" takes a wandering series for levels, and gives their changes."""
+    """For analyses of returns: "auto" takes a wandering series for levels, and gives their changes.
+
+    A change across a gap runs from the last value before it, and belongs to the row that ends it.
+    """
+    name = selection.name(role)
     if transform == "auto":
         transform = _recognise(selection.values(role).real)
-        name = selection.name(role)
         if transform == "log-returns":
             found = f"“{name}” looks like prices, so it was turned into returns (100 × the log difference)."
         else:
             found = f"“{name}” wanders like a level and is not always positive, so its differences were used."
         if transform != "none":
             selection = selection.warn(f"{found} Set transform to none to use it as it is.")
-    return apply_transform(selection, role, transform)
-
-
-def apply_transform(selection: Selection, role: str, transform: Transform) -> Transformed:
-    """A change across a gap runs from the last value before it, and belongs to the row that ends it."""
-    values = selection.values(role).real
-    name = selection.name(role)
-    if transform in ("log", "log-returns"):
-        zeros = values == 0
-        if not _is_positive(values):
-            row = selection.rows[np.argmax(values < 0 if (values < 0).any() else zeros)]
-            message = f"Logarithms need positive values, and “{name}” is not positive in row {row}."
-            raise InputError(message, "settings.transform")
-        if zeros.any():
-            where = some_rows(selection.rows[zeros])
-            selection = selection.warn(f"“{name}” is 0 in {where}, which was treated as missing.")
-        values = np.log(np.where(zeros, np.nan, values))
-    if transform in ("difference", "log-returns"):
-        present = ~np.isnan(values)
-        if not present.all():
-            where = some_rows(selection.rows[~present])
+    values, warnings = _levels(selection, role, transform)
+    selection = selection.warn(*warnings)
+    if transform in TAKING_CHANGES:
+        if (gaps := np.isnan(values)).any():
+            where = selection.where(gaps)
             selection = selection.warn(f"“{name}” has no value in {where}. Changes were taken across the gaps.")
-        selection = selection.take(np.flatnonzero(present)[1:])
-        values = np.diff(values[present]) * (100 if transform == "log-returns" else 1)
+        selection, values = selection.take(np.flatnonzero(~gaps)[1:]), _changes(values[~gaps], transform)
     return Transformed(selection, values, transform)
 
 
-def transform_channels(selection: Selection, role: str, transform: Transform) -> Transformed:
-    """For a role with many columns, whose values come back as rows × channels. "auto" leaves them as they are.
+def transform_channels(selection: Selection, role: str, transforms: Sequence[Transform]) -> tuple[Selection, Floats]:
+    """Each column of a role by its own transform, as rows × channels. A complex column gives two: I, then Q.
 
     Rows stay one step apart, so a change that touches a gap is a gap.
     """
-    channels = []
-    for name in selection.inputs[role]:
-        alone = replace(selection, inputs={**selection.inputs, role: name})
-        channel = apply_transform(alone, role, "log" if transform in ("log", "log-returns") else "none")
-        selection = replace(channel.selection, inputs=selection.inputs)
-        channels.append(channel.values)
-    values = np.column_stack(channels)
-    if transform in ("difference", "log-returns"):
-        selection = selection.take(np.arange(1, len(values)))
-        values = np.diff(values, axis=0) * (100 if transform == "log-returns" else 1)
-    return Transformed(selection, values, "none" if transform == "auto" else transform)
+    lost_rows = int(any(transform in TAKING_CHANGES for transform in transforms))
+    channels: list[Floats] = []
+    for column, transform in zip(selection.each(role), transforms, strict=True):
+        if kind_of(column.frame[column.name(role)]) == "complex":
+            refuse_for_complex(transform)
+            samples = column.values(role)[lost_rows:]
+            channels += [samples.real, samples.imag]
+        else:
+            values, warnings = _levels(column, role, transform)
+            selection = selection.warn(*warnings)
+            channels.append(_changes(values, transform) if transform in TAKING_CHANGES else values[lost_rows:])
+    return selection.take(np.arange(1, len(selection.rows))) if lost_rows else selection, np.column_stack(channels)
 
 
-def in_long_runs(values: Samples, length: int) -> NDArray[np.bool_]:
-    """Which values are among `length` or more equal ones in a row."""
-    repeats = values[1:] == values[:-1]
-    if np.count_nonzero(repeats) < length - 1:
-        return np.zeros(len(values), np.bool_)
-    lengths = np.diff(np.flatnonzero(np.append(True, ~repeats)), append=len(values))
-    return np.repeat(lengths >= length, lengths)
+def refuse_for_complex(transform: Transform) -> None:
+    if transform not in ("auto", "none"):
+        raise InputError("Complex samples cannot be transformed.", "settings.transform")
+
+
+def _levels(selection: Selection, role: str, transform: Transform) -> tuple[Floats, list[str]]:
+    """The values or their logarithms, and a warning of any that were left out."""
+    values, name = selection.values(role).real, selection.name(role)
+    if transform not in ("log", "log-returns"):
+        return values, []
+    zeros = values == 0
+    if not _is_positive(values):
+        row = selection.rows[np.argmax(values < 0 if (values < 0).any() else zeros)]
+        message = f"Logarithms need positive values, and “{name}” is not positive in row {row}."
+        raise InputError(message, "settings.transform")
+    warnings = [f"“{name}” is 0 in {selection.where(zeros)}, which was treated as missing."] if zeros.any() else []
+    return np.log(np.where(zeros, np.nan, values)), warnings
+
+
+def _changes(levels: Floats, transform: Transform) -> Floats:
+    return np.diff(levels) * (100 if transform == "log-returns" else 1)
 
 
 def _is_positive(values: Floats) -> bool:

@@ -1,13 +1,39 @@
 """The `autoregression` analysis."""
 
-from estimation.analyses.autoregression.inputs import ROLES, guess, prepare
-from estimation.analyses.autoregression.metrics import GLOSSARY
-from estimation.analyses.autoregression.outcome import warm_up
-from estimation.analyses.autoregression.reporting import NAME, compute
+from estimation.analyses.autoregression.charts import build_charts
+from estimation.analyses.autoregression.fitting import estimate, seconds, warm_up
+from estimation.analyses.autoregression.inputs import ROLES, Prepared, guess, prepare
+from estimation.analyses.autoregression.listings import build_listings
+from estimation.analyses.autoregression.metrics import GLOSSARY, build_metrics, build_parameters
 from estimation.analyses.autoregression.scenarios import SCENARIOS
-from estimation.analyses.autoregression.scoring import seconds, trial
+from estimation.analyses.autoregression.scoring import trial
 from estimation.analyses.autoregression.settings import AutoregressionSettings
+from estimation.analyses.autoregression.tables import build_tables
+from estimation.analyses.autoregression.wording import build_findings, build_warnings
+from estimation.analyses.blame import in_file_rows
 from estimation.analyses.declaration import Analysis
+from estimation.analyses.report import Report
+from estimation.core.progress import Progress, portion
+
+NAME = "autoregression"
+
+
+def compute(data: Prepared, settings: AutoregressionSettings, seed: int, progress: Progress) -> Report:
+    with in_file_rows(data.channels.selection.rows):
+        outcome = estimate(data, settings, portion(progress, 0.0, 0.95))
+    tables = build_tables(data, outcome)
+    metrics = build_metrics(data, outcome, tables)
+    return Report(
+        analysis=NAME,
+        findings=build_findings(data, outcome, settings, tables, metrics),
+        warnings=[*data.selection.warnings, *build_warnings(data, outcome, settings)],
+        parameters=build_parameters(data, outcome.fit),
+        metrics=metrics,
+        tables=tables,
+        charts=build_charts(data, outcome, tables),
+        listings=build_listings(data, outcome.fit, tables),
+    )
+
 
 AUTOREGRESSION = Analysis(
     name=NAME,

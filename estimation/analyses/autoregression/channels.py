@@ -1,23 +1,23 @@
 """From the chosen columns to the table of samples, and to the unit of its frequencies."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-import polars as pl
 
+from estimation.analyses.checks import STUCK_RUN
 from estimation.analyses.roles import name_key
-from estimation.analyses.selection import Selection, some_rows
-from estimation.analyses.transforms import Transform, apply_transform
+from estimation.analyses.selection import Selection
+from estimation.analyses.transforms import Transform, transform_channels
 from estimation.autoregression.methods import MOST_CHANNELS
-from estimation.autoregression.samples import LEAST_ROWS, interpolated, listed
-from estimation.core.arrays import Floats
+from estimation.autoregression.samples import LEAST_ROWS, interpolated
+from estimation.core.arrays import Floats, Samples
 from estimation.core.diagnostics import autocorrelation
 from estimation.core.errors import InputError
+from estimation.core.wording import listed
 from estimation.data.dataset import kind_of
 
 ROLE = "channels"
 STEADY_TREND = 0.85  # a channel's correlation with time
-STUCK_RUN = 10
 DAY = 86_400.0
 FAST_STEP = 0.05  # a bare time with shorter steps is a recording's, and not months in fractions of a year
 
@@ -37,43 +37,22 @@ class Clock:
     time_unit: str = "samples"
 
 
-def columns_of(selection: Selection, role: str) -> list[Selection]:
-    """Each column of a role that takes many, as if the role took that one alone."""
-    return [replace(selection, inputs=selection.inputs | {role: name}) for name in selection.inputs.get(role, [])]
-
-
 def read_channels(selection: Selection, transform: Transform) -> Channels:
-    chosen = columns_of(selection, ROLE)
+    chosen = selection.each(ROLE)
     if not chosen:
         raise InputError("Choose one or more columns of numbers as the channels.", f"inputs.{ROLE}")
     if len(chosen) > MOST_CHANNELS:
         raise InputError(f"{len(chosen):,} channels were chosen, and {MOST_CHANNELS} is the most.", f"inputs.{ROLE}")
+    by_column = [_recognise(column.values(ROLE)) if transform == "auto" else transform for column in chosen]
     names: list[str] = []
-    columns: list[Floats] = []
     transforms: list[Transform] = []
-    for column in chosen:
-        name, values = column.name(ROLE), column.values(ROLE)
-        if np.iscomplexobj(values):
-            if transform not in ("auto", "none"):
-                raise InputError("Complex samples cannot be transformed.", "settings.transform")
+    for name, used in zip(selection.inputs[ROLE], by_column, strict=True):
+        is_complex = kind_of(selection.frame[name]) == "complex"
+        if is_complex:
             selection = selection.warn(f"“{name}” is complex, so its I and Q were taken as two channels.")
-            names += [f"{name}.i", f"{name}.q"]
-            columns += [values.real, values.imag]
-            transforms += ["none", "none"]
-            continue
-        kind = _recognise(values.real) if transform == "auto" else transform
-        if kind in ("log", "log-returns"):
-            logged = apply_transform(replace(column, warnings=selection.warnings), ROLE, "log")
-            selection, values = replace(selection, warnings=logged.selection.warnings), logged.values
-        if kind in ("difference", "log-returns"):
-            values = np.diff(values, prepend=np.nan)[: len(values)] * (100 if kind == "log-returns" else 1)
-        names.append(name)
-        columns.append(values.real)
-        transforms.append(kind)
-
-    samples = np.column_stack(columns)
-    if {"difference", "log-returns"} & set(transforms):
-        selection, samples = selection.take(np.arange(1, len(samples))), samples[1:]
+        names += [f"{name}.i", f"{name}.q"] if is_complex else [name]
+        transforms += [used] * (1 + is_complex)
+    selection, samples = transform_channels(selection, ROLE, by_column)
     if transform == "auto":
         selection = _note_trends(selection, names, transforms)
     selection, samples = _without_empty_ends(selection, samples)
@@ -85,17 +64,14 @@ def read_clock(selection: Selection, sampling_rate: float | None, every: int) ->
     given = Clock(sampling_rate / every, "Hz", "seconds") if sampling_rate else None
     if "time" not in selection or len(selection.rows) < 2:
         return given or Clock(), []
-    time = selection.frame[selection.name("time")]
-    has_dates = kind_of(time) == "time"
-    ticks = time.cast(pl.Datetime("us")).to_physical() if has_dates else time.cast(pl.Float64)
-    steps = np.diff(ticks.to_numpy()) / (1e6 if has_dates else 1)
+    time, has_dates, steps = selection.time, selection.has_dates, selection.time_between()
     usual = float(np.median(steps))
     if not usual > 0:
         return given or Clock(), []
     if (is_uneven := np.abs(steps - usual) > 0.4 * usual).any():
         # Weekends and holidays are no fault in daily data.
         is_daily = has_dates and usual == DAY and steps.max() <= 5 * DAY
-        where = some_rows(selection.rows[1:][is_uneven])
+        where = selection.where(np.flatnonzero(is_uneven) + 1)
         warning = f"The times are unevenly spaced (before {where}). Each row was still taken as one step."
         return given or Clock(), [] if is_daily else [warning]
     step = float(steps.mean())
@@ -111,12 +87,12 @@ def read_clock(selection: Selection, sampling_rate: float | None, every: int) ->
     return given or Clock(1 / step, f"cycles a unit of “{time.name}”", f"units of “{time.name}”"), []
 
 
-def _recognise(values: Floats) -> Transform:
+def _recognise(values: Samples) -> Transform:
     """Only steady growth is taken out. A slow rhythm wanders too, and differencing would spoil it."""
     present = values[~np.isnan(values)]
-    if len(present) < LEAST_ROWS or not 1e-100 < np.ptp(present) < 1e100:
+    if np.iscomplexobj(values) or len(present) < LEAST_ROWS or not 1e-100 < np.ptp(present.real) < 1e100:
         return "none"
-    filled = interpolated(values[:, None])[:, 0]
+    filled = interpolated(values.real[:, None])[:, 0]
     trend = np.corrcoef(filled, np.arange(len(filled)))[0, 1]
     if abs(trend) < STEADY_TREND or autocorrelation(filled, 1)[0] < 0.9:
         return "none"
@@ -141,7 +117,7 @@ def _without_empty_ends(selection: Selection, samples: Floats) -> tuple[Selectio
     inside[filled[0] : filled[-1] + 1] = True
     if inside.all():
         return selection, samples
-    warning = f"Empty rows at the ends were left out: {some_rows(selection.rows[~inside])}."
+    warning = f"Empty rows at the ends were left out: {selection.where(~inside)}."
     return selection.take(inside, warning), samples[inside]
 
 

@@ -1,24 +1,20 @@
 """The charts of an autoregression report. The tables hold every channel, and the charts the first."""
 
-import math
 import re
 from functools import partial
 
-import polars as pl
-
+from estimation.analyses.autoregression.fitting import Outcome
 from estimation.analyses.autoregression.inputs import Prepared
-from estimation.analyses.autoregression.outcome import Outcome
 from estimation.analyses.autoregression.tables import coefficient_name
-from estimation.analyses.views import Chart, HeatMap, Level, Line, LineChart, Path, PathChart
+from estimation.analyses.charts import banded_line, time_charts, truth_lines, value_label
+from estimation.analyses.report import Tables
+from estimation.analyses.residuals import autocorrelation_chart, residual_chart
+from estimation.analyses.views import Chart, HeatMap, Line, LineChart, Path, PathChart
 from estimation.autoregression import Fit
-from estimation.core.diagnostics import NORMAL_95
 
 MOST_SIGNALS = 8
 MOST_FORECASTS = 4
 MOST_LINES = 6  # as many as there are colours
-UNITS = {"log": "Logarithm", "difference": "Change (data units)", "log-returns": "Growth (%)"}
-
-Tables = dict[str, pl.DataFrame]
 
 
 def build_charts(data: Prepared, outcome: Outcome, tables: Tables) -> list[Chart]:
@@ -36,8 +32,14 @@ def _first(data: Prepared, most: int) -> list[tuple[int, str]]:
     return list(enumerate(data.names[:most], 1))
 
 
-def _unit(data: Prepared, number: int) -> str:
-    return UNITS.get(data.channels.transforms[number - 1], "Data units")
+def _value_label(data: Prepared, number: int) -> str:
+    name, transform = data.names[number - 1], data.channels.transforms[number - 1]
+    return f"Growth of {name} (%)" if transform == "log-returns" else value_label(name, transform)
+
+
+def _density_label(data: Prepared) -> str:
+    per_frequency = "/Hz" if data.clock.frequency_unit == "Hz" else f" × {data.clock.time_unit}"
+    return f"Power density (data units²{per_frequency})"
 
 
 def _signals(data: Prepared, outcome: Outcome) -> list[Chart]:
@@ -51,22 +53,18 @@ def _signals(data: Prepared, outcome: Outcome) -> list[Chart]:
                 Line(label="Recovered", column=f"signal_{number}", band=(f"lower_{number}", f"upper_{number}"))
             )
         else:
-            title, caption = (
-                "Samples and predictions of",
-                "The model gives this channel no noise, so nothing is taken out.",
-            )
+            title = "Samples and predictions of"
+            caption = "The model gives this channel no noise to take out. The closer the lines, the more it foresees."
             lines.append(Line(label="Predicted one step ahead", column=f"prediction_{number}"))
         if data.truth.signals is not None:
             lines.append(Line(label="True signal", column=f"true_signal_{number}", style="truth"))
         charts.append(
-            LineChart(
+            time_charts(data.selection)(
                 name=f"signal-{number}",
                 title=f"{title} {name}",
                 caption=caption,
                 table="signals",
-                x_label=data.selection.axis_label,
-                y_label=_unit(data, number),
-                linked_axis="time",
+                y_label=_value_label(data, number),
                 lines=lines,
             )
         )
@@ -77,7 +75,7 @@ def _convergence(data: Prepared, fit: Fit, tables: Tables) -> list[Chart]:
     if "convergence" not in tables:
         return []
     present, channels = tables["convergence"].columns, len(data.names)
-    over_time = partial(LineChart, table="convergence", x_label=data.selection.axis_label, linked_axis="time")
+    over_time = partial(time_charts(data.selection), table="convergence")
     caption = "The filter's estimate at each step." if fit.online else "Fitted on the samples up to each point."
     caption += " It should settle, unless the signal changes. A1[1,2] is the weight of channel 2 in channel 1."
     pairs = [(0, 0), (0, 1), (1, 0), (1, 1)] if channels == 2 else [(i, i) for i in range(min(channels, MOST_LINES))]
@@ -87,11 +85,8 @@ def _convergence(data: Prepared, fit: Fit, tables: Tables) -> list[Chart]:
         for name in (coefficient_name(lag, *pair) for pair in pairs):
             if name in present:
                 # A filter's first bands are so wide that they would flatten the paths.
-                lines.append(
-                    Line(label=name, column=name, band=None if fit.online else (f"{name}_lower", f"{name}_upper"))
-                )
-            if f"true_{name}" in present:
-                lines.append(Line(label=f"True {name}", column=f"true_{name}", style="truth"))
+                lines.append(Line(label=name, column=name) if fit.online else banded_line(name, name))
+            lines += truth_lines(tables["convergence"], f"True {name}", name)
         title = f"Convergence of A{lag + 1}" + ("'s diagonal" if channels > 2 else "")
         charts.append(
             over_time(name=f"convergence-{lag + 1}", title=title, caption=caption, y_label="Coefficient", lines=lines)
@@ -140,9 +135,9 @@ def _spectra(data: Prepared, tables: Tables) -> list[Chart]:
         by_frequency(
             name=f"spectra-{first // MOST_LINES + 1}" if first else "spectra",
             title="Spectra" + (f", from channel {first + 1} on" if first else ""),
-            caption="The model's spectrum of each signal, without its noise.",
+            caption="The model's one-sided spectrum of each signal, without its noise. A peak is a rhythm.",
             table="spectra",
-            y_label="Power density (one-sided)",
+            y_label=_density_label(data),
             log_y=True,
             lines=[
                 Line(label=name, column=f"signal_{number}") for number, name in numbered[first : first + MOST_LINES]
@@ -169,7 +164,7 @@ def _spectra(data: Prepared, tables: Tables) -> list[Chart]:
                 title=title,
                 caption=meaning + (f" The {MOST_LINES} strongest pairs." if len(columns) > MOST_LINES else ""),
                 table=table,
-                y_label="Squared magnitude",
+                y_label=f"{title} (squared, 0 to 1)",
                 lines=[
                     Line(label=label, column=name) for label, name in zip(labels[:MOST_LINES], columns, strict=False)
                 ],
@@ -180,7 +175,8 @@ def _spectra(data: Prepared, tables: Tables) -> list[Chart]:
             HeatMap(
                 name="influence",
                 title="Which channel drives which",
-                caption="Partial directed coherence, averaged over frequency. Channels are numbered as listed.",
+                caption="Partial directed coherence, averaged over frequency: the higher, the stronger the influence. "
+                "Channels are numbered as listed.",
                 table="influence",
                 x_label="From channel",
                 y_label="To channel",
@@ -200,7 +196,7 @@ def _forecasts(data: Prepared) -> list[Chart]:
             caption="The 95% band includes the noise, and takes the model as known.",
             table="forecast",
             x_label="Steps ahead",
-            y_label=_unit(data, number),
+            y_label=_value_label(data, number),
             linked_axis="ahead",
             lines=[
                 Line(label="Samples", column=f"observed_{number}", style="data"),
@@ -212,37 +208,16 @@ def _forecasts(data: Prepared) -> list[Chart]:
 
 
 def _diagnostics(data: Prepared, outcome: Outcome, tables: Tables) -> list[Chart]:
-    residuals = [Line(label=name, column=f"residual_{number}") for number, name in _first(data, MOST_LINES)]
-    limit = NORMAL_95 / math.sqrt(outcome.whiteness.rows)
+    labels = {f"residual_{number}": name for number, name in _first(data, MOST_LINES)}
     charts: list[Chart] = [
-        LineChart(
-            name="residuals",
-            title="Standardised residuals",
-            caption="Each prediction error over its standard deviation. Their spread should be even throughout.",
-            table="signals",
-            x_label=data.selection.axis_label,
-            y_label="Standard deviations",
-            linked_axis="time",
-            lines=residuals,
-            diagnostic=True,
-        ),
-        LineChart(
-            name="autocorrelation",
-            title="Autocorrelation of the residuals",
-            caption="If the model fits, about 19 in 20 stay within the limits.",
-            table="autocorrelation",
-            x_label="Lag (steps)",
-            y_label="Autocorrelation",
-            lines=[line.model_copy(update={"style": "bars"}) for line in residuals],
-            levels=[Level(value=limit, label="95% limits of chance"), Level(value=-limit)],
-            diagnostic=True,
-        ),
+        residual_chart(data.selection, "signals", labels),
+        autocorrelation_chart(labels, outcome.whiteness.rows),
         _by_frequency(data)(
             name="measured-spectra",
             title="The model against the measured spectra",
             caption="The model's spectrum with its noise should run through Welch's estimate from the samples.",
             table="spectra",
-            y_label="Power density (one-sided)",
+            y_label=_density_label(data),
             log_y=True,
             lines=[
                 line

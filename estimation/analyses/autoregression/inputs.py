@@ -1,4 +1,4 @@
-"""What the autoregression analysis takes: its roles, and the checks on them."""
+"""The columns that the autoregression analysis takes, and the checks on them."""
 
 import re
 from collections.abc import Sequence
@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimation.analyses.autoregression.channels import Channels, Clock, columns_of, read_channels, read_clock
+from estimation.analyses.autoregression.channels import Channels, Clock, read_channels, read_clock
 from estimation.analyses.autoregression.settings import AutoregressionSettings
-from estimation.analyses.roles import TIME, TIME_NAMES, Inputs, Role, column_names, guess_time, name_key
-from estimation.analyses.selection import Selection, some_rows
+from estimation.analyses.blame import in_request_fields
+from estimation.analyses.guessing import iq_pairs, numbers_among, unclaimed
+from estimation.analyses.roles import TIME, TIME_NAMES, Inputs, Role, name_key
+from estimation.analyses.selection import Selection
 from estimation.autoregression.request import Request, checked_request
 from estimation.autoregression.samples import standardise
 from estimation.core.arrays import Floats
@@ -31,10 +33,10 @@ ROLES = (
 
 MOST_GUESSED = 8
 COUNTER_NAMES = {*TIME_NAMES, "quarter", "month", "week", "hour", "minute", "id", "index", "row", "n", "sample"}
-# Any of these sets of names marks prices, a track or radar samples.
+# Any of these sets of names marks prices or a track.
 OTHER_KINDS = (
     *({name} for name in ("close", "adjclose", "price", "latitude", "lat", "bearing", "position", "xgps")),
-    *({"x", "y"}, {"i", "q"}, {"re", "im"}, {"real", "imag"}),
+    {"x", "y"},
 )
 TRUE_COEFFICIENT = re.compile(r"true_A\d+\[\d+,\d+\]")
 
@@ -66,14 +68,13 @@ class Prepared:
 
 
 def guess(columns: Sequence[Column], named: Inputs) -> Inputs:
-    free = [column for column in columns if column.name not in column_names(named)]
-    numbers = [column.name for column in columns if column.kind == "number"]
+    time, free = unclaimed(columns, named)
+    numbers = [column.name for column in numbers_among(columns)]
     guesses: Inputs = {}
-    time = None if "time" in named else guess_time(free)
     # A year beside its quarter or month repeats, and is no clock.
     if time and not (name_key(time.name) == "year" and {"quarter", "month"} & set(map(name_key, numbers))):
         guesses["time"] = time.name
-    channels = list(named.get("channels") or _guess_channels([column for column in free if column is not time]))
+    channels = list(named.get("channels") or _guess_channels(free))
     if not channels:
         return guesses
     if "channels" not in named:
@@ -93,7 +94,7 @@ def _guess_channels(columns: list[Column]) -> list[str]:
         is_ours = any(TRUE_COEFFICIENT.fullmatch(name) for name in names)
         return [name for name in names if is_ours and f"true_{name}" in names]
     keys = set(map(name_key, names))
-    if any(kind <= keys for kind in OTHER_KINDS) or keys == {"column1", "column2"}:  # two bare columns are I and Q
+    if any(kind <= keys for kind in OTHER_KINDS) or iq_pairs(columns):
         return []
     signals = [
         column.name
@@ -108,14 +109,13 @@ def prepare(selection: Selection, settings: AutoregressionSettings) -> Prepared:
     channels = read_channels(selection.as_steps(), settings.transform)
     selection = channels.selection
     clock, warnings = read_clock(selection, settings.sampling_rate, settings.every)
-    for warning in warnings:
-        selection = selection.warn(warning)
+    selection = selection.warn(*warnings)
     if (gaps := np.isnan(channels.samples).any(axis=1)).any():
         remedy = "Fitting skipped them" if settings.method == "least-squares" else "The model filled them in"
-        selection = selection.warn(f"Values are missing in {some_rows(selection.rows[gaps])}. {remedy}.")
+        selection = selection.warn(f"Values are missing in {selection.where(gaps)}. {remedy}.")
     if withheld := round(settings.holdout * len(selection.rows)):
         selection = selection.take(np.arange(len(selection.rows) - withheld))
-    try:
+    with in_request_fields(samples="inputs.channels"):
         request = checked_request(
             standardise(channels.samples[: len(selection.rows)], settings.remove_mean, channels.names),
             settings.method,
@@ -127,9 +127,6 @@ def prepare(selection: Selection, settings: AutoregressionSettings) -> Prepared:
             tuning=settings.tuning,
             extra_lags=settings.extra_lags,
         )
-    except InputError as error:
-        fields = {name: "inputs.channels" if name == "samples" else f"settings.{name}" for name in error.problems}
-        raise InputError.of({fields[name]: text for name, text in error.problems.items()}) from error
 
     truth = _truth(selection, len(channels.names))
     if set(channels.transforms) != {"none"} and any(part is not None for part in vars(truth).values()):
@@ -139,13 +136,12 @@ def prepare(selection: Selection, settings: AutoregressionSettings) -> Prepared:
 
 def _truth(selection: Selection, channels: int) -> Truth:
     def table(role: str, multiple: int, most: float) -> Floats | None:
-        columns = [column.values(role).real for column in columns_of(selection, role)]
-        if not columns:
+        values = selection.side_by_side(role)
+        if not (count := values.shape[1]):
             return None
-        if len(columns) % multiple or len(columns) > most:
+        if count % multiple or count > most:
             wanted = f"{multiple} for each lag" if most > multiple else str(multiple)
-            raise InputError(f"{len(columns)} columns were given, and {wanted} are needed.", f"inputs.{role}")
-        values = np.column_stack(columns)
+            raise InputError(f"{count} columns were given, and {wanted} are needed.", f"inputs.{role}")
         if role != "true_signals" and np.isnan(values[-1]).any():
             raise InputError(f"The truth is missing in row {selection.rows[-1]}, the last.", f"inputs.{role}")
         return values

@@ -1,15 +1,14 @@
 """The small tables that an autoregression report shows as text."""
 
-import polars as pl
-
 from estimation.analyses.autoregression.inputs import Prepared
+from estimation.analyses.report import Tables
 from estimation.analyses.views import Listing
 from estimation.autoregression import Fit, methods
 
 MOST_COLUMNS = 16
 
 
-def build_listings(data: Prepared, fit: Fit, tables: dict[str, pl.DataFrame]) -> list[Listing]:
+def build_listings(data: Prepared, fit: Fit, tables: Tables) -> list[Listing]:
     frequency, time = data.clock.frequency_unit, data.clock.time_unit
     noise = {"noise_variance": "Noise variance", "true_noise_variance": "True noise variance", "snr_db": "SNR (dB)"}
     channel_headings = {

@@ -6,24 +6,18 @@ from itertools import combinations_with_replacement
 import numpy as np
 import polars as pl
 
+from estimation.analyses.autoregression.fitting import Outcome
 from estimation.analyses.autoregression.inputs import Prepared
-from estimation.analyses.autoregression.outcome import Outcome, root_mean_square
 from estimation.analyses.autoregression.tables import at_order, coefficient_name
-from estimation.analyses.report import Parameter
+from estimation.analyses.metrics import SHARED_GLOSSARY, likelihood_metrics, root_mean_square
+from estimation.analyses.report import Metrics, Parameter, Tables
 from estimation.autoregression import Fit, methods
 from estimation.core.diagnostics import NORMAL_95
 
-Metrics = dict[str, float | None]
-
 NAMED_POLES = 4
 
-GLOSSARY = {
-    "observations": "Observations",
+GLOSSARY = SHARED_GLOSSARY | {
     "order": "Order",
-    "log_likelihood": "Log-likelihood",
-    "aic": "AIC",
-    "bic": "BIC",
-    "converged": "Converged",
     "stable": "Stable",
     "largest_modulus": "Largest modulus of a pole",
     "snr_db": "Median SNR of the noisy channels (dB)",
@@ -74,7 +68,7 @@ def build_parameters(data: Prepared, fit: Fit) -> dict[str, Parameter]:
     return parameters
 
 
-def build_metrics(data: Prepared, outcome: Outcome, tables: dict[str, pl.DataFrame]) -> Metrics:
+def build_metrics(data: Prepared, outcome: Outcome, tables: Tables) -> Metrics:
     fit, model, channels, known = outcome.fit, outcome.fit.model, tables["channels"], data.request.known
     observations = int((~np.isnan(data.samples)).any(axis=1).sum())
     estimated = model.coefficients.size + model.channels * (model.channels + 1) // 2 * (known.drive is None)
@@ -83,9 +77,7 @@ def build_metrics(data: Prepared, outcome: Outcome, tables: dict[str, pl.DataFra
     metrics: Metrics = {
         "observations": observations,
         "order": model.order,
-        "log_likelihood": outcome.log_likelihood,
-        "aic": 2 * estimated - 2 * outcome.log_likelihood,
-        "bic": estimated * math.log(observations) - 2 * outcome.log_likelihood,
+        **likelihood_metrics(outcome.log_likelihood, estimated, observations),
         "converged": fit.converged,
         "stable": model.is_stable,
         "largest_modulus": float(abs(model.poles[0])),
@@ -101,7 +93,7 @@ def build_metrics(data: Prepared, outcome: Outcome, tables: dict[str, pl.DataFra
     return metrics | _errors_against_truth(data, outcome, tables)
 
 
-def _errors_against_truth(data: Prepared, outcome: Outcome, tables: dict[str, pl.DataFrame]) -> Metrics:
+def _errors_against_truth(data: Prepared, outcome: Outcome, tables: Tables) -> Metrics:
     truth, fit, recovery = data.truth, outcome.fit, outcome.recovery
     metrics: Metrics = {}
     if truth.signals is not None:

@@ -1,14 +1,15 @@
 """The paper's two processes, and one whose coefficients change."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from estimation import autoregression
 from estimation.analyses.autoregression.settings import ByChannel
 from estimation.analyses.autoregression.tables import coefficient_name
+from estimation.analyses.blame import in_request_fields
 from estimation.analyses.declaration import Scenario
+from estimation.analyses.settings import change_setting, length_setting
 from estimation.autoregression import Model
 from estimation.autoregression.model import stationary_covariance
 from estimation.core.errors import InputError
@@ -26,12 +27,8 @@ PAPER_COEFFICIENTS = np.array([[[0.71, -0.32], [0.88, 0.24]], [[-0.57, 0.15], [0
 CHANGED_COEFFICIENTS = np.array([[[0.3, 0.5], [0.0, 1.5]], [[-0.2, 0.0], [0.0, -0.85]]])
 
 
-def _length(default: int) -> Any:
-    return setting(default, "Length", "How much to simulate.", unit="samples", ge=30, le=MOST_SAMPLES)
-
-
 class TwoChannelSettings(Settings):
-    length: int = _length(1_024)
+    length: int = length_setting(1_024, "samples", 30, MOST_SAMPLES)
     snr: ByChannel = setting(
         10.0, "Signal-to-noise ratio", "One for all channels, or one for each with commas between.", unit="dB"
     )
@@ -49,8 +46,8 @@ class FadingSettings(TwoChannelSettings):
 
 
 class ChangingRhythmSettings(TwoChannelSettings):
-    length: int = _length(3_000)
-    change_at: float = setting(0.5, "Moment of change", "As a share of the length.", gt=0, lt=1)
+    length: int = length_setting(3_000, "samples", 30, MOST_SAMPLES)
+    change_at: float = change_setting()
 
 
 def _dataset(clean: Mapping[int, Model], settings: TwoChannelSettings, seed: int) -> Dataset:
@@ -87,12 +84,10 @@ def _fading(settings: FadingSettings, seed: int) -> Dataset:
     if channels**2 * settings.order > MOST_COEFFICIENTS:
         highest = MOST_COEFFICIENTS // channels**2
         raise InputError(f"{channels} channels allow an order up to {highest}.", "settings.order")
-    try:
+    with in_request_fields():
         model = autoregression.fading_model(
             settings.doppler, channels=channels, correlation=settings.correlation, order=settings.order
         )
-    except InputError as error:
-        raise InputError.of({f"settings.{name}": text for name, text in error.problems.items()}) from error
     return _dataset({0: model}, settings, seed)
 
 

@@ -1,14 +1,14 @@
-"""A fit against the truth for a study, and what it costs."""
+"""A fit against the truth, for a study."""
 
 import numpy as np
 
 from estimation import autoregression
 from estimation.analyses.autoregression.inputs import Prepared
-from estimation.analyses.autoregression.outcome import root_mean_square
 from estimation.analyses.autoregression.settings import AutoregressionSettings
 from estimation.analyses.autoregression.tables import at_order, coefficient_name
+from estimation.analyses.metrics import root_mean_square
 from estimation.analyses.scoring import Curve, Measure, Score, curve_rows
-from estimation.autoregression import Fit, Model, methods
+from estimation.autoregression import Fit, Model
 from estimation.autoregression.fitting import fulfil
 from estimation.autoregression.poles import matched
 from estimation.core.arrays import Floats
@@ -16,19 +16,6 @@ from estimation.core.progress import Progress, portion
 
 MOST_POLES = 8
 MOST_COEFFICIENTS = 16
-USUAL_ORDER = 4
-WORK_A_SECOND = 1e9
-
-
-def seconds(data: Prepared, settings: AutoregressionSettings) -> float:
-    rows, channels = data.samples.shape
-    size = methods.Size(rows, channels, settings.order or USUAL_ORDER)
-    is_tuned = settings.noise_variances is not None and settings.drive_covariance is not None
-    if settings.method in ("auto", "ml"):
-        fitting = 0.015 + min(30 * size.evaluation_work / WORK_A_SECOND, 300)
-    else:
-        fitting = 0.0 if is_tuned or settings.method in methods.IGNORING_NOISE else 0.015
-    return 0.003 + 1e-6 * data.samples.size + fitting * (1 if settings.order else 4)
 
 
 def trial(data: Prepared, settings: AutoregressionSettings, seed: int, progress: Progress) -> Score:
@@ -75,7 +62,7 @@ def _convergence(fit: Fit, truth: Floats, order: int) -> list[Curve]:
         title="Error in the coefficients over time",
         caption="For the filters. An honest one follows its dotted line, which is the error that it claims.",
         x_label="Sample",
-        y_label="RMSE",
+        y_label="RMSE of the coefficients",
         x=steps + 1,
         values=np.mean(errors**2, axis=(1, 2, 3)),
         is_error=True,

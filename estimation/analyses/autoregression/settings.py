@@ -6,7 +6,8 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator
 
 from estimation.analyses.row_range import AnalysisSettings
-from estimation.analyses.transforms import Transform, transform_setting
+from estimation.analyses.settings import horizon_setting, transform_setting
+from estimation.analyses.transforms import Transform
 from estimation.autoregression import methods
 from estimation.autoregression.filters import CovarianceForm, ErrorWeight, Tuning
 from estimation.autoregression.regression import Criterion
@@ -73,7 +74,7 @@ class AutoregressionSettings(AnalysisSettings):
         le=1,
     )
     transform: Transform = transform_setting("Automatic turns a channel that grows steadily into its changes.")
-    horizon: int = setting(20, "Forecast horizon", "How far ahead to forecast.", unit="steps", ge=1, le=1000)
+    horizon: int = horizon_setting()
 
     noise_variances: ByChannel | None = setting(
         None,

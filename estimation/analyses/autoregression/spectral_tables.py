@@ -1,17 +1,14 @@
 """The tables of an autoregression report that run over poles and frequencies."""
 
-from typing import Any
-
 import numpy as np
 
 from estimation.analyses.autoregression.channels import Clock
 from estimation.analyses.autoregression.inputs import Prepared
+from estimation.analyses.tables import Columns
 from estimation.autoregression import Model, Spectra, spectra
 from estimation.autoregression.poles import Poles, matched
 from estimation.autoregression.samples import interpolated
 from estimation.core.arrays import Floats
-
-Columns = dict[str, Any]
 
 FREQUENCIES = 400
 MOST_PAIRS = 240  # every pair of 16 channels

@@ -3,14 +3,14 @@
 Columns are numbered by channel from 1, as in `signal_2`, so that no channel's name can collide with another.
 """
 
-from typing import Any
-
 import numpy as np
-import polars as pl
 
+from estimation.analyses.autoregression.fitting import Outcome
 from estimation.analyses.autoregression.inputs import Prepared
-from estimation.analyses.autoregression.outcome import Outcome, root_mean_square
-from estimation.analyses.autoregression.spectral_tables import Columns, spectral_tables
+from estimation.analyses.autoregression.spectral_tables import spectral_tables
+from estimation.analyses.metrics import root_mean_square
+from estimation.analyses.report import Tables
+from estimation.analyses.tables import Columns, as_tables, with_band
 from estimation.autoregression import CoefficientPath, Model
 from estimation.core.arrays import Floats
 from estimation.core.diagnostics import NORMAL_95
@@ -29,7 +29,7 @@ def at_order(coefficients: Floats, order: int) -> Floats:
     return np.pad(coefficients, [*[(0, 0)] * (coefficients.ndim - 3), (0, missing), (0, 0), (0, 0)])
 
 
-def build_tables(data: Prepared, outcome: Outcome) -> dict[str, pl.DataFrame]:
+def build_tables(data: Prepared, outcome: Outcome) -> Tables:
     fit, correlations = outcome.fit, outcome.whiteness.correlations
     tables: dict[str, Columns] = {
         "signals": _signals(data, outcome),
@@ -50,7 +50,7 @@ def build_tables(data: Prepared, outcome: Outcome) -> dict[str, pl.DataFrame]:
         tables["holdout"] = withheld.axis() | _numbered(
             observed=holdout.samples, prediction=holdout.prediction, least_squares=holdout.least_squares
         )
-    return {name: pl.DataFrame(columns, nan_to_null=True) for name, columns in tables.items()}
+    return as_tables(tables)
 
 
 def _numbered(**arrays: Floats | None) -> Columns:
@@ -78,7 +78,7 @@ def _channels(data: Prepared, outcome: Outcome) -> Columns:
     model, variance = outcome.fit.model, data.request.data.scale**2
     noise = model.noise_variances
     has_ratio = (noise > 0) & (noise < variance)
-    columns: dict[str, Any] = {
+    columns: Columns = {
         "number": np.arange(1, model.channels + 1),
         "channel": data.names,
         "transform": data.channels.transforms,
@@ -105,7 +105,7 @@ def _channels(data: Prepared, outcome: Outcome) -> Columns:
 def _coefficients(data: Prepared, outcome: Outcome) -> Columns:
     model = outcome.fit.model
     places = list(np.ndindex(model.coefficients.shape))
-    columns: dict[str, Any] = {
+    columns: Columns = {
         "name": [coefficient_name(*place) for place in places],
         "lag": [lag + 1 for lag, _, _ in places],
         "to": [data.names[row] for _, row, _ in places],
@@ -128,15 +128,11 @@ def _matrices(data: Prepared, model: Model) -> Columns:
 
 def _convergence(data: Prepared, path: CoefficientPath) -> Columns:
     """Of a large model, each channel's weights on its own past come first."""
-    shape, columns = path.coefficients.shape[1:], dict[str, Any](data.selection.take(path.steps).axis())
+    shape, columns = path.coefficients.shape[1:], Columns(data.selection.take(path.steps).axis())
     truth = None if data.truth.coefficients is None else at_order(data.truth.coefficients[path.steps], shape[0])
     for place in sorted(sorted(np.ndindex(shape), key=lambda place: place[1] != place[2])[:MOST_PATHS]):
-        name, value, reach = (
-            coefficient_name(*place),
-            path.coefficients[:, *place],
-            NORMAL_95 * path.std_errors[:, *place],
-        )
-        columns |= {name: value, f"{name}_lower": value - reach, f"{name}_upper": value + reach}
+        name = coefficient_name(*place)
+        columns |= with_band(name, path.coefficients[:, *place], path.std_errors[:, *place])
         if truth is not None:
             columns[f"true_{name}"] = truth[:, *place]
     if path.noise_variances is not None:

@@ -1,10 +1,43 @@
 """The `detection` analysis."""
 
+from estimation.analyses.blame import in_file_rows
 from estimation.analyses.declaration import Analysis
-from estimation.analyses.detection.inputs import ROLES, DetectionSettings, guess, prepare
-from estimation.analyses.detection.reporting import GLOSSARY, NAME, compute, warm_up
+from estimation.analyses.detection.axes import axes_of
+from estimation.analyses.detection.charts import build_charts, detections_listing
+from estimation.analyses.detection.fitting import estimate, seconds, warm_up
+from estimation.analyses.detection.inputs import ROLES, Prepared, guess, prepare
+from estimation.analyses.detection.maps import build_maps
+from estimation.analyses.detection.metrics import GLOSSARY, build_metrics, build_parameters
 from estimation.analyses.detection.scenarios import SCENARIOS
-from estimation.analyses.detection.scoring import score, seconds
+from estimation.analyses.detection.scoring import score
+from estimation.analyses.detection.settings import DetectionSettings
+from estimation.analyses.detection.tables import build_tables
+from estimation.analyses.detection.wording import build_findings, build_warnings
+from estimation.analyses.report import Report
+from estimation.core.progress import Progress, portion
+
+NAME = "detection"
+
+
+def compute(data: Prepared, settings: DetectionSettings, seed: int, progress: Progress) -> Report:
+    axes = axes_of(data, settings)
+    with in_file_rows(None if settings.method == "garch" else axes.rows):  # GARCH does not count pulses
+        outcome = estimate(data, seed, portion(progress, 0.0, 0.95))
+    tables = build_tables(data, outcome, axes)
+    progress(0.96)
+    statistic, *others = build_charts(tables, axes, settings)
+    maps = build_maps(outcome.scan, axes, tables["detections"])
+    return Report(
+        analysis=NAME,
+        findings=build_findings(outcome, axes, tables),
+        warnings=[*data.selection.warnings, *build_warnings(outcome.scan)],
+        parameters=build_parameters(outcome),
+        metrics=build_metrics(outcome),
+        tables=tables | {name: table for _, own in maps for name, table in own.items()},
+        charts=[statistic, *(chart for chart, _ in maps), *others],
+        listings=[detections_listing(axes)],
+    )
+
 
 DETECTION = Analysis(
     name=NAME,

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from estimation.analyses.detection.inputs import DetectionSettings, Prepared
+from estimation.analyses.detection.inputs import Prepared
+from estimation.analyses.detection.settings import DetectionSettings
 from estimation.core.arrays import Floats, Integers
+from estimation.detection import radar
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,14 +25,18 @@ class Axes:
     def doppler_label(self) -> str:
         return f"Doppler ({self.doppler_unit})"
 
+    def dopplers(self, pulses: int) -> Floats:
+        """Of the bins of a spectrum over so many pulses."""
+        return radar.doppler_bins(pulses) / pulses * self.doppler_scale
+
 
 def axes_of(data: Prepared, settings: DetectionSettings) -> Axes:
     recording, selection = data.detector.recording, data.selection
     by_pulse = settings.rows_are == "pulses"
     rows = selection.rows if by_pulse else np.arange(1, len(recording.dwells) * recording.pulses + 1)
     if by_pulse and "time" in selection:
-        times = selection.frame[selection.name("time")]
-        label = "Time" if times.dtype.is_temporal() else "Time (s)"
+        times = selection.time
+        label = "Time" if selection.has_dates else "Time (s)"
     elif settings.prf:
         times, label = pl.Series((rows - 1) / settings.prf), "Time (s)"
     else:

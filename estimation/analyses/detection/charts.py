@@ -1,15 +1,15 @@
 """The line charts and listings of a detection report."""
 
-import polars as pl
-
+from estimation.analyses.charts import banded_line
 from estimation.analyses.detection.axes import Axes
-from estimation.analyses.detection.inputs import DetectionSettings
+from estimation.analyses.detection.settings import DetectionSettings
+from estimation.analyses.report import Tables
 from estimation.analyses.views import Level, Line, LineChart, Listing
 
 LAW_NAMES = {"rayleigh": "Rayleigh", "weibull": "Weibull", "log_normal": "Log-normal", "k": "K"}
 
 
-def build_charts(tables: dict[str, pl.DataFrame], axes: Axes, settings: DetectionSettings) -> list[LineChart]:
+def build_charts(tables: Tables, axes: Axes, settings: DetectionSettings) -> list[LineChart]:
     by_time = "time" in tables["statistic"].columns
     charts = [
         LineChart(
@@ -48,12 +48,13 @@ def build_charts(tables: dict[str, pl.DataFrame], axes: Axes, settings: Detectio
 
 
 def _injection_charts(settings: DetectionSettings) -> list[LineChart]:
-    lines = [Line(label="Injected target", column="pd", band=("pd_lower", "pd_upper"))]
+    lines = [banded_line("Injected target", "pd")]
     return [
         LineChart(
             name="detection-curve",
             title="Detection against target strength",
-            caption=f"A synthetic target in this clutter, at {settings.pfa:g} false alarms, with a 95% band.",
+            caption=f"A synthetic target in this clutter, at a false-alarm probability of {settings.pfa:g}, with a 95% "
+            "band. Further left is better.",
             table="detection_curve",
             x_label="Signal-to-clutter ratio in one pulse (dB)",
             y_label="Probability of detection",
@@ -62,7 +63,8 @@ def _injection_charts(settings: DetectionSettings) -> list[LineChart]:
         LineChart(
             name="roc",
             title="Receiver operating characteristic",
-            caption=f"The same target at {settings.inject_scr:g} dB, with each threshold set on the calibration data.",
+            caption=f"The same target at {settings.inject_scr:g} dB, with each threshold set on the calibration data. "
+            "Higher is better.",
             table="roc",
             x_label="False-alarm probability",
             y_label="Probability of detection",
@@ -72,7 +74,7 @@ def _injection_charts(settings: DetectionSettings) -> list[LineChart]:
     ]
 
 
-def _clutter_charts(tables: dict[str, pl.DataFrame], axes: Axes) -> list[LineChart]:
+def _clutter_charts(tables: Tables, axes: Axes) -> list[LineChart]:
     charts = []
     if "amplitudes" in tables:
         charts.append(

@@ -1,26 +1,23 @@
-"""What the detection analysis takes: its roles and settings, and the checks on them."""
+"""The columns that the detection analysis takes, and the checks on them."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
-import polars as pl
 
+from estimation.analyses.blame import in_request_fields
 from estimation.analyses.detection.samples import gather_samples, sample_role
-from estimation.analyses.roles import TIME, Inputs, Role, column_names, first_named, guess_time, name_key
-from estimation.analyses.row_range import AnalysisSettings
-from estimation.analyses.selection import Selection, some_rows
+from estimation.analyses.detection.settings import DetectionSettings
+from estimation.analyses.guessing import as_inputs, iq_pairs, namesakes, unclaimed
+from estimation.analyses.roles import TIME, Inputs, Role
+from estimation.analyses.selection import Selection
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError
-from estimation.core.settings import setting
 from estimation.data.dataset import Column
 from estimation.detection.detector import Detector
 from estimation.detection.scanning import set_up
-from estimation.detection.settings import MOST_CHIRP, MOST_PULSES, DetectorSettings
+from estimation.detection.settings import MOST_CHIRP, MOST_PULSES
 
-IQ_NAMES = (("i", "q"), ("re", "im"), ("real", "imag"), ("real", "imaginary"), ("inphase", "quadrature"))
 # Columns that say something of each pulse. They are guessed from these names alone.
 PULSE_ROLES = (
     Role("dwell", "Dwell", "Numbers the bursts of pulses, and so gives their length.", advanced=True),
@@ -37,31 +34,6 @@ ROLES = (
 )
 
 
-class DetectionSettings(AnalysisSettings, DetectorSettings):
-    rows_are: Literal["pulses", "range-cells"] = setting(
-        "pulses",
-        "Each row is",
-        "Choose range cells for a range line that runs down a column. Each column is then a pulse.",
-        labels={"pulses": "A pulse", "range-cells": "A range cell"},
-        section="Radar",
-    )
-    prf: float | None = setting(
-        None,
-        "Pulse rate",
-        "For times in seconds and Dopplers in hertz. Left empty, it comes from the time column.",
-        unit="Hz",
-        section="Radar",
-        ge=1e-6,
-        le=1e12,
-    )
-    cell_size: float | None = setting(
-        None, "Cell size", "For ranges in metres.", unit="m", section="Radar", ge=1e-6, le=1e9
-    )
-    first_range: float = setting(
-        0.0, "Range of the first cell", "Used with the cell size.", unit="m", section="Radar", ge=0, le=1e9
-    )
-
-
 @dataclass(frozen=True, eq=False)
 class Prepared:
     selection: Selection
@@ -73,35 +45,18 @@ class Prepared:
 
 
 def guess(columns: Sequence[Column], named: Inputs) -> Inputs:
-    free = [column for column in columns if column.name not in column_names(named)]
-    numbers = [column for column in free if column.kind == "number"]
-    found = {role.name: first_named(numbers, [name_key(role.name)]) for role in PULSE_ROLES} | {
-        "time": guess_time(free)
-    }
-    extras: Inputs = {role: column.name for role, column in found.items() if column and role not in named}
-    if named.keys() & {"iq", "i", "q"}:
-        return extras
-    samples = _guess_samples([column for column in free if column.name not in extras.values()])
-    return samples | (extras if samples else {role: name for role, name in extras.items() if role == "time"})
+    time, free = unclaimed(columns, named)
+    of_pulses = namesakes(PULSE_ROLES, free)
+    is_named = bool(named.keys() & {"iq", "i", "q"})
+    samples = {} if is_named else _guess_samples([column for column in free if column not in of_pulses.values()])
+    return as_inputs({**samples, **(of_pulses if samples or is_named else {}), "time": time}, named)
 
 
-def _guess_samples(columns: list[Column]) -> Inputs:
+def _guess_samples(columns: list[Column]) -> dict[str, list[Column]]:
     if cells := [column for column in columns if column.kind == "complex"]:
-        return {"iq": [column.name for column in [cell for cell in cells if cell.varies] or cells]}
-    real = [column for column in columns if column.kind == "number"]
-    words = {tuple(re.findall(r"[^\W\d_]+|\d+", re.sub(r"[(\[].*[)\]]", "", c.name).casefold())): c.name for c in real}
-    for in_phase, quadrature in IQ_NAMES:
-        # Names that differ in this word alone, such as I and Q, i1 and q1, or “bin 3.i” and “bin 3.q”.
-        partners = {
-            name: tuple(quadrature if word == in_phase else word for word in key) for key, name in words.items()
-        }
-        pairs = {name: words[key] for name, key in partners.items() if words.get(key, name) != name}
-        if pairs:
-            return {"i": list(pairs), "q": list(pairs.values())}
-    # Radar samples are saved as two bare columns. With a clock in the first, it would be ordered.
-    if [name_key(c.name) for c in real if c.varies and not c.ordered] == ["column1", "column2"] and len(real) == 2:
-        return {"i": [real[0].name], "q": [real[1].name]}
-    return {}
+        return {"iq": [cell for cell in cells if cell.varies] or cells}
+    pairs = iq_pairs(columns)
+    return {"i": [pair[0] for pair in pairs], "q": [pair[1] for pair in pairs]} if pairs else {}
 
 
 def prepare(selection: Selection, settings: DetectionSettings) -> Prepared:
@@ -114,12 +69,8 @@ def prepare(selection: Selection, settings: DetectionSettings) -> Prepared:
     elif unused := [name for name in selection.inputs if name not in ("iq", "i", "q")]:
         selection = selection.warn(f"The rows are range cells, so these inputs were not used: {', '.join(unused)}.")
     selection, samples = gather_samples(selection, role)
-    try:
+    with in_request_fields(iq=f"inputs.{role}"):
         detector = set_up(samples if by_pulse else samples.T, settings, selection.rows if by_pulse else None)
-    except InputError as error:
-        raise InputError.of(
-            {f"inputs.{role}" if f == "iq" else f: text for f, text in error.problems.items()}
-        ) from error
 
     recording = detector.recording
     if left := (len(samples) if by_pulse else samples.shape[1]) % recording.pulses:
@@ -168,16 +119,13 @@ def _with_radar_facts(selection: Selection, settings: DetectionSettings) -> tupl
 
 def _pulse_rate(selection: Selection, pulses: int) -> tuple[Selection, float | None]:
     """From the usual step of the time column. Numbers are taken for seconds."""
-    time = selection.frame[selection.name("time")]
-    is_dated = time.dtype.is_temporal()
-    ticks = time.cast(pl.Datetime("us")).to_physical() if is_dated else time.cast(pl.Float64)
-    steps = np.diff(ticks.to_numpy()) / (1e6 if is_dated else 1.0)
+    steps = selection.time_between()
     usual = float(np.median(steps)) if len(steps) else 0.0
     if not usual > 1e-12:
         return selection, None
     is_uneven = np.abs(steps - usual) > 0.5 * usual
-    within_a_dwell = is_uneven & (np.arange(1, len(time)) % pulses > 0)
+    within_a_dwell = is_uneven & (np.arange(1, len(selection.rows)) % pulses > 0)
     if within_a_dwell.any():
-        where = some_rows(selection.rows[1:][within_a_dwell])
+        where = selection.where(np.flatnonzero(within_a_dwell) + 1)
         selection = selection.warn(f"Pulses are unevenly spaced at {where}, which smears the Doppler of their dwells.")
     return selection, 1 / float(steps[~is_uneven].mean() if not is_uneven.all() else usual)

@@ -8,7 +8,9 @@ import numpy as np
 import polars as pl
 
 from estimation.analyses.detection.axes import Axes
+from estimation.analyses.report import Tables
 from estimation.analyses.views import HeatMap, Path
+from estimation.analyses.wording import counted
 from estimation.core.arrays import Floats
 from estimation.detection import radar
 from estimation.detection.recording import USUAL_DWELL
@@ -18,7 +20,7 @@ MOST_STRIPES = 160
 LEAST_DOPPLER_BINS = 4
 POWER = "Power (dB)"
 
-Map = tuple[HeatMap, dict[str, pl.DataFrame]]
+Map = tuple[HeatMap, Tables]
 
 
 def build_maps(scan: Scan, axes: Axes, detections: pl.DataFrame) -> list[Map]:
@@ -77,10 +79,6 @@ def _range_time(pulses: radar.Complexes, length: int, axes: Axes) -> Map:
     )
 
 
-def _dopplers(length: int, axes: Axes) -> Floats:
-    return radar.doppler_bins(length) / length * axes.doppler_scale
-
-
 def _range_doppler(dwells: radar.Complexes, window: Floats, scan: Scan, axes: Axes, detections: pl.DataFrame) -> Map:
     alarms, length = scan.result.alarms, len(window)
     places = np.minimum(alarms.dwell * scan.result.dwell_length // length, len(dwells) - 1)
@@ -89,7 +87,7 @@ def _range_doppler(dwells: radar.Complexes, window: Floats, scan: Scan, axes: Ax
     chart, tables = _heat_map(
         "range-doppler",
         pl.Series("range", axes.ranges),
-        _dopplers(length, axes),
+        axes.dopplers(length),
         radar.power_of(radar.doppler_spectra(dwells[shown : shown + 1], window))[0].T,
         title="Range and Doppler",
         caption=f"The {length} pulses from number {axes.rows[shown * length]:,}, at {which}. Clutter forms a ridge.",
@@ -107,7 +105,7 @@ def _doppler_time(dwells: radar.Complexes, window: Floats, scan: Scan, axes: Axe
     chart, tables = _heat_map(
         "doppler-time",
         axes.times[: len(dwells) * length : length],
-        _dopplers(length, axes),
+        axes.dopplers(length),
         radar.power_of(radar.doppler_spectra(dwells[:, :, cell : cell + 1], window))[:, :, 0],
         title=f"Doppler and time in cell {cell + 1}",
         caption="The cell with the most alarms. A target draws a narrow line, and a sea spike a broad flash.",
@@ -125,7 +123,7 @@ def _covariance(scan: Scan) -> Map:
     samples = len(covariance) // pulses
     is_filtered = scan.detector.covariance(samples) is not None
     source = "The filter's estimate at the last dwell" if is_filtered else "The mean over the calibration data"
-    axis = "Pulse" if samples == 1 else f"{pulses} pulse{'s' * (pulses > 1)} in each of {samples} range samples"
+    axis = "Pulse" if samples == 1 else f"{counted(pulses, 'pulse')} in each of {samples} range samples"
     # Sample by sample, so that each block of the picture belongs to one pair of ranges.
     order = np.arange(len(covariance)).reshape(pulses, samples).T.ravel()
     magnitude = np.abs(covariance[np.ix_(order, order)])

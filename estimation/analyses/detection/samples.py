@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from estimation.analyses.selection import Selection, some_rows
+from estimation.analyses.checks import STUCK_RUN, standing_still
+from estimation.analyses.selection import Selection
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError
-from estimation.data.dataset import array_from_series
 from estimation.detection.radar import Complexes, Flags
 from estimation.detection.recording import MOST_SAMPLES
-
-STUCK_RUN = 10
 
 
 def sample_role(selection: Selection) -> str:
@@ -36,11 +34,9 @@ def gather_samples(selection: Selection, role: str) -> tuple[Selection, Complexe
         raise InputError(f"{message} Take fewer rows or columns.", f"inputs.{role}")
     samples = np.empty(shape, np.complex128)
     for part, filled in {"iq": samples}.items() if role == "iq" else {"i": samples.real, "q": samples.imag}.items():
-        for index, name in enumerate(selection.inputs[part]):
-            filled[:, index] = values = array_from_series(selection.frame[name])
-            if np.isinf(values).any():
-                row = selection.rows[np.argmax(np.isinf(values))]
-                raise InputError(f"Column “{name}” is infinite in row {row}.", f"inputs.{part}")
+        for index, column in enumerate(selection.each(part)):
+            name, values = column.name(part), column.values(part)
+            filled[:, index] = values
             present = values[~np.isnan(values)]
             if not len(present):
                 raise InputError(f"Column “{name}” is empty.", f"inputs.{part}")
@@ -48,32 +44,24 @@ def gather_samples(selection: Selection, role: str) -> tuple[Selection, Complexe
                 raise InputError(f"Column “{name}” is constant, so it holds no radar echo.", f"inputs.{part}")
 
     if (gaps := np.isnan(samples).any(axis=1)).any():
-        where = some_rows(selection.rows[gaps])
+        where = selection.where(gaps)
         selection = selection.warn(f"Values are missing in {where}. A cell is not tested in a dwell with a gap.")
     at_limit_i, at_limit_q = _at_its_limits(samples.real), _at_its_limits(samples.imag)
     if (clipped := at_limit_i | at_limit_q).any():
         selection = selection.warn(
-            f"The receiver seems to clip, in {some_rows(selection.rows[clipped.any(axis=1)])}. "
+            f"The receiver seems to clip, in {selection.where(clipped.any(axis=1))}. "
             "That spreads a strong echo over other Dopplers."
         )
-    # A saturated receiver repeats itself too, but on the strongest echoes of all.
-    if (stuck := _stuck(samples) & ~(at_limit_i & at_limit_q & (samples != 0))).any():
+    # The clutter's return after a dropout would look like a target. A saturated receiver repeats itself too, but on
+    # the strongest echoes of all.
+    stuck = np.column_stack([standing_still(cell) for cell in samples.T]) & ~(at_limit_i & at_limit_q & (samples != 0))
+    if stuck.any():
         samples[stuck] = np.nan
         selection = selection.warn(
-            f"The samples stand still for {STUCK_RUN} rows or more in {some_rows(selection.rows[stuck.any(axis=1)])}, "
+            f"The samples stand still for {STUCK_RUN} rows or more in {selection.where(stuck.any(axis=1))}, "
             "as in a dropout. These were treated as missing."
         )
     return selection, samples
-
-
-def _stuck(samples: Complexes) -> Flags:
-    """Long runs of one value in a column. The clutter's return after one would look like a target."""
-    stuck = np.zeros(samples.shape, np.bool_)
-    repeats = samples[1:] == samples[:-1]
-    for column in np.flatnonzero(repeats.sum(axis=0) >= STUCK_RUN - 1):
-        lengths = np.diff(np.flatnonzero(np.append(True, ~repeats[:, column])), append=len(samples))
-        stuck[:, column] = np.repeat(lengths >= STUCK_RUN, lengths)
-    return stuck
 
 
 def _at_its_limits(part: Floats) -> Flags:

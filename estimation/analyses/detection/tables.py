@@ -6,29 +6,37 @@ import numpy as np
 import polars as pl
 
 from estimation.analyses.detection.axes import Axes
+from estimation.analyses.detection.fitting import Outcome
 from estimation.analyses.detection.inputs import Prepared
+from estimation.analyses.report import Tables
+from estimation.analyses.tables import Columns, with_edges
 from estimation.core.arrays import Floats
 from estimation.detection import radar
 from estimation.detection.amplitudes import AmplitudeLaw
-from estimation.detection.injection import Injection
 from estimation.detection.recording import LEAST_DWELLS_TO_SPLIT
 from estimation.detection.scanning import Scan
 from estimation.detection.thresholds import Rate
 
-MOST_DESCRIBED = 2**18  # samples of clutter, for its amplitudes and its spectrum
+LISTED = 20
 SPECTRUM_LENGTH = 64
 
 
-def build_tables(data: Prepared, scan: Scan, axes: Axes) -> dict[str, pl.DataFrame]:
+def build_tables(data: Prepared, outcome: Outcome, axes: Axes) -> Tables:
+    scan = outcome.scan
     tables = {
         "detections": _detections(data, scan, axes),
         "statistic": _statistic(scan, axes),
         "cells": _cells(data, scan, axes),
     }
-    if (spectrum := _spectrum(data, scan, axes)).height > 1:
+    if (spectrum := _spectrum(data, outcome, axes)).height > 1:
         tables["spectrum"] = spectrum
     if injection := scan.result.injection:
-        tables |= _injection(injection)
+        tables["detection_curve"] = pl.DataFrame({"scr": injection.scrs, **_pd_columns(injection.curve)})
+        tables["roc"] = pl.DataFrame({"pfa": injection.roc_pfas, **_pd_columns(injection.roc)})
+    clearest_first = tables["detections"].sort("statistic", descending=True, maintain_order=True)
+    tables["clearest_detections"] = clearest_first.head(LISTED)
+    if outcome.laws:
+        tables["amplitudes"] = _amplitudes(outcome.amplitudes, outcome.laws)
     return {name: table.fill_nan(None) for name, table in tables.items()}
 
 
@@ -86,34 +94,19 @@ def _cells(data: Prepared, scan: Scan, axes: Axes) -> pl.DataFrame:
     )
 
 
-def _clutter(scan: Scan) -> radar.Complexes:
-    """Dwells × pulses × cells of the calibration data: long runs from a few cells, if there is too much."""
-    recording = scan.detector.recording
-    dwells = np.flatnonzero(recording.clutter_dwells)[: MOST_DESCRIBED // recording.pulses]
-    cells = np.flatnonzero(scan.background.clutter_cells)
-    cells = cells[:: math.ceil(len(cells) * len(dwells) * recording.pulses / MOST_DESCRIBED)]
-    return recording.compressed(recording.dwells[dwells])[:, :, cells]
-
-
-def clutter_amplitudes(scan: Scan) -> Floats:
-    """In units of their root mean square."""
-    power = radar.power_of(_clutter(scan)).ravel()
-    return np.asarray(np.sqrt(power[power > 0] / (power.mean() or 1.0)))
-
-
-def amplitude_table(amplitudes: Floats, laws: dict[str, AmplitudeLaw]) -> pl.DataFrame:
+def _amplitudes(amplitudes: Floats, laws: dict[str, AmplitudeLaw]) -> pl.DataFrame:
     ordered = np.sort(amplitudes)
     levels = np.linspace(max(20 * math.log10(ordered[len(ordered) // 10]), -60), 20 * math.log10(ordered[-1]) + 0.5, 80)
     grid = 10 ** (levels / 20)
     chances = {"measured": 1 - np.searchsorted(ordered, grid, side="right") / len(ordered)}
     chances |= {name: law.exceeds(grid) for name, law in laws.items()}
     visible = {name: np.where(chance > 0.3 / len(ordered), chance, np.nan) for name, chance in chances.items()}
-    return pl.DataFrame({"amplitude": levels, **visible}).fill_nan(None).sort("amplitude")
+    return pl.DataFrame({"amplitude": levels, **visible}).sort("amplitude")
 
 
-def _spectrum(data: Prepared, scan: Scan, axes: Axes) -> pl.DataFrame:
+def _spectrum(data: Prepared, outcome: Outcome, axes: Axes) -> pl.DataFrame:
     """Welch's, with a finer step than a dwell's where the pulses run on from dwell to dwell."""
-    clutter, window = _clutter(scan), scan.background.window
+    scan, clutter, window = outcome.scan, outcome.clutter, outcome.scan.background.window
     pulses = clutter.reshape(-1, clutter.shape[2])
     if "dwell" not in data.selection and len(window) < SPECTRUM_LENGTH <= len(pulses) // 8:
         window = radar.taper_window(SPECTRUM_LENGTH, tapered=True)
@@ -124,21 +117,11 @@ def _spectrum(data: Prepared, scan: Scan, axes: Axes) -> pl.DataFrame:
     lower, median, upper = np.quantile(power, (0.05, 0.5, 0.95), axis=1)
     levels = {"mean": power.mean(axis=1), "median": median, "lower": lower, "upper": upper}
     offset = 20 * math.log10(scan.detector.recording.unit)
-    doppler = radar.doppler_bins(len(window)) / len(window) * axes.doppler_scale
+    doppler = axes.dopplers(len(window))
     return pl.DataFrame(
         {"doppler": doppler, **{name: radar.decibels(level) + offset for name, level in levels.items()}}
     )
 
 
-def _injection(injection: Injection) -> dict[str, pl.DataFrame]:
-    def columns(rates: list[Rate]) -> dict[str, list[float]]:
-        return {
-            "pd": [r.value for r in rates],
-            "pd_lower": [r.lower for r in rates],
-            "pd_upper": [r.upper for r in rates],
-        }
-
-    return {
-        "detection_curve": pl.DataFrame({"scr": injection.scrs, **columns(injection.curve)}),
-        "roc": pl.DataFrame({"pfa": injection.roc_pfas, **columns(injection.roc)}),
-    }
+def _pd_columns(rates: list[Rate]) -> Columns:
+    return with_edges("pd", [r.value for r in rates], [r.lower for r in rates], [r.upper for r in rates])

@@ -8,9 +8,10 @@ from scipy import special
 
 from estimation.analyses.detection.axes import Axes
 from estimation.analyses.detection.charts import LAW_NAMES
-from estimation.analyses.detection.truth import AgainstTruth
+from estimation.analyses.detection.fitting import Outcome
+from estimation.analyses.report import Tables
+from estimation.analyses.wording import counted, figure, offset_removed, some_numbered
 from estimation.core.arrays import Integers
-from estimation.data.raw import some
 from estimation.detection.amplitudes import AmplitudeLaw
 from estimation.detection.injection import Injection
 from estimation.detection.scanning import Scan
@@ -20,10 +21,9 @@ from estimation.detection.thresholds import SUPPORT, TAIL, Rate
 UNITS = {"bin": "range-Doppler bin", "cell": "range cell in each dwell", "dwell": "dwell"}
 
 
-def findings(
-    scan: Scan, axes: Axes, cells: pl.DataFrame, laws: dict[str, AmplitudeLaw], score: AgainstTruth | None
-) -> list[str]:
-    sentences = [_alarms(scan), _busiest_cells(scan, cells)]
+def build_findings(outcome: Outcome, axes: Axes, tables: Tables) -> list[str]:
+    scan, score = outcome.scan, outcome.against_truth
+    sentences = [_alarms(scan), _busiest_cells(scan, tables["cells"])]
     if score and score.pd:
         false = (
             f", and {_share(score.false_alarms)} of the decisions on clutter were false alarms"
@@ -33,7 +33,7 @@ def findings(
         sentences.append(f"Against the truth, the target was found in {score.pd.value:.0%} of its dwells{false}.")
     if injection := scan.result.injection:
         sentences.append(_injection(injection, scan, axes))
-    sentences += [_threshold(scan, axes), _set_up(scan), _clutter(laws)]
+    sentences += [_threshold(scan, axes), _set_up(scan), _clutter(outcome.laws)]
     return [sentence for sentence in sentences if sentence]
 
 
@@ -45,20 +45,16 @@ def _share(rate: Rate) -> str:
     return f"{_percent(rate.value)} (95% interval {_percent(rate.lower)} to {_percent(rate.upper)})"
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
 def _cells(cells: Integers) -> str:
     if len(cells) > 2 and (np.diff(cells) == 1).all():
         return f"cells {cells[0] + 1:,} to {cells[-1] + 1:,}"
-    return f"cell{'s' * (len(cells) > 1)} {some([str(cell + 1) for cell in cells[:3]], len(cells))}"
+    return some_numbered("cell", cells + 1)
 
 
 def _alarms(scan: Scan) -> str:
     rate, pfa = scan.result.alarm_rate, scan.detector.settings.pfa
     if rate is None:
-        return f"The recording raised {_count(len(scan.result.alarms.cell), 'alarm')}, all in the calibration data."
+        return f"The recording raised {counted(len(scan.result.alarms.cell), 'alarm')}, all in the calibration data."
     if rate.lower > 2 * pfa:
         verdict = f"That is well above the {_percent(pfa)} asked for: there are targets, or the clutter has changed."
     elif rate.upper < pfa / 2:
@@ -67,7 +63,7 @@ def _alarms(scan: Scan) -> str:
         )
     else:
         verdict = f"Clutter alone should give about {_percent(pfa)}."
-    decisions = _count(rate.decisions, "decision")
+    decisions = counted(rate.decisions, "decision")
     return f"Outside the calibration data, {_share(rate)} of {decisions} raised an alarm. {verdict}"
 
 
@@ -90,12 +86,12 @@ def _injection(injection: Injection, scan: Scan, axes: Axes) -> str:
     doppler = (
         "random Dopplers"
         if injection.doppler is None
-        else f"{injection.doppler * axes.doppler_scale:.3g} {axes.doppler_unit}"
+        else f"{figure(injection.doppler * axes.doppler_scale)} {axes.doppler_unit}"
     )
     manner = "left in" if settings.inject_staying else "new in each dwell"
     sentence = (
         f"A synthetic target of {settings.inject_scr:g} dB at {doppler}, {manner}, "
-        f"was found in {_share(injection.pd)} of {_count(injection.pd.decisions, 'trial')}."
+        f"was found in {_share(injection.pd)} of {counted(injection.pd.decisions, 'trial')}."
     )
     pds = np.array([rate.value for rate in injection.curve])
     if pds[0] < 0.5 <= pds.max():
@@ -111,7 +107,7 @@ def _threshold(scan: Scan, axes: Axes) -> str:
     if not recording.clutter_dwells.all():
         first, last = axes.rows[dwells[0] * recording.pulses], axes.rows[(dwells[-1] + 1) * recording.pulses - 1]
         places.append(f"pulses {first:,} to {last:,}")
-    data = f"{_count(threshold.decisions, 'decision')} ({'; '.join(places)})"
+    data = f"{counted(threshold.decisions, 'decision')} ({'; '.join(places)})"
     opening = f"The threshold of {threshold.value:.1f} dB"
     if threshold.kind == "closed-form":
         check = f"{data} do not contradict" if threshold.closed_form_holds else "was asked for"
@@ -128,7 +124,7 @@ def _set_up(scan: Scan) -> str:
     if settings.method == "garch":
         return detector.description
     tapered = " under a Hann taper" if background.tapered and settings.method in (*COVARIANCE_FILTERS, *CFARS) else ""
-    pulses = _count(detector.recording.pulses, "pulse")
+    pulses = counted(detector.recording.pulses, "pulse")
     sentences = [f"Dwells have {pulses}{tapered}, with one decision for each {UNITS[settings.decision]}."]
     if background.walk and settings.range_walk is None:
         sentences.append(f"The texture moves through range with its Doppler (a range walk of {background.walk:g}).")
@@ -147,7 +143,7 @@ def _clutter(laws: dict[str, AmplitudeLaw]) -> str:
     return f"The clutter is {kind} (K shape {shape:.2g}), and the {law} law fits its amplitude best."
 
 
-def warnings(scan: Scan) -> list[str]:
+def build_warnings(scan: Scan) -> list[str]:
     sentences = [_correction(scan), _support(scan), *_calibration(scan), *scan.detector.remarks]
     if scan.detector.settings.inject_scr is not None and scan.result.injection is None:
         sentences.append("No target could be injected, since each trial fell in a gap.")
@@ -157,10 +153,11 @@ def warnings(scan: Scan) -> list[str]:
 def _correction(scan: Scan) -> str:
     if not (imbalance := scan.detector.recording.imbalance):
         return ""
-    offset = f"An offset of {imbalance.offset.real:.4g} in I and {imbalance.offset.imag:.4g} in Q was removed"
+    offset = offset_removed(imbalance.offset)
     if not imbalance.sine:
         return f"{offset}."
-    return f"{offset}, and an imbalance of {20 * math.log10(imbalance.gain):.2f} dB and {imbalance.degrees:.1f}°."
+    gain, phase = figure(20 * math.log10(imbalance.gain), 2), figure(imbalance.degrees, 2)
+    return f"{offset}, and an imbalance of {gain} dB and {phase}°."
 
 
 def _support(scan: Scan) -> str:
@@ -193,7 +190,7 @@ def _calibration(scan: Scan) -> list[str]:
     if len(excluded := np.flatnonzero(recording.clutter_cells & ~background.clutter_cells)):
         sentences.append(f"The calibration leaves out {_cells(excluded)}, far stronger than the cells nearby.")
     if screened := scan.result.threshold.screened:
-        sentences.append(f"The calibration leaves out {_count(screened, 'decision')} far beyond the clutter's tail.")
+        sentences.append(f"The calibration leaves out {counted(screened, 'decision')} far beyond the clutter's tail.")
     if len(standing := np.flatnonzero(background.standing.any(axis=0))):
         lasting = f"An echo stands out in {_cells(standing)} for most of the recording"
         if method == "texture":

@@ -1,10 +1,41 @@
 """The `market-efficiency` analysis."""
 
+import numpy as np
+
 from estimation.analyses.declaration import Analysis
-from estimation.analyses.efficiency.inputs import ROLES, MarketEfficiencySettings, guess, prepare
-from estimation.analyses.efficiency.reporting import GLOSSARY, NAME, compute, warm_up
+from estimation.analyses.efficiency.charts import PERIODS, build_charts
+from estimation.analyses.efficiency.fitting import estimate, seconds, warm_up
+from estimation.analyses.efficiency.inputs import ROLES, guess, prepare
+from estimation.analyses.efficiency.metrics import GLOSSARY, build_metrics
 from estimation.analyses.efficiency.scenarios import SCENARIOS
 from estimation.analyses.efficiency.scoring import score
+from estimation.analyses.efficiency.settings import MarketEfficiencySettings
+from estimation.analyses.efficiency.tables import build_tables
+from estimation.analyses.efficiency.wording import build_findings, build_warnings
+from estimation.analyses.metrics import as_parameters
+from estimation.analyses.report import Report
+from estimation.analyses.transforms import Transformed
+from estimation.core.progress import Progress, portion
+
+NAME = "market-efficiency"
+
+
+def compute(data: Transformed, settings: MarketEfficiencySettings, seed: int, progress: Progress) -> Report:
+    result = estimate(data, settings, portion(progress, 0.0, 0.95))
+    selection = data.selection.take(np.arange(1, len(data.values)))  # the first return only predicts the second
+    tables = build_tables(selection, data.values[1:], result, settings)
+    metrics = build_metrics(result, tables)
+    return Report(
+        analysis=NAME,
+        findings=build_findings(result.fit, settings, tables, metrics),
+        warnings=[*selection.warnings, *build_warnings(selection, result, metrics)],
+        parameters=as_parameters(result.fit.estimates),
+        metrics=metrics,
+        tables=tables,
+        charts=build_charts(data, settings.estimate, tables),
+        listings=[PERIODS],
+    )
+
 
 MARKET_EFFICIENCY = Analysis(
     name=NAME,
@@ -19,5 +50,5 @@ MARKET_EFFICIENCY = Analysis(
     compute=compute,
     warm_up=warm_up,
     score=score,
-    seconds=lambda data, settings: 0.01 + 1e-5 * len(data.values),
+    seconds=seconds,
 )

@@ -1,12 +1,10 @@
 """The charts and the listing of a market-efficiency report."""
 
-from functools import partial
-
-import polars as pl
-
-from estimation.analyses.columns import band_of, chance_limits
+from estimation.analyses.charts import banded_line, estimate_lines, time_charts, value_label
+from estimation.analyses.report import Tables
+from estimation.analyses.residuals import autocorrelation_chart, residual_chart
 from estimation.analyses.transforms import Transformed
-from estimation.analyses.views import Chart, Level, Line, LineChart, Listing
+from estimation.analyses.views import Chart, Level, Line, Listing
 
 PERIODS = Listing(
     title="Periods of inefficiency",
@@ -24,21 +22,18 @@ PERIODS = Listing(
 )
 
 
-def build_charts(data: Transformed, estimate: str, tables: dict[str, pl.DataFrame]) -> list[Chart]:
-    unit = "%" if data.transform == "log-returns" else "data units"
-    over_time = partial(LineChart, x_label=data.selection.axis_label, linked_axis="time")
+def build_charts(data: Transformed, estimate: str, tables: Tables) -> list[Chart]:
+    over_time, returns = time_charts(data.selection), value_label(data.selection.name("series"), data.transform)
     zero, other = [Level(value=0)], "smoothed" if estimate == "filtered" else "filtered"
-    truth = [Line(label="True slope", column="true_slope", style="truth")] if "true_slope" in data.selection else []
     return [
         over_time(
             name="slope",
             title="The slope on the last return",
             caption=f"The {estimate} slope with its 95% band. The market is efficient while the band holds zero.",
             table="coefficients",
-            y_label="Slope",
+            y_label="Weight of the last return",
             lines=[
-                Line(label="Slope", column="slope", band=band_of("slope")),
-                *truth,
+                *estimate_lines(tables["coefficients"], "Slope", "slope"),
                 Line(label="Not efficient", column="inefficient_slope"),
                 Line(label=f"Slope, {other}", column=f"{other}_slope", style="data"),
             ],
@@ -49,7 +44,7 @@ def build_charts(data: Transformed, estimate: str, tables: dict[str, pl.DataFram
             title="Returns and volatility",
             caption="Volatility is each return's predicted standard deviation. Stormy days count less for the slope.",
             table="volatility",
-            y_label=f"Return ({unit})",
+            y_label=returns,
             lines=[Line(label="Returns", column="return", style="data"), Line(label="Volatility", column="volatility")],
         ),
         over_time(
@@ -57,31 +52,14 @@ def build_charts(data: Transformed, estimate: str, tables: dict[str, pl.DataFram
             title="The intercept",
             caption="The expected return apart from the last one and the reward for risk, with its 95% band.",
             table="coefficients",
-            y_label=f"Return ({unit})",
-            lines=[Line(label="Intercept", column="intercept", band=band_of("intercept"))],
+            y_label=returns,
+            lines=[banded_line("Intercept", "intercept")],
             levels=zero,
         ),
-        over_time(
-            name="residuals",
-            title="Standardised residuals",
-            caption="Each prediction's error over its expected size. Their spread should be even throughout.",
-            table="volatility",
-            y_label="Standard deviations",
-            lines=[Line(label="Residual", column="standardised_residual")],
-            diagnostic=True,
-        ),
-        LineChart(
-            name="autocorrelation",
-            title="Autocorrelation of the residuals",
+        residual_chart(data.selection, "volatility", {"standardised_residual": "Residual"}),
+        autocorrelation_chart(
+            {"residuals": "Residuals", "squared_residuals": "Squared residuals"},
+            tables["volatility"].height,
             caption="Bars outside the limits show a pattern left in the returns, or in their squares.",
-            table="autocorrelation",
-            x_label="Lag (steps)",
-            y_label="Autocorrelation",
-            lines=[
-                Line(label="Residuals", column="residuals", style="bars"),
-                Line(label="Squared residuals", column="squared_residuals", style="bars"),
-            ],
-            levels=chance_limits(tables["volatility"].height),
-            diagnostic=True,
         ),
     ]

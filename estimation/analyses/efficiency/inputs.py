@@ -1,75 +1,37 @@
-"""What the market-efficiency analysis takes: its roles and settings, and the checks on them."""
+"""The columns that the market-efficiency analysis takes, and the checks on them."""
 
 from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
 
-from estimation.analyses.roles import TIME, Inputs, Role, column_names, first_named, guess_time
-from estimation.analyses.row_range import AnalysisSettings
-from estimation.analyses.selection import Selection, some_rows
-from estimation.analyses.transforms import Transform, Transformed, in_long_runs, to_changes, transform_setting
+from estimation.analyses.checks import STUCK_RUN, standing_still
+from estimation.analyses.efficiency.settings import MarketEfficiencySettings
+from estimation.analyses.guessing import PRICE_NAMES, RETURN_NAMES, as_inputs, namesakes, numbers_among, unclaimed
+from estimation.analyses.roles import TIME, Inputs, Role, first_named, truth_roles
+from estimation.analyses.selection import Selection
+from estimation.analyses.transforms import Transformed, to_changes
 from estimation.core.errors import InputError
-from estimation.core.settings import setting
 from estimation.data.dataset import Column
 from estimation.statespace.efficiency import LEAST_RETURNS
 
-STALE_RUN = 10
 MOST_RETURNS = 2_000_000
-TRUTHS = ("slope", "variance")
-SERIES_NAMES = (
-    *("return", "returns", "logreturn", "logreturns", "ret"),
-    *("adjclose", "adjustedclose", "close", "closelast", "price", "last"),
-)
+TRUTH_ROLES = truth_roles("slope", "variance")
 
 ROLES = (
     Role("series", "Series", "Prices or returns."),
     TIME,
-    *(Role(f"true_{name}", f"True {name}", "Where it is known, to measure errors.", advanced=True) for name in TRUTHS),
+    *TRUTH_ROLES,
 )
-
-
-class MarketEfficiencySettings(AnalysisSettings):
-    transform: Transform = transform_setting("Automatic turns prices into returns.")
-    estimate: Literal["filtered", "smoothed"] = setting(
-        "filtered",
-        "Judge by",
-        "The filtered slope uses the returns up to each day, as the paper does. The smoothed one uses them all.",
-        labels={"filtered": "The filtered slope", "smoothed": "The smoothed slope"},
-    )
-    join: int = setting(
-        20,
-        "Join periods within",
-        "Periods that are no further apart than this are listed as one.",
-        unit="rows",
-        advanced=True,
-        ge=0,
-        le=1_000_000,
-    )
-    slope_spread: float = setting(
-        1, "First spread of the slope", "Its standard deviation before any data.", advanced=True, ge=1e-6, le=100
-    )
-    intercept_spread: float | None = setting(
-        None,
-        "First spread of the intercept",
-        "In the returns' unit. Left empty, it is the power of ten nearest to their standard deviation.",
-        advanced=True,
-        ge=1e-30,
-        le=1e30,
-    )
 
 
 def guess(columns: Sequence[Column], named: Inputs) -> Inputs:
     """A column that is named like prices or returns, or the only one of a file with dates or no clock."""
-    free = [column for column in columns if column.name not in column_names(named)]
-    time = None if "time" in named else guess_time(free)
-    numbers = [column for column in free if column.kind == "number" and column is not time]
-    varying = [column for column in numbers if column.varies]
+    time, free = unclaimed(columns, named)
+    varying = [column for column in numbers_among(free) if column.varies]
     is_alone = len(varying) == 1 and not (time and time.kind == "number")
-    guesses = {"time": time, "series": first_named(varying, SERIES_NAMES) or (varying[0] if is_alone else None)}
-    if guesses["series"]:
-        guesses |= {f"true_{name}": first_named(numbers, [f"true{name}"]) for name in TRUTHS}
-    return {role: column.name for role, column in guesses.items() if column and role not in named}
+    series = first_named(varying, (*RETURN_NAMES, *PRICE_NAMES)) or (varying[0] if is_alone else None)
+    truths = namesakes(TRUTH_ROLES, free) if series or "series" in named else {}
+    return as_inputs({"time": time, "series": series, **truths}, named)
 
 
 def prepare(selection: Selection, settings: MarketEfficiencySettings) -> Transformed:
@@ -78,14 +40,14 @@ def prepare(selection: Selection, settings: MarketEfficiencySettings) -> Transfo
     changes = to_changes(selection.as_steps(), "series", settings.transform)
     selection, returns, name = changes.selection, changes.values, selection.name("series")
     if (gaps := np.isnan(returns)).any():
-        warning = f"Returns are missing in {some_rows(selection.rows[gaps])}. Those rows were left out."
+        warning = f"Returns are missing in {selection.where(gaps)}. Those rows were left out."
         selection, returns = selection.take(~gaps, warning), returns[~gaps]
     if len(returns) >= LEAST_RETURNS and np.ptp(returns) <= 1e-9 * abs(returns[0]):
         raise InputError(f"The returns of “{name}” are constant, so there is nothing to test.", "inputs.series")
-    if len(returns) and (stale := in_long_runs(returns, STALE_RUN)).any():
-        where = some_rows(selection.rows[stale])
+    if (stale := standing_still(returns)).any():
+        where = selection.where(stale)
         warning = (
-            f"The returns stand still for {STALE_RUN} rows or more in {where}, as stale prices do. They were left out."
+            f"The returns stand still for {STUCK_RUN} rows or more in {where}, as stale prices do. They were left out."
         )
         selection, returns = selection.take(~stale, warning), returns[~stale]
     if not LEAST_RETURNS <= len(returns) <= MOST_RETURNS:
@@ -93,7 +55,5 @@ def prepare(selection: Selection, settings: MarketEfficiencySettings) -> Transfo
         raise InputError(message, "inputs.series")
     if not 1e-30 < np.abs(returns).max() < 1e30:
         raise InputError(f"“{name}” is too large or too small for its variance. Use another unit.", "inputs.series")
-    for truth in TRUTHS:
-        if f"true_{truth}" in selection:
-            selection.values(f"true_{truth}")
+    selection.given(*(truth.name for truth in TRUTH_ROLES))  # refuses what is infinite
     return Transformed(selection, returns, changes.transform)

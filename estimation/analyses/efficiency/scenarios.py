@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from estimation.analyses.declaration import Scenario
+from estimation.analyses.settings import length_setting
 from estimation.core.settings import Settings, setting
 from estimation.data import Dataset
 from estimation.statespace.efficiency import LEAST_RETURNS
@@ -18,7 +19,7 @@ def _slope(default: float, when: str) -> Any:
 
 
 class MaturingMarketSettings(Settings):
-    length: int = setting(2_500, "Length", "How much to simulate.", unit="trading days", ge=LEAST_RETURNS, le=200_000)
+    length: int = length_setting(2_500, "trading days", LEAST_RETURNS, 200_000)
     first_slope: float = _slope(0.35, "at first")
     last_slope: float = _slope(0.0, "from halfway")
 

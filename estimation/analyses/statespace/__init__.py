@@ -1,12 +1,39 @@
 """The `state-space` analysis."""
 
+from estimation.analyses.blame import in_file_rows
 from estimation.analyses.declaration import Analysis
-from estimation.analyses.statespace.fitting import seconds, warm_up
-from estimation.analyses.statespace.inputs import ROLES, guess, prepare
-from estimation.analyses.statespace.reporting import GLOSSARY, NAME, compute
+from estimation.analyses.metrics import as_parameters
+from estimation.analyses.report import Report
+from estimation.analyses.statespace.charts import build_charts, build_listings
+from estimation.analyses.statespace.fitting import estimate, seconds, warm_up
+from estimation.analyses.statespace.inputs import ROLES, Prepared, guess, prepare
+from estimation.analyses.statespace.metrics import GLOSSARY, build_metrics
 from estimation.analyses.statespace.scenarios import SCENARIOS
 from estimation.analyses.statespace.scoring import score
 from estimation.analyses.statespace.settings import StateSpaceSettings
+from estimation.analyses.statespace.tables import build_tables
+from estimation.analyses.statespace.wording import build_findings, build_warnings
+from estimation.core.progress import Progress, portion
+
+NAME = "state-space"
+
+
+def compute(data: Prepared, settings: StateSpaceSettings, seed: int, progress: Progress) -> Report:
+    with in_file_rows(data.selection.rows):
+        outcome = estimate(data, settings, portion(progress, 0.0, 0.95))
+    tables = build_tables(data, outcome, settings)
+    metrics = build_metrics(data, outcome, tables)
+    return Report(
+        analysis=NAME,
+        findings=build_findings(data, outcome, settings, tables, metrics),
+        warnings=[*data.selection.warnings, *build_warnings(data, outcome, tables)],
+        parameters=as_parameters(outcome.fit.estimates),
+        metrics=metrics,
+        tables=tables,
+        charts=build_charts(data, outcome, settings, tables),
+        listings=build_listings(data, tables),
+    )
+
 
 STATE_SPACE = Analysis(
     name=NAME,

@@ -8,17 +8,16 @@ import polars as pl
 from estimation.analyses.selection import Selection
 from estimation.core.arrays import Floats
 from estimation.core.diagnostics import autocorrelation
-from estimation.data.dataset import kind_of
 
-MINUTE, HOUR, DAY = 60 * 10**6, 3600 * 10**6, 86_400 * 10**6
-SEASONS = {MINUTE: 60, 30 * MINUTE: 48, HOUR: 24, DAY: 7, 7 * DAY: 52}
+MINUTE, HOUR, DAY = 60, 3_600, 86_400
+SEASONS: dict[float, int] = {MINUTE: 60, 30 * MINUTE: 48, HOUR: 24, DAY: 7, 7 * DAY: 52}
 
 
 @dataclass(frozen=True)
 class Spacing:
     """Evenly spaced times."""
 
-    step: float  # in months, in microseconds for other dates, or else in the column's own unit
+    step: float  # in months, in seconds for other dates, or else in the column's own unit
     in_months: bool
     has_dates: bool
 
@@ -26,7 +25,7 @@ class Spacing:
     def season(self) -> int | None:
         if self.in_months:
             return 12 // int(self.step) if self.step in (1, 2, 3, 4, 6) else None
-        return SEASONS.get(int(self.step)) if self.has_dates else None
+        return SEASONS.get(self.step) if self.has_dates else None
 
     def after(self, time: pl.Series, steps: int) -> pl.Series:
         ahead = np.arange(1, steps + 1)
@@ -35,7 +34,7 @@ class Spacing:
             later = last.dt.offset_by(pl.Series([f"{int(self.step) * k}mo" for k in ahead]))
             return later.dt.month_end() if (time == time.dt.month_end()).all() else later
         if self.has_dates:
-            moments = last.cast(pl.Datetime("us")).to_physical() + pl.Series(int(self.step) * ahead)
+            moments = last.cast(pl.Datetime("us")).to_physical() + pl.Series(round(self.step * 1e6) * ahead)
             return moments.cast(pl.Datetime("us")).cast(time.dtype)
         return last + pl.Series(ahead * (int(self.step) if time.dtype.is_integer() else self.step))
 
@@ -43,9 +42,7 @@ class Spacing:
 def even_spacing(selection: Selection) -> Spacing | None:
     if "time" not in selection or len(selection.rows) < 2:
         return None
-    time = selection.frame[selection.name("time")]
-    has_dates = kind_of(time) == "time"
-    steps = np.diff((time.cast(pl.Datetime("us")).to_physical() if has_dates else time.cast(pl.Float64)).to_numpy())
+    time, has_dates, steps = selection.time, selection.has_dates, selection.time_between()
     if has_dates and steps.min() >= 28 * DAY:
         months = np.diff((12 * time.dt.year() + time.dt.month()).to_numpy())
         if months.min() == months.max() > 0:

@@ -1,26 +1,33 @@
 """The charts and listings of a state-space report."""
 
-from functools import partial
-
 import numpy as np
-import polars as pl
 
-from estimation.analyses.columns import band_of, chance_limits
+from estimation.analyses.charts import banded_line, time_charts, truth_lines, value_label
+from estimation.analyses.report import Tables
+from estimation.analyses.residuals import autocorrelation_chart, residual_chart
 from estimation.analyses.statespace.fitting import Outcome
 from estimation.analyses.statespace.inputs import Prepared
-from estimation.analyses.statespace.tables import suffixes
+from estimation.analyses.statespace.settings import StateSpaceSettings
+from estimation.analyses.statespace.tables import residual_labels, suffixes
 from estimation.analyses.views import Chart, Line, LineChart, Listing
 
 MOST_STATE_CHARTS = 12
-AXIS_LABELS = {"log": "Logarithm of {}", "difference": "Change in {}", "log-returns": "Return on {} (%)"}
+# The states of the ready models that are in the unit of the observations.
+STATE_LABELS = {
+    "level": "{}",
+    "intercept": "{}",
+    "slope": "{}, change a step",
+    "seasonal": "{}, seasonal effect",
+    "deviation": "{}, less its mean",
+}
 
 
-def build_charts(data: Prepared, outcome: Outcome, tables: dict[str, pl.DataFrame]) -> list[Chart]:
-    over_time = partial(LineChart, x_label=data.selection.axis_label, linked_axis="time")
+def build_charts(data: Prepared, outcome: Outcome, settings: StateSpaceSettings, tables: Tables) -> list[Chart]:
+    over_time = time_charts(data.selection)
     signals: list[Chart] = []
     forecasts: list[Chart] = []
     for j, (channel, end) in enumerate(zip(data.channels, suffixes(data), strict=True)):
-        y_label, of = AXIS_LABELS.get(data.transform, "{}").format(channel), f": {channel}" if end else ""
+        y_label, of = value_label(channel, data.transform), f": {channel}" if end else ""
         observed = Line(label="Observed", column=f"observed{end}", style="data")
         # Without noise, the signal is the data itself.
         if np.any(outcome.noise_variance[..., j]):
@@ -29,7 +36,7 @@ def build_charts(data: Prepared, outcome: Outcome, tables: dict[str, pl.DataFram
         else:
             title, column, label = "Observations and predictions", f"predicted{end}", "Predicted"
             caption = "Each value as predicted from those before it. The band should hold 95% of them."
-        lines = [observed, Line(label=label, column=column, band=band_of(column))]
+        lines = [observed, banded_line(label, column)]
         signals.append(
             over_time(
                 name=f"signal{end}", title=title + of, caption=caption, table="signal", y_label=y_label, lines=lines
@@ -43,20 +50,21 @@ def build_charts(data: Prepared, outcome: Outcome, tables: dict[str, pl.DataFram
                 table="outlook",
                 x_label=data.selection.axis_label if data.spacing else "Steps ahead",
                 y_label=y_label,
-                lines=[observed, Line(label="Forecast", column=f"forecast{end}", band=band_of(f"forecast{end}"))],
+                lines=[observed, banded_line("Forecast", f"forecast{end}")],
             )
         )
+    labels = {} if settings.model == "custom" else STATE_LABELS
     states = [
         over_time(
             name=f"state-{place + 1}",
             title=f"State: {name}",
             caption="Smoothed from all the data, with a 95% band, and filtered from the rows up to each point.",
             table="states",
-            y_label=name,
+            y_label=labels.get(name, name).format(value_label(data.channels[0], data.transform)),
             lines=[
                 Line(label="Filtered", column=f"{name}_filtered", style="data"),
-                Line(label="Smoothed", column=name, band=band_of(name)),
-                *([Line(label="Truth", column=f"true_{name}", style="truth")] if name in data.truth else []),
+                banded_line("Smoothed", name),
+                *truth_lines(tables["states"], "Truth", name),
             ],
         )
         for place, name in enumerate([state.name for state in data.choice.states if state.shown][:MOST_STATE_CHARTS])
@@ -64,51 +72,31 @@ def build_charts(data: Prepared, outcome: Outcome, tables: dict[str, pl.DataFram
     return [*signals, *forecasts, *states, *_diagnostics(data, tables)]
 
 
-def _diagnostics(data: Prepared, tables: dict[str, pl.DataFrame]) -> list[Chart]:
-    columns = {f"residual{end}": channel for end, channel in zip(suffixes(data), data.channels, strict=True)}
-    diagnostic = partial(LineChart, diagnostic=True)
-    charts: list[Chart] = [
-        diagnostic(
-            name="residuals",
-            title="Standardised residuals",
-            caption="Each prediction's error over its expected size. Their spread should be even, and mostly within 2.",
-            table="residuals",
-            x_label=data.selection.axis_label,
-            y_label="Standard deviations",
-            linked_axis="time",
-            lines=[Line(label=label, column=column) for column, label in columns.items()],
-        )
-    ]
+def _diagnostics(data: Prepared, tables: Tables) -> list[Chart]:
+    labels = residual_labels(data)
+    residuals = residual_chart(data.selection, "residuals", labels)
     if "diagnostics" not in tables:
-        return charts
+        return [residuals]
     return [
-        *charts,
-        diagnostic(
-            name="autocorrelation",
-            title="Autocorrelation of the residuals",
-            caption="If the model has caught the pattern, nearly all the bars stay within the limits.",
-            table="autocorrelation",
-            x_label="Lag (steps)",
-            y_label="Autocorrelation",
-            lines=[Line(label=label, column=column, style="bars") for column, label in columns.items()],
-            levels=chance_limits(min(tables["residuals"][column].count() for column in columns)),
-        ),
-        diagnostic(
+        residuals,
+        autocorrelation_chart(labels, min(tables["residuals"][column].count() for column in labels)),
+        LineChart(
             name="quantiles",
             title="Residuals against the normal distribution",
             caption="Gaussian residuals follow the line. Heavy tails bend away from it at both ends.",
             table="quantiles",
-            x_label="Normal quantile",
-            y_label="Residual quantile",
+            x_label="Normal quantile (standard deviations)",
+            y_label="Residual quantile (standard deviations)",
             lines=[
                 Line(label="Normal", column="expected", style="data"),
-                *(Line(label=label, column=column, style="points") for column, label in columns.items()),
+                *(Line(label=label, column=column, style="points") for column, label in labels.items()),
             ],
+            diagnostic=True,
         ),
     ]
 
 
-def build_listings(data: Prepared, tables: dict[str, pl.DataFrame]) -> list[Listing]:
+def build_listings(data: Prepared, tables: Tables) -> list[Listing]:
     listings = []
     if "error" in tables["parameters"].columns:
         headings = {

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from estimation.analyses.blame import in_request_fields
 from estimation.analyses.selection import Selection
 from estimation.analyses.statespace import arma, ready
 from estimation.analyses.statespace.calendar import Spacing, repeating_period
@@ -22,7 +23,6 @@ from estimation.statespace.system import checked_series
 MOST_NUMBERS = 200_000_000  # that the smoother and the tables hold at once
 MOST_WORK = 2e11  # multiplications in one pass
 STATE_COLUMNS = ("{}", "{}_lower", "{}_upper", "{}_filtered", "{}_filtered_lower", "{}_filtered_upper", "true_{}")
-FIELDS = {"fixed": "settings.fixed", "starts": "settings.starts", "regressors": "inputs.regressors"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,16 +55,15 @@ def choose_model(
         starts += arma.further_starts(observations[:, 0], settings.ar_order, settings.ma_order)
     elif settings.model == "pairwise":
         starts += [{"persistence": 0.9}, {"persistence": -0.5}]
-    try:
+    usual = "matrices" if settings.model == "custom" else "fixed" if settings.fixed else "model"
+    with in_request_fields(
+        f"settings.{usual}", fixed="settings.fixed", starts="settings.starts", regressors="inputs.regressors"
+    ):
         model = matrices.build(channels, names)
         _check_size(model, observations, len(model.parameters.keys() - (settings.fixed or {}).keys()))
         series = checked_series(observations, regressors[: len(observations)], channels, len(names))
         first = checked_starts(model, series, settings.fixed or {}, starts)[0]
         _check_noise(model, first, regressors[len(observations) - 1 :])
-    except InputError as error:
-        (field,) = error.problems
-        usual = "matrices" if settings.model == "custom" else "fixed" if settings.fixed else "model"
-        raise InputError(str(error), field if "." in field else FIELDS.get(field, f"settings.{usual}")) from error
     used = {name for entry in model.entries for name in entry.names}
     is_regression = any(name.endswith("_regression") for name in model.constants)
     if names and not is_regression and not used & model.regressor_columns.keys():

@@ -3,6 +3,7 @@
 from typing import Any
 
 from estimation.analyses.statespace import ready
+from estimation.analyses.wording import counted
 from estimation.statespace.expressions import RESERVED
 from estimation.statespace.layout import AXES, COVARIANCES
 
@@ -47,7 +48,7 @@ TEMPLATES = [
     *(_template(f"ARMA({p}, {q})", ready.arma(p, q), model="arma", ar_order=p, ma_order=q) for p, q in ORDERS),
     *(
         _template(
-            f"Drifting regression on {count} regressor{'s' * (count > 1)}",
+            f"Drifting regression on {counted(count, 'regressor')}",
             ready.drifting_regression([f"x{place + 1}" for place in range(count)]),
             model="regression",
             regressors=count,

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from estimation.analyses.roles import TIME, Inputs, Role, column_names, first_named, guess_time, name_key
-from estimation.analyses.selection import Selection, some_rows
+from estimation.analyses.guessing import PRICE_NAMES, as_inputs, numbers_among, unclaimed
+from estimation.analyses.roles import TIME, Inputs, Role, first_named, name_key
+from estimation.analyses.selection import Selection
 from estimation.analyses.statespace.calendar import Spacing, even_spacing
 from estimation.analyses.statespace.choice import Choice, choose_model
 from estimation.analyses.statespace.matrices import MOST_CHANNELS, MOST_REGRESSORS
@@ -29,7 +31,7 @@ ROLES = (
         advanced=True,
     ),
 )
-OBSERVED_NAMES = ("observations", "observation", "observed", "series", "value", "adjclose", "close", "price")
+OBSERVED_NAMES = ("observations", "observation", "observed", "series", "value", *PRICE_NAMES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,39 +51,39 @@ class Prepared:
 
 def guess(columns: Sequence[Column], named: Inputs) -> Inputs:
     """Among many columns, only a name can say which is the series."""
-    free = [column for column in columns if column.name not in column_names(named)]
-    time = None if "time" in named else guess_time(free)
-    numbers = [column for column in free if column.kind == "number" and column is not time]
+    time, free = unclaimed(columns, named)
+    numbers = numbers_among(free)
 
-    def matching(pattern: str) -> list[str]:
-        return [column.name for column in numbers if re.fullmatch(pattern, name_key(column.name))]
+    def matching(pattern: str) -> list[Column]:
+        return [column for column in numbers if re.fullmatch(pattern, name_key(column.name))]
 
-    guesses: Inputs = {"time": time.name} if time else {}
+    guesses: dict[str, list[Column]] = {}
     # Columns y1, y2, … and x1, x2, … follow the model's own notation. Example 1 carries its δ as a column.
     if numbered := matching(r"y\d+"):
-        guesses |= {"observations": numbered, "regressors": matching(r"x\d+|delta")}
-        guesses["truth"] = [column.name for column in numbers if column.name.startswith("true_")]
-    elif not any(name_key(column.name).startswith("true") for column in numbers):
+        truth = [column for column in numbers if column.name.startswith("true_")]
+        guesses = {"observations": numbered, "regressors": matching(r"x\d+|delta"), "truth": truth}
+    elif not matching("true.*"):
         varying = [column for column in numbers if column.varies]
         if column := first_named(varying, OBSERVED_NAMES) or (varying[0] if len(varying) == 1 else None):
-            guesses["observations"] = [column.name]
-    return {role: choice for role, choice in guesses.items() if choice and role not in named}
+            guesses = {"observations": [column]}
+    return as_inputs({"time": time, **guesses}, named)
 
 
 def prepare(selection: Selection, settings: StateSpaceSettings) -> Prepared:
     _check_columns(selection)
-    observed = transform_channels(selection.as_steps(), "observations", settings.transform)
-    selection, observations = observed.selection, observed.values
+    transform: Transform = "none" if settings.transform == "auto" else settings.transform
+    transforms = [transform] * len(selection.inputs["observations"])
+    selection, observations = transform_channels(selection.as_steps(), "observations", transforms)
     for name, values in zip(selection.inputs["observations"], observations.T, strict=True):
         _check_channel(name, values[~np.isnan(values)])
     rows = int(np.flatnonzero(np.isfinite(observations).any(axis=1))[-1]) + 1
-    regressors = _columns(selection, "regressors")
+    regressors = selection.side_by_side("regressors")
     if rows < len(observations):
-        later = some_rows(selection.rows[rows:])
+        later = selection.where(np.arange(rows, len(observations)))
         selection = selection.take(np.arange(rows), f"Nothing is observed in {later}, so the forecast starts there.")
     observations = observations[:rows].copy()
     if (gaps := np.isnan(observations).any(axis=1)).any():
-        where = some_rows(selection.rows[gaps])
+        where = selection.where(gaps)
         selection = selection.warn(f"Observations are missing in {where}. The model's prediction stood in for them.")
     if (unknown := np.isnan(regressors[:rows].sum(axis=1))).any():
         selection = _without_regressors(selection, unknown, settings)
@@ -92,10 +94,8 @@ def prepare(selection: Selection, settings: StateSpaceSettings) -> Prepared:
     if "time" in selection and not spacing:
         selection = selection.warn("The times are not evenly spaced. Each row was taken as one step.")
     choice = choose_model(selection, observations, regressors, spacing, settings)
-    for warning in choice.warnings:
-        selection = selection.warn(warning)
-    selection, truth = _truth(selection, choice)
-    return Prepared(selection, observations, regressors, observed.transform, spacing, choice, truth)
+    selection, truth = _truth(selection.warn(*choice.warnings), choice)
+    return Prepared(selection, observations, regressors, transform, spacing, choice, truth)
 
 
 def _check_columns(selection: Selection) -> None:
@@ -124,15 +124,9 @@ def _check_channel(name: str, present: Floats) -> None:
     raise InputError(f"“{name}” {problem}.", "inputs.observations")
 
 
-def _columns(selection: Selection, role: str) -> Floats:
-    return (
-        transform_channels(selection, role, "none").values if role in selection else np.zeros((len(selection.rows), 0))
-    )
-
-
-def _without_regressors(selection: Selection, unknown: np.ndarray, settings: StateSpaceSettings) -> Selection:
+def _without_regressors(selection: Selection, unknown: NDArray[np.bool_], settings: StateSpaceSettings) -> Selection:
     """In a ready model only the row's own observation depends on its regressors."""
-    where = some_rows(selection.rows[unknown])
+    where = selection.where(unknown)
     if settings.model in ("custom", "pairwise") or unknown.all():
         raise InputError(f"Regressors are missing in {where}, and this model needs them all.", "inputs.regressors")
     return selection.warn(f"Regressors are missing in {where}, so the observations there were left out.")
@@ -156,7 +150,7 @@ def _to_horizon(selection: Selection, regressors: Floats, horizon: int) -> tuple
 def _truth(selection: Selection, choice: Choice) -> tuple[Selection, dict[str, Floats]]:
     known = {state.name for state in choice.states} | choice.model.parameters.keys()
     truth = {}
-    for column, values in zip(selection.inputs.get("truth", []), _columns(selection, "truth").T, strict=True):
+    for column, values in zip(selection.inputs.get("truth", []), selection.side_by_side("truth").T, strict=True):
         if column.removeprefix("true_") in known and np.isfinite(values).any():
             truth[column.removeprefix("true_")] = values
     if "truth" in selection and not truth:

@@ -8,11 +8,12 @@ import numpy as np
 
 from estimation import statespace
 from estimation.analyses.declaration import Scenario
+from estimation.analyses.settings import length_setting
 from estimation.analyses.statespace import ready
 from estimation.analyses.statespace.matrices import StateSpaceMatrices, diagonal
 from estimation.core.arrays import Floats
 from estimation.core.settings import Settings, setting
-from estimation.data import Dataset, read
+from estimation.data import Dataset
 
 MOST_ROWS = 200_000
 
@@ -52,25 +53,21 @@ PAIRWISE_VALUES = {
 }
 
 
-def _length(default: int, most: int = MOST_ROWS) -> Any:
-    return setting(default, "Length", "How much to simulate.", unit="rows", ge=30, le=most)
-
-
 class IllConditionedSettings(Settings):
     delta: float = setting(
         1e-8, "Delta", "The smaller it is, the more alike and the more exact the two sensors.", ge=1e-14, le=10
     )
     theta: float = setting(3, "Theta", "The parameter that is to be estimated.", ge=0.01, le=100)
-    length: int = _length(100, most=10_000)
+    length: int = length_setting(100, "rows", 30, 10_000)
 
 
 class PairwiseMarkovSettings(Settings):
-    length: int = _length(2_000)
+    length: int = length_setting(2_000, "rows", 30, MOST_ROWS)
     feedback: float = setting(-0.5, "Feedback", "Of the first channel on the hidden state.", ge=-0.5, le=0.3)
 
 
 class CorrelatedMimoSettings(Settings):
-    length: int = _length(500)
+    length: int = length_setting(500, "rows", 30, MOST_ROWS)
     correlation: float = setting(0.6, "Correlation", "Of each state's noise with its sensor's.", ge=-1, le=1)
 
 
@@ -113,17 +110,12 @@ def _custom(recipe: ready.Recipe) -> dict[str, Any]:
     return {"model": "custom", "matrices": StateSpaceMatrices.model_validate(recipe).model_dump(mode="json")}
 
 
-def _nile(settings: Settings, seed: int) -> Dataset:
-    return read(resources.files(__package__).joinpath("nile.csv").read_bytes())
-
-
 SCENARIOS = (
-    Scenario(
+    Scenario.shipped(
         "nile",
         "The Nile at Aswan",
         "The river's yearly flow from 1871 to 1970, in 10⁸ m³. A local level finds the drop around 1899.",
-        Settings,
-        _nile,
+        resources.files(__package__) / "nile.csv",
         credit="G. W. Cobb (1978), The Problem of the Nile, Biometrika 65(2), by way of statsmodels. Public domain.",
     ),
     Scenario(

@@ -1,20 +1,14 @@
 """A state-space fit against the truth, for a study."""
 
 from estimation.analyses.report import Report
-from estimation.analyses.scoring import Measure, Score, error_curve
-from estimation.core.settings import Settings
+from estimation.analyses.scoring import Measure, Score, error_curve, parameter_measures
 from estimation.data import Dataset
 
 MOST_STATE_CURVES = 4
 
 
-def score(report: Report, data: Dataset, scenario_settings: Settings) -> Score:
-    truth, states = data.frame.row(-1, named=True), report.tables["states"]
-    estimates = [
-        Measure(name, name, "estimate", estimate.value, truth[f"true_{name}"], estimate.std_error)
-        for name, estimate in report.parameters.items()
-        if f"true_{name}" in truth
-    ]
+def score(report: Report, data: Dataset) -> Score:
+    estimates, states = parameter_measures(report, data), report.tables["states"]
     overall = [
         Measure("parameters", "Error in the parameters", "error", report.metrics.get("parameter_rmse")),
         Measure("states", "Error in the smoothed states", "error", report.metrics.get("state_rmse")),

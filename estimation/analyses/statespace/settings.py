@@ -3,9 +3,10 @@
 from typing import Any, Literal
 
 from estimation.analyses.row_range import AnalysisSettings
+from estimation.analyses.settings import horizon_setting, transform_setting
 from estimation.analyses.statespace.editor import EDITOR
 from estimation.analyses.statespace.matrices import MOST_PARAMETERS, StateSpaceMatrices
-from estimation.analyses.transforms import Transform, transform_setting
+from estimation.analyses.transforms import Transform
 from estimation.core.settings import setting
 
 MOST_PERIOD = 60
@@ -42,7 +43,7 @@ class StateSpaceSettings(AnalysisSettings):
     ar_order: int = setting(1, "AR order", "How many past values count.", ge=0, le=MOST_ORDER, **_only("arma"))
     ma_order: int = setting(1, "MA order", "How many past shocks count.", ge=0, le=MOST_ORDER, **_only("arma"))
     transform: Transform = transform_setting("Automatic leaves the observations as they are.")
-    horizon: int = setting(20, "Forecast horizon", "How far ahead to forecast.", unit="steps", ge=1, le=1000)
+    horizon: int = horizon_setting()
     fixed: dict[str, float] | None = setting(
         None,
         "Held fixed",

@@ -1,22 +1,21 @@
 """The tables of a state-space report. With several channels, each one's columns end in _1, _2, …"""
 
 from dataclasses import astuple
-from typing import Any
 
 import numpy as np
 import polars as pl
 from scipy import special
 
-from estimation.analyses.columns import with_band
+from estimation.analyses.report import Tables
+from estimation.analyses.residuals import SHOWN_LAGS, TESTED_LAGS, autocorrelation_columns
 from estimation.analyses.statespace.fitting import Outcome
 from estimation.analyses.statespace.inputs import Prepared
 from estimation.analyses.statespace.settings import StateSpaceSettings
+from estimation.analyses.tables import Columns, as_tables, state_with_band
 from estimation.core.arrays import Floats
-from estimation.core.diagnostics import autocorrelation, jarque_bera, ljung_box, variance_change
+from estimation.core.diagnostics import jarque_bera, ljung_box, variance_change
 
 LEAST_RESIDUALS = 12
-WHITENESS_LAGS = 10
-SHOWN_LAGS = 30
 QUANTILES = 200
 TESTS = (
     *("ljung_box", "ljung_box_p_value"),
@@ -24,25 +23,28 @@ TESTS = (
     *("variance_ratio", "variance_ratio_p_value"),
 )
 
-Columns = dict[str, Any]
-
 
 def suffixes(data: Prepared) -> list[str]:
     return [f"_{place + 1}" if len(data.channels) > 1 else "" for place in range(len(data.channels))]
 
 
-def build_tables(data: Prepared, outcome: Outcome, settings: StateSpaceSettings) -> dict[str, pl.DataFrame]:
-    residuals = dict(zip(suffixes(data), outcome.filter.residuals.T, strict=True))
+def residual_labels(data: Prepared) -> dict[str, str]:
+    """Each column of residuals, with its channel."""
+    return {f"residual{end}": channel for end, channel in zip(suffixes(data), data.channels, strict=True)}
+
+
+def build_tables(data: Prepared, outcome: Outcome, settings: StateSpaceSettings) -> Tables:
+    residuals = dict(zip(residual_labels(data), outcome.filter.residuals.T, strict=True))
     forecast = _forecast(data, outcome, settings.horizon)
     tables = {
         "signal": _signal(data, outcome),
         "states": _states(data, outcome),
         "forecast": forecast,
-        "residuals": data.selection.axis() | {f"residual{end}": values for end, values in residuals.items()},
+        "residuals": data.selection.axis() | residuals,
     }
     if min(np.isfinite(values).sum() for values in residuals.values()) >= LEAST_RESIDUALS:
         tables |= _diagnostics(data, settings, residuals)
-    frames = {name: pl.DataFrame(columns, nan_to_null=True) for name, columns in tables.items()}
+    frames = as_tables(tables)
     return frames | {
         "outlook": _outlook(frames["signal"], frames["forecast"]),
         "parameters": _parameters(data, outcome),
@@ -54,9 +56,9 @@ def _signal(data: Prepared, outcome: Outcome) -> Columns:
     predicted, smoothed = outcome.filter.predicted, outcome.smoothed
     for j, end in enumerate(suffixes(data)):
         columns[f"observed{end}"] = data.observations[:, j]
-        columns |= with_band(f"signal{end}", smoothed.signal[:, j], smoothed.signal_variance[:, j])
+        columns |= state_with_band(f"signal{end}", smoothed.signal[:, j], smoothed.signal_variance[:, j])
         variance = predicted.signal_variance[:, j] + outcome.noise_variance[..., j]
-        columns |= with_band(f"predicted{end}", predicted.signal[:, j], variance)
+        columns |= state_with_band(f"predicted{end}", predicted.signal[:, j], variance)
     return columns
 
 
@@ -65,7 +67,7 @@ def _states(data: Prepared, outcome: Outcome) -> Columns:
     for i, state in enumerate(data.choice.states):
         if state.shown:
             for name, found in ((state.name, outcome.smoothed), (f"{state.name}_filtered", outcome.filter.filtered)):
-                columns |= with_band(name, found.mean[:, i], found.variance[:, i])
+                columns |= state_with_band(name, found.mean[:, i], found.variance[:, i])
             if state.name in data.truth:
                 columns[f"true_{state.name}"] = data.truth[state.name]
     return columns
@@ -74,9 +76,9 @@ def _states(data: Prepared, outcome: Outcome) -> Columns:
 def _forecast(data: Prepared, outcome: Outcome, horizon: int) -> Columns:
     columns: Columns = {"steps_ahead": np.arange(1, horizon + 1)}
     if data.spacing:
-        columns["time"] = data.spacing.after(data.selection.axis()["time"], horizon)
+        columns["time"] = data.spacing.after(data.selection.time, horizon)
     for j, end in enumerate(suffixes(data)):
-        band = with_band(f"forecast{end}", outcome.forecast.mean[:, j], outcome.forecast.variance[:, j])
+        band = state_with_band(f"forecast{end}", outcome.forecast.mean[:, j], outcome.forecast.variance[:, j])
         columns |= band
         if data.transform == "log":
             with np.errstate(over="ignore"):
@@ -94,24 +96,24 @@ def _outlook(signal: pl.DataFrame, forecast: pl.DataFrame) -> pl.DataFrame:
 
 
 def _diagnostics(data: Prepared, settings: StateSpaceSettings, residuals: dict[str, Floats]) -> dict[str, Columns]:
-    present = {end: values[~np.isnan(values)] for end, values in residuals.items()}
+    present = {name: values[~np.isnan(values)] for name, values in residuals.items()}
     fewest = min(map(len, present.values()))
     fitted = settings.ar_order + settings.ma_order if settings.model == "arma" else 0
-    tested = min(max(WHITENESS_LAGS + fitted, 2 * (data.choice.period or 0)), fewest // 3)
+    tested = min(max(TESTED_LAGS + fitted, 2 * (data.choice.period or 0)), fewest // 3)
     lags = min(max(SHOWN_LAGS, tested), fewest // 3)
-    correlations = {end: autocorrelation(values, lags) for end, values in residuals.items()}
+    correlations = autocorrelation_columns(residuals, lags)
     figures = []
-    for end, values in present.items():
-        whiteness = ljung_box(correlations[end][:tested], len(values), min(fitted, tested - 1))
+    for name, values in present.items():
+        whiteness = ljung_box(correlations[name][:tested], len(values), min(fitted, tested - 1))
         others = *astuple(jarque_bera(values)), *astuple(variance_change(values))
         figures.append([whiteness.statistic, whiteness.p_value, *others])
     points = min(QUANTILES, fewest)
     shares = (np.arange(points) + 0.5) / points
     normal = special.ndtri(shares)
     return {
-        "autocorrelation": {"lag": np.arange(1, lags + 1)} | {f"residual{end}": c for end, c in correlations.items()},
+        "autocorrelation": correlations,
         "quantiles": {"normal": normal, "expected": normal}
-        | {f"residual{end}": np.quantile(values, shares, method="hazen") for end, values in present.items()},
+        | {name: np.quantile(values, shares, method="hazen") for name, values in present.items()},
         "diagnostics": {"channel": data.channels, **dict(zip(TESTS, np.array(figures).T, strict=True))},
     }
 

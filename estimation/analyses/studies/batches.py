@@ -105,7 +105,7 @@ def run_batch(design: Design, batch: Batch, progress: Progress) -> bytes:
                     score = analysis.trial(prepared, plan.settings, method_seed, stage)
                 else:
                     report = analysis.compute(prepared, plan.settings, method_seed, stage)
-                    score = analysis.score(report, data, scenario_settings)
+                    score = analysis.score(report, data)
             except (InputError, NumericalError) as error:
                 failure = str(error)
             outcome.seconds.append(time.perf_counter() - start)

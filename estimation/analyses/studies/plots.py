@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from estimation.analyses.scoring import BAND_CAPTION
 from estimation.analyses.studies import statistics
 from estimation.analyses.studies.design import Experiment
 from estimation.analyses.studies.sheets import shown_measures, titled
@@ -44,7 +45,7 @@ def sweep_plots(experiment: Experiment, cases: list[list[Cell]]) -> list[Plot]:
         chart = LineChart(
             name=name,
             title=titled(experiment, example.title),
-            caption="Each band is the 95% interval of the Monte Carlo error.",
+            caption=BAND_CAPTION,
             table=name,
             x_label=experiment.case_label,
             y_label=HEADINGS[statistic],

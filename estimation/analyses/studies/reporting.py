@@ -2,12 +2,13 @@
 
 from collections import Counter
 
-from estimation.analyses.report import Report
+from estimation.analyses.report import Metrics, Report
 from estimation.analyses.studies import plots, printed, sheets, statistics, tables
 from estimation.analyses.studies.design import Experiment
 from estimation.analyses.studies.statistics import HEADINGS, RANKED, STATISTICS
 from estimation.analyses.studies.tally import Cell, Tally
 from estimation.analyses.studies.wording import figure_text
+from estimation.core.wording import listed
 
 FEW_RUNS = 30
 GLOSSARY = {
@@ -32,12 +33,12 @@ def sheets_of(tally: Tally) -> list[sheets.Sheet]:
 
 def study_report(tally: Tally) -> Report:
     cells, parts = tally.all_cells(), list(zip(tally.design.experiments, tally.cells, strict=True))
-    listed = sheets_of(tally)
+    shown = sheets_of(tally)
     drawn = [plot for part in parts for plot in (*plots.sweep_plots(*part), *plots.curve_plots(*part))]
     findings = []
     for part in parts:
         findings += [*(printed.verdict_on(claim, *part) for claim in part[0].claims), *filter(None, [_ranking(*part)])]
-    metrics: dict[str, float | None] = {
+    metrics: Metrics = {
         "runs": max(experiment.runs for experiment, _ in parts),
         "fits": sum(cell.runs for cell in cells),
         "failed": sum(len(cell.failures) for cell in cells),
@@ -63,9 +64,9 @@ def study_report(tally: Tally) -> Report:
         warnings=_warnings(cells),
         parameters={},
         metrics=metrics,
-        tables=numbers | {s.listing.table: s.table for s in listed} | {p.chart.table: p.table for p in drawn},
+        tables=numbers | {s.listing.table: s.table for s in shown} | {p.chart.table: p.table for p in drawn},
         charts=[plot.chart for plot in drawn],
-        listings=[sheet.listing for sheet in listed],
+        listings=[sheet.listing for sheet in shown],
     )
 
 
@@ -97,12 +98,12 @@ def _ranking(experiment: Experiment, cases: list[list[Cell]]) -> str | None:
             return f"{subject}. In none of the {len(cases)} cases is one method clearly best."
         verdicts = [f"{label} is clearly best in {count}" for label, count in wins.most_common()]
         verdicts += [f"no method is clearly best in {unclear}"] if (unclear := len(cases) - wins.total()) else []
-        return f"{subject}. Of {len(cases)} cases, {_listed(verdicts)}."
+        return f"{subject}. Of {len(cases)} cases, {listed(verdicts)}."
     (order,) = orders
     tied = ties(order)
     sentences = [f"{subject}. The best is {order[0].arm.label}, with {figure(order[0])}."]
     if tied:
-        sentences.append(f"These runs cannot tell it from {_listed([cell.arm.label for cell in tied])}.")
+        sentences.append(f"These runs cannot tell it from {listed([cell.arm.label for cell in tied])}.")
     if worse := next((cell for cell in order[1:] if cell not in tied), None):
         gap = statistics.paired_difference(worse.measures[measure], order[0].measures[measure])
         size = gap if gap.value > 0 else statistics.Interval(-gap.value, -gap.upper, -gap.lower)
@@ -120,7 +121,7 @@ def _warnings(cells: list[Cell]) -> list[str]:
         failed[cell.arm.label] += len(cell.failures)
         lost[cell.arm.label] += int(cell.lost.sum())
     warnings = [
-        f"{opening}: {_listed([f'{label} {count:,} of {runs[label]:,}' for label, count in (+counts).items()])}."
+        f"{opening}: {listed([f'{label} {count:,} of {runs[label]:,}' for label, count in (+counts).items()])}."
         for opening, counts in (
             ("Runs that failed, and are left out of the figures", failed),
             ("Runs that were lost", lost),
@@ -130,7 +131,3 @@ def _warnings(cells: list[Cell]) -> list[str]:
     if (fewest := min(cell.runs for cell in cells)) < FEW_RUNS:
         warnings.append(f"With {fewest} runs the intervals are wide, and themselves uncertain.")
     return warnings
-
-
-def _listed(items: list[str]) -> str:
-    return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else items[0]

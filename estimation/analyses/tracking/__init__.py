@@ -1,13 +1,40 @@
 """The `tracking` analysis."""
 
 from estimation.analyses.declaration import Analysis
-from estimation.analyses.tracking.columns import ROLES, guess
-from estimation.analyses.tracking.fitting import rough_seconds, warm_up
-from estimation.analyses.tracking.inputs import prepare
-from estimation.analyses.tracking.reporting import GLOSSARY, NAME, compute
+from estimation.analyses.report import Report
+from estimation.analyses.tracking.accuracy import errors_against_truth
+from estimation.analyses.tracking.charts import build_charts, build_listings
+from estimation.analyses.tracking.fitting import estimate, seconds, warm_up
+from estimation.analyses.tracking.inputs import Prepared, prepare
+from estimation.analyses.tracking.metrics import GLOSSARY, build_metrics, build_parameters
+from estimation.analyses.tracking.roles import ROLES, guess
 from estimation.analyses.tracking.scenarios import SCENARIOS
 from estimation.analyses.tracking.scoring import score
 from estimation.analyses.tracking.settings import TrackingSettings
+from estimation.analyses.tracking.tables import build_tables
+from estimation.analyses.tracking.wording import build_findings, build_warnings
+from estimation.core.progress import Progress, portion
+
+NAME = "tracking"
+
+
+def compute(data: Prepared, settings: TrackingSettings, seed: int, progress: Progress) -> Report:
+    outcome = estimate(data, settings, seed, portion(progress, 0.0, 0.9))
+    errors, nees = errors_against_truth(data, outcome)
+    progress(0.95)
+    tables = build_tables(data, outcome, settings, nees)
+    metrics = build_metrics(data, outcome, settings, tables) | errors
+    return Report(
+        analysis=NAME,
+        findings=build_findings(data, outcome, settings, tables, metrics),
+        warnings=[*data.selection.warnings, *build_warnings(data, outcome, settings, metrics)],
+        parameters=build_parameters(outcome),
+        metrics=metrics,
+        tables=tables,
+        charts=build_charts(data, settings, tables),
+        listings=build_listings(data, tables),
+    )
+
 
 TRACKING = Analysis(
     name=NAME,
@@ -23,5 +50,5 @@ TRACKING = Analysis(
     warm_up=warm_up,
     is_choosy=True,
     score=score,
-    seconds=rough_seconds,
+    seconds=seconds,
 )

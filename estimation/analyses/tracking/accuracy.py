@@ -5,25 +5,25 @@ import math
 import numpy as np
 from scipy import special
 
-from estimation.analyses.tracking.fitting import Fit, Motion, on_ground
+from estimation.analyses.metrics import mean_of_known
+from estimation.analyses.report import Metrics
+from estimation.analyses.tracking.fitting import Motion, Outcome, on_ground
 from estimation.analyses.tracking.frames import points_of, read_pair
 from estimation.analyses.tracking.inputs import Prepared
 from estimation.core.arrays import Floats
 from estimation.tracking import States
 from estimation.tracking.geodesy import Points
 
-Metrics = dict[str, float | None]
 
-
-def errors_against_truth(data: Prepared, fit: Fit) -> tuple[Metrics, Floats | None]:
+def errors_against_truth(data: Prepared, outcome: Outcome) -> tuple[Metrics, Floats | None]:
     """Also returns each row's NEES of position."""
-    metrics, nees = _errors(data, fit.motion, fit.height.states if fit.height else None)
-    if fit.plane.smoothed and metrics:
-        filtered = on_ground(data.frame, fit.plane.filtered, data.tracks)
-        unsmoothed = _errors(data, filtered, fit.height.filtered if fit.height else None)[0]
+    metrics, nees = _errors(data, outcome.motion, outcome.height.states if outcome.height else None)
+    if outcome.plane.smoothed and metrics:
+        filtered = on_ground(data.frame, outcome.plane.filtered, data.tracks)
+        unsmoothed = _errors(data, filtered, outcome.height.filtered if outcome.height else None)[0]
         metrics |= {f"filtered_{name}": value for name, value in unsmoothed.items() if name.endswith("_rmse")}
     if data.true_positions is not None:
-        squares = np.abs((data.measured - data.true_positions) / fit.motion.eastward) ** 2
+        squares = np.abs((data.measured - data.true_positions) / outcome.motion.eastward) ** 2
         if data.height and _has_true_z(data):
             squares = squares + (data.height.values - data.selection.values("true_z").real) ** 2
         metrics["measured_position_rmse"] = _root_mean(squares)
@@ -45,9 +45,10 @@ def _errors(data: Prepared, motion: Motion, height: States | None) -> tuple[Metr
             metrics["horizontal_rmse"] = _root_mean(squares)
             squares, nees, axes = squares + rise**2, nees + rise**2 / rise_variance, 3
         metrics |= _rmse("position", squares, axes)
-        known = nees[~np.isnan(nees)]
-        metrics["position_nees"] = float(known.mean()) if len(known) else None
-        metrics["position_coverage"] = float(np.mean(known < special.chdtri(axes, 0.05))) if len(known) else None
+        metrics["position_nees"] = mean_of_known(nees)
+        metrics["position_coverage"] = mean_of_known(
+            np.where(np.isnan(nees), np.nan, nees < special.chdtri(axes, 0.05))
+        )
     if not np.isnan(rise).all():
         metrics["height_rmse"] = _root_mean(rise**2)
     for name, letter, estimates, covariances in (
@@ -59,7 +60,7 @@ def _errors(data: Prepared, motion: Motion, height: States | None) -> tuple[Metr
             errors = estimates - points_of(read_pair(selection, *roles))
             metrics |= _rmse(name, np.abs(errors) ** 2, 2)
             if name == "velocity":
-                metrics["velocity_nees"] = _mean(_nees(errors, covariances))
+                metrics["velocity_nees"] = mean_of_known(_nees(errors, covariances))
     return metrics, nees
 
 
@@ -87,11 +88,6 @@ def _rmse(name: str, squares: Floats, axes: int) -> Metrics:
     return {f"{name}_rmse": rmse, f"{name}_rmse_per_axis": rmse and rmse / math.sqrt(axes)}
 
 
-def _mean(values: Floats) -> float | None:
-    known = values[~np.isnan(values)]
-    return float(known.mean()) if len(known) else None
-
-
 def _root_mean(squares: Floats) -> float | None:
-    mean = _mean(squares)
+    mean = mean_of_known(squares)
     return mean and math.sqrt(mean)

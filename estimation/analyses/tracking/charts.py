@@ -3,51 +3,45 @@
 import math
 from functools import partial
 
-import polars as pl
 from scipy import special
 
+from estimation.analyses.charts import estimate_lines
+from estimation.analyses.report import Tables
 from estimation.analyses.tracking.estimates import ELLIPSE
 from estimation.analyses.tracking.frames import GeographicFrame
 from estimation.analyses.tracking.inputs import Prepared, label_text
 from estimation.analyses.tracking.settings import TrackingSettings, method_of
 from estimation.analyses.views import Chart, Level, Line, LineChart, Listing, Path, PathChart
 
-Tables = dict[str, pl.DataFrame]
-
 
 def build_charts(data: Prepared, settings: TrackingSettings, tables: Tables) -> list[Chart]:
     table = "charted_track" if "charted_track" in tables else "track"
     columns = tables[table].columns
     whose = f" of {label_text(tables[table]['track'][0])}" if table != "track" else ""
-    over_time = partial(LineChart, table=table, x_label=data.selection.axis_label, linked_axis="time")
-
-    def estimate(column: str, label: str) -> list[Line]:
-        lines = [Line(label=label, column=column, band=(f"{column}_lower", f"{column}_upper"))]
-        truth = Line(label=f"True {label.lower()}", column=f"true_{column}", style="truth")
-        return [*lines, truth] if truth.column in columns else lines
-
+    over_time = partial(LineChart, table=table, x_label=data.time_label, linked_axis="time")
+    lines_of = partial(estimate_lines, tables[table])
     charts: list[Chart] = [
         _path_chart(data, tables),
         over_time(
             name="speed",
             title=f"Speed{whose}",
-            caption="The estimate, with a 95% band.",
+            caption="The estimate, with a 95% band. A change that stays within the band may be noise.",
             y_label="Speed (m/s)",
-            lines=estimate("speed", "Speed"),
+            lines=lines_of("Speed", "speed"),
         ),
         over_time(
             name="heading",
             title=f"Heading{whose}",
             caption="The direction of travel, with a 95% band. It jumps after a whole circle, and stops at rest.",
             y_label="Clockwise from north (°)",
-            lines=estimate("charted_heading", "Heading"),
+            lines=lines_of("Heading", "charted_heading"),
         ),
         over_time(
             name="acceleration",
             title=f"Acceleration{whose}",
             caption="Along the track it changes the speed. Across, it turns the target: to the left if positive.",
             y_label="Acceleration (m/s²)",
-            lines=[*estimate("acceleration_along", "Along"), *estimate("acceleration_across", "Across")],
+            lines=[*lines_of("Along", "acceleration_along"), *lines_of("Across", "acceleration_across")],
         ),
     ]
     if data.height and "believed_height" in columns:
@@ -58,7 +52,7 @@ def build_charts(data: Prepared, settings: TrackingSettings, tables: Tables) -> 
                 title=f"Height{whose}",
                 caption="The measurements without the wild ones, and the estimate with a 95% band.",
                 y_label=f"{data.selection.name(role)} (its own unit)",
-                lines=[Line(label="Measured", column="believed_height", style="data"), *estimate(role, "Height")],
+                lines=[Line(label="Measured", column="believed_height", style="data"), *lines_of("Height", role)],
             )
         )
     if "manoeuvre_probability" in columns:
@@ -128,7 +122,7 @@ def _path_chart(data: Prepared, tables: Tables) -> PathChart:
     path = tables["path"]
     group = "track" if "track" in path.columns else None
     drawn = partial(Path, table="path", group=group)
-    when = {path.columns[0]: data.selection.axis_label}
+    when = {path.columns[0]: data.time_label}
     paths = [
         drawn(label="Measurements", x="measured_x", y="measured_y", style="data", hover=when),
         drawn(label="Estimate", x="x", y="y", ellipse=ELLIPSE, hover=when | {"speed": "Speed (m/s)"}),

@@ -1,20 +1,15 @@
 """Estimates as columns: speed, heading and the rest, with their bands."""
 
-from typing import Any
-
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
-from estimation.analyses.tracking.fitting import Fit
+from estimation.analyses.tables import Columns, with_band
+from estimation.analyses.tracking.fitting import Outcome
 from estimation.analyses.tracking.frames import GeographicFrame, points_of, read_pair
 from estimation.analyses.tracking.inputs import Prepared
 from estimation.core.arrays import Floats, Integers
-from estimation.core.diagnostics import NORMAL_95
 from estimation.tracking import States
 from estimation.tracking.geodesy import Points
-
-Columns = dict[str, NDArray[Any] | pl.Series]
 
 ELLIPSE = ("x_variance", "xy_covariance", "y_variance")
 SIGNALS = ("manoeuvre_probability", "turn_probability", "volatility", "effective_size")
@@ -27,21 +22,20 @@ def label_column(data: Prepared, tracks: Integers) -> Columns:
     return {} if data.labels is None else {"track": data.labels[tracks]}
 
 
-def track_columns(data: Prepared, fit: Fit) -> Columns:
-    selection, plane, motion = data.selection, fit.plane, fit.motion
+def track_columns(data: Prepared, outcome: Outcome) -> Columns:
+    selection, plane, motion = data.selection, outcome.plane, outcome.motion
     columns: Columns = {**selection.axis(), **label_column(data, data.tracks)}
-    columns |= estimate_columns(data, fit, ahead=False)
+    columns |= estimate_columns(data, outcome, ahead=False)
     directions = _directions(motion.velocities)
     relative = motion.accelerations / directions
     along, across = _spreads(motion.covariances[2], directions)
     columns |= {"acceleration": np.abs(relative), "ax": motion.accelerations.real, "ay": motion.accelerations.imag}
-    columns |= _banded("acceleration_along", relative.real, along) | _banded(
-        "acceleration_across", relative.imag, across
-    )
+    columns |= _banded("acceleration_along", relative.real, along)
+    columns |= _banded("acceleration_across", relative.imag, across)
     columns |= {name: signal for name in SIGNALS if (signal := getattr(plane, name)) is not None}
     columns |= {"nis": plane.nis, "innovation": np.sqrt(plane.nis), "wild": plane.wild, "stale": plane.stale}
-    if data.height and fit.height:
-        columns["wild_height"] = np.isin(np.arange(len(data.tracks)), data.height.rows[fit.height.wild])
+    if data.height and outcome.height:
+        columns["wild_height"] = np.isin(np.arange(len(data.tracks)), data.height.rows[outcome.height.wild])
         columns["believed_height"] = np.where(columns["wild_height"], np.nan, data.height.values)
     if plane.restarted.any():
         columns["restarted"] = plane.restarted
@@ -67,10 +61,10 @@ def _charted_headings(columns: Columns, is_shown: NDArray[np.bool_]) -> Columns:
     return charted
 
 
-def estimate_columns(data: Prepared, fit: Fit, *, ahead: bool) -> Columns:
+def estimate_columns(data: Prepared, outcome: Outcome, *, ahead: bool) -> Columns:
     """What the track and the prediction both have."""
-    motion, tracks = (fit.ahead, fit.plane.prediction.tracks) if ahead else (fit.motion, data.tracks)
-    height = _height(data, fit, tracks, ahead=ahead)
+    motion, tracks = (outcome.ahead, outcome.plane.prediction.tracks) if ahead else (outcome.motion, data.tracks)
+    height = _height(data, outcome, tracks, ahead=ahead)
     # One fix says nothing of the velocity.
     says_speed = np.bincount(data.tracks, data.measurements.has_position) > 1
     says_speed |= np.bincount(data.tracks, ~np.isnan(data.measurements.velocities).any(axis=1)) > 0
@@ -85,15 +79,11 @@ def estimate_columns(data: Prepared, fit: Fit, *, ahead: bool) -> Columns:
         along = np.sqrt((1 - steepness) * along**2 + steepness * variance)
     heading_error = np.degrees(np.arctan2(across, ground_speed))
     heading = np.where(heading_error < MOST_HEADING_ERROR, _headings(velocities), np.nan)
-    speeds = _banded("speed", speed, along)
-    speeds["speed_lower"] = np.maximum(speeds["speed_lower"], 0.0)
     return {
         **data.frame.columns(motion.points, tracks),
         **{name: values for name, values in height.items() if name != "vz_variance"},
-        **speeds,
-        "heading": heading,
-        "heading_lower": heading - NORMAL_95 * heading_error,
-        "heading_upper": heading + NORMAL_95 * heading_error,
+        **_banded("speed", speed, along, least=0.0),
+        **with_band("heading", heading, heading_error),
         "vx": velocities.real,
         "vy": velocities.imag,
         **ellipse_columns(motion.covariances[0], np.ones((len(tracks), 2))),
@@ -105,13 +95,13 @@ def _climbs(data: Prepared) -> bool:
     return data.height is not None and data.height.role == "z" and not isinstance(data.frame, GeographicFrame)
 
 
-def _height(data: Prepared, fit: Fit, tracks: Integers, *, ahead: bool) -> dict[str, Floats]:
+def _height(data: Prepared, outcome: Outcome, tracks: Integers, *, ahead: bool) -> dict[str, Floats]:
     if not data.height:
         return {}
     role = data.height.role
-    if not fit.height:
+    if not outcome.height:
         return {} if ahead else {role: data.height.values}
-    states: States = fit.height.prediction.states if ahead else fit.height.states
+    states: States = outcome.height.prediction.states if ahead else outcome.height.states
     means, variances = np.full((2, len(tracks), 3), np.nan)
     followed = np.isin(tracks, data.tracks[data.height.rows])
     means[followed], variances[followed] = states.means, np.abs(np.diagonal(states.covariances, axis1=1, axis2=2))
@@ -147,11 +137,11 @@ def _spreads(covariances: Floats, directions: Points) -> tuple[Floats, Floats]:
     return np.sqrt(np.maximum(along, 0)), np.sqrt(np.maximum(xx + yy - along, 0))
 
 
-def _banded(name: str, values: Floats, errors: Floats) -> dict[str, Floats]:
+def _banded(name: str, values: Floats, errors: Floats, least: float = -np.inf) -> dict[str, Floats]:
     if (known := (errors > 0) & ~np.isnan(values)).any():
         widest = max(WIDEST_BAND * np.median(errors[known]), np.nanmax(np.abs(values[known])))
         errors = np.where(errors > widest, np.nan, errors)
-    return {name: values, f"{name}_lower": values - NORMAL_95 * errors, f"{name}_upper": values + NORMAL_95 * errors}
+    return with_band(name, values, errors, least)
 
 
 def ellipse_columns(covariances: Floats, units: Floats) -> dict[str, Floats]:

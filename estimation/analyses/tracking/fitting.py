@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from estimation.analyses.blame import in_file_rows
 from estimation.analyses.tracking.frames import Frame, GeographicFrame, points_of
 from estimation.analyses.tracking.inputs import Prepared
 from estimation.analyses.tracking.settings import TrackingSettings, method_of, tuning_of
 from estimation.core.arrays import Floats, Integers
-from estimation.core.errors import NumericalError
 from estimation.core.progress import Progress, portion
 from estimation.tracking import Measurements, Method, States, TrackResult, Tuning, estimate_track
 from estimation.tracking.calibration import MOST_FITTED_ROWS
@@ -29,14 +29,14 @@ class Motion:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Outcome:
     plane: TrackResult
     height: TrackResult | None
     motion: Motion
     ahead: Motion
 
 
-def fit(data: Prepared, settings: TrackingSettings, seed: int, progress: Progress) -> Fit:
+def estimate(data: Prepared, settings: TrackingSettings, seed: int, progress: Progress) -> Outcome:
     def follow(
         measurements: Measurements,
         rows: Integers,
@@ -45,7 +45,7 @@ def fit(data: Prepared, settings: TrackingSettings, seed: int, progress: Progres
         start: Floats | None,
         stage: Progress,
     ) -> TrackResult:
-        try:
+        with in_file_rows(rows):
             return estimate_track(
                 measurements,
                 method,
@@ -57,9 +57,6 @@ def fit(data: Prepared, settings: TrackingSettings, seed: int, progress: Progres
                 seed=seed,
                 progress=stage,
             )
-        except NumericalError as error:
-            # The library counts rows track by track, and the user counts those of the file.
-            raise NumericalError(error.cause, error.row and int(rows[error.row - 1])) from error
 
     method, rows, height = method_of(settings), data.selection.rows, None
     share = 0.8 if data.height and data.height.measurements else 1.0
@@ -74,7 +71,7 @@ def fit(data: Prepared, settings: TrackingSettings, seed: int, progress: Progres
         accelerations = rate_of_change(data.measurements.times, data.tracks, motion.velocities)
         covariances = [*motion.covariances[:2], np.full_like(motion.covariances[2], np.nan)]
         motion = replace(motion, accelerations=accelerations, covariances=covariances)
-    return Fit(plane, height, motion, on_ground(data.frame, plane.prediction.states, plane.prediction.tracks))
+    return Outcome(plane, height, motion, on_ground(data.frame, plane.prediction.states, plane.prediction.tracks))
 
 
 def on_ground(frame: Frame, states: States, tracks: Integers) -> Motion:
@@ -89,7 +86,7 @@ def on_ground(frame: Frame, states: States, tracks: Integers) -> Motion:
     return Motion(points, eastward, velocities, accelerations, covariances)
 
 
-def rough_seconds(data: Prepared, settings: TrackingSettings) -> float:
+def seconds(data: Prepared, settings: TrackingSettings) -> float:
     rows, method = len(data.tracks), method_of(settings)
     is_tuned = not settings.gate and set(method.parameters) <= tuning_of(settings).given().keys()
     fitting = 0.0 if is_tuned else 1e-3 * min(rows, MOST_FITTED_ROWS)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimation.analyses.selection import Selection
-from estimation.analyses.tracking.columns import CARTESIAN, GEOGRAPHIC, POLAR
+from estimation.analyses.tracking.roles import CARTESIAN, GEOGRAPHIC, POLAR
 from estimation.analyses.tracking.settings import TrackingSettings
 from estimation.core.arrays import Floats, Integers
 from estimation.core.errors import InputError

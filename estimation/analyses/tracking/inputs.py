@@ -7,14 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from estimation.analyses.selection import Selection, some_rows
-from estimation.analyses.tracking.columns import GEOGRAPHIC, PAIRS, POLAR
+from estimation.analyses.blame import in_request_fields
+from estimation.analyses.checks import check_pair
+from estimation.analyses.selection import Selection
 from estimation.analyses.tracking.frames import Frame, choose_frame, pairs_of, points_of, read_pair
+from estimation.analyses.tracking.roles import GEOGRAPHIC, PAIRS, POLAR
 from estimation.analyses.tracking.settings import TrackingSettings, method_of, tuning_of
 from estimation.core.arrays import Floats, Integers
 from estimation.core.errors import InputError
 from estimation.core.settings import suggest
-from estimation.data.dataset import kind_of
 from estimation.tracking import Measurements
 from estimation.tracking.estimator import check_request
 from estimation.tracking.geodesy import Points
@@ -53,6 +54,11 @@ class Prepared:
     def tracks(self) -> Integers:
         return self.measurements.tracks
 
+    @property
+    def time_label(self) -> str:
+        """A time that is a number is taken to be in seconds."""
+        return "Time (s)" if "time" in self.selection and not self.selection.has_dates else self.selection.axis_label
+
 
 def prepare(selection: Selection, settings: TrackingSettings) -> Prepared:
     roles = _position_roles(selection)
@@ -63,8 +69,7 @@ def prepare(selection: Selection, settings: TrackingSettings) -> Prepared:
     first_rows = np.flatnonzero(np.diff(tracks, prepend=-1))
     labels = selection.frame[selection.name("track")][first_rows] if "track" in selection else None
     seconds = _seconds(selection, first_rows[tracks], settings)
-    for role in selection.inputs.keys() - {"time", "track"}:
-        selection.values(role)  # refuses what is infinite
+    selection.given(*(role for role in selection.inputs if role not in ("time", "track")))  # refuses what is infinite
 
     frame, selection = choose_frame(selection, roles, tracks, settings)
     given, velocities = read_pair(selection, *roles), read_pair(selection, "vx", "vy")
@@ -75,16 +80,14 @@ def prepare(selection: Selection, settings: TrackingSettings) -> Prepared:
         measurements = Measurements(
             seconds, frame.measured(given, tracks), velocities, tracks=tracks, polar=roles == POLAR
         )
-    try:
+    with in_request_fields():
         check_request(measurements, method_of(settings), tuning_of(settings))
-    except InputError as error:
-        raise InputError.of({f"settings.{name}": text for name, text in error.problems.items()}) from error
 
     height, selection = _height(selection, measurements, settings)
     has_truth = all(role in selection for role in frame.true_roles)
     truth = frame.truth(read_pair(selection, *frame.true_roles), tracks) if has_truth else None
     return Prepared(
-        selection=_with_notices(selection, roles, given, measurements, settings),
+        selection=_with_warnings(selection, roles, given, measurements, settings),
         by_time=np.argsort(by_track),
         frame=frame,
         measurements=measurements,
@@ -105,11 +108,7 @@ def _position_roles(selection: Selection) -> tuple[str, str]:
         forms = " and as ".join(", ".join(pair) for pair in begun)
         raise InputError(f"The position is given as {forms}. Choose one form.", f"inputs.{begun[1][0]}")
     first, second = begun[0]
-    for role, other in ((first, second), (second, first)):
-        if role not in selection:
-            raise InputError(f"{other.capitalize()} needs {role} beside it.", f"inputs.{role}")
-    if selection.name(first) == selection.name(second):
-        raise InputError(f"{first.capitalize()} and {second} must be different columns.", f"inputs.{second}")
+    check_pair(selection, first, second)
     if "z" in selection and "altitude" in selection:
         raise InputError("Choose z or altitude, but not both.", "inputs.altitude")
     if "vz" in selection and "z" not in selection and "altitude" not in selection:
@@ -126,7 +125,7 @@ def _number_tracks(selection: Selection, roles: tuple[str, str]) -> tuple[Select
         if (unlabelled := selection.frame[name].is_null().to_numpy()).all():
             raise InputError(f"Column “{name}” is empty.", "inputs.track")
         if unlabelled.any():
-            where = some_rows(selection.rows[unlabelled])
+            where = selection.where(unlabelled)
             selection = selection.take(~unlabelled, f"Rows without a track in “{name}” were left out: {where}.")
         tracks = selection.frame[name].rank("dense").to_numpy().astype(np.int64)
     else:
@@ -136,7 +135,7 @@ def _number_tracks(selection: Selection, roles: tuple[str, str]) -> tuple[Select
         names = " and ".join(f"“{selection.name(role)}”" for role in roles)
         raise InputError(f"No row has both {names}.", f"inputs.{roles[0]}")
     if not (is_seen := np.isin(tracks, tracks[has_position])).all():
-        where = some_rows(selection.rows[~is_seen])
+        where = selection.where(~is_seen)
         selection = selection.take(is_seen, f"Tracks without any position were left out: {where}.")
     _, first, numbers = np.unique(tracks[is_seen], return_index=True, return_inverse=True)
     if len(first) > max(len(numbers) / 2, 1):
@@ -164,12 +163,7 @@ def _seconds(selection: Selection, openers: Integers, settings: TrackingSettings
     """Since the first row of each row's track, which `openers` point at."""
     if "time" not in selection:
         return np.asarray((np.arange(len(openers)) - openers) * (settings.time_step * settings.every), dtype=np.float64)
-    time = selection.frame[selection.name("time")]
-    if kind_of(time) == "time":
-        microseconds = time.cast(pl.Datetime("us")).to_physical().to_numpy()
-        return np.asarray((microseconds - microseconds[openers]) / 1e6)
-    seconds = selection.values("time").real
-    return np.asarray(seconds - seconds[openers])
+    return selection.time_between(openers, np.s_[:])
 
 
 @contextmanager
@@ -200,7 +194,7 @@ def _height(selection: Selection, plane: Measurements, settings: TrackingSetting
     return Height(role, values, rows, measurements), selection
 
 
-def _with_notices(
+def _with_warnings(
     selection: Selection, roles: tuple[str, str], given: Floats, measurements: Measurements, settings: TrackingSettings
 ) -> Selection:
     if "time" not in selection and settings.time_step == 1:
@@ -210,12 +204,12 @@ def _with_notices(
     if "time" in selection and settings.time_step != 1:
         selection = selection.warn("The setting time_step has no effect, since there is a time column.")
     if (gaps := ~measurements.has_position).any():
-        where = some_rows(selection.rows[gaps])
+        where = selection.where(gaps)
         selection = selection.warn(
             f"The position is missing, whole or in part, in {where}. It was estimated there too."
         )
     if (repeated := (np.diff(measurements.times) == 0) & (np.diff(measurements.tracks) == 0)).any():
-        where = some_rows(selection.rows[1:][repeated])
+        where = selection.where(np.flatnonzero(repeated) + 1)
         hint = (
             ""
             if "track" in selection or repeated.mean() < 0.2

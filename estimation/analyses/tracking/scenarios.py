@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from estimation.analyses.declaration import Scenario
+from estimation.analyses.settings import length_setting
 from estimation.core.arrays import Floats
 from estimation.core.settings import Settings, setting
 from estimation.data import Dataset
@@ -18,10 +19,6 @@ FAST_STEP = 0.05
 RADAR_STEP = 2.0
 
 
-def _length(most: int = MOST_ROWS) -> Any:
-    return setting(200, "Length", "How much to simulate.", unit="rows", ge=20, le=most)
-
-
 def _noise(default: float, what: str, unit: str, most: float = 1e6) -> Any:
     return setting(default, f"{what} noise", "The sensor's standard deviation.", unit=unit, ge=0, le=most)
 
@@ -31,7 +28,7 @@ def _with_velocity(default: bool) -> Any:
 
 
 class TrajectorySettings(Settings):
-    length: int = _length(20_000)  # the speed grows without end
+    length: int = length_setting(200, "rows", 20, 20_000)  # the speed grows without end
     position_noise: float = _noise(10.0, "Position", "m")
     velocity_noise: float = _noise(5.0, "Velocity", "m/s")
     measure_velocity: bool = _with_velocity(True)
@@ -42,14 +39,14 @@ class SteppedTrajectorySettings(TrajectorySettings):
 
 
 class TurnSettings(TrajectorySettings):
-    length: int = _length()
+    length: int = length_setting(200, "rows", 20, MOST_ROWS)
     position_noise: float = _noise(50.0, "Position", "m")
     measure_velocity: bool = _with_velocity(False)
     turn_rate: float = setting(3.0, "Turn rate", "The second turn is twice as tight.", unit="degrees/s", ge=0, le=45)
 
 
 class RadarTrackSettings(Settings):
-    length: int = _length()
+    length: int = length_setting(200, "rows", 20, MOST_ROWS)
     range_noise: float = _noise(20.0, "Range", "m")
     bearing_noise: float = _noise(0.5, "Bearing", "degrees", most=20)
 

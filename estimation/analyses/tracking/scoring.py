@@ -6,14 +6,13 @@ import polars as pl
 
 from estimation.analyses.report import Report
 from estimation.analyses.scoring import Curve, Measure, Score, curve_rows
-from estimation.core.settings import Settings
 from estimation.data import Dataset
 
 LOST_NOISES = 5  # a run is lost when its error is so many times that of the measurements
 QUANTITIES = {"position": ("", "m"), "velocity": ("v", "m/s"), "acceleration": ("a", "m/s²")}
 
 
-def score(report: Report, data: Dataset, scenario_settings: Settings) -> Score:
+def score(report: Report, data: Dataset) -> Score:
     metrics, track = report.metrics, report.tables["track"]
     measures = [
         Measure(name, f"Error in {name}, per axis ({unit})", "error", metrics.get(f"{name}_rmse_per_axis"))

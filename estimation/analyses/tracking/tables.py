@@ -1,61 +1,53 @@
 """The tables of a tracking report."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from estimation.analyses.report import Tables
+from estimation.analyses.tables import Columns, as_table
 from estimation.analyses.tracking.estimates import (
     ELLIPSE,
-    Columns,
     ellipse_columns,
     estimate_columns,
     label_column,
     track_columns,
 )
-from estimation.analyses.tracking.fitting import Fit, Motion
+from estimation.analyses.tracking.fitting import Motion, Outcome
 from estimation.analyses.tracking.inputs import Prepared
 from estimation.analyses.tracking.settings import TrackingSettings
 from estimation.core.arrays import Floats, Integers
-from estimation.data.dataset import kind_of
 from estimation.tracking.manoeuvres import find_manoeuvres, rate_of_change
 
 
-def build_tables(data: Prepared, fit: Fit, settings: TrackingSettings, nees: Floats | None) -> dict[str, pl.DataFrame]:
-    track = _table(track_columns(data, fit) | ({} if nees is None else {"nees": nees}))
+def build_tables(data: Prepared, outcome: Outcome, settings: TrackingSettings, nees: Floats | None) -> Tables:
+    track = as_table(track_columns(data, outcome) | ({} if nees is None else {"nees": nees}))
     tables = {
         "track": track[data.by_time],
-        "manoeuvres": _manoeuvres(data, fit, settings),
-        "wild_points": _wild_points(data, fit),
-        "path": _path(data, fit, track),
+        "manoeuvres": _manoeuvres(data, outcome, settings),
+        "wild_points": _wild_points(data, outcome),
+        "path": _path(data, outcome, track),
     }
     if settings.horizon:
-        tables["prediction"] = _prediction(data, fit)
-        tables["predicted_path"] = _predicted_path(data, fit)
+        tables["prediction"] = _prediction(data, outcome)
+        tables["predicted_path"] = _predicted_path(data, outcome)
     if data.tracks[-1] > 0:
         tables["tracks"] = _tracks(data, track, tables["manoeuvres"])
         tables["charted_track"] = track.filter(data.tracks == data.shown_track)
     return tables
 
 
-def _table(columns: Mapping[str, NDArray[Any] | pl.Series]) -> pl.DataFrame:
-    return pl.DataFrame(dict(columns), nan_to_null=True)
-
-
-def _prediction(data: Prepared, fit: Fit) -> pl.DataFrame:
-    tracks, seconds = fit.plane.prediction.tracks, fit.plane.prediction.seconds_ahead
+def _prediction(data: Prepared, outcome: Outcome) -> pl.DataFrame:
+    tracks, seconds = outcome.plane.prediction.tracks, outcome.plane.prediction.seconds_ahead
     columns: Columns = {"seconds_ahead": seconds}
     if "time" in data.selection:
-        last = data.selection.axis()["time"][np.searchsorted(data.tracks, tracks, side="right") - 1]
-        if kind_of(last) == "time":
+        last = data.selection.time[np.searchsorted(data.tracks, tracks, side="right") - 1]
+        if data.selection.has_dates:
             later = last.cast(pl.Datetime("us")).to_numpy() + np.round(seconds * 1e6).astype("timedelta64[us]")
             columns["time"] = later
         else:
             columns["time"] = last.to_numpy() + seconds
-    columns |= label_column(data, tracks) | estimate_columns(data, fit, ahead=True)
-    return _table(columns)
+    columns |= label_column(data, tracks) | estimate_columns(data, outcome, ahead=True)
+    return as_table(columns)
 
 
 def _drawn(data: Prepared, motion: Motion, tracks: Integers) -> Columns:
@@ -66,10 +58,10 @@ def _drawn(data: Prepared, motion: Motion, tracks: Integers) -> Columns:
     return {**label_column(data, tracks), "x": points.real, "y": points.imag, **ellipses}
 
 
-def _path(data: Prepared, fit: Fit, track: pl.DataFrame) -> pl.DataFrame:
+def _path(data: Prepared, outcome: Outcome, track: pl.DataFrame) -> pl.DataFrame:
     """The track on the axes of its chart."""
-    columns: Columns = {track.columns[0]: track.to_series(), **_drawn(data, fit.motion, data.tracks)}
-    measured, wild = data.frame.drawn(data.measured, data.tracks)[0], fit.plane.wild
+    columns: Columns = {track.columns[0]: track.to_series(), **_drawn(data, outcome.motion, data.tracks)}
+    measured, wild = data.frame.drawn(data.measured, data.tracks)[0], outcome.plane.wild
     # A wild point on another continent would shrink the path to a dot.
     estimated = np.asarray(columns["x"]) + 1j * np.asarray(columns["y"])
     is_near = np.abs(measured - estimated) < np.hypot(np.ptp(estimated.real), np.ptp(estimated.imag))
@@ -79,18 +71,18 @@ def _path(data: Prepared, fit: Fit, track: pl.DataFrame) -> pl.DataFrame:
         sets["true"] = data.frame.drawn(data.true_positions, data.tracks)[0]
     for name, points in sets.items():
         columns |= {f"{name}_x": points.real, f"{name}_y": points.imag}
-    return _table(columns | {"speed": track["speed"]})
+    return as_table(columns | {"speed": track["speed"]})
 
 
-def _predicted_path(data: Prepared, fit: Fit) -> pl.DataFrame:
-    prediction = fit.plane.prediction
-    columns = {"seconds_ahead": prediction.seconds_ahead, **_drawn(data, fit.ahead, prediction.tracks)}
+def _predicted_path(data: Prepared, outcome: Outcome) -> pl.DataFrame:
+    prediction = outcome.plane.prediction
+    columns = {"seconds_ahead": prediction.seconds_ahead, **_drawn(data, outcome.ahead, prediction.tracks)}
     is_last = prediction.seconds_ahead == prediction.seconds_ahead[-1]
-    return _table(columns | {name: np.where(is_last, columns[name], 0.0) for name in ELLIPSE})
+    return as_table(columns | {name: np.where(is_last, columns[name], 0.0) for name in ELLIPSE})
 
 
-def _manoeuvres(data: Prepared, fit: Fit, settings: TrackingSettings) -> pl.DataFrame:
-    motion, times = fit.motion, data.measurements.times
+def _manoeuvres(data: Prepared, outcome: Outcome, settings: TrackingSettings) -> pl.DataFrame:
+    motion, times = outcome.motion, data.measurements.times
     accelerations = motion.accelerations
     if settings.method == "mie":  # its own is one constant
         accelerations = rate_of_change(times, data.tracks, motion.velocities)
@@ -107,17 +99,17 @@ def _manoeuvres(data: Prepared, fit: Fit, settings: TrackingSettings) -> pl.Data
         "speed_change": found.speed_changes,
         "peak_acceleration": found.peak_accelerations,
     }
-    return _table(columns).sort("start", maintain_order=True)
+    return as_table(columns).sort("start", maintain_order=True)
 
 
-def _wild_points(data: Prepared, fit: Fit) -> pl.DataFrame:
+def _wild_points(data: Prepared, outcome: Outcome) -> pl.DataFrame:
     """One row for each position, and each height, that the gate left out."""
-    rows = np.flatnonzero(fit.plane.wild)
-    distances = np.abs((data.measured - fit.motion.points) / fit.motion.eastward)[rows]
+    rows = np.flatnonzero(outcome.plane.wild)
+    distances = np.abs((data.measured - outcome.motion.points) / outcome.motion.eastward)[rows]
     parts = ["position"] * len(rows)
-    if data.height and fit.height:
-        heights = data.height.rows[fit.height.wild]
-        offsets = data.height.values[heights] - fit.height.states.positions[fit.height.wild, 0]
+    if data.height and outcome.height:
+        heights = data.height.rows[outcome.height.wild]
+        offsets = data.height.values[heights] - outcome.height.states.positions[outcome.height.wild, 0]
         rows, distances = np.append(rows, heights), np.append(distances, np.abs(offsets))
         parts += [data.height.role] * len(heights)
     columns: Columns = {name: series[rows] for name, series in data.selection.axis().items()}
@@ -125,7 +117,7 @@ def _wild_points(data: Prepared, fit: Fit) -> pl.DataFrame:
         "part": pl.Series(parts, dtype=pl.String),
         "distance": distances,
     }
-    return _table(columns).sort(next(iter(columns)), maintain_order=True)
+    return as_table(columns).sort(next(iter(columns)), maintain_order=True)
 
 
 def _tracks(data: Prepared, track: pl.DataFrame, manoeuvres: pl.DataFrame) -> pl.DataFrame:

@@ -1,42 +1,32 @@
 """The charts of a volatility report."""
 
-import math
 from functools import partial
 
-import polars as pl
-
+from estimation.analyses.charts import banded_line, estimate_lines, time_charts, truth_lines, value_label
+from estimation.analyses.report import Tables
+from estimation.analyses.residuals import autocorrelation_chart, chance_limits, residual_chart
 from estimation.analyses.views import Chart, Level, Line, LineChart
-from estimation.analyses.volatility.inputs import Prepared, VolatilitySettings
-from estimation.core.diagnostics import NORMAL_95
+from estimation.analyses.volatility.inputs import Prepared
+from estimation.analyses.volatility.settings import VolatilitySettings
 
 
-def build_charts(
-    data: Prepared, settings: VolatilitySettings, tables: dict[str, pl.DataFrame], long_run: float | None
-) -> list[Chart]:
+def build_charts(data: Prepared, settings: VolatilitySettings, tables: Tables, long_run: float | None) -> list[Chart]:
     in_percent = data.transform == "log-returns"
     variance_label = "Variance (%²)" if in_percent else "Variance (data units²)"
     long_run_levels = [Level(value=long_run, label="Unconditional variance")] if long_run else []
-    over_time = partial(LineChart, x_label=data.selection.axis_label, linked_axis="time")
-
-    def estimate(table: str, column: str, label: str) -> list[Line]:
-        lines = [Line(label=label, column=column, band=(f"{column}_lower", f"{column}_upper"))]
-        truth = Line(label=f"True {column}", column=f"true_{column}", style="truth")
-        if truth.column not in tables[table].columns:
-            return lines
-        # The variance is too jagged for dashes to show.
-        return [truth.model_copy(update={"style": "data"}), *lines] if column == "variance" else [*lines, truth]
-
+    over_time, coefficients = time_charts(data.selection), tables["coefficients"]
     if settings.method == "qmle":
         paths = "Fitted on all the data up to each point, with a 95% band. A path that keeps moving suggests drift."
     else:
-        paths = f"The {'smoothed' if settings.smooth else 'filtered'} estimate at each step, with a 95% band."
+        kind = "smoothed" if settings.smooth else "filtered"
+        paths = f"The {kind} estimate, with a 95% band. A path that leaves its earlier band has drifted."
     charts: list[Chart] = [
         over_time(
             name="series",
             title="Samples and volatility",
             caption="Volatility is the square root of the variance. It should rise where the samples swing widely.",
             table="variance",
-            y_label="Return (%)" if in_percent else "Magnitude (data units)" if data.is_complex else "Data units",
+            y_label=f"Magnitude of {data.column}" if data.is_complex else value_label(data.column, data.transform),
             lines=[
                 Line(label="Samples", column="magnitude" if data.is_complex else "sample", style="data"),
                 Line(label="Volatility", column="volatility"),
@@ -48,7 +38,11 @@ def build_charts(
             caption="The variance of each sample given the past. The 95% band shows how well it is known.",
             table="variance",
             y_label=variance_label,
-            lines=estimate("variance", "variance", "Variance"),
+            # The variance is too jagged for dashes to show.
+            lines=[
+                *truth_lines(tables["variance"], "True variance", "variance", "data"),
+                banded_line("Variance", "variance"),
+            ],
         ),
         over_time(
             name="coefficients",
@@ -56,7 +50,7 @@ def build_charts(
             caption=paths,
             table="coefficients",
             y_label="Coefficient",
-            lines=[*estimate("coefficients", "alpha", "Alpha"), *estimate("coefficients", "beta", "Beta")],
+            lines=[*estimate_lines(coefficients, "Alpha", "alpha"), *estimate_lines(coefficients, "Beta", "beta")],
         ),
         over_time(
             name="omega",
@@ -64,7 +58,7 @@ def build_charts(
             caption=paths,
             table="coefficients",
             y_label=variance_label.replace("Variance", "Omega"),
-            lines=estimate("coefficients", "omega", "Omega"),
+            lines=estimate_lines(coefficients, "Omega", "omega"),
         ),
         over_time(
             name="unconditional",
@@ -85,37 +79,22 @@ def build_charts(
             table="forecast",
             x_label="Steps ahead",
             y_label=variance_label,
-            lines=estimate("forecast", "variance", "Forecast"),
+            lines=[banded_line("Forecast", "variance")],
             levels=long_run_levels,
         ),
     ]
     return [*charts, *_diagnostics(data, settings, tables)]
 
 
-def _diagnostics(data: Prepared, settings: VolatilitySettings, tables: dict[str, pl.DataFrame]) -> list[Chart]:
-    over_time = partial(LineChart, x_label=data.selection.axis_label, linked_axis="time", diagnostic=True)
+def _diagnostics(data: Prepared, settings: VolatilitySettings, tables: Tables) -> list[Chart]:
+    over_time = partial(time_charts(data.selection), diagnostic=True)
     charts: list[Chart] = [
-        over_time(
-            name="residuals",
-            title="Standardised residuals",
-            caption="Each sample over its predicted volatility. Their spread should be even throughout.",
-            table="residuals",
-            y_label="Standard deviations",
-            lines=[Line(label="Residual", column="standardised_residual")],
-        ),
-        LineChart(
-            name="autocorrelation",
+        residual_chart(data.selection, "residuals", {"standardised_residual": "Residual"}),
+        autocorrelation_chart(
+            {"innovations": "Innovations", "squared_samples": "Squared samples"},
+            tables["residuals"]["innovation"].count(),
             title="Autocorrelation by lag",
             caption="Squared samples are correlated if variance clusters. Innovations should stay within the limits.",
-            table="autocorrelation",
-            x_label="Lag (steps)",
-            y_label="Autocorrelation",
-            lines=[
-                Line(label="Innovations", column="innovations", style="bars"),
-                Line(label="Squared samples", column="squared_samples", style="bars"),
-            ],
-            levels=_chance_limits(tables["residuals"]["innovation"].count()),
-            diagnostic=True,
         ),
     ]
     if len(data.samples) > settings.window:
@@ -127,7 +106,7 @@ def _diagnostics(data: Prepared, settings: VolatilitySettings, tables: dict[str,
                 table="residuals",
                 y_label="Autocorrelation",
                 lines=[Line(label="Innovations", column="moving_autocorrelation")],
-                levels=_chance_limits(settings.window),
+                levels=chance_limits(settings.window),
             )
         )
     if "true_variance" in data.selection:
@@ -142,8 +121,3 @@ def _diagnostics(data: Prepared, settings: VolatilitySettings, tables: dict[str,
             )
         )
     return charts
-
-
-def _chance_limits(observations: int) -> list[Level]:
-    limit = NORMAL_95 / math.sqrt(observations)
-    return [Level(value=limit, label="95% limits of chance"), Level(value=-limit)]

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimation import volatility
-from estimation.analyses.report import Parameter
-from estimation.analyses.volatility.inputs import VolatilitySettings
+from estimation.analyses.metrics import as_parameters, likelihood_metrics
+from estimation.analyses.report import Metrics, Parameter
+from estimation.analyses.volatility.inputs import Prepared
+from estimation.analyses.volatility.settings import VolatilitySettings
 from estimation.core.arrays import Floats, Integers, Samples
 from estimation.core.errors import InputError
 from estimation.core.progress import Progress, portion
@@ -28,7 +30,7 @@ class Band:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Outcome:
     mean: float | complex
     coefficients: volatility.Coefficients
     parameters: dict[str, Parameter]
@@ -39,14 +41,14 @@ class Fit:
     squared_residuals: Floats
     path_steps: Integers | None  # where the coefficients were estimated; None for every step
     paths: dict[str, Band]
-    metrics: dict[str, float]
+    metrics: Metrics
 
 
-def fit(samples: Samples, settings: VolatilitySettings, progress: Progress) -> Fit:
-    return (_fit_qmle if settings.method == "qmle" else _fit_filter)(samples, settings, progress)
+def estimate(data: Prepared, settings: VolatilitySettings, progress: Progress) -> Outcome:
+    return (_fit_qmle if settings.method == "qmle" else _fit_filter)(data.samples, settings, progress)
 
 
-def _fit_filter(samples: Samples, settings: VolatilitySettings, progress: Progress) -> Fit:
+def _fit_filter(samples: Samples, settings: VolatilitySettings, progress: Progress) -> Outcome:
     assert settings.method != "qmle"
     result = volatility.filter_variance(
         samples,
@@ -65,7 +67,7 @@ def _fit_filter(samples: Samples, settings: VolatilitySettings, progress: Progre
         note = result.on_bounds.get(name)
         parameters[name] = Parameter(value, None if note else float(std_error), note=note)
     path, errors = result.smoothed or result.filtered, result.smoothed_std_error or result.filtered_std_error
-    return Fit(
+    return Outcome(
         mean=result.mean,
         coefficients=result.coefficients,
         parameters=parameters,
@@ -84,7 +86,7 @@ def _fit_filter(samples: Samples, settings: VolatilitySettings, progress: Progre
     )
 
 
-def _fit_qmle(samples: Samples, settings: VolatilitySettings, progress: Progress) -> Fit:
+def _fit_qmle(samples: Samples, settings: VolatilitySettings, progress: Progress) -> Outcome:
     def fit_until(end: int, stage: Progress) -> volatility.QmleResult:
         window = samples[:end]
         if length := settings.segment_length:
@@ -109,10 +111,10 @@ def _fit_qmle(samples: Samples, settings: VolatilitySettings, progress: Progress
 
     count, observations = len(result.estimates), int(np.isfinite(result.squared_residuals).sum())
     variance = result.variance.ravel()[:steps]
-    return Fit(
+    return Outcome(
         mean=result.mean,
         coefficients=result.coefficients,
-        parameters={name: Parameter(**vars(estimate)) for name, estimate in result.estimates.items()},
+        parameters=as_parameters(result.estimates),
         variance=Band(variance, result.variance_std_error.ravel()[:steps]),
         predicted_variance=variance,
         filtered_variance=None,
@@ -127,13 +129,13 @@ def _fit_qmle(samples: Samples, settings: VolatilitySettings, progress: Progress
             )
             for name in COEFFICIENTS
         },
-        metrics={
-            "log_likelihood": result.log_likelihood,
-            "aic": 2 * count - 2 * result.log_likelihood,
-            "bic": count * math.log(observations) - 2 * result.log_likelihood,
-            "converged": result.converged,
-        },
+        metrics=likelihood_metrics(result.log_likelihood, count, observations) | {"converged": result.converged},
     )
+
+
+def seconds(data: Prepared, settings: VolatilitySettings) -> float:
+    a_sample = 0.8e-6 if settings.method == "qmle" else 2.4e-6 if settings.process_noise is None else 1e-6
+    return 0.008 + a_sample * len(data.samples)
 
 
 def warm_up() -> None:

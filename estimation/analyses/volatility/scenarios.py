@@ -7,15 +7,16 @@ from pydantic import ValidationInfo, field_validator
 
 from estimation import volatility
 from estimation.analyses.declaration import Scenario
+from estimation.analyses.settings import change_setting, length_setting
 from estimation.core.settings import Settings, setting
-from estimation.data import Dataset, read
+from estimation.data import Dataset
 from estimation.volatility.model import MINIMUM_SAMPLES
 
 MOST_SAMPLES = 2_000_000
 
 
 def _length(default: int) -> Any:
-    return setting(default, "Length", "How much to simulate.", unit="samples", ge=MINIMUM_SAMPLES, le=MOST_SAMPLES)
+    return length_setting(default, "samples", MINIMUM_SAMPLES, MOST_SAMPLES)
 
 
 def _omega(default: float, when: str = "") -> Any:
@@ -56,7 +57,7 @@ class PersistentSettings(PaperSettings):
 
 
 class ChangeSettings(PaperSettings):
-    change_at: float = setting(0.5, "Moment of change", "As a share of the length.", gt=0, lt=1)
+    change_at: float = change_setting()
     omega_after: float = _omega(0.4, " afterwards")
     alpha_after: float = _alpha(0.1, " afterwards")
     beta_after: float = _beta(0.7, " afterwards")
@@ -79,17 +80,12 @@ def _simulate(settings: PaperSettings, seed: int) -> Dataset:
     return Dataset.from_columns({**samples, **truth})
 
 
-def _oil_prices(settings: Settings, seed: int) -> Dataset:
-    return read(resources.files(__package__).joinpath("wti.csv").read_bytes())
-
-
 SCENARIOS = (
-    Scenario(
+    Scenario.shipped(
         "wti-oil",
         "Crude oil prices",
         "Daily West Texas Intermediate spot prices, 1986 to 2019, through the Gulf War and the crash of 2008.",
-        Settings,
-        _oil_prices,
+        resources.files(__package__) / "wti.csv",
         credit="U.S. Energy Information Administration, by way of FRED (series DCOILWTICO). Public domain.",
     ),
     Scenario(

@@ -1,29 +1,21 @@
-"""A volatility fit against the truth, and what it costs."""
+"""A volatility fit against the truth, for a study."""
 
 import polars as pl
 
 from estimation.analyses.report import Report
-from estimation.analyses.scoring import Curve, Measure, Score, curve_rows, error_curve
+from estimation.analyses.scoring import Curve, Measure, Score, curve_rows, error_curve, parameter_measures
 from estimation.analyses.volatility.fitting import COEFFICIENTS
-from estimation.analyses.volatility.inputs import Prepared, VolatilitySettings
-from estimation.core.settings import Settings
 from estimation.data import Dataset
 
 LOST_ERROR = 1.0  # the variance is out by its own size
 
 
-def seconds(data: Prepared, settings: VolatilitySettings) -> float:
-    a_sample = 0.8e-6 if settings.method == "qmle" else 2.4e-6 if settings.process_noise is None else 1e-6
-    return 0.008 + a_sample * len(data.samples)
-
-
-def score(report: Report, data: Dataset, scenario_settings: Settings) -> Score:
-    truth, error = data.frame.row(-1, named=True), report.metrics.get("variance_relative_rmse")
-    p_value = report.metrics["ljung_box_p_value"]
-    measures = [Measure("variance", "Relative error of the variance", "error", error)]
-    for name in COEFFICIENTS:
-        estimate = report.parameters[name]
-        measures.append(Measure(name, name, "estimate", estimate.value, truth[f"true_{name}"], estimate.std_error))
+def score(report: Report, data: Dataset) -> Score:
+    error, p_value = report.metrics.get("variance_relative_rmse"), report.metrics["ljung_box_p_value"]
+    measures = [
+        Measure("variance", "Relative error of the variance", "error", error),
+        *parameter_measures(report, data),
+    ]
     rejected = None if p_value is None else p_value < 0.05
     measures.append(Measure("whiteness_rejected", "Whiteness of the innovations rejected at 5%", "event", rejected))
     curves = [

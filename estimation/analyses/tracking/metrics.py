@@ -1,20 +1,14 @@
-"""A tracking job, from its measurements to its report."""
+"""A tracking report's parameters and metrics."""
 
 import numpy as np
-import polars as pl
 
-from estimation.analyses.report import Parameter, Report
-from estimation.analyses.tracking import fitting, wording
-from estimation.analyses.tracking.accuracy import Metrics, errors_against_truth
-from estimation.analyses.tracking.charts import build_charts, build_listings
+from estimation.analyses.metrics import SHARED_GLOSSARY, mean_of_known
+from estimation.analyses.report import Metrics, Parameter, Tables
+from estimation.analyses.tracking.fitting import Outcome
 from estimation.analyses.tracking.inputs import Prepared
 from estimation.analyses.tracking.settings import TrackingSettings
-from estimation.analyses.tracking.tables import build_tables
-from estimation.core.progress import Progress, portion
 from estimation.tracking import TrackResult
 from estimation.tracking.methods import SAMPLING
-
-NAME = "tracking"
 
 _PARAMETERS = {
     "position_noise": "Position noise (m)",
@@ -43,14 +37,13 @@ _ERRORS = {
     "acceleration_rmse": "RMSE of acceleration (m/s²)",
 }
 GLOSSARY = {
+    **SHARED_GLOSSARY,
     **_PARAMETERS,
     "height_noise": "Height noise (the column's unit)",
     **{f"height_{name}": f"For the height: {title.split(' (')[0].lower()}" for name, title in _PARAMETERS.items()},
-    "observations": "Observations",
     "tracks": "Tracks",
     "manoeuvres": "Manoeuvres",
     "wild_points": "Wild points",
-    "log_likelihood": "Log-likelihood",
     "mean_nis": "Mean NIS per channel (1 is right)",
     "median_effective_size": "Median effective sample size",
     "restarts": "Restarts of the particles",
@@ -64,27 +57,10 @@ GLOSSARY = {
 }
 
 
-def compute(data: Prepared, settings: TrackingSettings, seed: int, progress: Progress) -> Report:
-    fit = fitting.fit(data, settings, seed, portion(progress, 0.0, 0.9))
-    errors, nees = errors_against_truth(data, fit)
-    progress(0.95)
-    tables = build_tables(data, fit, settings, nees)
-    metrics = _metrics(data, settings, fit.plane, tables) | errors
-    parameters = _parameters(fit.plane)
-    if fit.height:
-        of_height = _parameters(fit.height).items()
-        parameters |= {f"height_{name.removeprefix('position_')}": parameter for name, parameter in of_height}
-    progress(1.0)
-    return Report(
-        analysis=NAME,
-        findings=wording.findings(data, fit, settings, tables, metrics),
-        warnings=[*data.selection.warnings, *wording.warnings(data, fit, settings, metrics)],
-        parameters=parameters,
-        metrics=metrics,
-        tables=tables,
-        charts=build_charts(data, settings, tables),
-        listings=build_listings(data, tables),
-    )
+def build_parameters(outcome: Outcome) -> dict[str, Parameter]:
+    of_height = _parameters(outcome.height) if outcome.height else {}
+    renamed = {f"height_{name.removeprefix('position_')}": parameter for name, parameter in of_height.items()}
+    return _parameters(outcome.plane) | renamed
 
 
 def _parameters(result: TrackResult) -> dict[str, Parameter]:
@@ -94,17 +70,15 @@ def _parameters(result: TrackResult) -> dict[str, Parameter]:
     }
 
 
-def _metrics(
-    data: Prepared, settings: TrackingSettings, plane: TrackResult, tables: dict[str, pl.DataFrame]
-) -> Metrics:
-    known = plane.nis[~np.isnan(plane.nis)]
+def build_metrics(data: Prepared, outcome: Outcome, settings: TrackingSettings, tables: Tables) -> Metrics:
+    plane = outcome.plane
     metrics: Metrics = {
         "observations": len(data.tracks),
         "tracks": int(data.tracks[-1]) + 1,
         "manoeuvres": tables["manoeuvres"].height,
         "wild_points": tables["wild_points"]["row"].n_unique(),
         "log_likelihood": plane.log_likelihood,
-        "mean_nis": float(known.mean()) if len(known) else None,
+        "mean_nis": mean_of_known(plane.nis),
     }
     if plane.effective_size is not None:
         sizes = plane.effective_size[~np.isnan(plane.effective_size)]

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from estimation.analyses.roles import Inputs, Role, column_names, first_named, guess_time
+from estimation.analyses.guessing import as_inputs, numbers_among, unclaimed
+from estimation.analyses.roles import Inputs, Role, first_named, truth_roles
 from estimation.data.dataset import Column
 
 CARTESIAN, GEOGRAPHIC, POLAR = PAIRS = (("x", "y"), ("latitude", "longitude"), ("range", "bearing"))
@@ -22,7 +23,7 @@ ROLES = (
     Role("vx", "Velocity east", "Measured along x, in m/s.", advanced=True),
     Role("vy", "Velocity north", "Measured along y, in m/s.", advanced=True),
     Role("vz", "Velocity up", "Measured, in the height's unit a second.", advanced=True),
-    *(Role(f"true_{name}", f"True {name}", "Where it is known, to measure errors.", advanced=True) for name in TRUTHS),
+    *truth_roles(*TRUTHS),
 )
 
 
@@ -66,8 +67,8 @@ TRUTH_GROUPS = [("x", "y"), ("latitude", "longitude"), ("z",), ("altitude",), ("
 
 
 def guess(columns: Sequence[Column], named: Inputs) -> Inputs:
-    free = [column for column in columns if column.name not in column_names(named)]
-    numbers = [column for column in free if column.kind == "number"]
+    time, free = unclaimed(columns, named)
+    numbers = numbers_among(free)
     guesses: dict[str, Column | None] = {}
 
     def fill(group: Sequence[str], prefix: str = "") -> bool:
@@ -90,12 +91,10 @@ def guess(columns: Sequence[Column], named: Inputs) -> Inputs:
         for group in TRUTH_GROUPS:
             if group[0] in ("vx", "ax", *named, *guesses) or (group == CARTESIAN and pair == POLAR):
                 fill(group, "true_")
-        if "track" not in named:
-            guesses["track"] = _guess_track(free, pair)
-    if "time" not in named:
-        # The times of several tracks, one after another, are not in order.
-        guesses["time"] = guess_time(free) or first_named(numbers, ("time", "t", "timestamp", "times", "seconds"))
-    return {role: column.name for role, column in guesses.items() if column}
+        guesses["track"] = _guess_track(free, pair)
+    # The times of several tracks, one after another, are not in order.
+    guesses["time"] = time or first_named(numbers, ("time", "t", "timestamp", "times", "seconds"))
+    return as_inputs(guesses, named)
 
 
 def _guess_track(columns: Sequence[Column], pair: tuple[str, str]) -> Column | None:

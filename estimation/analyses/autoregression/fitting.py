@@ -8,6 +8,8 @@ import numpy as np
 from estimation import autoregression
 from estimation.analyses.autoregression.inputs import Prepared
 from estimation.analyses.autoregression.settings import AutoregressionSettings
+from estimation.analyses.metrics import root_mean_square
+from estimation.autoregression import methods
 from estimation.autoregression.fitting import fulfil
 from estimation.autoregression.whiteness import Whiteness, whiteness
 from estimation.core.arrays import Floats
@@ -16,6 +18,8 @@ from estimation.core.progress import Progress, portion
 
 LEAD_IN = 2_000  # rows that are filtered before the withheld ones
 FILTER_STARTUP = 100
+USUAL_ORDER = 4
+WORK_A_SECOND = 1e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +47,7 @@ class Outcome:
     holdout: Holdout | None
 
 
-def root_mean_square(errors: Floats, axis: int | None = None) -> Floats:
-    """Over what is present. It is NaN where nothing is."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        return np.asarray(np.sqrt(np.nansum(errors**2, axis) / (~np.isnan(errors)).sum(axis)))
-
-
-def work_out(data: Prepared, settings: AutoregressionSettings, progress: Progress) -> Outcome:
+def estimate(data: Prepared, settings: AutoregressionSettings, progress: Progress) -> Outcome:
     fit = fulfil(data.request, settings.windows, portion(progress, 0.0, 0.75))
     model, samples = fit.model, data.samples
     recovery = fit.online or autoregression.recover(model, samples, progress=portion(progress, 0.75, 0.85))
@@ -105,6 +103,17 @@ def _holdout(
         return Holdout(withheld, ours, np.full_like(ours, np.nan))
     theirs = autoregression.recover(plain, recent, progress=portion(progress, 0.7, 1.0)).prediction
     return Holdout(withheld, ours, theirs[-len(withheld) :])
+
+
+def seconds(data: Prepared, settings: AutoregressionSettings) -> float:
+    rows, channels = data.samples.shape
+    size = methods.Size(rows, channels, settings.order or USUAL_ORDER)
+    is_tuned = settings.noise_variances is not None and settings.drive_covariance is not None
+    if settings.method in ("auto", "ml"):
+        fitting = 0.015 + min(30 * size.evaluation_work / WORK_A_SECOND, 300)
+    else:
+        fitting = 0.0 if is_tuned or settings.method in methods.IGNORING_NOISE else 0.015
+    return 0.003 + 1e-6 * data.samples.size + fitting * (1 if settings.order else 4)
 
 
 def warm_up() -> None:

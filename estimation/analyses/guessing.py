@@ -1,0 +1,60 @@
+"""What the analyses' guesses share. They go by the columns' names, and never see their values."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+
+from estimation.analyses.roles import Inputs, Role, column_names, first_named, guess_time, name_key
+from estimation.data.dataset import Column
+
+RETURN_NAMES = ("return", "returns", "logreturn", "logreturns", "ret")
+PRICE_NAMES = ("adjclose", "adjustedclose", "close", "closelast", "price", "last")
+IQ_WORDS = (("i", "q"), ("re", "im"), ("real", "imag"), ("real", "imaginary"), ("inphase", "quadrature"))
+
+
+def unclaimed(columns: Sequence[Column], named: Inputs) -> tuple[Column | None, list[Column]]:
+    """Of the columns that have no role yet, the likely time and all the others."""
+    claimed = set(column_names(named))
+    free = [column for column in columns if column.name not in claimed]
+    time = None if "time" in named else guess_time(free)
+    return time, [column for column in free if column is not time]
+
+
+def numbers_among(columns: Iterable[Column]) -> list[Column]:
+    return [column for column in columns if column.kind == "number"]
+
+
+def namesakes(roles: Iterable[Role], columns: Sequence[Column]) -> dict[str, Column | None]:
+    """For each role, the column of numbers that bears its name."""
+    return {role.name: first_named(numbers_among(columns), [name_key(role.name)]) for role in roles}
+
+
+def as_inputs(guesses: Mapping[str, Column | Sequence[Column] | None], named: Inputs) -> Inputs:
+    """Without the roles that found no column, or were named already."""
+    return {
+        role: found.name if isinstance(found, Column) else [column.name for column in found]
+        for role, found in guesses.items()
+        if found and role not in named
+    }
+
+
+def iq_pairs(columns: Sequence[Column]) -> list[tuple[Column, Column]]:
+    """Columns whose names differ in one word alone, such as I and Q, i1 and q1, or “bin 3.i” and “bin 3.q”."""
+    real = numbers_among(columns)
+    by_words = {_words(column.name): column for column in real}
+    for in_phase, quadrature in IQ_WORDS:
+        pairs = [
+            (column, partner)
+            for words, column in by_words.items()
+            if in_phase in words
+            and (partner := by_words.get(tuple(quadrature if word == in_phase else word for word in words)))
+        ]
+        if pairs:
+            return pairs
+    # Radar samples are saved as two bare columns. With a clock in the first, it would be ordered.
+    if [name_key(c.name) for c in real if c.varies and not c.ordered] == ["column1", "column2"] and len(real) == 2:
+        return [(real[0], real[1])]
+    return []
+
+
+def _words(name: str) -> tuple[str, ...]:
+    return tuple(re.findall(r"[^\W\d_]+|\d+", re.sub(r"[(\[].*[)\]]|(?<=in)[\W_](?=phase)", "", name.casefold())))

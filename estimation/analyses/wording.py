@@ -1,0 +1,59 @@
+"""Numbers, lists and the sentences that several analyses say."""
+
+import math
+from collections.abc import Iterable, Mapping
+
+from estimation.analyses.report import Parameter
+from estimation.core.arrays import Integers
+from estimation.core.wording import some
+from estimation.data.raw import quoted
+from estimation.statespace.fitting import HELD
+
+NOT_CONVERGED = "The fit did not converge. The estimates are the best that were found."
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 row", or "2,500 rows"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def some_names(names: Iterable[str]) -> str:
+    """Such as "“a”, “b”, “c” and 20 more"."""
+    return some([quoted(name) for name in names])
+
+
+def some_numbered(noun: str, numbers: Integers) -> str:
+    """Such as "row 4", or "rows 4, 9, 11 and 20 more"."""
+    return f"{noun}{'s' * (len(numbers) > 1)} {some([str(number) for number in numbers[:3]], len(numbers))}"
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """Significant digits, or a whole number where that is easier to read than an exponent."""
+    is_whole = 10**digits - 0.5 <= abs(value) < 1e9
+    return ("−" if value < 0 else "") + format(abs(value), ",.0f" if is_whole else f",.{digits}g")
+
+
+def figure_within(value: float, reach: float) -> str:
+    """To about two digits of its uncertainty."""
+    digits = math.ceil(math.log10(abs(value) / reach)) + 1 if reach > 0 and value else 5
+    return figure(value, min(max(digits, 3), 12))
+
+
+def figure_with_band(value: float, lower: float, upper: float) -> str:
+    middle, low, high = (figure_within(number, (upper - lower) / 2) for number in (value, lower, upper))
+    return f"{middle} (95% band {low} to {high})"
+
+
+def out_by(subject: str, error: str) -> str:
+    """The opening of a sentence on accuracy. `subject` comes with its verb, as in "the slope is"."""
+    return f"Against the truth, {subject} out by {error} (root mean square)"
+
+
+def offset_removed(offset: complex) -> str:
+    return f"An offset of {figure(offset.real, 4)} in I and {figure(offset.imag, 4)} in Q was removed"
+
+
+def fit_warnings(parameters: Mapping[str, Parameter], converged: bool) -> list[str]:
+    noted = {name: parameter.note for name, parameter in parameters.items() if parameter.note not in (None, HELD)}
+    warnings = [f"{name} has no standard error: {note}." for name, note in noted.items()]
+    return warnings if converged else [NOT_CONVERGED, *warnings]
