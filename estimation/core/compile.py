@@ -71,10 +71,14 @@ def inlined(function: Function) -> Function:
     A size passed as a constant is then known to the compiler, which unrolls the loops over it. Helpers
     cannot allocate: without numba's runtime they also do no reference counting in a kernel's loop.
     """
-    return cast(Function, register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function))
+    return _helper(function, fastmath=False)  # said outright, or it would take its first caller's
 
 
 def relaxed(function: Function) -> Function:
     """An `inlined` helper in which the compiler may reorder sums, as it must to vectorise them, and fuse products."""
-    options = {"forceinline": True, "error_model": "numpy", "_nrt": False, "fastmath": {"reassoc", "contract"}}
-    return cast(Function, register_jitable(**options)(function))
+    return _helper(function, fastmath={"reassoc", "contract"})
+
+
+def _helper(function: Function, fastmath: bool | set[str]) -> Function:
+    register = register_jitable(forceinline=True, error_model="numpy", _nrt=False, fastmath=fastmath)
+    return cast(Function, register(function))

@@ -9,10 +9,11 @@ them the other way round and calls omega k.
 NaN marks a missing sample, or a missing half of a complex one.
 """
 
+from estimation.core.estimates import Estimate
 from estimation.volatility.filters import FilterResult, StatePath, filter_variance
 from estimation.volatility.forecasting import Forecast, forecast_variance
 from estimation.volatility.model import Coefficients
-from estimation.volatility.qmle import Estimate, QmleResult, fit_qmle
+from estimation.volatility.qmle import QmleResult, fit_qmle
 from estimation.volatility.simulation import Simulation, simulate
 
 __all__ = [

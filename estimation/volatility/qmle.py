@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError
+from estimation.core.estimates import Estimate
 from estimation.core.progress import Progress, ignore_progress
 from estimation.volatility import qmle_search as search
 from estimation.volatility.model import Coefficients, observe
@@ -16,20 +17,6 @@ from estimation.volatility.qmle_kernels import ALPHA, BETA, MU, OMEGA, Series, f
 
 USUAL_PASSES = 30
 LEAST_SEGMENT_LENGTH = 3
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A parameter. Where its errors are None, `note` says why.
-
-    `std_error` comes from the Hessian and assumes Gaussian shocks. `robust_std_error` is the sandwich
-    form of Bollerslev and Wooldridge, and does not.
-    """
-
-    value: float
-    std_error: float | None = None
-    robust_std_error: float | None = None
-    note: str | None = None
 
 
 @dataclass(frozen=True)

@@ -6,18 +6,17 @@ the benchmark of Fiorentini, Calzolari and Panattoni.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from estimation.core import elementary
 from estimation.core.arrays import Floats
-from estimation.core.compile import inlined, kernel
+from estimation.core.compile import inlined, kernel, relaxed
 
 MU, OMEGA, ALPHA, BETA = range(4)
 
-# A logarithm costs more than the rest of a step, so one is taken for the product of this many variances.
-# Each lies between 1e-12 and the number of samples, so the product stays in range.
-LOGARITHM_BLOCK = 16
+BLOCK = 256  # steps, whose states stay in the nearest cache
 
 # σ², and its derivative in each parameter.
 State = tuple[float, tuple[float, float, float, float]]
@@ -39,7 +38,7 @@ def _opening(theta: Theta) -> State:
     return omega + (alpha + beta) * level, ((alpha + beta) * 2.0 * mu, 1.0, level, level)
 
 
-@inlined
+@relaxed
 def _advance(theta: Theta, state: State, residual: float, share: float) -> State:
     _, omega, alpha, beta = theta
     variance, slope = state
@@ -58,7 +57,7 @@ def _residual(series: Series, step: int, theta: Theta) -> float:
     return series.samples[step] - theta[MU] if series.share[step] > 0.0 else 0.0
 
 
-@inlined
+@relaxed
 def _score(state: State, residual: float, share: float) -> Theta:
     """The gradient of one step's deviance."""
     variance, slope = state
@@ -72,32 +71,43 @@ def _score(state: State, residual: float, share: float) -> Theta:
     )
 
 
+@relaxed
+def _block_totals(series: Series, theta: Theta, first: int, last: int, states: Floats) -> tuple[float, Theta]:
+    """The deviance and gradient of some steps. `states` has a row for σ², and then one for each derivative."""
+    samples, shares = series.samples[first:last], series.share[first:last]
+    deviance = by_mu = by_omega = by_alpha = by_beta = 0.0
+    for i in range(len(samples)):
+        sample, share, variance = samples[i], shares[i], states[0, i]
+        residual = sample - theta[MU] if share > 0.0 else 0.0
+        deviance += share * elementary.log(variance) + residual * residual * (1.0 / variance)
+        score = _score((variance, (states[1, i], states[2, i], states[3, i], states[4, i])), residual, share)
+        by_mu += score[MU]
+        by_omega += score[OMEGA]
+        by_alpha += score[ALPHA]
+        by_beta += score[BETA]
+    return deviance, (by_mu, by_omega, by_alpha, by_beta)
+
+
 @kernel
 def deviance_and_gradient(series: Series, theta: Theta) -> tuple[float, Theta]:
-    """The deviance and its gradient in one pass."""
+    """One pass. Only the recursion must go step by step, so the rest is done for a block at once, which vectorises."""
     steps = len(series.samples)
-    deviance = by_mu = by_omega = by_alpha = by_beta = 0.0
-    for first in range(0, steps, series.segment_length):
-        last = min(first + series.segment_length, steps)
-        state = _opening(theta)
-        for block in range(first, last, LOGARITHM_BLOCK):
-            whole = halves = 1.0
-            for step in range(np.uint64(block), np.uint64(min(block + LOGARITHM_BLOCK, last))):
-                share = series.share[step]
-                residual = _residual(series, step, theta)
-                if share == 1.0:
-                    whole *= state[0]
-                elif share > 0.0:
-                    halves *= state[0]
-                deviance += residual * residual * (1.0 / state[0])
-                score = _score(state, residual, share)
-                by_mu += score[MU]
-                by_omega += score[OMEGA]
-                by_alpha += score[ALPHA]
-                by_beta += score[BETA]
-                state = _advance(theta, state, residual, share)
-            deviance += math.log(whole * math.sqrt(halves))
-    return deviance, (by_mu, by_omega, by_alpha, by_beta)
+    states, gradient, deviance = np.empty((5, BLOCK)), np.zeros(4), 0.0
+    state, steps_left = _opening(theta), 0
+    for first in range(0, steps, BLOCK):
+        last = min(first + BLOCK, steps)
+        for i in range(last - first):
+            if steps_left == 0:
+                state, steps_left = _opening(theta), series.segment_length
+            steps_left -= 1
+            states[0, i], (states[1, i], states[2, i], states[3, i], states[4, i]) = state
+            step: Any = np.uint64(first + i)  # unsigned, so that no negative index is looked for
+            state = _advance(theta, state, _residual(series, step, theta), series.share[step])
+        part, score = _block_totals(series, theta, first, last, states)
+        deviance += part
+        for index in range(4):
+            gradient[index] += score[index]
+    return deviance, (gradient[MU], gradient[OMEGA], gradient[ALPHA], gradient[BETA])
 
 
 @kernel

@@ -48,10 +48,13 @@ class Search:
         self.opening = series._replace(samples=series.samples[:LONG_SERIES], share=series.share[:LONG_SERIES])
         self.directions = np.eye(4)[:, 0 if estimate_mean else 1 :]
         self.on_pass = on_pass
+        self.visited: dict[Theta, tuple[float, Theta]] = {}
 
     def evaluate(self, theta: Floats) -> tuple[float, Floats]:
-        deviance, gradient = kernels.deviance_and_gradient(self.series, as_theta(theta))
-        self.on_pass()
+        if (point := as_theta(theta)) not in self.visited:
+            self.visited[point] = kernels.deviance_and_gradient(self.series, point)
+            self.on_pass()
+        deviance, gradient = self.visited[point]
         return deviance, np.array(gradient)
 
     def best(self) -> Optimum:
@@ -96,7 +99,9 @@ class Search:
         """Take a last Newton step along the active constraints, and judge convergence by what is left."""
         active = NORMALS @ theta - LIMITS < [LEAST_OMEGA, 1e-9, 1e-9, 1e-9]
         theta = np.where([False, *active[:PERSISTENCE_BOUND]], [0.0, *LIMITS[:PERSISTENCE_BOUND]], theta)
-        free = self.directions @ linalg.null_space(NORMALS[active] @ self.directions)
+        free = self.directions
+        if active.any():
+            free = free @ linalg.null_space(NORMALS[active] @ free)
         deviance, gradient = self.evaluate(theta)
         hessian, products = kernels.hessian_and_score_products(self.series, as_theta(theta))
         inverse = _inverse_along(free, hessian)
