@@ -11,7 +11,7 @@ import ctypes
 import math
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from llvmlite import ir  # type: ignore[import-untyped]
@@ -23,8 +23,10 @@ from estimation.core.arrays import Floats
 from estimation.core.compile import inlined
 
 WIDTH = 8
+CACHE_LINE, MOST_PREFETCHED = 64, 1024  # bytes
 
 Lanes = Floats
+Summand = TypeVar("Summand", Lanes, float)
 
 
 def padded(size: int) -> int:
@@ -53,8 +55,8 @@ def splat(value: float) -> Lanes:
     return np.full(WIDTH, value)
 
 
-def multiply_add(factor: float, lanes: Lanes, total: Lanes) -> Lanes:
-    """total + factor · lanes, with one rounding where the processor can."""
+def multiply_add(factor: float, lanes: Summand, total: Summand) -> Summand:
+    """total + factor · lanes, with one rounding where the processor can. Floats get the same digits as lanes."""
     return total + factor * lanes
 
 
@@ -65,6 +67,18 @@ def from_lane(lanes: Lanes, first: int) -> Lanes:
 
 def short_loops() -> None:
     """Tell the compiler not to unroll or vectorise the calling function's loops. `load` and `store` imply it."""
+
+
+def _prefetch_line(array: np.ndarray, row: int, offset: int) -> None:
+    """A hint, which no address can make fail."""
+
+
+@inlined
+def prefetch(array: np.ndarray, row: int) -> None:
+    """Start to bring a row's beginning into the cache. The processor does not foresee a walk backwards over rows."""
+    short_loops()
+    for offset in range(0, min(array.strides[0], MOST_PREFETCHED) if len(array) else 0, CACHE_LINE):
+        _prefetch_line(array, row, offset)
 
 
 @inlined
@@ -133,9 +147,20 @@ def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 def _multiply_add(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{WIDTH}f64")
-    return builder.call(function, [_repeated(builder, argument) for argument in arguments])
+    kind = arguments[2].type
+    name = f"llvm.fmuladd.v{WIDTH}f64" if kind == _VECTOR else "llvm.fmuladd.f64"
+    function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind] * 3), name)
+    return builder.call(function, [_repeated(builder, argument, kind) for argument in arguments])
+
+
+def _prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    offset = builder.add(builder.mul(arguments[1], builder.extract_value(array.strides, 0)), arguments[2])
+    address = builder.gep(builder.bitcast(array.data, cgutils.voidptr_t), [offset])
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [address, *map(cgutils.int32_t, (0, 3, 1))])  # to read, into every cache, as data
+    return context.get_dummy_value()
 
 
 def _from_lane(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -162,9 +187,12 @@ def _register() -> None:
     lower_builtin(load, *place)(_load)
     type_callable(store)(lambda _: lambda matrix, row, start, lanes: types.none)
     lower_builtin(store, *place, _LanesType)(_store)
+    type_callable(_prefetch_line)(lambda _: lambda array, row, offset: types.none)
+    lower_builtin(_prefetch_line, *place)(_prefetch)
     type_callable(splat)(lambda _: lambda value: _LANES)
     lower_builtin(splat, types.float64)(lambda context, builder, signature, values: _repeated(builder, values[0]))
-    type_callable(multiply_add)(lambda _: lambda factor, lanes, total: _LANES)
+    type_callable(multiply_add)(lambda _: lambda factor, lanes, total: total)
+    lower_builtin(multiply_add, types.float64, types.float64, types.float64)(_multiply_add)
     lower_builtin(multiply_add, types.float64, _LanesType, _LanesType)(_multiply_add)
     type_callable(from_lane)(lambda _: lambda lanes, first: _LANES)
     lower_builtin(from_lane, _LanesType, types.Integer)(_from_lane)

@@ -122,30 +122,84 @@ def skip(array: PreArray, row: int) -> None:
 
 
 @inlined
-def eliminate(array: PreArray, row: int, columns: int) -> None:
-    """Make the later rows independent of this one, which is zero beyond its first `columns`."""
-    entries, weights, factor, explained = array.entries, array.weights, array.factor, array.explained
-    # A loop of its own lets the division start before the products are ready.
+def _weigh(array: PreArray, row: int, columns: int) -> float:
+    """Return a row's variance, and leave its covariances with the later rows in its place in `factor`."""
+    entries, weights, width = array.entries, array.weights, array.factor.shape[1]
     pivot = 0.0
-    for c in range(columns):
-        pivot += weights[c] * entries[c, row] * entries[c, row]
-    if pivot <= EMPTY_PIVOT * explained[0, row]:
-        skip(array, row)
-        return
-    array.pivots[row] = pivot
-    width, scale = factor.shape[1], -1.0 / pivot
-    first = 0 if width == WIDTH else row & -WIDTH
-    if row + 1 < len(array.pivots) or first + WIDTH < width:
-        for start in range(first, width, WIDTH):
-            products = splat(0.0)
+    for start in range(0 if width == WIDTH else row & -WIDTH, width, WIDTH):
+        pivot, products = 0.0, splat(0.0)
+        for c in range(columns):
+            weighted = weights[c] * entries[c, row]
+            pivot += weighted * entries[c, row]
+            products = multiply_add(weighted, load(entries, c, start), products)
+        store(array.factor, row, start, from_lane(products, row + 1 - start))
+    return pivot
+
+
+@inlined
+def _take_and_weigh_next(array: PreArray, row: int, pivot: float, columns: int) -> float:
+    """Make the later rows independent of one that is weighed. The same pass does `_weigh` for the next row.
+
+    Each row waits for the division of the row before. That chain sets the pace, so it goes by no store.
+    """
+    entries, weights, factor, explained = array.entries, array.weights, array.factor, array.explained
+    following, width, scale = row + 1, factor.shape[1], -1.0 / pivot
+    rows_left = len(array.pivots) - following
+    first = 0 if width == WIDTH else following & -WIDTH
+    next_pivot = 0.0
+    for start in range(first if rows_left else (following + WIDTH - 1) & -WIDTH, width, WIDTH):
+        products = load(factor, row, start)
+        losses, next_products = products * scale, splat(0.0)
+        if start > first:
             for c in range(columns):
-                products = multiply_add(weights[c] * entries[c, row], load(entries, c, start), products)
-            losses = from_lane(products, row + 1 - start) * scale
+                column = multiply_add(entries[c, row], losses, load(entries, c, start))
+                next_products = multiply_add(weights[c] * entries[c, following], column, next_products)
+                store(entries, c, start, column)
+        elif rows_left == 1:
+            next_loss = factor[row, following] * scale
             for c in range(columns):
-                store(entries, c, start, multiply_add(entries[c, row], losses, load(entries, c, start)))
-            store(factor, row, start, 0.0 - losses)
-            store(explained, 0, start, load(explained, 0, start) - losses * products)
+                entries[c, following] = next_entry = multiply_add(entries[c, row], next_loss, entries[c, following])
+                next_pivot += weights[c] * next_entry * next_entry
+        else:
+            next_loss = factor[row, following] * scale
+            for c in range(columns):
+                next_entry = multiply_add(entries[c, row], next_loss, entries[c, following])
+                column = multiply_add(entries[c, row], losses, load(entries, c, start))
+                next_pivot = multiply_add(weights[c] * next_entry, next_entry, next_pivot)
+                next_products = multiply_add(weights[c] * next_entry, column, next_products)
+                store(entries, c, start, column)
+        if rows_left:
+            store(factor, following, start, from_lane(next_products, following + 1 - start))
+        store(factor, row, start, 0.0 - losses)
+        store(explained, 0, start, load(explained, 0, start) - losses * products)
     factor[row, row] = 1.0
+    array.pivots[row] = pivot
+    return next_pivot
+
+
+@inlined
+def eliminate(array: PreArray, first: int, last: int, reach: int, observed: Floats, is_diffuse: bool) -> None:
+    """Eliminate the rows from `first` up to `last`. Row j is zero beyond its first `reach` + j columns.
+
+    The array's first rows stand for the values in `observed`, and those that are NaN there are skipped.
+    """
+    short_loops()
+    pivot, is_weighed = 0.0, False
+    for row in range(max(first, 0), last):  # the compiler then looks for no negative index
+        columns = min(reach + row, len(array.weights))
+        if row < len(observed) and math.isnan(observed[row]):
+            skip(array, row)
+            is_weighed = False
+        elif is_diffuse and _eliminate_diffuse(array, row, columns):
+            is_weighed = False
+        else:
+            if not is_weighed:
+                pivot = _weigh(array, row, columns)
+            is_weighed = not pivot <= EMPTY_PIVOT * array.explained[0, row]
+            if is_weighed:
+                pivot = _take_and_weigh_next(array, row, pivot, min(columns + 1, len(array.weights)))
+            else:
+                skip(array, row)
 
 
 @inlined
@@ -168,7 +222,7 @@ def spread_diffuse(size: int, matrix: Floats, unit: Floats, array: PreArray) -> 
 
 
 @inlined
-def eliminate_diffuse(array: PreArray, row: int, columns: int) -> bool:
+def _eliminate_diffuse(array: PreArray, row: int, columns: int) -> bool:
     """Eliminate a row if its variance is infinite, and say whether it was.
 
     Givens rotations gather its diffuse part in one column, which it then takes from the other rows.

@@ -6,6 +6,7 @@ Filtering for Estimation of Econometric Model Structures". `Model` has the equat
 Observations are rows × channels, and NaN marks a gap in any one of them.
 """
 
+from estimation.core.estimates import Estimate
 from estimation.statespace.efficiency import EfficiencyResult, fit_efficiency
 from estimation.statespace.fitting import Fit, fit
 from estimation.statespace.inference import (
@@ -22,7 +23,6 @@ from estimation.statespace.model import Model
 from estimation.statespace.parametric import ParametricModel, Unknown
 from estimation.statespace.passes import Score
 from estimation.statespace.simulation import Simulation, simulate
-from estimation.statespace.uncertainty import Estimate
 
 __all__ = [
     "EfficiencyResult",

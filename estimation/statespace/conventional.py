@@ -138,7 +138,8 @@ def run(
                     return step, steps.LOST_PRECISION
                 _condition(j, work, array, slopes)
 
-        status = steps.innovate(stretch, step, states, array, mean)
+        steps.predict(stretch, step, states, mean)
+        status = steps.innovate(stretch, step, array, mean)
         if status != steps.FINE:
             return step, status
         if layers > 1:

@@ -14,7 +14,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from estimation.core.arrays import Floats
+from estimation.core.elementary import LOG_TWO_PI
 from estimation.core.errors import InputError, NumericalError
+from estimation.core.estimates import Estimate
 from estimation.core.lanes import WIDTH, zeros
 from estimation.core.progress import Progress, ignore_progress, portion, slices
 from estimation.statespace import efficiency_filter
@@ -25,7 +27,7 @@ from estimation.statespace.model import Model
 from estimation.statespace.passes import Score
 from estimation.statespace.search import Problem
 from estimation.statespace.system import checked_table
-from estimation.statespace.uncertainty import NOT_IDENTIFIED, Estimate, Peak
+from estimation.statespace.uncertainty import NOT_IDENTIFIED, Peak
 
 LEAST_RETURNS = 50
 MOST_PERSISTENCE = 1 - 1e-6
@@ -110,7 +112,7 @@ def efficiency_score(
 ) -> Score:
     """Of `lagged[1:]`, by omega, alpha, beta, delta and the variances of the two drifts."""
     state, slopes, sums = first_state.copy(), zeros(len(first_state), WIDTH), zeros(PRODUCTS + PARAMETERS, WIDTH)
-    deviance = (len(lagged) - 1) * math.log(2 * math.pi)
+    deviance = (len(lagged) - 1) * LOG_TWO_PI
     for start, stop in slices(len(lagged) - 1, progress):
         part = lagged[start : stop + 1]
         deviance += efficiency_filter.run(part, theta, np.eye(WIDTH), state, slopes, sums, variances[start:stop])

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError, NumericalError
+from estimation.core.estimates import Estimate
 from estimation.core.progress import Progress, ignore_progress
 from estimation.statespace.first_guess import first_guess, inside
 from estimation.statespace.parametric import Packer, ParametricModel
@@ -17,7 +18,7 @@ from estimation.statespace.passes import LONGEST_STRETCH, Method, Pass, Score, c
 from estimation.statespace.search import Position, Problem, climb
 from estimation.statespace.starting import opening
 from estimation.statespace.system import Series, checked_series
-from estimation.statespace.uncertainty import CONVERGED, Estimate, Peak, assess
+from estimation.statespace.uncertainty import CONVERGED, Peak, assess
 
 Gradient = Literal["analytic", "numerical"]
 

@@ -1,5 +1,6 @@
 """A filter's way through a series, in stretches, so that it can be stopped and needs little memory."""
 
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from estimation.core.arrays import Floats
+from estimation.core.elementary import LOG_TWO_PI
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.progress import Progress
 from estimation.statespace import conventional, steps, ud_filter
@@ -30,6 +32,7 @@ FAILURES = {
     steps.OVERFLOW: "the state or its variance overflowed",
     steps.LOST_PRECISION: "the conventional filter's innovation variance is no longer positive. Use the UD filter",
 }
+NO_TOTALS = np.array([0.0, 1.0, 0.0, 0.0])
 NO_RECORD = Record._make([*[np.zeros((0, 0))] * 3, np.zeros(0, np.int64), *[np.zeros((0, 0, 0))] * 2])
 NO_MOMENTS = Moments(np.zeros((0, 0, 0)), np.zeros((0, 0, 0)), np.zeros((0, 0, 0, 0)), np.zeros((0, 0, 0)))
 
@@ -52,6 +55,17 @@ def step_work(layout: Layout, parameters: int) -> int:
 def check_method(method: str) -> None:
     if method not in get_args(Method):
         raise InputError(f"There is no method “{method}”. Choose ud or conventional.", "method")
+
+
+def _new_slopes(layout: Layout, parameters: int) -> tuple[ud_filter.FactorSlopes, steps.MeanSlopes]:
+    sizes = layout.all_states, layout.channels, parameters
+    return ud_filter.new_factor_slopes(*sizes), steps.new_mean_slopes(*sizes)
+
+
+@functools.lru_cache(maxsize=16)
+def _no_slopes(layout: Layout) -> tuple[ud_filter.FactorSlopes, steps.MeanSlopes]:
+    """Without parameters nothing is written to these, so passes can share them."""
+    return _new_slopes(layout, 0)
 
 
 class Outputs:
@@ -78,16 +92,12 @@ class Pass:
         states, channels = layout.all_states, layout.channels
         self.layout, self.series, self.shortcut = layout, series, bool(shortcut)
         self.factors = ud_filter.new_factors(states, channels)
-        self.factor_slopes = ud_filter.new_factor_slopes(states, channels, parameters)
         self.mean = steps.new_mean(states, channels, layout.regressors)
-        self.slopes = steps.new_mean_slopes(states, channels, parameters)
+        self.factor_slopes, self.slopes = _new_slopes(layout, parameters) if parameters else _no_slopes(layout)
         self.longest = min(LONGEST_STRETCH, 1 + int(STRETCH_WORK / step_work(layout, parameters)))
-        self.gap = np.full((1, channels), np.nan)
-        self.gap.flags.writeable = False
         array, slopes = self.factors.array, self.slopes
-        self.sums = slopes.gradient, slopes.information, slopes.products
-        self.carried = array.weights, array.spreads, self.factor_slopes.state, slopes.state, slopes.factor, *self.sums
-        self.identity, self.no_totals = np.eye(states), np.array([0.0, 1.0, 0.0, 0.0])
+        self.carried = array.weights, array.spreads, self.factor_slopes.state, slopes.state, slopes.factor, slopes.sums
+        self.identity = self.factors.unit.copy()
         self.row = 0
 
     def begin(self, system: System) -> None:
@@ -98,7 +108,7 @@ class Pass:
         for carried in self.carried:
             carried.fill(0.0)
         self.factors.unit[:] = self.identity
-        self.mean.totals[:] = self.no_totals
+        self.mean.totals[:] = NO_TOTALS
         if set(system.start) == {"diffuse"} and not layout.is_pairwise:
             means = system.matrices[0, layout.start_row + layout.noise_row - 1]
             self.mean.point[0, : layout.states] = means[layout.channels : layout.outputs]
@@ -108,7 +118,9 @@ class Pass:
         self.mean.point[0, :-1] = 0.0
         regressors = self.series.regressors[:1]
         first = opening(system, regressors)
-        stretch = Stretch(self.gap, regressors, first, NO_PLACES, nothing_varies(0, 1), False, system.moves_mean)
+        gap = np.full((1, layout.channels), np.nan)
+        gap.flags.writeable = False
+        stretch = Stretch(gap, regressors, first, NO_PLACES, nothing_varies(0, 1), False, system.moves_mean)
         self._run_ud(stretch, NO_RECORD, only_diffuse=False)
         self.row = 0
         array.spreads[: layout.all_states] = kind_mask(system, "diffuse")
@@ -178,8 +190,8 @@ class Pass:
         if method == "conventional":
             self.forward_conventional(progress)
         parameters = len(self.slopes.state)
-        sums = np.concatenate(self.sums)[:, :parameters]
-        if not math.isfinite(sums.sum()):
+        sums = self.slopes.sums[:, :parameters].copy()
+        if not math.isfinite(np.add.reduce(sums, axis=None)):
             raise NumericalError("the score overflowed")
         return Score(self.log_likelihood, sums[0], sums[1 : 1 + parameters], sums[1 + parameters :])
 
@@ -187,7 +199,7 @@ class Pass:
     def log_likelihood(self) -> float:
         totals: list[float] = self.mean.totals.tolist()
         log_determinant, determinant, squares, count = totals
-        return -0.5 * (count * math.log(2 * math.pi) + log_determinant + math.log(determinant) + squares)
+        return -0.5 * (count * LOG_TWO_PI + log_determinant + math.log(determinant) + squares)
 
     def _stretches(self, end: int, progress: Progress) -> Iterator[Stretch]:
         values = len(self.system.places) * len(self.system.matrices)

@@ -17,7 +17,7 @@ import numpy as np
 from estimation.core import ud
 from estimation.core.arrays import Floats
 from estimation.core.compile import inlined, kernel
-from estimation.core.lanes import WIDTH, add_row, clear_row, load, multiply, short_loops, splat, store, zeros
+from estimation.core.lanes import WIDTH, add_row, clear_row, load, multiply, prefetch, short_loops, splat, store, zeros
 from estimation.statespace import steps
 from estimation.statespace.steps import Stretch
 from estimation.statespace.ud_filter import Factors, Record, fill_array
@@ -42,7 +42,7 @@ class Hindsight(NamedTuple):
     known: Floats  # 2 × outputs: (ē, 0) and (ē, u⁺)
     gains: Floats  # outputs × states: C
     parts: Floats  # 2 × states: the filtered and smoothed u
-    shifts: Floats  # 2 × outputs: what they add to the prediction
+    shifts: Floats  # kinds × outputs: what each adds to the prediction
     readout: Floats  # states × outputs: (Z U, U)
     images: Floats  # columns × outputs
     weighted: Floats
@@ -58,7 +58,7 @@ def new_hindsight(states: int, channels: int) -> Hindsight:
         np.zeros((2, outputs)),
         zeros(outputs, states),
         zeros(2, states),
-        zeros(2, outputs),
+        zeros(3, outputs),
         zeros(states, outputs),
         zeros(states + outputs, outputs),
         zeros(states + outputs, outputs),
@@ -69,12 +69,17 @@ def new_hindsight(states: int, channels: int) -> Hindsight:
 
 @inlined
 def _describe(
-    columns: int, parts: Floats, weights: Floats, spreads: Floats, work: Hindsight, kind: int, in_full: bool
+    columns: int, parts: Floats, array: ud.PreArray, work: Hindsight, kind: int, in_full: bool, is_diffuse: bool
 ) -> None:
-    """The variances of the outputs, where u is `parts` times independent variables."""
-    images, result, states = work.images, work.spreads[kind], len(work.unit)
-    outputs = len(work.gains)
-    multiply(columns, states, parts, work.readout, images, False)
+    """The variances of the outputs, where u is `parts` times the independent variables of `array`."""
+    images, result, weights = work.images, work.spreads[kind], array.weights
+    states, outputs = len(work.unit), len(work.gains)
+    if kind == PREDICTED and not is_diffuse:  # `parts` is the identity
+        for start in range(0, images.shape[1], WIDTH):
+            for c in range(states):
+                store(images, c, start, load(work.readout, c, start))
+    else:
+        multiply(columns, states, parts, work.readout, images, False)
     for start in range(0, images.shape[1], WIDTH):
         total = splat(0.0)
         for c in range(columns):
@@ -84,8 +89,8 @@ def _describe(
         store(result, states, start, total)
     if in_full:
         multiply(states - 1, columns, images[:, outputs - states + 1 :].T, work.weighted, result[1:], False)
-    for c in range(states):
-        if spreads[c] > 0.0:
+    for c in range(states if is_diffuse else 0):
+        if array.spreads[c] > 0.0:
             for i in range(outputs):
                 magnitude = 0.0
                 for k in range(states):
@@ -108,13 +113,15 @@ def _restore(kept: Floats, factors: Factors) -> None:
 
 
 @inlined
-def _read_out(factors: Factors, work: Hindsight) -> None:
+def _read_out(factors: Factors, work: Hindsight, is_diffuse: bool) -> None:
     short_loops()
     states, array = len(work.unit), factors.array
     channels = len(work.gains) - states
     for c in range(states):
         for j in range(channels):
-            work.readout[c, j] = array.entries[c, j] / array.spreads[c] if array.spreads[c] else array.entries[c, j]
+            work.readout[c, j] = array.entries[c, j]
+        for j in range(channels if is_diffuse and array.spreads[c] else 0):
+            work.readout[c, j] /= array.spreads[c]
         for i in range(states):
             work.readout[c, channels + i] = factors.unit[c, i]
 
@@ -156,21 +163,30 @@ def _write(step: int, record: Record, work: Hindsight, moments: Moments) -> None
     states, outputs = len(work.unit), len(work.gains)
     channels = outputs - states
     for kind in range(moments.means.shape[1]):
-        spread = work.spreads[kind]
+        means, variances, spread = moments.means[step, kind], moments.variances[step, kind], work.spreads[kind]
         for i in range(outputs):
-            moments.means[step, kind, i] = record.predicted[step, i] + (work.shifts[kind - 1, i] if kind else 0.0)
-            moments.variances[step, kind, i] = spread[states, i]
+            means[i] = record.predicted[step, i] + work.shifts[kind, i]
+            variances[i] = spread[states, i]
         if len(moments.covariances):
-            covariance = moments.covariances[step, kind]
+            covariance, of_states = moments.covariances[step, kind], spread[:, channels:]
             for i in range(states):
-                covariance[i, i] = spread[states, channels + i]
+                covariance[i, i] = of_states[states, i]
                 for j in range(i):
-                    covariance[i, j] = spread[i, channels + j]
-                    covariance[j, i] = spread[i, channels + j]
+                    covariance[i, j] = covariance[j, i] = of_states[i, j]
     if len(moments.lag_covariances):
         for i in range(states):
             for j in range(states):
                 moments.lag_covariances[step, i, j] = work.spreads[3, i, channels + j]
+
+
+@inlined
+def _look_ahead(step: int, record: Record, moments: Moments) -> None:
+    if step >= 0:
+        prefetch(record.factors, record.slots[step])
+        prefetch(record.predicted, step)
+        prefetch(moments.means, step)
+        prefetch(moments.variances, step)
+        prefetch(moments.covariances, step)
 
 
 @inlined
@@ -181,6 +197,7 @@ def _run(stretch: Stretch, record: Record, factors: Factors, work: Hindsight, mo
     riders, in_full = array.entries[:, width:], len(moments.covariances) > 0
     slot, is_steady = -1, False
     for step in range(len(observations) - 1, -1, -1):
+        _look_ahead(step - 3, record, moments)
         is_new = record.slots[step] != slot
         if is_new:
             steps.set_varying(stretch, step)
@@ -190,14 +207,12 @@ def _run(stretch: Stretch, record: Record, factors: Factors, work: Hindsight, mo
             _restore(record.factors[slot], factors)
             is_diffuse = ud.any_diffuse(array, states)
             fill_array(stretch.matrices[0], factors, is_diffuse, True)
-            _read_out(factors, work)
+            _read_out(factors, work, is_diffuse)
+            for kind in range(FILTERED + 1):
+                first, last = (channels, outputs) if kind == FILTERED else (0, channels)
+                _describe(states + first, riders, array, work, kind, in_full, is_diffuse)
+                ud.eliminate(array, first, last, states + 1, observations[step], is_diffuse)
             for j in range(outputs):
-                if j == 0 or j == channels:
-                    _describe(states + j, riders, array.weights, array.spreads, work, min(j, FILTERED), in_full)
-                if j < channels and math.isnan(observations[step, j]):
-                    ud.skip(array, j)
-                elif not (is_diffuse and ud.eliminate_diffuse(array, j, states + j + 1)):
-                    ud.eliminate(array, j, states + j + 1)
                 for start in range(0, work.gains.shape[1], WIDTH):
                     store(work.gains, j, start, load(array.factor, j, width + start))
 
@@ -205,11 +220,9 @@ def _run(stretch: Stretch, record: Record, factors: Factors, work: Hindsight, mo
             is_diffuse = _fill_backward(array, riders, work)
             if len(moments.lag_covariances):
                 _lag_covariance(work)
-            for i in range(states):
-                if not (is_diffuse and ud.eliminate_diffuse(back, i, len(back.weights))):
-                    ud.eliminate(back, i, len(back.weights))
+            ud.eliminate(back, 0, states, len(back.weights), observations[step, :0], is_diffuse)
             is_steady = ud.adopt(back, 0, states, work.unit, not (is_new or is_diffuse))
-            _describe(states, back.factor[:, :states], back.weights, back.spreads, work, SMOOTHED, in_full)
+            _describe(states, back.factor[:, :states], back, work, SMOOTHED, in_full, is_diffuse)
             for c in range(states if len(moments.lag_covariances) else 0):
                 for start in range(0, width, WIDTH):
                     store(work.later_images, c, start, load(work.images, c, start))
@@ -218,7 +231,7 @@ def _run(stretch: Stretch, record: Record, factors: Factors, work: Hindsight, mo
             work.known[0, j] = record.innovations[step, j]
             work.known[1, j] = record.innovations[step, j]
         multiply(2, outputs, work.known, work.gains, work.parts, False)
-        multiply(2, states, work.parts, work.readout, work.shifts, False)
+        multiply(2, states, work.parts, work.readout, work.shifts[FILTERED:], False)
         for i in range(states):
             work.known[1, channels + i] = work.parts[1, i]
         _write(step, record, work, moments)

@@ -58,9 +58,7 @@ class MeanSlopes(NamedTuple):
     factor: Floats  # parameters × outputs × lanes: the paper's ∂Ū and ∂K̄
     log_pivots: Floats  # channels × parameters
     terms: Floats  # 2 × parameters: of this channel's innovation, and of this row's log-likelihood
-    gradient: Floats  # 1 × parameters
-    information: Floats
-    products: Floats  # of each row's gradient with itself
+    sums: Floats  # the gradient, the information's rows, and those of the products of each row's gradient with itself
 
 
 def new_mean(states: int, channels: int, regressors: int) -> Mean:
@@ -74,7 +72,7 @@ def new_mean_slopes(states: int, channels: int, parameters: int) -> MeanSlopes:
         np.zeros((parameters, states)),
         zeros(parameters, outputs),
         zeros(parameters, outputs, outputs),
-        *(zeros(rows, parameters) for rows in (channels, 2, 1, parameters, parameters)),
+        *(zeros(rows, parameters) for rows in (channels, 2, 1 + 2 * parameters)),
     )
 
 
@@ -88,9 +86,8 @@ def set_varying(stretch: Stretch, step: int) -> None:
 
 
 @inlined
-def innovate(stretch: Stretch, step: int, states: int, array: ud.PreArray, mean: Mean) -> int:
-    """Predict the outputs, correct them by each observation, and add to the likelihood."""
-    point, outputs, totals, matrix = mean.point, mean.outputs, mean.totals, stretch.matrices[0]
+def predict(stretch: Stretch, step: int, states: int, mean: Mean) -> None:
+    point, outputs, matrix = mean.point, mean.outputs, stretch.matrices[0]
     constant = point.shape[1] - 1
     for r in range(stretch.regressors.shape[1]):
         point[0, states + r] = stretch.regressors[step, r]
@@ -100,6 +97,12 @@ def innovate(stretch: Stretch, step: int, states: int, array: ud.PreArray, mean:
             total = multiply_add(point[0, k], load(matrix, k, start), total)
         store(outputs, 0, start, total)
         store(outputs, 1, start, splat(0.0))
+
+
+@inlined
+def innovate(stretch: Stretch, step: int, array: ud.PreArray, mean: Mean) -> int:
+    """Correct the predicted outputs by each observation, and add to the likelihood."""
+    outputs, totals = mean.outputs, mean.totals
     for j in range(len(mean.innovations)):
         observed = stretch.observations[step, j]
         if math.isnan(observed):
@@ -115,7 +118,7 @@ def innovate(stretch: Stretch, step: int, states: int, array: ud.PreArray, mean:
                 return NO_VARIANCE
             totals[LOG_DETERMINANT] += 2.0 * math.log(array.pivot_spreads[j])
         else:
-            totals[SQUARES] += innovation * innovation / pivot
+            totals[SQUARES] += innovation * innovation * (1.0 / pivot)  # the division need not wait
             # One logarithm serves for many pivots.
             product = totals[DETERMINANT] * pivot
             if not 1e-60 < product < 1e60:
@@ -151,11 +154,11 @@ def differentiate_mean(stretch: Stretch, step: int, array: ud.PreArray, mean: Me
         if precision > 0.0:
             add_row(-innovation * precision, terms, 0, terms, 1)
             for a in range(parameters):
-                add_row(0.5 * slopes.log_pivots[j, a], slopes.log_pivots, j, slopes.information, a)
-                add_row(precision * terms[0, a], terms, 0, slopes.information, a)
-    add_row(1.0, terms, 1, slopes.gradient, 0)
+                add_row(0.5 * slopes.log_pivots[j, a], slopes.log_pivots, j, slopes.sums, 1 + a)
+                add_row(precision * terms[0, a], terms, 0, slopes.sums, 1 + a)
+    add_row(1.0, terms, 1, slopes.sums, 0)
     for a in range(parameters):
-        add_row(terms[1, a], terms, 1, slopes.products, a)
+        add_row(terms[1, a], terms, 1, slopes.sums, 1 + parameters + a)
         for i in range(states):
             slopes.state[a, i] = outputs[a, channels + i]
 

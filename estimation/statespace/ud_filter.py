@@ -241,6 +241,9 @@ def _run(
         if is_steady:
             for j in range(channels):
                 is_steady &= math.isnan(observations[step, j]) == math.isnan(observations[step - 1, j])
+        if len(stretch.places):
+            steps.set_varying(stretch, step)
+        steps.predict(stretch, step, states, mean)
         if not is_steady:
             if is_diffuse:
                 is_diffuse = ud.any_diffuse(array, states)
@@ -248,7 +251,6 @@ def _run(
                     return step, steps.FINE
                 for j in range(outputs):
                     array.pivot_spreads[j] = 0.0
-            steps.set_varying(stretch, step)
             if step == 0 or stretch.noise_varies:
                 if not ud.factorise(
                     outputs, stretch.matrices[0, noise_row:], factors.noise_unit, array.weights[states:]
@@ -261,11 +263,7 @@ def _run(
                 _keep_factors(factors, record.factors[slot])
 
             fill_array(stretch.matrices[0], factors, is_diffuse, is_diffuse)
-            for j in range(outputs):
-                if j < channels and math.isnan(observations[step, j]):
-                    ud.skip(array, j)
-                elif not (is_diffuse and ud.eliminate_diffuse(array, j, states + j + 1)):
-                    ud.eliminate(array, j, states + j + 1)
+            ud.eliminate(array, 0, outputs, states + 1, observations[step], is_diffuse)
 
             is_steady = shortcut and not is_diffuse and len(stretch.places) == 0
             for a in range(parameters):
@@ -273,7 +271,7 @@ def _run(
                 is_steady = _adopt_slopes(array.pivots, slopes.outputs, slopes.state[a], is_steady)
             is_steady = ud.adopt(array, channels, states, factors.unit, is_steady)
 
-        status = steps.innovate(stretch, step, states, array, mean)
+        status = steps.innovate(stretch, step, array, mean)
         if status != steps.FINE:
             return step, status
         if parameters:

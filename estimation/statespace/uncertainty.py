@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimation.core.arrays import Floats
+from estimation.core.estimates import Estimate
 from estimation.statespace.search import Position, Problem
 
 CONVERGED = 0.01  # the peak is within a tenth of a standard error
@@ -16,16 +17,6 @@ DIFFERENCE = 1e-3  # in standard errors
 ON_BOUND = "it is on a bound"
 NOT_IDENTIFIED = "the data do not identify it"
 NO_PEAK = "the likelihood has no peak here"
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """`std_error` is from the curvature, and `robust_std_error` from the sandwich. Without them, `note` says why."""
-
-    value: float
-    std_error: float | None = None
-    robust_std_error: float | None = None
-    note: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
