@@ -35,7 +35,7 @@ check: $(VENV)/.dev
 	$(BIN)/lint-imports
 	KALMANAC_HOME=$(VENV)/check-home $(BIN)/kalmanac makemigrations --check --dry-run
 
-bench: compile
+bench: compile $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
 docs: $(VENV)/.dev
@@ -54,6 +54,8 @@ lock: $(UV)
 		pyproject.toml --group dev -o requirements/dev.txt
 	$(UV) pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate $(ARGS) \
 		pyproject.toml -c requirements/dev.txt -o requirements/run.txt
+	$(UV) pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate $(ARGS) \
+		--group bench -c requirements/dev.txt -o requirements/bench.txt
 
 $(UV):
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else \
@@ -68,4 +70,8 @@ $(VENV)/.run: requirements/run.txt pyproject.toml | $(UV)
 
 $(VENV)/.dev: requirements/dev.txt $(VENV)/.run
 	$(INSTALL) -r requirements/dev.txt
+	@touch $@
+
+$(VENV)/.bench: requirements/bench.txt $(VENV)/.dev
+	$(INSTALL) -r requirements/bench.txt
 	@touch $@

@@ -23,12 +23,15 @@ BENCHMARKS = (
     "detection_speed",
     "detection_accuracy",
     "reading",
+    "vectorising",
+    "jobs",
     "service",
     "studies",
     "load",
     "archive",
 )
-PACKAGES = ("kalmanac", "numpy", "scipy", "numba", "polars", "arch", "filterpy", "statsmodels", "stonesoup")
+PACKAGES = ("kalmanac", "numpy", "scipy", "numba", "polars")
+PEERS = ("arch", "filterpy", "statsmodels", "stonesoup", "dynamax", "jax")
 
 
 def _processor() -> str:
@@ -44,7 +47,7 @@ def main() -> None:
     if unknown := set(names) - set(BENCHMARKS):
         parser.error(f"there is no benchmark {', '.join(unknown)}")
     print(f"{_processor()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-    print(", ".join(f"{name} {version(name)}" for name in PACKAGES))
+    print(", ".join(f"{name} {version(name)}" for name in (*PACKAGES, *PEERS)))
     for name in names:
         print(f"\n{name}")
         import_module(f"benchmarks.{name}").main()

@@ -3,10 +3,12 @@
 import statistics
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from benchmarks.timing import best_seconds, duration, verdict
+from estimation import volatility
 from tests.system.service import Service, wait_for
 
 SMALL_JOBS = 20
@@ -16,6 +18,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, Service(Path(folder), "--workers", "2") as service:
         for method in ("qmle", "ukf"):
             _small_jobs(service, method)
+        _million_rows(service)
         _charts(service)
         _cancelling(service)
 
@@ -25,7 +28,7 @@ def _small_jobs(service: Service, method: str) -> None:
     seconds = []
     for _ in range(4 + SMALL_JOBS):
         start = time.perf_counter()
-        service.finished(service.submit(dataset, method=method))
+        _run(service, dataset, method)
         seconds.append(time.perf_counter() - start)
     warm = seconds[4:]
     print(
@@ -34,16 +37,34 @@ def _small_jobs(service: Service, method: str) -> None:
     )
 
 
+def _million_rows(service: Service) -> None:
+    """Against the family's own function, which makes no tables, diagnostics or charts."""
+    size = {"length": 1_000_000}
+    dataset = service.simulate("garch-persistent", **size)
+    returns = volatility.simulate(volatility.Coefficients(0.02, 0.08, 0.9), size["length"], seed=0).samples
+    calls = {"ekf": partial(volatility.filter_variance, returns), "qmle": partial(volatility.fit_qmle, returns)}
+    for method, call in calls.items():
+        job = best_seconds(partial(_run, service, dataset, method), 3)
+        library = best_seconds(call, 3)
+        print(
+            f"  {method} on a million rows: the job {duration(job)}, {call.func.__name__} {duration(library)}, "
+            f"{job / library:.1f} times as long (target 3, {verdict(job <= 3 * library)})"
+        )
+
+
+def _run(service: Service, dataset: int, method: str) -> Any:
+    return service.finished(service.submit(dataset, method=method))
+
+
 def _charts(service: Service) -> None:
     def opening(job: dict[str, Any], **window: int) -> str:
         return duration(best_seconds(lambda: service.get(job["charts"]["variance"], **window)))
 
     for rows in (5_000, 1_000_000):
         dataset = service.simulate("garch-paper", length=rows)
-        start = time.perf_counter()
-        job = service.finished(service.submit(dataset, method="ekf"))
+        job = _run(service, dataset, "ekf")
         print(
-            f"  ekf on {rows:,} rows: the job {duration(time.perf_counter() - start)}, its chart {opening(job)}, "
+            f"  ekf on {rows:,} rows: its chart {opening(job)}, "
             f"a zoom to a fifth {opening(job, start=1, end=rows // 5)}, "
             f"to 1,000 rows {opening(job, start=2000, end=3000)}"
         )

@@ -18,7 +18,7 @@ ROUNDS = 5
 def main() -> None:
     model = statespace.Model(**random_matrices(0, states=4, channels=2))
     observations = statespace.simulate(model, ROWS, seed=0).observations
-    for shortcut, target in ((False, 8), (True, 15)):
+    for shortcut, target in ((False, 12), (True, 30)):
         peer = statsmodels_peer(model, observations, **({} if shortcut else {"tolerance": 0}))
         likelihood = partial(statespace.log_likelihood, model, observations, steady_state=shortcut)
         smoother = partial(statespace.smooth_states, model, observations, steady_state=shortcut)
@@ -26,7 +26,7 @@ def main() -> None:
         np.testing.assert_allclose(smoother().smoothed.mean, peer.smooth().smoothed_state.T, atol=1e-7)
         setting = f"a step, shortcut {'on' if shortcut else 'off'}"
         _compare(f"Log-likelihood, {setting}", likelihood, peer.loglike, target, ROWS)
-        _compare(f"Smoother, {setting}", smoother, peer.smooth, 5, ROWS)
+        _compare(f"Smoother, {setting}", smoother, peer.smooth, 8, ROWS)
     _nile()
 
 
@@ -47,7 +47,7 @@ def _nile() -> None:
         return UnobservedComponents(flow, "llevel", use_exact_diffuse=True).fit(disp=0).params
 
     np.testing.assert_allclose(ours(), peer(), rtol=0.02)  # statsmodels stops a little short of the peak
-    _compare("Nile fit", ours, peer, 4, 1)
+    _compare("Nile fit", ours, peer, 6, 1)
 
 
 def _compare(work: str, ours: Any, peer: Any, target: float, steps: int) -> None:

@@ -4,6 +4,7 @@ import tempfile
 import time
 from pathlib import Path
 
+from benchmarks.memory import peak_megabytes
 from benchmarks.timing import duration, verdict
 from tests.system.service import Service, wait_for
 
@@ -28,17 +29,10 @@ def main() -> None:
         _run(service, runs=100)
         for runs in (300, 3_000):
             _run(service, runs)
-            print(f"  the worker's peak memory after {runs:,} runs: {_peak_megabytes(service):.0f} MB")
+            print(f"  the worker's peak memory after {runs:,} runs: {peak_megabytes(service):.0f} MB")
 
 
 def _run(service: Service, runs: int) -> str:
     url = service.post("studies/", **REQUEST, runs=runs)["url"]
     wait_for(lambda: service.get(url, wait=60).json()["finished_at"], "the study", seconds=900)
     return str(service.get(f"{url}tables/statistics.csv").text)
-
-
-def _peak_megabytes(service: Service) -> float:
-    """Only Linux tells it."""
-    statuses = (Path(f"/proc/{process.pid}/status") for process in service.children("webapp worker"))
-    lines = (line for status in statuses if status.exists() for line in status.read_text().splitlines())
-    return max((int(line.split()[1]) / 1024 for line in lines if line.startswith("VmHWM")), default=float("nan"))

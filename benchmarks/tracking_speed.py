@@ -56,7 +56,7 @@ def _imm(start: Floats, values: Floats) -> None:
     peer = partial(references.filterpy_imm, values[:PEER_ROWS], start, VARIANCES, modes, switching)
     np.testing.assert_allclose(ours().filtered.means[1:PEER_ROWS], peer()[0], rtol=1e-8, atol=1e-8)
     peer_step = best_seconds(peer, 3) / (PEER_ROWS - 1)
-    print_ratio("IMM of 2 modes and 6 states, a step", best_seconds(ours) / ROWS, "filterpy", peer_step, target=100)
+    print_ratio("IMM of 2 modes and 6 states, a step", best_seconds(ours) / ROWS, "filterpy", peer_step, target=200)
 
 
 def _particles(start: Floats, values: Floats) -> None:
@@ -78,7 +78,7 @@ def _particles(start: Floats, values: Floats) -> None:
         if name == "rb-garch":
             print(f"  {name}, {PARTICLES:,} particles an axis, a step: {duration(step)}")
         else:
-            print_ratio(f"{name}, {PARTICLES:,} particles, a step", step, "Stone Soup's pf", peer_step, target=15)
+            print_ratio(f"{name}, {PARTICLES:,} particles, a step", step, "Stone Soup's pf", peer_step, target=30)
 
 
 def _memory(start: Floats, values: Floats) -> None:

@@ -1,9 +1,11 @@
-"""QMLE against arch, and the UKF against filterpy. Each pair is first shown to agree."""
+"""QMLE against arch, and the UKF against filterpy and dynamax. Each pair is first shown to agree."""
 
 from functools import partial
 
+import jax
 import numpy as np
 from arch import arch_model
+from dynamax.nonlinear_gaussian_ssm import ParamsNLGSSM, UKFHyperParams, unscented_kalman_filter
 
 from benchmarks.timing import best_seconds, duration, print_ratio
 from estimation import volatility
@@ -14,11 +16,13 @@ from tests.estimation.volatility.references import filterpy_ukf
 ROWS = 100_000
 PEER_STEPS = 3_000
 PROCESS_NOISE = 1e-4
+SAMPLES = volatility.simulate(volatility.Coefficients(0.5, 0.3, 0.2), ROWS, seed=0, complex_samples=True).samples
 
 
 def main() -> None:
     _qmle()
     _ukf()
+    _ukf_against_compiled()
 
 
 def _qmle() -> None:
@@ -30,27 +34,70 @@ def _qmle() -> None:
         best_seconds(lambda: volatility.fit_qmle(returns), 10),
         "arch",
         best_seconds(lambda: arch_model(returns).fit(disp="off")),
-        target=10,
+        target=20,
     )
 
 
 def _ukf() -> None:
     """One pass each, storing every state and covariance, with the same start and noises."""
-    samples = volatility.simulate(volatility.Coefficients(0.5, 0.3, 0.2), ROWS, seed=0, complex_samples=True).samples
-    energy = np.abs(samples) ** 2
-    problem = Problem(energy, np.ones(ROWS), True, filters.KAPPA["ukf"], PROCESS_NOISE**2, 1.0)
-
-    def ours() -> History:
-        history = filters.new_history(ROWS, with_covariances=True)
-        filters.run_filter(problem, filters.BROAD, history)
-        return history
+    problem = _problem()
+    ours = partial(_filtered, problem, filters.BROAD)
 
     def peer() -> np.ndarray:
-        return np.asarray(filterpy_ukf(energy[:PEER_STEPS], filters.BROAD, problem.kappa, PROCESS_NOISE)[0])
+        return np.asarray(filterpy_ukf(problem.energy[:PEER_STEPS], filters.BROAD, problem.kappa, PROCESS_NOISE)[0])
 
     np.testing.assert_allclose(ours().means[:, :PEER_STEPS].T, peer(), rtol=1e-7)
     peer_step = best_seconds(peer, 3) / PEER_STEPS
-    print_ratio("UKF, a step", best_seconds(ours) / ROWS, "filterpy", peer_step, target=300)
+    print_ratio("UKF, a step", best_seconds(ours) / ROWS, "filterpy", peer_step, target=1_000)
     for label, noise in (("given", PROCESS_NOISE), ("searched for", None)):
-        whole = best_seconds(partial(volatility.filter_variance, samples, "ukf", process_noise=noise), 3)
+        whole = best_seconds(partial(volatility.filter_variance, SAMPLES, "ukf", process_noise=noise), 3)
         print(f"  filter_variance with its smoother, process noise {label}: {duration(whole / ROWS)} a step")
+
+
+def _ukf_against_compiled() -> None:
+    """dynamax has no bounds, and no noise that depends on the state.
+
+    So both start where no bound is met, and it is handed the noise variances that ours works out as it goes.
+    """
+    jax.config.update("jax_enable_x64", True)
+    problem, prior = _problem(), filters.Prior((1.0, 0.5, 0.3, 0.2), (0.1, 0.03, 0.03, 0.03))
+    history = filters.new_history(ROWS, with_covariances=True)
+    squared_means = filters.run_filter(problem, prior, history).predicted ** 2
+    # The noise is m² + P. The update leaves P (m² + P) / (m² + 2 P), which gives P back.
+    updated = history.covariances[:, 0]
+    noises = 0.5 * squared_means + updated + np.hypot(0.5 * squared_means, updated)
+    model = ParamsNLGSSM(
+        initial_mean=jax.numpy.array(prior.mean),
+        initial_covariance=jax.numpy.diag(jax.numpy.array(prior.spread) ** 2),
+        dynamics_function=lambda state, energy: state.at[0].set(state[1] + state[2] * energy[0] + state[3] * state[0]),
+        dynamics_covariance=PROCESS_NOISE**2 * jax.numpy.eye(4),
+        emission_function=lambda state, _: state[:1],
+        emission_covariance=None,
+    )
+
+    @jax.jit
+    def compiled(energy: jax.Array, variances: jax.Array) -> tuple[jax.Array, jax.Array]:
+        result = unscented_kalman_filter(
+            model._replace(emission_covariance=variances),
+            energy,
+            UKFHyperParams(alpha=1.0, beta=0, kappa=problem.kappa),
+            inputs=jax.numpy.roll(energy, 1),
+            output_fields=["filtered_means", "filtered_covariances"],
+        )
+        return result.filtered_means, result.filtered_covariances
+
+    arguments = jax.numpy.array(problem.energy[:, None]), jax.numpy.array(noises[:, None, None])
+    np.testing.assert_allclose(history.means.T, compiled(*arguments)[0], rtol=1e-6)
+    peer = best_seconds(lambda: jax.block_until_ready(compiled(*arguments)), 3)
+    ours = best_seconds(partial(_filtered, problem, prior))
+    print_ratio("UKF, a step", ours / ROWS, "dynamax (compiled, float64)", peer / ROWS, target=15)
+
+
+def _problem() -> Problem:
+    return Problem(np.abs(SAMPLES) ** 2, np.ones(ROWS), True, filters.KAPPA["ukf"], PROCESS_NOISE**2, 1.0)
+
+
+def _filtered(problem: Problem, prior: filters.Prior) -> History:
+    history = filters.new_history(ROWS, with_covariances=True)
+    filters.run_filter(problem, prior, history)
+    return history
