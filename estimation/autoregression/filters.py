@@ -61,8 +61,7 @@ def run_filter(
     record = _new_record(size)
     options = _options(method, size, drive, tuning)
     if is_joint:
-        points = len(signal.covariance) * (method == "joint-ukf")
-        room = joint_kernel.Points(np.zeros((points, points)), np.zeros((points, 2 * points + 1)))
+        roots = np.zeros((size.states * (method == "joint-ukf"), signal.covariance.shape[1]))
     else:
         coefficients = _new_coefficients(
             size, drive, is_kronecker, tuning.startup_forgetting and method in methods.DUAL
@@ -72,7 +71,7 @@ def run_filter(
     for start in range(0, rows, length):
         stop = min(start + length, rows)
         if is_joint:
-            failed = joint_kernel.run(values, start, stop, options.forgetting, signal, room, record)
+            failed = joint_kernel.run(values, start, stop, options.forgetting, signal, roots, record)
         else:
             failed = dual_kernel.run(values, start, stop, options, signal, coefficients, record)
         if failed >= 0 or (stop == rows and not np.isfinite(record.theta[-1]).all()):

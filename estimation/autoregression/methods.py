@@ -95,7 +95,7 @@ def step_work(method: str, size: Size, is_kronecker: bool) -> float:
     """Of one row in a filter."""
     joint = size.states + size.coefficients
     if method in JOINT:
-        return 1e3 + (24.0 * joint**3 if method == "joint-ukf" else (size.channels + 3.0) * joint**2)
+        return 1e3 + (size.channels + 3.0) * joint**2 + (method == "joint-ukf") * joint * size.states**2
     covaried = 3.0 * size.states**2 if is_kronecker else (size.channels + 3.0) * size.coefficients**2
     return 1e3 + (2.0 * size.channels + 4) * size.states**2 + 40.0 * size.channels**3 + covaried
 

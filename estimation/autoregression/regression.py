@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from estimation.autoregression.model import Model, by_lag
+from estimation.autoregression.model import Model, by_lag, side_by_side
 from estimation.autoregression.samples import NOTHING_LEFT
 from estimation.core.arrays import Floats
 from estimation.core.errors import NumericalError
@@ -19,11 +19,29 @@ from estimation.core.progress import Progress, ignore_progress
 Criterion = Literal["bic", "hqic", "aic"]
 
 BLOCK_VALUES = 2**20
+CACHED_VALUES = 2**15
+FOLDED_COLUMNS = 16
+MOST_FOLDED_CHANNELS = 4
 
 
-def lag_products(values: Floats, lags: int) -> Floats:
-    """Σ y(n) y(n−k)ᵀ for k from 0 to `lags`."""
-    return np.array([values[lag:].T @ values[: max(len(values) - lag, 0)] for lag in range(lags + 1)])
+def lag_products(values: Floats, lags: int, later: Floats | None = None) -> Floats:
+    """Σ x(n) y(n−k)ᵀ for k from 0 to `lags`. y is `values`, and so is x unless it is given as `later`."""
+    later = values if later is None else later
+    rows, channels = values.shape
+    span = max(lags, FOLDED_COLUMNS // channels)
+    if not 2 <= channels <= MOST_FOLDED_CHANNELS or lags < 3 or rows < 100 * span:
+        return np.array([later[lag:].T @ values[: max(rows - lag, 0)] for lag in range(lags + 1)])
+    # A product of a few long columns runs at a fraction of the processor's speed. With `span` rows folded into
+    # one, two wide products hold every lag, each along a diagonal of blocks.
+    folded = rows // span * span
+    x, y = later[:folded].reshape(-1, span * channels), values[:folded].reshape(-1, span * channels)
+    blocks = np.hstack([x[1:].T @ y[:-1], x.T @ y]).reshape(span, channels, 2 * span, channels)
+    return np.array(
+        [
+            np.trace(blocks, span - lag, 0, 2) + later[folded:].T @ values[folded - lag : rows - lag]
+            for lag in range(lags + 1)
+        ]
+    )
 
 
 def block_toeplitz(products: Floats) -> Floats:
@@ -91,9 +109,11 @@ def deviances(products: Floats, windows: int, channels: int) -> Floats:
 def predictions(values: Floats, coefficients: Floats) -> Floats:
     """Of each row from the order on, taking the earlier rows as free of noise."""
     order = len(coefficients)
-    total = np.zeros((len(values) - order, values.shape[1]))
-    for lag, matrix in enumerate(coefficients, 1):
-        total += values[order - lag : len(values) - lag] @ matrix.T
+    channels, total = values.shape[1], np.empty((len(values) - order, values.shape[1]))
+    earlier = np.lib.stride_tricks.sliding_window_view(values[:-1].ravel(), order * channels)[::channels]
+    weights, block = side_by_side(coefficients[::-1]).T, 1 + CACHED_VALUES // (order * channels)
+    for first in range(0, len(total), block):
+        total[first : first + block] = earlier[first : first + block].copy() @ weights
     return total
 
 
@@ -109,10 +129,11 @@ def least_squares(values: Floats, order: int, progress: Progress = ignore_progre
     # The normal equations square the condition number. One more solve, on the residuals, wins the digits back.
     is_whole = whole_windows(values, order)
     filled = values if is_whole.all() else np.nan_to_num(values)
-    residuals = filled[order:] - predictions(filled, by_lag(theta))
-    residuals[~is_whole] = 0.0
+    residuals = np.zeros(filled.shape)
+    np.subtract(filled[order:], predictions(filled, by_lag(theta)), out=residuals[order:])
+    residuals[order:][~is_whole] = 0.0
     progress(1.0)
-    leftover = np.vstack([filled[order - lag : len(filled) - lag].T @ residuals for lag in range(1, order + 1)])
+    leftover = side_by_side(lag_products(filled, order, residuals)[1:]).T
     theta += linalg.cho_solve(factor, leftover).T
     drive = residuals.T @ residuals / (windows - order * channels)
     return Model(by_lag(theta), drive), regression_errors(products[channels:, channels:], drive)

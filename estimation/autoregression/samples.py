@@ -10,7 +10,7 @@ from estimation.autoregression.methods import MOST_CHANNELS, MOST_VALUES, Size
 from estimation.core.arrays import Floats
 from estimation.core.checks import as_floats
 from estimation.core.errors import InputError
-from estimation.core.wording import listed as listed
+from estimation.core.wording import listed
 
 LEAST_ROWS = 10
 LARGEST_VALUE = 1e60

@@ -7,6 +7,7 @@ from statsmodels.tsa.api import VAR
 from estimation.autoregression import Model, fit, simulate
 from estimation.autoregression.model import companion, stationary_covariance
 from estimation.autoregression.moments import YuleWalker, noise_by_extra_lags, noise_by_hasan
+from estimation.autoregression.regression import lag_products
 from estimation.core.progress import ignore_progress
 from tests.estimation.autoregression.references import FADING, PAPER, random_model
 
@@ -98,3 +99,10 @@ def test_taking_out_too_much_noise_is_flagged():
     found = fit(samples, "compensated-yule-walker", order=1, noise_variances=3)
     assert "more than the correlations leave room for" in found.warnings[0]
     assert not found.model.is_stable
+
+
+@pytest.mark.parametrize(("rows", "channels", "lags"), [(2_003, 2, 3), (2_003, 3, 17), (40, 2, 5)])
+def test_lag_products_are_cross_correlations(rows, channels, lags):
+    earlier, later = np.random.default_rng(0).standard_normal((2, rows, channels))
+    expected = [[np.correlate(x, y, "full")[rows - 1 : rows + lags] for y in earlier.T] for x in later.T]
+    np.testing.assert_allclose(lag_products(earlier, lags, later), np.moveaxis(expected, 2, 0), atol=1e-10)

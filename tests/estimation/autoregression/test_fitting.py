@@ -96,7 +96,7 @@ def test_the_default_goes_without_noise_on_an_explosive_or_a_short_clean_series(
         ([FIRST[:40], SECOND[:40]], {"order": 13}, "order", "Order 13 .* needs 43 rows, and there are 40.* is 12"),
         ([FIRST, SECOND], {"order": 0}, "order", "1 or more"),
         ([FIRST, SECOND], {"method": "dual-kalmann"}, "method", "Did you mean “dual-kalman”"),
-        ([FIRST, SECOND], {"method": "joint-ukf", "order": 130}, "order", "too large for the method joint-ukf"),
+        ([np.tile(FIRST, 200)], {"method": "joint-ukf", "order": 390}, "order", "too large for the method joint-ukf"),
         ([FIRST, SECOND], {"noise_variances": [1, 2, 3]}, "noise_variances", "each of 2 channels"),
         ([FIRST, SECOND], {"noise_variances": -1}, "noise_variances", "negative"),
         ([FIRST, SECOND], {"drive_covariance": [[1, 2], [2, 1]]}, "drive_covariance", "semidefinite"),
