@@ -31,8 +31,9 @@ def fit_weibull(log_amplitudes: Floats) -> tuple[Floats, Floats]:
     logs = log_amplitudes - top[..., np.newaxis]  # so that no power overflows
     mean = logs.mean(axis=-1)
     shape = math.pi / math.sqrt(6) / np.maximum(logs.std(axis=-1), 1.3 / MOST_WEIBULL_SHAPE)
+    powers = np.empty_like(logs)
     for _ in range(50):
-        powers = np.exp(shape[..., np.newaxis] * logs)
+        np.exp(np.multiply(shape[..., np.newaxis], logs, out=powers), out=powers)
         total = powers.sum(axis=-1)
         powers *= logs
         first, second = powers.sum(axis=-1) / total, np.einsum("...n,...n->...", powers, logs) / total
@@ -40,7 +41,9 @@ def fit_weibull(log_amplitudes: Floats) -> tuple[Floats, Floats]:
         last, shape = shape, np.clip(shape - step, shape / 2, MOST_WEIBULL_SHAPE)
         if np.abs(shape / last - 1).max() < 1e-4:  # the error left is about the square of that
             break
-    return shape, top + np.log(np.exp(shape[..., np.newaxis] * logs).mean(axis=-1)) / shape
+    # The last step was so short that Taylor's series carries ln mean(xᵏ) over it, which saves another pass.
+    step = shape - last
+    return shape, top + (np.log(total / logs.shape[-1]) + step * first + 0.5 * step**2 * (second - first**2)) / shape
 
 
 def fit_laws(amplitudes: Floats) -> dict[str, AmplitudeLaw]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from scipy import special
+from scipy import linalg
 
 from estimation.core.arrays import Floats, Integers
 from estimation.core.errors import InputError
@@ -109,6 +109,12 @@ def matched_filter(cells: Complexes, whitener: Complexes, normalised: bool) -> F
     return np.asarray(output / np.maximum(total - output, 1e-15 * total + SILENCE))
 
 
+def _inverse_of_lower(roots: Complexes) -> Complexes:
+    """NumPy inverts a stack of matrices only as general ones, at several times the cost."""
+    inverses = [linalg.lapack.ztrtri(root.T)[0].T for root in roots.reshape(-1, *roots.shape[-2:])]
+    return np.array(inverses).reshape(roots.shape)
+
+
 class MatchedFilter(_ReferenceDetector):
     """Whitens the pulses of a cell by the sample covariance of its references."""
 
@@ -136,7 +142,7 @@ class MatchedFilter(_ReferenceDetector):
             # Just enough to factorise references that repeat, or that one wild sample dominates.
             loading = 1e-12 * np.trace(covariance, axis1=2, axis2=3).real + SILENCE
             root = np.linalg.cholesky(covariance + loading[..., np.newaxis, np.newaxis] * np.eye(pulses))
-            whiteners.append((some, np.asarray(np.linalg.inv(root), np.complex128)))
+            whiteners.append((some, _inverse_of_lower(root)))
             progress(0.0)
 
         def test(dwells: Complexes) -> Floats:
@@ -162,7 +168,8 @@ class WeibullFit(_ReferenceDetector):
 
         def test(dwells: Complexes) -> Floats:
             exponents = shape * (_log_amplitudes(self.recording.compressed(dwells)) - log_scale)
-            log_mean = special.logsumexp(exponents, axis=1, keepdims=True) - math.log(self.recording.pulses)
+            top = exponents.max(axis=1, keepdims=True)
+            log_mean = top + np.log(np.exp(exponents - top).mean(axis=1, keepdims=True))
             return np.asarray(log_mean * (10 / math.log(10)))
 
         return test

@@ -8,7 +8,9 @@ import math
 
 import numpy as np
 
+from estimation.core import lanes
 from estimation.core.arrays import Floats, Integers
+from estimation.core.draws import fill_normal
 from estimation.core.errors import InputError
 from estimation.core.progress import Progress
 from estimation.detection import particle_kernels as kernels
@@ -20,7 +22,7 @@ from estimation.detection.radar import Complexes
 from estimation.detection.recording import Recording
 from estimation.detection.settings import DetectorSettings
 
-# Work is counted in complex multiplications, each of about a nanosecond or two.
+# Work is counted in complex multiplications, each of about a third of a nanosecond.
 SLICE_WORK = 2**24
 MOST_WORK = 2e12
 MOST_ENTRIES_IN_A_FILTER = 2**21
@@ -35,11 +37,11 @@ def work_of_a_filter(cells: int, chirp_length: int, particles: int) -> int:
 def draw(generator: np.random.Generator, filters: int, cells: int, particles: int, degrees: int) -> Draws:
     rank = min(cells, degrees)
     below = rank * (rank - 1) // 2 + rank * (cells - rank)
-    return Draws(
-        generator.standard_normal((filters, below, 2, particles)),
-        generator.standard_gamma((degrees - np.arange(rank))[:, np.newaxis], (filters, rank, particles)),
-        generator.random(filters),
-    )
+    width = lanes.padded(particles)
+    normals = np.empty((filters, below, 2 * width))
+    fill_normal(generator, normals.reshape(-1))
+    gammas = generator.standard_gamma((degrees - np.arange(rank))[:, np.newaxis], (filters, rank, width))
+    return Draws(normals, np.sqrt(2 * gammas), generator.random(filters))
 
 
 class ParticleFilters:
@@ -53,11 +55,14 @@ class ParticleFilters:
         self.most_shift = min(most_shift, cells)
         shifts = range(-self.most_shift, self.most_shift + 1)
         evolutions = np.array([radar.evolution_matrix(cells, shift, settings.edge_decay) for shift in shifts])
-        self.model = Model(math.sqrt(settings.damping) * evolutions, waveform[::-1].copy(), noise)
+        firsts = (evolutions != 0).argmax(axis=2)
+        spans = np.stack([firsts, cells - (evolutions[:, :, ::-1] != 0).argmax(axis=2)], axis=2)
+        self.model = Model(math.sqrt(settings.damping) * evolutions, spans, waveform[::-1].copy(), noise)
         # What Q must add, as a share of the long-run power, for that power to hold.
         self.top_up = np.maximum(1 - (self.model.evolutions**2).sum(axis=2), 1e-6)
-        self.covariances = np.zeros((filters, cells, cells, 2, settings.particles))
-        self.covariances[:, np.arange(cells), np.arange(cells), 0] = level[:, :, np.newaxis]
+        self.covariances = lanes.zeros(filters, cells * cells, 2 * lanes.padded(settings.particles))
+        self.covariances[:, :: cells + 1, : settings.particles] = level[:, :, np.newaxis]
+        self.room = kernels.new_room(cells, cells - len(waveform) + 1, settings.particles)
         self.log_weights = np.full((filters, settings.particles), -math.log(settings.particles))
         self.generator = np.random.Generator(np.random.SFC64(seed))  # the quickest: drawing is half the work
         self.slice = max(SLICE_WORK // work_of_a_filter(cells, len(waveform), settings.particles), 1)
@@ -73,7 +78,7 @@ class ParticleFilters:
             some = slice(first, first + self.slice)
             step = Step._make(part[some] for part in whole)
             draws = draw(self.generator, len(step.spread), cells, self.settings.particles, degrees)
-            kernels.advance(self.model, step, draws, self.covariances[some], self.log_weights[some])
+            kernels.advance(self.model, step, draws, self.covariances[some], self.log_weights[some], self.room)
             progress(0.0)
         return whole.predicted, whole.effective
 
@@ -90,7 +95,7 @@ class MultipleParticleFilter(Detector):
         self.width = radar.gate_width(recording.samples, length)
         self.starts, self.gate_of_cell = radar.cut_into_gates(recording.samples, length, self.width)
         cells, filters = self.width + length - 1, recording.pulses * len(self.starts)
-        entries = settings.particles * cells**2
+        entries = max(settings.particles, lanes.WIDTH) * cells**2
         self.work = work_of_a_filter(cells, length, settings.particles) * filters * len(recording.dwells)
         if entries > MOST_ENTRIES_IN_A_FILTER or entries * filters > MOST_ENTRIES or self.work > MOST_WORK:
             message = f"{filters:,} filters of {settings.particles:,} particles are too much for one job on this data."
@@ -116,11 +121,12 @@ class MultipleParticleFilter(Detector):
         observed = np.ascontiguousarray(background.spectra(recording.dwells[start:stop])[:, :, gates])
         shifts = radar.range_shifts(background.walk, recording.pulses, start, stop).repeat(len(gates), axis=1)
         predicted = np.empty((*observed.shape, self.width), np.complex128)
+        effective = np.empty(shifts.shape)
         for dwell, shift in enumerate(shifts):
-            covariance, effective = self.filters.step(observed[dwell].reshape(-1, self.width), shift, progress)
+            covariance, effective[dwell] = self.filters.step(observed[dwell].reshape(-1, self.width), shift, progress)
             predicted[dwell] = covariance.reshape(predicted.shape[1:])
-            self.effective_total += float(effective.mean())
-            self.collapses += float((effective < COLLAPSED).mean())
+        self.effective_total += float(effective.mean(axis=1).sum())
+        self.collapses += float((effective < COLLAPSED).mean(axis=1).sum())
         self.latest = predicted[-1, :, 0]
         self._sum_up(stop)
 

@@ -17,6 +17,7 @@ Flags = NDArray[np.bool_]
 
 # Powers are kept near 1, so this is silence. It keeps logarithms and ratios finite.
 SILENCE = 1e-30
+COMPRESSED_AT_ONCE = 32  # samples, as one product of matrices
 
 
 def power_of(samples: Complexes) -> Floats:
@@ -55,11 +56,15 @@ def compress(samples: Complexes, waveform: Complexes) -> Complexes:
     if len(waveform) == 1:
         return samples
     count = samples.shape[-1]
-    cells = np.zeros((*samples.shape[:-1], count + len(waveform) - 1), np.complex128)
-    for lag, value in enumerate(waveform[::-1]):
-        cells[..., lag : lag + count] += value.conjugate() * samples
-    cells /= np.sqrt(np.convolve(np.ones(count), power_of(waveform[::-1])))
-    return cells
+    lines, piece = samples.reshape(-1, count), min(count, COMPRESSED_AT_ONCE)
+    adjoint = echo_matrix(waveform, piece).conj()
+    cells = np.zeros((len(lines), count + len(waveform) - 1), np.complex128)
+    for first in range(0, count, piece):
+        part = lines[:, first : first + piece]
+        reach = part.shape[1] + len(waveform) - 1
+        cells[:, first : first + reach] += part @ adjoint[: part.shape[1], :reach]
+    cells *= 1 / np.sqrt(np.convolve(np.ones(count), power_of(waveform[::-1])))
+    return cells.reshape(*samples.shape[:-1], -1)
 
 
 def doppler_bins(pulses: int) -> Integers:
@@ -79,7 +84,13 @@ def taper_window(pulses: int, tapered: bool) -> Floats:
 
 def doppler_spectra(dwells: Complexes, window: Floats) -> Complexes:
     """From dwells × pulses × range to dwells × Doppler bins × range: the paper's Y D."""
-    return np.ascontiguousarray(np.fft.fftshift(np.fft.fft(dwells * window[:, np.newaxis], axis=1), axes=1))
+    from scipy import fft  # unlike NumPy's, it transforms several cells at once
+
+    pulses = len(window)
+    # Turning the pulses moves the lowest Doppler bin to the front, which saves a copy of the result.
+    turned = window * np.exp(2j * np.pi * (np.arange(pulses) * (pulses // 2) % pulses) / pulses)
+    spectra = fft.fft(np.multiply(dwells, turned[:, np.newaxis], order="C"), axis=1, overwrite_x=True)
+    return np.ascontiguousarray(spectra, np.complex128)
 
 
 def range_shifts(walk: float, pulses: int, start: int, stop: int) -> Integers:

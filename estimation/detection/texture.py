@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from estimation.core import lanes
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError
 from estimation.core.progress import Progress
@@ -12,6 +13,7 @@ from estimation.detection import radar
 from estimation.detection import texture_kernels as kernels
 from estimation.detection.background import Background
 from estimation.detection.detector import BLOCK_SAMPLES, Detector, Test
+from estimation.detection.gate_kernels import new_gates
 from estimation.detection.radar import Complexes, Flags
 from estimation.detection.recording import Recording
 from estimation.detection.settings import DetectorSettings
@@ -48,21 +50,22 @@ class TextureFilter(Detector):
         recording, background, model = self.recording, self.background, self.model
         spectra = background.spectra(recording.dwells[start:stop])
         shifts = radar.range_shifts(background.walk, recording.pulses, start, stop)
-        predictions = _empty_predictions(model, stop - start)
-        kernels.follow(model, spectra, shifts, self.beliefs, predictions, np.zeros_like(model.prior))
+        predictions = _empty_predictions(model, stop - start, recording.tested)
+        room = kernels.new_room(model.wander)
+        kernels.follow(model, spectra, shifts, self.beliefs, predictions, np.zeros_like(model.prior), room)
 
-        weights = predictions.weights[:, :, recording.tested]
-        shape = weights.shape[:3]
-        firsts = np.repeat(model.gate_starts, np.diff(model.gate_edges))[recording.tested]
-        gates = firsts[:, np.newaxis] + np.arange(len(model.echo))
+        shape = predictions.interference.shape
+        firsts = np.repeat(model.gates.starts, np.diff(model.gates.edges))[recording.tested]
+        gates = firsts[:, np.newaxis] + np.arange(self.width)
         target = background.target_variance(self.settings.design_scr)
         level, target = (np.broadcast_to(part, shape).flatten() for part in (background.level, target))
-        interference = predictions.interference[:, :, recording.tested].flatten()
-        clutter = np.ascontiguousarray(predictions.clutter[:, :, recording.tested]).reshape(-1, LEVELS)
+        interference, clutter = predictions.interference.ravel(), predictions.clutter.reshape(-1, LEVELS)
 
         def test(dwells: Complexes) -> Floats:
-            energy = radar.power_of(np.einsum("dbcs,dbcs->dbc", weights, background.spectra(dwells)[:, :, gates]))
-            ratios = kernels.log_ratios(energy.flatten(), level, interference, clutter, target)
+            amplitudes = background.spectra(dwells)
+            if self.width > 1:
+                amplitudes = np.einsum("dbcs,dbcs->dbc", predictions.weights, amplitudes[:, :, gates])
+            ratios = kernels.log_ratios(radar.power_of(amplitudes).ravel(), level, interference, clutter, target, room)
             return ratios.reshape(shape) * (10 / math.log(10))
 
         return test
@@ -77,9 +80,6 @@ class TextureFilter(Detector):
     def _model(self, samples: int, level: Floats, standing: Flags, counted: Flags) -> Model:
         """With a first guess of the prior and the dynamics. The arrays cover the tested cells."""
         length = len(self.recording.waveform)
-        starts, gate_of_cell = radar.cut_into_gates(samples, length, self.width)
-        edges = np.searchsorted(gate_of_cell, np.arange(len(starts) + 1)) + length - 1
-        edges[[0, -1]] = 0, samples + length - 1
         sides = (length - 1, length - 1)
         gamma = np.sqrt(MULTIPLES) * np.exp(-MULTIPLES / 2)  # of shape ½: spiky, with a thin tail
         return Model(
@@ -90,9 +90,7 @@ class TextureFilter(Detector):
             wander=WANDERS[0],
             standing=np.ascontiguousarray(np.pad(standing, ((0, 0), sides))),
             counted=np.pad(counted, sides),
-            echo=radar.echo_matrix(self.recording.waveform, self.width),
-            gate_starts=starts,
-            gate_edges=edges,
+            gates=new_gates(self.recording.waveform, samples, self.width),
         )
 
     def _calibration(self, bins: int) -> tuple[Model, Complexes]:
@@ -113,11 +111,11 @@ class TextureFilter(Detector):
         """The log-likelihood, and the prior that the levels seen suggest."""
         beliefs, seen, log_likelihood = _first_beliefs(model), np.zeros_like(model.prior), 0.0
         block = min(max(self.block_samples // spectra[0].size, 1), len(spectra))
-        unused = _empty_predictions(model, block)
+        nothing, room = _empty_predictions(model, block, slice(0, 0)), kernels.new_room(model.wander)
         for start in range(0, len(spectra), block):
             part = spectra[start : start + block]
             shifts = radar.range_shifts(self.background.walk, self.recording.pulses, start, start + len(part))
-            log_likelihood += kernels.follow(model, part, shifts, beliefs, unused, seen)
+            log_likelihood += kernels.follow(model, part, shifts, beliefs, nothing, seen, room)
             progress(0.0)
         return log_likelihood, _prior(seen)
 
@@ -149,11 +147,12 @@ def _prior(seen: Floats) -> Floats:
 
 
 def _first_beliefs(model: Model) -> Floats:
-    beliefs = np.zeros((*model.level.shape, 2, LEVELS))
+    beliefs = lanes.zeros(*model.level.shape, 2, LEVELS)
     beliefs[:, :, CLUTTER] = model.prior[:, np.newaxis]
     return beliefs
 
 
-def _empty_predictions(model: Model, dwells: int) -> Predictions:
-    shape = (dwells, *model.level.shape)
-    return Predictions(np.empty((*shape, len(model.echo)), np.complex128), np.empty(shape), np.empty((*shape, LEVELS)))
+def _empty_predictions(model: Model, dwells: int, cells: slice) -> Predictions:
+    shape, width = (dwells, len(model.level), cells.stop - cells.start), len(model.gates.root)
+    weights = np.empty((*shape, width if width > 1 else 0), np.complex128)
+    return Predictions(cells.start, weights, np.empty(shape), np.empty((*shape, LEVELS)))

@@ -4,26 +4,29 @@ The power is one of LEVELS multiples of the bin's long-run level. From dwell to 
 prior with probability `renewal`, or moves to a nearby level with probability `wander`. A second chain over the
 same levels stands for a target, which is born at any strength at once. A bin's belief covers both chains.
 
-With P the chirp's matrix, p the expected powers and C = P diag(p) Pᴴ + σ² I, the amplitude of cell r is estimated by
+A bin's energy is exponential, with the mean of its power plus the interference. For compressed data that is the
+noise, and otherwise `gate_kernels` gives both.
 
-    a = pᵣᴴ C⁻¹ z / g,    g = pᵣᴴ C⁻¹ pᵣ,    |a|² ~ exponential with mean (its own power) + (1 / g − p[r])
-
-The last term is the noise and what is left of the other cells. For compressed data a = z, and it is σ².
+The levels fill three lanes, of which a target has the upper two. Each step is a pass over all the bins of a dwell,
+since the processor can overlap the work of neighbouring bins only while it is short.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from estimation.core import elementary
 from estimation.core.arrays import Floats, Integers
 from estimation.core.compile import inlined, kernel
+from estimation.core.lanes import WIDTH, Lanes, load, multiply_add, splat, store, zeros
+from estimation.detection.gate_kernels import Gates, estimate_amplitudes
+from estimation.detection.radar import Complexes, Flags
 
-LEVELS = 24
-USUAL_LEVEL = 7  # the index of the long-run level
-MULTIPLES = 2.0 ** (np.arange(LEVELS) - USUAL_LEVEL)
-FIRST_TARGET_LEVEL = USUAL_LEVEL + 1
+LOW, MIDDLE, HIGH, LEVELS = 0, WIDTH, 2 * WIDTH, 3 * WIDTH
+FIRST_TARGET_LEVEL = MIDDLE
+USUAL_LEVEL = FIRST_TARGET_LEVEL - 1  # the index of the long-run level
+MULTIPLES = np.exp2(np.arange(LEVELS, dtype=np.float64) - USUAL_LEVEL)
 TARGET_LEVELS = LEVELS - FIRST_TARGET_LEVEL
 CLUTTER, TARGET = 0, 1
 
@@ -33,6 +36,11 @@ ENTRY = 0.02  # and that a cell which enters the gate brings one
 STAYING = 0.005  # by how much a target is likelier than clutter to last a dwell: swells pass, and targets need not
 MOST_CREDIT = 10.0  # the most by which a known target's past multiplies its likelihood ratio
 NEGLIGIBLE = 60.0  # an exponent beyond which a level cannot have given the sample
+BATCH = 64  # bins whose likelihoods are worked out together
+
+_MULTIPLES = MULTIPLES[np.newaxis].copy()
+
+Levels = tuple[Lanes, Lanes, Lanes]
 
 
 class Model(NamedTuple):
@@ -41,195 +49,218 @@ class Model(NamedTuple):
     prior: Floats  # Doppler bins × LEVELS
     renewal: float
     wander: float
-    standing: NDArray[np.bool_]  # Doppler bins × cells that are taken to hold a target throughout
-    counted: NDArray[np.bool_]  # cells whose evidence goes into the fit
-    echo: NDArray[np.complex128]  # P of one gate
-    gate_starts: Integers
-    gate_edges: Integers  # gate i estimates the cells from edge i to edge i + 1
+    standing: Flags  # Doppler bins × cells that are taken to hold a target throughout
+    counted: Flags  # cells whose evidence goes into the fit
+    gates: Gates
 
 
 class Predictions(NamedTuple):
-    """For dwells × Doppler bins × cells: all that is needed to test a sample, from earlier dwells alone."""
+    """For dwells × Doppler bins × some cells: all that is needed to test a sample, from earlier dwells alone."""
 
-    weights: NDArray[np.complex128]  # over the samples of the cell's gate, which give a
+    first_cell: int
+    weights: Complexes  # over the samples of the cell's gate, which give its amplitude. Empty for compressed data
     interference: Floats
     clutter: Floats  # the chance of each level
 
 
+class Room(NamedTuple):
+    walk: Floats  # [k, j]: the chance that a power which lasts goes from level k to level j
+    likelihoods: Floats  # BATCH × LEVELS
+    exponents: Floats
+    total: Floats  # one lane
+
+
+def new_room(wander: float) -> Room:
+    room = Room(zeros(LEVELS, LEVELS), zeros(BATCH, LEVELS), zeros(BATCH, LEVELS), zeros(1, WIDTH))
+    apart = np.abs(np.subtract.outer(np.arange(LEVELS), np.arange(LEVELS)))
+    room.walk[:] = np.where(apart, 0.5 * wander * (1 - REACH) * REACH ** (apart - 1.0), 1 - wander)
+    return room
+
+
 @inlined
-def _move(shift: int, prior: Floats, beliefs: Floats) -> None:
+def _levels(matrix: Floats, row: int) -> Levels:
+    return load(matrix, row, LOW), load(matrix, row, MIDDLE), load(matrix, row, HIGH)
+
+
+@inlined
+def _put(matrix: Floats, row: int, factor: float, levels: Levels) -> None:
+    store(matrix, row, LOW, factor * levels[0])
+    store(matrix, row, MIDDLE, factor * levels[1])
+    store(matrix, row, HIGH, factor * levels[2])
+
+
+@inlined
+def _plus(total: Levels, factor: float, levels: Levels) -> Levels:
+    low, middle = multiply_add(factor, levels[0], total[0]), multiply_add(factor, levels[1], total[1])
+    return low, middle, multiply_add(factor, levels[2], total[2])
+
+
+@inlined
+def _times(left: Levels, right: Levels) -> Levels:
+    return left[0] * right[0], left[1] * right[1], left[2] * right[2]
+
+
+@inlined
+def _sum(levels: Levels, total: Floats) -> float:
+    store(total, 0, 0, levels[0] + levels[1] + levels[2])
+    first = (total[0, 0] + total[0, 1]) + (total[0, 2] + total[0, 3])
+    return float(first + ((total[0, 4] + total[0, 5]) + (total[0, 6] + total[0, 7])))
+
+
+@inlined
+def _move(shift: int, prior: Levels, beliefs: Floats) -> None:
     """Bring one Doppler bin's beliefs `shift` cells nearer. Cells that enter start from the prior."""
     cells = len(beliefs)
+    entering = splat(0.0), splat(ENTRY / TARGET_LEVELS), splat(ENTRY / TARGET_LEVELS)
     for step in range(cells):
         cell = step if shift > 0 else cells - 1 - step
-        source = cell + shift
-        is_inside = 0 <= source < cells
-        for j in range(LEVELS):
-            entering = ENTRY / TARGET_LEVELS if j >= FIRST_TARGET_LEVEL else 0.0
-            beliefs[cell, CLUTTER, j] = beliefs[source, CLUTTER, j] if is_inside else prior[j]
-            beliefs[cell, TARGET, j] = beliefs[source, TARGET, j] if is_inside else entering
+        is_inside = 0 <= cell + shift < cells
+        _put(beliefs[cell], CLUTTER, 1.0, _levels(beliefs[cell + shift], CLUTTER) if is_inside else prior)
+        _put(beliefs[cell], TARGET, 1.0, _levels(beliefs[cell + shift], TARGET) if is_inside else entering)
 
 
 @inlined
-def _predict(model: Model, prior: Floats, belief: Floats, spread: Floats) -> float:
-    """Take one bin's belief to the next dwell, and return its expected multiple."""
-    rising = rising_target = falling = falling_target = 0.0
-    for j in range(LEVELS):
-        spread[CLUTTER, j], spread[TARGET, j] = rising, rising_target
-        rising = REACH * rising + belief[CLUTTER, j]
-        rising_target = REACH * rising_target + belief[TARGET, j]
-    stays, moves = 1.0 - model.wander, 0.5 * model.wander * (1.0 - REACH)
-    clutter_lasts, target_lasts = 1.0 - model.renewal, 1.0 - model.renewal + STAYING
-    kept = expected = 0.0
-    for j in range(LEVELS - 1, -1, -1):
-        clutter = clutter_lasts * (stays * belief[CLUTTER, j] + moves * (spread[CLUTTER, j] + falling))
-        target = target_lasts * (stays * belief[TARGET, j] + moves * (spread[TARGET, j] + falling_target))
-        target = target if j >= FIRST_TARGET_LEVEL else 0.0
-        falling = REACH * falling + belief[CLUTTER, j]
-        falling_target = REACH * falling_target + belief[TARGET, j]
-        belief[CLUTTER, j], belief[TARGET, j] = clutter, target
-        kept += clutter + target
-    # Renewed clutter, targets that have gone, and whatever wandered off the grid.
-    renewed = max(1.0 - kept, model.renewal * 0.25)
-    for j in range(LEVELS):
-        belief[CLUTTER, j] += renewed * prior[j]
-        expected += (belief[CLUTTER, j] + belief[TARGET, j]) * MULTIPLES[j]
-    return expected
+def _wander(lasts: float, walk: Floats, belief: Floats) -> None:
+    clutter = target = splat(0.0), splat(0.0), splat(0.0)
+    for k in range(FIRST_TARGET_LEVEL):
+        clutter = _plus(clutter, belief[CLUTTER, k], _levels(walk, k))
+    for k in range(FIRST_TARGET_LEVEL, LEVELS):
+        chances = _levels(walk, k)
+        clutter, target = _plus(clutter, belief[CLUTTER, k], chances), _plus(target, belief[TARGET, k], chances)
+    _put(belief, CLUTTER, lasts, clutter)
+    _put(belief, TARGET, lasts + STAYING, (splat(0.0), target[1], target[2]))
 
 
-@inlined
-def _factorise(echo: NDArray[np.complex128], power: Floats, noise: float, root: NDArray[np.complex128]) -> None:
-    """The Cholesky factor of C for one gate, with the reciprocals of its diagonal in their place."""
-    width, cells = echo.shape
-    for i in range(width):
-        for j in range(i + 1):
-            entry = 0j
-            for cell in range(i, min(j + cells - width + 1, cells)):
-                entry += power[cell] * echo[i, cell] * echo[j, cell].conjugate()
-            for k in range(j):
-                entry -= root[i, k] * root[j, k].conjugate()
-            root[i, j] = entry * root[j, j].real if j < i else 1.0 / math.sqrt(max(entry.real, 0.0) + noise)
+@kernel
+def _predict(model: Model, shifts: Integers, beliefs: Floats, powers: Floats, room: Room) -> None:
+    """Take the beliefs to the next dwell, and fill in each bin's expected power."""
+    multiples = _levels(_MULTIPLES, 0)
+    for doppler in range(len(beliefs)):
+        prior = _levels(model.prior, doppler)
+        if shifts[doppler]:
+            _move(shifts[doppler], prior, beliefs[doppler])
+        for cell in range(beliefs.shape[1]):
+            _wander(1.0 - model.renewal, room.walk, beliefs[doppler, cell])
+        for cell in range(beliefs.shape[1]):
+            belief = beliefs[doppler, cell]
+            both = _plus(_levels(belief, CLUTTER), 1.0, _levels(belief, TARGET))
+            # Renewed clutter, targets that have gone, and whatever wandered off the grid.
+            renewed = max(1.0 - _sum(both, room.total), model.renewal * 0.25)
+            _put(belief, CLUTTER, 1.0, _plus(_levels(belief, CLUTTER), renewed, prior))
+            expected = _sum(_times(_plus(both, renewed, prior), multiples), room.total)
+            powers[doppler, cell] = model.level[doppler, cell] * expected
 
 
-@inlined
-def _estimator(
-    echo: NDArray[np.complex128], cell: int, root: NDArray[np.complex128], weights: NDArray[np.complex128]
-) -> float:
-    """Fill `weights` with the conjugate of C⁻¹ pᵣ / g, and return 1 / g."""
-    width = len(root)
-    gain = 0.0
-    for i in range(width):
-        entry = echo[i, cell]
-        for k in range(i):
-            entry -= root[i, k] * weights[k]
-        entry *= root[i, i].real
-        weights[i] = entry
-        gain += entry.real**2 + entry.imag**2
-    variance = 1.0 / gain
-    for i in range(width - 1, -1, -1):
-        entry = weights[i].conjugate() * variance
-        for k in range(i + 1, width):
-            entry -= root[k, i] * weights[k]
-        weights[i] = entry * root[i, i].real
-    return variance
-
-
-@inlined
-def _likelihoods(energy: float, level: float, interference: float, likelihoods: Floats) -> float:
-    """The density of `energy` at each level, over exp(−what is returned), so that no sample underflows them all."""
-    least = energy / (level * MULTIPLES[LEVELS - 1] + interference)
-    for j in range(LEVELS):
-        likelihoods[j] = 1.0 / (level * MULTIPLES[j] + interference)
-    for j in range(LEVELS):
-        exponent = max(energy * likelihoods[j] - least, 0.0) if j < LEVELS - 1 else 0.0
-        likelihoods[j] *= math.exp(-exponent) if exponent < NEGLIGIBLE else 0.0
-    return float(least)
-
-
-@inlined
-def _update(likelihoods: Floats, belief: Floats) -> float:
-    """Bayes's rule. Returns the density of the sample."""
-    born = BIRTH / TARGET_LEVELS
-    total = 0.0
-    for j in range(LEVELS):
-        belief[CLUTTER, j] *= likelihoods[j]
-        belief[TARGET, j] = (belief[TARGET, j] + born) * likelihoods[j] if j >= FIRST_TARGET_LEVEL else 0.0
-        total += belief[CLUTTER, j] + belief[TARGET, j]
-    scale = 1.0 / total
-    for j in range(LEVELS):
-        belief[CLUTTER, j] *= scale
-        belief[TARGET, j] *= scale
-    return total
-
-
-@inlined
-def _clutter_alone(is_standing: bool, prior: Floats, belief: Floats, clutter: Floats) -> None:
+@kernel
+def _record(model: Model, beliefs: Floats, interference: Floats, dwell: int, out: Predictions, total: Floats) -> None:
     """What the clutter is like. Under a likely target the prior stands in, scaled by the chance of no target."""
-    chance = 0.0
-    for j in range(LEVELS):
-        chance += belief[CLUTTER, j]
-    is_hidden = is_standing or chance < 0.5
-    scale = 1.0 / chance
-    trust = min(max(2.0 * chance, 1.0 / MOST_CREDIT), 1.0)
-    for j in range(LEVELS):
-        clutter[j] = prior[j] * trust if is_hidden else belief[CLUTTER, j] * scale
+    for doppler in range(len(beliefs)):
+        clutter = out.clutter[dwell, doppler]
+        for place in range(len(clutter)):
+            cell = out.first_cell + place
+            out.interference[dwell, doppler, place] = interference[doppler, cell]
+            belief = _levels(beliefs[doppler, cell], CLUTTER)
+            chance = _sum(belief, total)
+            if model.standing[doppler, cell] or chance < 0.5:
+                _put(clutter, place, min(max(2.0 * chance, 1.0 / MOST_CREDIT), 1.0), _levels(model.prior, doppler))
+            else:
+                _put(clutter, place, 1.0 / chance, belief)
+
+
+@kernel
+def _decay(exponents: Floats, likelihoods: Floats) -> None:
+    """A kernel of its own, since the compiler vectorises no loop in one that uses lanes."""
+    for i in range(len(exponents)):
+        exponent = exponents[i]
+        likelihoods[i] *= elementary.exp(-exponent) if exponent < NEGLIGIBLE else 0.0
+
+
+@kernel
+def _fill_likelihoods(first: int, energy: Floats, level: Floats, interference: Floats, room: Room) -> int:
+    """The density at each level, for a batch of bins whose size is returned.
+
+    Each bin's are divided by the exponential of its top level, so that no sample underflows them all.
+    """
+    count = min(BATCH, len(energy) - first)
+    low, middle, high = _levels(_MULTIPLES, 0)
+    for row in range(count):
+        i = first + row
+        scale, floor = level[i], interference[i]
+        inverses = 1.0 / (scale * low + floor), 1.0 / (scale * middle + floor), 1.0 / (scale * high + floor)
+        least = energy[i] * (1.0 / (scale * MULTIPLES[LEVELS - 1] + floor))
+        _put(room.likelihoods, row, 1.0, inverses)
+        exponents = energy[i] * inverses[0] - least, energy[i] * inverses[1] - least, energy[i] * inverses[2] - least
+        _put(room.exponents, row, 1.0, exponents)
+    _decay(room.exponents[:count].reshape(-1), room.likelihoods[:count].reshape(-1))
+    return count
+
+
+@kernel
+def _update(
+    energy: Floats, level: Floats, interference: Floats, beliefs: Floats, densities: Floats, room: Room
+) -> None:
+    """Bayes's rule, on a flat list of bins."""
+    born = splat(0.0), splat(BIRTH / TARGET_LEVELS), splat(BIRTH / TARGET_LEVELS)
+    for first in range(0, len(energy), BATCH):
+        for row in range(_fill_likelihoods(first, energy, level, interference, room)):
+            belief, likelihoods = beliefs[first + row], _levels(room.likelihoods, row)
+            clutter = _times(_levels(belief, CLUTTER), likelihoods)
+            target = _times(_plus(_levels(belief, TARGET), 1.0, born), likelihoods)
+            densities[first + row] = density = _sum(_plus(clutter, 1.0, target), room.total)
+            _put(belief, CLUTTER, 1.0 / density, clutter)
+            _put(belief, TARGET, 1.0 / density, target)
 
 
 @kernel
 def follow(
-    model: Model, spectra: NDArray[np.complex128], shifts: Integers, beliefs: Floats, out: Predictions, seen: Floats
+    model: Model, spectra: Complexes, shifts: Integers, beliefs: Floats, out: Predictions, seen: Floats, room: Room
 ) -> float:
     """Filter dwells × Doppler bins × samples. `beliefs` is Doppler bins × cells × 2 × LEVELS, and is carried on.
 
     For the counted cells, this returns the log-likelihood, and adds to `seen` the levels that their clutter had.
     """
-    width = len(model.echo)
-    cells = beliefs.shape[1]
-    power = np.empty(cells)
-    spread = np.empty((2, LEVELS))
-    likelihoods = np.empty(LEVELS)
-    root = np.empty((width, width), np.complex128)
+    bins, cells = model.level.shape
+    powers, energy, densities = np.empty((bins, cells)), np.empty((bins, cells)), np.empty(bins * cells)
+    interference = np.empty((bins, cells))
+    flat_energy, flat_level, flat_interference = energy.reshape(-1), model.level.reshape(-1), interference.reshape(-1)
+    flat_beliefs = beliefs.reshape(-1, 2, LEVELS)
     log_likelihood = 0.0
-    for doppler in range(spectra.shape[1]):
-        prior, level = model.prior[doppler], model.level[doppler]
-        for dwell in range(len(spectra)):
-            if shifts[dwell, doppler]:
-                _move(shifts[dwell, doppler], prior, beliefs[doppler])
-            for cell in range(cells):
-                power[cell] = level[cell] * _predict(model, prior, beliefs[doppler, cell], spread)
-            for gate in range(len(model.gate_starts)):
-                first = model.gate_starts[gate]
-                _factorise(model.echo, power[first:], model.noise, root)
-                for cell in range(model.gate_edges[gate], model.gate_edges[gate + 1]):
-                    belief, weights = beliefs[doppler, cell], out.weights[dwell, doppler, cell]
-                    interference = max(_estimator(model.echo, cell - first, root, weights) - power[cell], model.noise)
-                    out.interference[dwell, doppler, cell] = interference
-                    _clutter_alone(model.standing[doppler, cell], prior, belief, out.clutter[dwell, doppler, cell])
-
-                    amplitude = 0j
-                    for i in range(width):
-                        amplitude += weights[i] * spectra[dwell, doppler, first + i]
-                    _likelihoods(amplitude.real**2 + amplitude.imag**2, level[cell], interference, likelihoods)
-                    density = _update(likelihoods, belief)
-                    if model.counted[cell]:
-                        log_likelihood += math.log(density)
-                        for j in range(LEVELS):
-                            seen[doppler, j] += belief[CLUTTER, j]
+    for dwell in range(len(spectra)):
+        samples = spectra[dwell]
+        _predict(model, shifts[dwell], beliefs, powers, room)
+        if cells > samples.shape[1]:
+            weights = out.weights[dwell]
+            estimate_amplitudes(
+                model.gates, model.noise, samples, powers, energy, interference, out.first_cell, weights
+            )
+        else:
+            for doppler in range(bins):
+                for cell in range(cells):
+                    energy[doppler, cell] = samples[doppler, cell].real ** 2 + samples[doppler, cell].imag ** 2
+                    interference[doppler, cell] = model.noise
+        _record(model, beliefs, interference, dwell, out, room.total)
+        _update(flat_energy, flat_level, flat_interference, flat_beliefs, densities, room)
+        for cell in range(cells):
+            for doppler in range(bins if model.counted[cell] else 0):
+                log_likelihood += math.log(densities[doppler * cells + cell])
+                _put(seen, doppler, 1.0, _plus(_levels(seen, doppler), 1.0, _levels(beliefs[doppler, cell], CLUTTER)))
     return log_likelihood
 
 
 @kernel
-def log_ratios(energy: Floats, level: Floats, interference: Floats, clutter: Floats, target: Floats) -> Floats:
+def log_ratios(
+    energy: Floats, level: Floats, interference: Floats, clutter: Floats, target: Floats, room: Room
+) -> Floats:
     """For each bin of a flat list: ln of a sample's density with a target of variance `target` or more, to without."""
-    ratios = np.empty(len(energy))
-    likelihoods = np.empty(LEVELS)
-    for i in range(len(energy)):
-        exponent = _likelihoods(energy[i], level[i], interference[i], likelihoods)
-        density = expected = 0.0
-        for j in range(LEVELS):
-            density += clutter[i, j] * likelihoods[j]
-            expected += clutter[i, j] * MULTIPLES[j]
-        with_target = max(level[i] * expected + interference[i] + target[i], energy[i])
-        # Above the grid the clutter's tail is taken as a power law, which keeps the ratio within bounds.
-        ratios[i] = math.log1p(exponent) - math.log(density * with_target) - energy[i] / with_target
+    ratios, multiples = np.empty(len(energy)), _levels(_MULTIPLES, 0)
+    for first in range(0, len(energy), BATCH):
+        for row in range(_fill_likelihoods(first, energy, level, interference, room)):
+            i = first + row
+            chances = _levels(clutter, i)
+            density = _sum(_times(chances, _levels(room.likelihoods, row)), room.total)
+            expected = _sum(_times(chances, multiples), room.total)
+            with_target = max(level[i] * expected + interference[i] + target[i], energy[i])
+            # Above the grid the clutter's tail is taken as a power law, which keeps the ratio within bounds.
+            beyond = 1.0 + energy[i] / (level[i] * MULTIPLES[LEVELS - 1] + interference[i])
+            ratios[i] = math.log(beyond / (density * with_target)) - energy[i] / with_target
     return ratios

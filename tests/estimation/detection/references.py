@@ -10,16 +10,16 @@ from estimation.detection.simulation import complex_normal
 SCENE = {"dwell_length": 9, "chirp_length": 6, "decision": "dwell"}
 
 
-def wishart_roots(draws, spread):
+def wishart_roots(draws, spread, particles):
     """Bartlett's factors, as filters × particles × cells × rank."""
-    filters, rank, particles = draws.gammas.shape
+    filters, rank, width = draws.diagonal.shape
     cells = spread.shape[1]
     roots = np.zeros((filters, particles, cells, rank), complex)
     rows, columns = np.tril_indices(cells, -1, rank)
-    roots.real[:, :, rows, columns] = draws.normals[:, :, 0].swapaxes(1, 2) * np.sqrt(0.5)
-    roots.imag[:, :, rows, columns] = draws.normals[:, :, 1].swapaxes(1, 2) * np.sqrt(0.5)
-    roots[:, :, np.arange(rank), np.arange(rank)] = np.sqrt(draws.gammas).swapaxes(1, 2)
-    return roots * spread[:, None, :, None]
+    roots.real[:, :, rows, columns] = draws.below[:, :, :particles].swapaxes(1, 2)
+    roots.imag[:, :, rows, columns] = draws.below[:, :, width : width + particles].swapaxes(1, 2)
+    roots[:, :, np.arange(rank), np.arange(rank)] = draws.diagonal[:, :, :particles].swapaxes(1, 2)
+    return roots * (np.sqrt(0.5) * spread[:, None, :, None])
 
 
 class NumpyFilters:
@@ -40,7 +40,7 @@ class NumpyFilters:
     def step(self, observed):
         filters, particles, cells, _ = self.covariances.shape
         draws = draw(self.generator, filters, cells, particles, self.settings.wishart_degrees)
-        roots = wishart_roots(draws, self.spread)
+        roots = wishart_roots(draws, self.spread, particles)
         self.covariances = self.evolution @ self.covariances @ self.evolution.mT + roots @ roots.conj().mT
         seen = self.echo @ self.covariances @ self.echo.conj().T + self.noise * np.eye(len(self.echo))
         predicted = np.einsum("fp,fpij->fij", self.weights, seen)

@@ -13,7 +13,8 @@ def unwatched(share):
 
 
 def matrices(filters):
-    stored = filters.covariances
+    count, cells = filters.level.shape
+    stored = filters.covariances.reshape(count, cells, cells, 2, -1)[..., : filters.settings.particles]
     return (stored[:, :, :, 0] + 1j * stored[:, :, :, 1]).transpose(0, 3, 1, 2)
 
 
@@ -32,7 +33,7 @@ def test_the_split_by_doppler_equals_the_papers_kronecker_form():
     observation = np.kron(fourier.conj(), radar.echo_matrix(waveform, samples))
     carried = 0.9 * (np.kron(evolution, evolution) @ np.diag(level.ravel()).ravel()).reshape(15, 15)
     spread = np.sqrt((level.ravel() - np.diag(carried)) / 3).reshape(3, 5)
-    roots = wishart_roots(draw(np.random.Generator(np.random.SFC64(3)), 3, 5, particles, 3), spread)
+    roots = wishart_roots(draw(np.random.Generator(np.random.SFC64(3)), 3, 5, particles, 3), spread, particles)
     noises = roots @ roots.conj().mT
 
     def observed(blocks):
@@ -89,9 +90,10 @@ def test_the_evolution_matrix_has_the_papers_corners():
     assert np.array_equal(radar.evolution_matrix(16, 3, 1.0), away[::-1, ::-1])
 
 
-def test_the_echo_is_a_convolution_and_compression_is_its_adjoint():
-    waveform, scatterers = white((4,)), white((10,), 1)
-    matrix = radar.echo_matrix(waveform, 7)
+@pytest.mark.parametrize("samples", [7, 70])
+def test_the_echo_is_a_convolution_and_compression_is_its_adjoint(samples):
+    waveform, scatterers = white((4,)), white((samples + 3,), 1)
+    matrix = radar.echo_matrix(waveform, samples)
     echo = np.convolve(scatterers, waveform, "valid")
     assert matrix @ scatterers == pytest.approx(echo)
     assert radar.echo_of(scatterers, waveform) == pytest.approx(echo)

@@ -5,6 +5,7 @@ import pytest
 
 from estimation.detection import detect, radar, simulate_sea
 from estimation.detection import texture_kernels as kernels
+from estimation.detection.gate_kernels import new_gates
 from estimation.detection.texture import _empty_predictions, _first_beliefs
 from estimation.detection.texture_kernels import LEVELS, MULTIPLES
 from tests.estimation.detection.references import SCENE, swell, tone, white
@@ -21,15 +22,14 @@ def small_model(waveform, samples):
         wander=0.2,
         standing=np.zeros((1, cells), bool),
         counted=np.ones(cells, bool),
-        echo=radar.echo_matrix(waveform, samples),
-        gate_starts=np.array([0]),
-        gate_edges=np.array([0, cells]),
+        gates=new_gates(waveform, samples, samples),
     )
 
 
 def follow(model, spectra):
-    beliefs, out = _first_beliefs(model), _empty_predictions(model, len(spectra))
-    kernels.follow(model, spectra, np.zeros((len(spectra), 1), int), beliefs, out, np.zeros((1, LEVELS)))
+    beliefs, out = _first_beliefs(model), _empty_predictions(model, len(spectra), slice(0, model.level.size))
+    shifts = np.zeros((len(spectra), 1), int)
+    kernels.follow(model, spectra, shifts, beliefs, out, np.zeros((1, LEVELS)), kernels.new_room(model.wander))
     return beliefs, out
 
 
@@ -50,12 +50,12 @@ def test_the_filter_is_the_forward_algorithm_of_its_chain():
 
 
 def test_a_cells_amplitude_is_estimated_by_the_least_variance_filter():
-    model = small_model(white((3,)), 5)
-    out = follow(model, white((1, 1, 5), 1))[1]
+    model, echo = small_model(white((3,)), 9), radar.echo_matrix(white((3,)), 9)
+    out = follow(model, white((1, 1, 9), 1))[1]
     power = model.level[0] * (out.clutter[0, 0] @ MULTIPLES)
-    for cell, column in enumerate(model.echo.T):
-        others = np.where(np.arange(7) == cell, 0, power)
-        solved = np.linalg.solve((model.echo * others) @ model.echo.conj().T + 0.1 * np.eye(5), column)
+    for cell, column in enumerate(echo.T):
+        others = np.where(np.arange(11) == cell, 0, power)
+        solved = np.linalg.solve((echo * others) @ echo.conj().T + 0.1 * np.eye(9), column)
         gain = (column.conj() @ solved).real
         assert out.weights[0, 0, cell] == pytest.approx(solved.conj() / gain)
         assert out.interference[0, 0, cell] == pytest.approx(max(1 / gain, 0.1))
