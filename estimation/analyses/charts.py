@@ -5,6 +5,7 @@ from functools import partial
 import polars as pl
 
 from estimation.analyses.selection import Selection
+from estimation.analyses.steps import step_of
 from estimation.analyses.tables import band_of
 from estimation.analyses.transforms import Transform
 from estimation.analyses.views import Line, LineChart, Style
@@ -15,6 +16,11 @@ VALUE_LABELS = {"log": "Logarithm of {}", "difference": "Change in {}", "log-ret
 def time_charts(selection: Selection) -> partial[LineChart]:
     """Makes charts over the selection's times, which zoom together."""
     return partial(LineChart, x_label=selection.axis_label, linked_axis="time")
+
+
+def ahead_label(selection: Selection) -> str:
+    """For the axis of a forecast."""
+    return f"{step_of(selection).noun.capitalize()}s ahead"
 
 
 def value_label(column: str, transform: Transform) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from importlib.resources.abc import Traversable
 from typing import Any, Generic, TypeVar
 
@@ -12,7 +13,7 @@ from estimation.analyses.roles import Inputs, Role, column_names, resolve_inputs
 from estimation.analyses.row_range import AnalysisSettings
 from estimation.analyses.scoring import Score, score_metrics
 from estimation.analyses.selection import Selection, select
-from estimation.analyses.wording import some_names
+from estimation.analyses.wording import lowered, some_names
 from estimation.core.errors import InputError
 from estimation.core.progress import Progress, ignore_progress
 from estimation.core.settings import Settings, SettingsType, check_seed, parse_settings, unused_settings
@@ -89,7 +90,7 @@ class Analysis(Generic[JobSettings, Prepared]):
     study_settings: Mapping[str, Any] = field(default_factory=dict)
     seconds: Callable[[Prepared, JobSettings], float] = lambda prepared, settings: 0.1
 
-    @property
+    @cached_property
     def methods(self) -> dict[str, str]:
         """Each method's name and title."""
         schema = self.settings.model_json_schema()["properties"].get("method", {})
@@ -125,13 +126,14 @@ class Analysis(Generic[JobSettings, Prepared]):
     def run(self, frame: pl.DataFrame, plan: Plan[JobSettings], progress: Progress = ignore_progress) -> Report:
         report = self.compute(self.check(frame, plan), plan.settings, plan.seed, progress)
         progress(1.0)
-        return report.after([*_guesses(plan), *unused_settings(plan.settings)])
+        return report.after([*_guesses(plan, self.roles), *unused_settings(plan.settings)])
 
 
-def _guesses(plan: Plan[Any]) -> list[str]:
+def _guesses(plan: Plan[Any], roles: Sequence[Role]) -> list[str]:
     """A column that bears its role's own name is no guess worth a warning."""
+    titles = {role.name: lowered(role.title) for role in roles}
     guesses = [
-        f"{some_names(column_names({role: plan.inputs[role]}))} as {role}"
+        f"{some_names(column_names({role: plan.inputs[role]}))} as {titles[role]}"
         for role in plan.guessed
         if str(plan.inputs[role]).casefold() != role
     ]

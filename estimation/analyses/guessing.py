@@ -8,6 +8,7 @@ from estimation.data.dataset import Column
 
 RETURN_NAMES = ("return", "returns", "logreturn", "logreturns", "ret")
 PRICE_NAMES = ("adjclose", "adjustedclose", "close", "closelast", "price", "last")
+TRACK_MARKS = ("latitude", "lat", "bearing", "xgps")  # any of these names marks a file of positions
 IQ_WORDS = (("i", "q"), ("re", "im"), ("real", "imag"), ("real", "imaginary"), ("inphase", "quadrature"))
 
 

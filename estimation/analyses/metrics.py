@@ -59,6 +59,8 @@ def mean_of_known(values: Floats) -> float | None:
 def root_mean_square(errors: Floats, axis: int | None = None) -> Floats:
     """Over what is present. It is NaN where nothing is."""
     with np.errstate(invalid="ignore", over="ignore"):
+        if errors.size and not np.isnan(errors).any():  # several times quicker
+            return np.asarray(np.sqrt(np.mean(errors**2, axis)))
         return np.asarray(np.sqrt(np.nansum(errors**2, axis) / (~np.isnan(errors)).sum(axis)))
 
 

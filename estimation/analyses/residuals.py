@@ -12,7 +12,7 @@ from estimation.analyses.tables import Columns
 from estimation.analyses.views import Level, Line, LineChart
 from estimation.analyses.wording import figure
 from estimation.core.arrays import Floats
-from estimation.core.diagnostics import NORMAL_95, WhitenessTest, autocorrelation, ljung_box, p_value_in_words
+from estimation.core.diagnostics import NORMAL_95, WhitenessTest, autocorrelation, ljung_box
 
 SHOWN_LAGS = 30
 TESTED_LAGS = 10
@@ -65,6 +65,10 @@ def chance_limits(observations: int) -> list[Level]:
     """For the autocorrelations of white noise."""
     limit = NORMAL_95 / math.sqrt(max(observations, 1))
     return [Level(value=limit, label="95% limits of chance"), Level(value=-limit)]
+
+
+def p_value_in_words(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else "p > 0.99" if p_value > 0.99 else f"p = {p_value:.2g}"
 
 
 def whiteness_findings(subject: str, test: str, p_value: float | None, pattern: str) -> list[str]:

@@ -1,5 +1,6 @@
 """Input roles, and the choice of a dataset's columns for them."""
 
+import functools
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -94,6 +95,7 @@ def first_named(columns: Iterable[Column], names: Iterable[str]) -> Column | Non
     return next((by_key[name] for name in names if name in by_key), None)
 
 
+@functools.lru_cache(maxsize=65_536)  # every guess asks for every column's, several times
 def name_key(name: str) -> str:
     return re.sub(r"[\W_]+", "", re.sub(r"[(\[].*[)\]]", "", name)).casefold()
 
@@ -109,7 +111,9 @@ def _resolve_role(role: Role, choice: Any, columns: Sequence[Column]) -> str | l
     references = choice if isinstance(choice, list | tuple) else [choice]
     if len(references) != 1 and not role.many:
         raise InputError(f"{role.title} takes one column, and {len(references)} were given.")
-    chosen = [find_column(reference, columns) for reference in references]
+    # A search for each of thousands of range cells would take the square of their number.
+    exact = {column.name: column for column in columns}
+    chosen = [(isinstance(name, str) and exact.get(name)) or find_column(name, columns) for name in references]
     for column in chosen:
         if column.kind not in role.kinds:
             wanted = " or ".join(KIND_NAMES[kind] for kind in role.kinds)

@@ -88,6 +88,6 @@ def error_curve(table: pl.DataFrame, name: str) -> Curve:
     rows, value, lower, upper, truth = (table[column].to_numpy() for column in columns)
     # One edge of a band may have been cut off at its bound.
     claimed = (np.maximum(upper - value, value - lower) / NORMAL_95) ** 2
-    caption = "An honest method follows its dotted line, which is the error that it claims."
+    caption = f"Lower is better. {BAND_CAPTION}"
     title = f"RMSE of {name}"
     return Curve(f"{name}-rmse", title, caption, "Row", title, rows, (value - truth) ** 2, True, claimed)

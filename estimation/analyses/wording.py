@@ -1,7 +1,7 @@
 """Numbers, lists and the sentences that several analyses say."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 
 from estimation.analyses.report import Parameter
 from estimation.core.arrays import Integers
@@ -17,14 +17,19 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def some_names(names: Iterable[str]) -> str:
+def some_names(names: Sequence[str]) -> str:
     """Such as "“a”, “b”, “c” and 20 more"."""
-    return some([quoted(name) for name in names])
+    return some([quoted(name) for name in names[:3]], len(names))
 
 
 def some_numbered(noun: str, numbers: Integers) -> str:
     """Such as "row 4", or "rows 4, 9, 11 and 20 more"."""
     return f"{noun}{'s' * (len(numbers) > 1)} {some([str(number) for number in numbers[:3]], len(numbers))}"
+
+
+def lowered(title: str) -> str:
+    """A title inside a sentence. One that opens with a symbol or an abbreviation, such as SNR, stays as it is."""
+    return title[:1].lower() + title[1:] if title[1:2].islower() else title
 
 
 def figure(value: float, digits: int = 3) -> str:

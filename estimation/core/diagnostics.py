@@ -57,10 +57,6 @@ def variance_change(series: Floats) -> VarianceTest:
     return VarianceTest(ratio, 2 * float(min(special.fdtr(third, third, ratio), special.fdtrc(third, third, ratio))))
 
 
-def p_value_in_words(p_value: float) -> str:
-    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
-
-
 def autocorrelation(series: Floats, lags: int) -> Floats:
     """The sample autocorrelation at lags 1 to `lags`. It is NaN for a series that does not vary."""
     deviations = np.nan_to_num(series - np.nanmean(series), copy=False)

@@ -7,6 +7,7 @@ import numpy as np
 from estimation.analyses.checks import STUCK_RUN
 from estimation.analyses.roles import name_key
 from estimation.analyses.selection import Selection
+from estimation.analyses.steps import DAY, TRADING_DAY, step_of
 from estimation.analyses.transforms import Transform, transform_channels
 from estimation.autoregression.methods import MOST_CHANNELS
 from estimation.autoregression.samples import LEAST_ROWS, interpolated
@@ -18,7 +19,6 @@ from estimation.data.dataset import kind_of
 
 ROLE = "channels"
 STEADY_TREND = 0.85  # a channel's correlation with time
-DAY = 86_400.0
 FAST_STEP = 0.05  # a bare time with shorter steps is a recording's, and not months in fractions of a year
 
 
@@ -70,10 +70,9 @@ def read_clock(selection: Selection, sampling_rate: float | None, every: int) ->
         return given or Clock(), []
     if (is_uneven := np.abs(steps - usual) > 0.4 * usual).any():
         # Weekends and holidays are no fault in daily data.
-        is_daily = has_dates and usual == DAY and steps.max() <= 5 * DAY
         where = selection.where(np.flatnonzero(is_uneven) + 1)
         warning = f"The times are unevenly spaced (before {where}). Each row was still taken as one step."
-        return given or Clock(), [] if is_daily else [warning]
+        return given or Clock(), [] if step_of(selection) == TRADING_DAY else [warning]
     step = float(steps.mean())
     if has_dates and step >= 27 * DAY:
         return given or Clock(365.25 * DAY / step, "cycles a year", "years"), []

@@ -6,7 +6,7 @@ from functools import partial
 from estimation.analyses.autoregression.fitting import Outcome
 from estimation.analyses.autoregression.inputs import Prepared
 from estimation.analyses.autoregression.tables import coefficient_name
-from estimation.analyses.charts import banded_line, time_charts, truth_lines, value_label
+from estimation.analyses.charts import ahead_label, banded_line, time_charts, truth_lines, value_label
 from estimation.analyses.report import Tables
 from estimation.analyses.residuals import autocorrelation_chart, residual_chart
 from estimation.analyses.views import Chart, HeatMap, Line, LineChart, Path, PathChart
@@ -195,7 +195,7 @@ def _forecasts(data: Prepared) -> list[Chart]:
             title=f"Forecast of {name}",
             caption="The 95% band includes the noise, and takes the model as known.",
             table="forecast",
-            x_label="Steps ahead",
+            x_label=ahead_label(data.selection),
             y_label=_value_label(data, number),
             linked_axis="ahead",
             lines=[

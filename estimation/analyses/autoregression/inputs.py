@@ -9,8 +9,8 @@ import numpy as np
 from estimation.analyses.autoregression.channels import Channels, Clock, read_channels, read_clock
 from estimation.analyses.autoregression.settings import AutoregressionSettings
 from estimation.analyses.blame import in_request_fields
-from estimation.analyses.guessing import iq_pairs, numbers_among, unclaimed
-from estimation.analyses.roles import TIME, TIME_NAMES, Inputs, Role, name_key
+from estimation.analyses.guessing import TRACK_MARKS, iq_pairs, numbers_among, unclaimed
+from estimation.analyses.roles import TIME, TIME_NAMES, Inputs, Role, first_named, name_key
 from estimation.analyses.selection import Selection
 from estimation.autoregression.request import Request, checked_request
 from estimation.autoregression.samples import standardise
@@ -33,11 +33,7 @@ ROLES = (
 
 MOST_GUESSED = 8
 COUNTER_NAMES = {*TIME_NAMES, "quarter", "month", "week", "hour", "minute", "id", "index", "row", "n", "sample"}
-# Any of these sets of names marks prices or a track.
-OTHER_KINDS = (
-    *({name} for name in ("close", "adjclose", "price", "latitude", "lat", "bearing", "position", "xgps")),
-    {"x", "y"},
-)
+OTHER_KINDS = (*TRACK_MARKS, "position", "close", "adjclose", "price")  # names that mark a track, or prices
 TRUE_COEFFICIENT = re.compile(r"true_A\d+\[\d+,\d+\]")
 
 
@@ -93,8 +89,7 @@ def _guess_channels(columns: list[Column]) -> list[str]:
     if any(name.startswith("true_") for name in names):  # a scenario, perhaps of another analysis
         is_ours = any(TRUE_COEFFICIENT.fullmatch(name) for name in names)
         return [name for name in names if is_ours and f"true_{name}" in names]
-    keys = set(map(name_key, names))
-    if any(kind <= keys for kind in OTHER_KINDS) or iq_pairs(columns):
+    if first_named(columns, OTHER_KINDS) or {"x", "y"} <= set(map(name_key, names)) or iq_pairs(columns):
         return []
     signals = [
         column.name

@@ -100,7 +100,7 @@ SCENARIOS = (
     Scenario(
         "ar-paper",
         "Two noisy channels",
-        "The paper's second-order process: two coupled channels that share a rhythm, at 10 dB.",
+        "A second-order process of two coupled channels that share a rhythm, 10 dB above their noise.",
         TwoChannelSettings,
         _synthetic,
     ),

@@ -60,7 +60,7 @@ def _convergence(fit: Fit, truth: Floats, order: int) -> list[Curve]:
     curve = Curve(
         name="coefficients",
         title="Error in the coefficients over time",
-        caption="For the filters. An honest one follows its dotted line, which is the error that it claims.",
+        caption="For the filters. Lower is better.",
         x_label="Sample",
         y_label="RMSE of the coefficients",
         x=steps + 1,

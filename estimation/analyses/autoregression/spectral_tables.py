@@ -70,10 +70,13 @@ def _power(data: Prepared, model: Model, found: Spectra) -> Columns:
 
 
 def _welch(centred: Floats, frequencies: Floats) -> list[Floats]:
-    from scipy.signal import welch
+    from scipy.signal import periodogram
 
     length = min(max(len(centred) // 4, 8), 2 * FREQUENCIES)
-    grid, densities = welch(centred.T, nperseg=length, detrend=False)
+    # Half-overlapping segments in one call. scipy's own welch takes them one at a time.
+    segments = np.lib.stride_tricks.sliding_window_view(centred.T, length, axis=1)[:, :: length - length // 2]
+    grid, of_segments = periodogram(segments, window="hann", detrend=False)
+    densities = of_segments.mean(axis=1)
     # The two ends are not doubled in a one-sided spectrum.
     return [np.interp(frequencies, grid[1:-1], density[1:-1]) for density in densities]
 

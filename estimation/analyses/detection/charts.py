@@ -37,9 +37,7 @@ def build_charts(tables: Tables, axes: Axes, settings: DetectionSettings) -> lis
                 x_label=axes.range_label,
                 y_label="Share of decisions",
                 lines=[Line(label="Alarm rate", column="alarm_rate", style="bars")],
-                levels=[]
-                if settings.decision == "dwell"
-                else [Level(value=settings.pfa, label="Asked for on clutter")],
+                levels=[] if settings.decision == "dwell" else [Level(value=settings.pfa, label="Expected of clutter")],
             )
         )
     if "roc" in tables:

@@ -42,7 +42,7 @@ SCENARIOS = (
     Scenario(
         "sea-clutter",
         "A target in heavy sea",
-        "The paper's scene: spiky clutter that sweeps through a gate of 11 range bins, and a small target crossing it.",
+        "Spiky clutter sweeps through a gate of 11 range bins, and a small target crosses it. After Li et al.",
         SeaSceneSettings,
         partial(_sea, moving=True),
         suggested={"decision": "dwell"},
@@ -50,7 +50,7 @@ SCENARIOS = (
     Scenario(
         "sea-clutter-still",
         "A target that stays",
-        "The same sea with its texture standing still, as between real dwells. A target arrives halfway and stays.",
+        "A heavy sea whose texture stands still, as between real dwells. A target arrives halfway and stays.",
         SeaSceneSettings,
         partial(_sea, moving=False),
     ),

@@ -56,11 +56,9 @@ def _alarms(scan: Scan) -> str:
     if rate is None:
         return f"The recording raised {counted(len(scan.result.alarms.cell), 'alarm')}, all in the calibration data."
     if rate.lower > 2 * pfa:
-        verdict = f"That is well above the {_percent(pfa)} asked for: there are targets, or the clutter has changed."
+        verdict = f"That is well above the {_percent(pfa)} expected: there are targets, or the clutter has changed."
     elif rate.upper < pfa / 2:
-        verdict = (
-            f"That is well below the {_percent(pfa)} asked for: the calibration data was rougher, or held targets."
-        )
+        verdict = f"That is well below the {_percent(pfa)} expected: the calibration data was rougher, or held targets."
     else:
         verdict = f"Clutter alone should give about {_percent(pfa)}."
     decisions = counted(rate.decisions, "decision")
@@ -164,9 +162,7 @@ def _support(scan: Scan) -> str:
     threshold, pfa = scan.result.threshold, scan.detector.settings.pfa
     expected = pfa * threshold.decisions
     if threshold.kind == "closed-form" and not threshold.closed_form_holds:
-        return (
-            "The calibration data contradicts the closed form, so the false-alarm rate will not be the one asked for."
-        )
+        return "The calibration data contradicts the closed form, so the false-alarm rate will differ from pfa."
     if expected < SUPPORT:
         basis = "rests on the clutter being Gaussian" if threshold.kind == "closed-form" else "is extrapolated"
         return (

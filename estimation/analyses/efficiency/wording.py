@@ -6,10 +6,9 @@ from estimation import statespace
 from estimation.analyses.efficiency.settings import MarketEfficiencySettings
 from estimation.analyses.metrics import as_parameters
 from estimation.analyses.report import Metrics, Tables
-from estimation.analyses.residuals import wild_warnings
+from estimation.analyses.residuals import p_value_in_words, wild_warnings
 from estimation.analyses.selection import Selection
 from estimation.analyses.wording import counted, figure, figure_with_band, fit_warnings, out_by
-from estimation.core.diagnostics import p_value_in_words
 
 PERIODS_IN_WORDS = 6
 WILD_RESIDUAL = 15

@@ -6,10 +6,11 @@ import numpy as np
 import polars as pl
 
 from estimation.analyses.selection import Selection
+from estimation.analyses.steps import DAY
 from estimation.core.arrays import Floats
 from estimation.core.diagnostics import autocorrelation
 
-MINUTE, HOUR, DAY = 60, 3_600, 86_400
+MINUTE, HOUR = 60, 3_600
 SEASONS: dict[float, int] = {MINUTE: 60, 30 * MINUTE: 48, HOUR: 24, DAY: 7, 7 * DAY: 52}
 
 

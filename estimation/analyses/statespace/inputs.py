@@ -14,6 +14,7 @@ from estimation.analyses.statespace.calendar import Spacing, even_spacing
 from estimation.analyses.statespace.choice import Choice, choose_model
 from estimation.analyses.statespace.matrices import MOST_CHANNELS, MOST_REGRESSORS
 from estimation.analyses.statespace.settings import StateSpaceSettings
+from estimation.analyses.steps import TRADING_DAY, step_of
 from estimation.analyses.transforms import Transform, transform_channels
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError
@@ -91,7 +92,7 @@ def prepare(selection: Selection, settings: StateSpaceSettings) -> Prepared:
     selection, regressors = _to_horizon(selection, regressors, settings.horizon)
 
     spacing = even_spacing(selection)
-    if "time" in selection and not spacing:
+    if "time" in selection and not spacing and step_of(selection) != TRADING_DAY:
         selection = selection.warn("The times are not evenly spaced. Each row was taken as one step.")
     choice = choose_model(selection, observations, regressors, spacing, settings)
     selection, truth = _truth(selection.warn(*choice.warnings), choice)

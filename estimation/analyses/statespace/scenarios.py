@@ -121,7 +121,7 @@ SCENARIOS = (
     Scenario(
         "ill-conditioned",
         "Two sensors almost alike",
-        "The paper's Example 1. As delta shrinks the conventional filter breaks down, and the UD filter does not.",
+        "As delta shrinks the conventional filter breaks down, and the UD filter does not. Kulikova et al., Example 1.",
         IllConditionedSettings,
         _example_1,
         suggested=_custom(EXAMPLE_1),

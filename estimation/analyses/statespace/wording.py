@@ -7,14 +7,14 @@ import polars as pl
 
 from estimation.analyses.metrics import as_parameters
 from estimation.analyses.report import Metrics, Tables
-from estimation.analyses.residuals import wild_warnings
+from estimation.analyses.residuals import p_value_in_words, wild_warnings
 from estimation.analyses.statespace.charts import MOST_STATE_CHARTS
 from estimation.analyses.statespace.fitting import Outcome
 from estimation.analyses.statespace.inputs import Prepared
 from estimation.analyses.statespace.settings import MODELS, StateSpaceSettings
 from estimation.analyses.statespace.tables import LEAST_RESIDUALS, suffixes
 from estimation.analyses.wording import counted, figure, figure_with_band, figure_within, fit_warnings, out_by
-from estimation.core.diagnostics import NORMAL_95, p_value_in_words
+from estimation.core.diagnostics import NORMAL_95
 
 WILD_RESIDUAL = 6
 

@@ -9,7 +9,7 @@ import polars as pl
 from estimation.analyses.scoring import BAND_CAPTION
 from estimation.analyses.studies import statistics
 from estimation.analyses.studies.design import Experiment
-from estimation.analyses.studies.sheets import shown_measures, titled
+from estimation.analyses.studies.sheets import at_case, shown_measures, titled
 from estimation.analyses.studies.statistics import HEADINGS, STATISTICS, Interval
 from estimation.analyses.studies.tally import Cell
 from estimation.analyses.views import Line, LineChart
@@ -83,12 +83,16 @@ def _curve_plot(experiment: Experiment, name: str, curve: str, cells: list[Cell]
             columns[f"{label} claimed"] = claimed
             lines.append(Line(label=f"{label}, claimed", column=f"{label} claimed", style="truth", goes_with=label))
     first, case = cells[0].curves[curve], cells[0].case.label
+    has_claims = any(line.goes_with for line in lines)
     chart = LineChart(
         name=name,
-        title=titled(experiment, first["title"]) + (f" ({experiment.case_label}: {case})" if case else ""),
+        title=titled(experiment, first["title"]) + (f", {at_case(experiment, case)}" if case else ""),
+        caption=first["caption"] + " An honest method follows its dotted line, the error that it claims." * has_claims,
         table=name,
         lines=lines,
-        **{key: first[key] for key in ("caption", "x_label", "y_label", "log_x", "log_y")},
+        # In a sweep the charts along it come first, unless the design asks for this curve.
+        diagnostic=len(experiment.cases) > 1 and experiment.curves is None,
+        **{key: first[key] for key in ("x_label", "y_label", "log_x", "log_y")},
     )
     is_known = np.isfinite([columns[cell.arm.label] for cell in cells]).any(axis=0)
     return Plot(chart, pl.DataFrame({"x": x, **columns}, nan_to_null=True).filter(pl.Series(np.atleast_1d(is_known))))

@@ -8,6 +8,7 @@ from estimation.analyses.studies.design import Experiment
 from estimation.analyses.studies.statistics import HEADINGS, RANKED, STATISTICS
 from estimation.analyses.studies.tally import Cell, Tally
 from estimation.analyses.studies.wording import figure_text
+from estimation.analyses.wording import lowered
 from estimation.core.wording import listed
 
 FEW_RUNS = 30
@@ -78,7 +79,7 @@ def _ranking(experiment: Experiment, cases: list[list[Cell]]) -> str | None:
     if not (measure and orders):
         return None
     statistic = STATISTICS[shown[measure].kind][0]
-    subject = sheets.titled(experiment, f"{shown[measure].title}, by its {HEADINGS[statistic].replace('Mean', 'mean')}")
+    subject = sheets.titled(experiment, f"Judged by “{shown[measure].title}” ({lowered(HEADINGS[statistic])})")
 
     def figure(cell: Cell) -> str:
         return figure_text(statistics.statistic_of(cell.measures[measure], statistic))
@@ -87,21 +88,22 @@ def _ranking(experiment: Experiment, cases: list[list[Cell]]) -> str | None:
         best = order[0].measures[measure]
         return [c for c in order[1:] if not statistics.is_clearly_worse(c.measures[measure], best)]
 
+    def result(cell: Cell) -> str:
+        case = f" {sheets.at_case(experiment, cell.case.label)}" if cell.case.label else ""
+        return f"{cell.arm.label} gives {figure(cell)}{case}"
+
+    ends = ", and ".join(dict.fromkeys(result(order[0]) for order in (orders[0], orders[-1])))
     if len(experiment.arm_labels) == 1:
-        ends = {
-            f"{figure(order[0])} at {order[0].case.label}".removesuffix(" at "): 0 for order in (orders[0], orders[-1])
-        }
-        return f"{subject}: {', and '.join(ends)}."
+        return f"{subject}, {ends}."
     if len(cases) > 1:
         wins = Counter(order[0].arm.label for order in orders if not ties(order))
-        if not wins:
-            return f"{subject}. In none of the {len(cases)} cases is one method clearly best."
         verdicts = [f"{label} is clearly best in {count}" for label, count in wins.most_common()]
         verdicts += [f"no method is clearly best in {unclear}"] if (unclear := len(cases) - wins.total()) else []
-        return f"{subject}. Of {len(cases)} cases, {listed(verdicts)}."
+        tally = listed(verdicts) if wins else "no method is clearly best in any"
+        return f"{subject}, {tally} of the {len(cases)} cases. Of the leaders, {ends}."
     (order,) = orders
     tied = ties(order)
-    sentences = [f"{subject}. The best is {order[0].arm.label}, with {figure(order[0])}."]
+    sentences = [f"{subject}, the best is {order[0].arm.label}, with {figure(order[0])}."]
     if tied:
         sentences.append(f"These runs cannot tell it from {listed([cell.arm.label for cell in tied])}.")
     if worse := next((cell for cell in order[1:] if cell not in tied), None):

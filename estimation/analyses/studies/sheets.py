@@ -12,6 +12,7 @@ from estimation.analyses.studies.tables import failed_share, lost_share, time_a_
 from estimation.analyses.studies.tally import Cell, Sample
 from estimation.analyses.studies.wording import NOTHING, figure_text, share_text, time_text
 from estimation.analyses.views import Listing
+from estimation.analyses.wording import lowered
 
 MOST_MEASURES = 8
 MOST_ROWS = 1_000
@@ -72,6 +73,12 @@ def row_labels(cell: Cell) -> dict[str, str]:
 
 def titled(experiment: Experiment, subject: str) -> str:
     return f"{experiment.title}: {subject}" if experiment.title else subject
+
+
+def at_case(experiment: Experiment, case: str) -> str:
+    """Such as "at length 200 samples", from the heading "Length (samples)"."""
+    setting, _, unit = experiment.case_label.removesuffix(")").partition(" (")
+    return " ".join(filter(None, ["at", lowered(setting), case, unit]))
 
 
 def measure_sheets(experiment: Experiment, cases: list[list[Cell]]) -> list[Sheet]:

@@ -32,7 +32,8 @@ def build_charts(data: Prepared, settings: TrackingSettings, tables: Tables) -> 
         over_time(
             name="heading",
             title=f"Heading{whose}",
-            caption="The direction of travel, with a 95% band. It jumps after a whole circle, and stops at rest.",
+            caption="The direction of travel, with a 95% band. It rises in a right turn and falls in a left one. "
+            "A jump of 360° is no turn, and a gap means that the target was at rest.",
             y_label="Clockwise from north (°)",
             lines=lines_of("Heading", "charted_heading"),
         ),
@@ -45,13 +46,17 @@ def build_charts(data: Prepared, settings: TrackingSettings, tables: Tables) -> 
         ),
     ]
     if data.height and "believed_height" in columns:
-        role = data.height.role
+        role, name = data.height.role, data.selection.name(data.height.role)
         charts.append(
             over_time(
                 name="height",
                 title=f"Height{whose}",
                 caption="The measurements without the wild ones, and the estimate with a 95% band.",
-                y_label=f"{data.selection.name(role)} (its own unit)",
+                y_label="Height (m)"
+                if role == "z"
+                else name
+                if name.endswith((")", "]"))
+                else f"{name} (the file's unit)",
                 lines=[Line(label="Measured", column="believed_height", style="data"), *lines_of("Height", role)],
             )
         )

@@ -107,28 +107,29 @@ SCENARIOS = (
     Scenario(
         "track-1a",
         "A violent manoeuvre",
-        "The paper's trajectory 1A: the acceleration jumps by about 40 m/s², first in y and then in x.",
+        "The acceleration jumps by about 40 m/s², first in y and then in x. Hajiramezanali et al., trajectory 1A.",
         SteppedTrajectorySettings,
         partial(_observe, lambda settings, _: simulation.stepped_path(settings.length, (40, 38), FAST_STEP), FAST_STEP),
     ),
     Scenario(
         "track-1b",
         "A gentle manoeuvre",
-        "The paper's trajectory 1B: jumps of about 1 m/s², nearly hidden in the noise.",
+        "Jumps of about 1 m/s², nearly hidden in the noise. Hajiramezanali et al., trajectory 1B.",
         SteppedTrajectorySettings,
         partial(_observe, lambda settings, _: simulation.stepped_path(settings.length, (0.8, 1), FAST_STEP), FAST_STEP),
     ),
     Scenario(
         "track-2",
         "Heavy-tailed jolts",
-        "The paper's trajectory 2: Cauchy noise drives the acceleration, so a rare jolt dwarfs all the others.",
+        "Cauchy noise drives the acceleration, so a rare jolt dwarfs all the others. "
+        "Hajiramezanali et al., trajectory 2.",
         TrajectorySettings,
         partial(_observe, lambda settings, rng: simulation.heavy_tailed_path(settings.length, 1.0, rng), 1.0),
     ),
     Scenario(
         "track-3",
         "A weaving target",
-        "The paper's trajectory 3: two constant accelerations, then one that swings from side to side.",
+        "Two constant accelerations, then one that swings from side to side. Hajiramezanali et al., trajectory 3.",
         TrajectorySettings,
         partial(_observe, lambda settings, _: simulation.weaving_path(settings.length, 1.0), 1.0),
     ),

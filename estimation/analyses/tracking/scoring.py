@@ -35,7 +35,7 @@ def _error_curve(track: pl.DataFrame, name: str) -> Curve:
     return Curve(
         name=name,
         title=f"Error in {name} over time",
-        caption="Peaks follow the manoeuvres." + " An honest filter follows its dotted line." * (name == "position"),
+        caption="Peaks follow the manoeuvres.",
         x_label="Time (s)",
         y_label=f"RMSE per axis ({unit})",
         x=track.to_series().to_numpy(),

@@ -9,7 +9,7 @@ import polars as pl
 from estimation.analyses.report import Metrics, Tables
 from estimation.analyses.tracking.fitting import Outcome
 from estimation.analyses.tracking.inputs import Prepared
-from estimation.analyses.tracking.settings import METHODS, TrackingSettings, method_of, tuning_of, users_of
+from estimation.analyses.tracking.settings import METHODS, TrackingSettings, tuning_of, users_of
 from estimation.analyses.wording import NOT_CONVERGED, counted, figure, out_by
 from estimation.core.wording import listed
 from estimation.tracking.likelihood import ON_BOUND
@@ -24,6 +24,7 @@ SENSOR_PHRASES = {
     "timing_jitter": "{} s of jitter in the times",
     "timing_drift": "a drift of {} s/√s in the clock",
 }
+KIND_NOUNS = {"speeding up": "speed-up", "slowing down": "slow-down", "speed changes": "speed swing"}
 FEW_ROWS = 30
 
 
@@ -37,7 +38,7 @@ def build_findings(
         f"({METHODS[settings.method]}). The median speed is {figure(float(np.nanmedian(speeds)))} m/s, "
         f"and the highest {figure(np.nanmax(speeds))} m/s.",
         _manoeuvres(tables["manoeuvres"]),
-        *_chosen(outcome, settings),
+        *_sensor_noise(outcome, settings),
     ]
     if (rmse := metrics.get("position_rmse")) is not None:
         sentence = out_by("the position is", f"{figure(rmse)} m")
@@ -57,22 +58,21 @@ def build_findings(
 def _manoeuvres(table: pl.DataFrame) -> str:
     if not table.height:
         return "No manoeuvre stands out from the noise."
-    kinds = listed([f"{kind} ({count})" for kind, count in Counter(table["kind"]).most_common()])
+    kinds = listed([counted(count, KIND_NOUNS.get(kind, kind)) for kind, count in Counter(table["kind"]).most_common()])
     peak = figure(table["peak_acceleration"].to_numpy().max())
     return f"{counted(table.height, 'manoeuvre')} found: {kinds}. The strongest reached {peak} m/s²."
 
 
-def _chosen(outcome: Outcome, settings: TrackingSettings) -> list[str]:
-    used, given = outcome.plane.tuning.given(), tuning_of(settings).given()
-    fitted = {name: value for name, value in used.items() if name not in given and value}
-    sentences = []
-    if noises := [phrase.format(figure(fitted[name])) for name, phrase in SENSOR_PHRASES.items() if name in fitted]:
-        sentences.append(f"The likelihood put the sensor's noise at {listed(noises)}.")
-        if "timing_jitter" in fitted:
-            sentences[0] += " So positions are less sure along the track than across it."
-    if motion := [f"{name} {fitted[name]:.3g}" for name in method_of(settings).parameters if name in fitted]:
-        sentences.append(f"For the motion, {'it' if sentences else 'the likelihood'} chose {listed(motion)}.")
-    return sentences
+def _sensor_noise(outcome: Outcome, settings: TrackingSettings) -> list[str]:
+    """Only the levels that were fitted, and that the data pins down."""
+    plane, given = outcome.plane, tuning_of(settings).given()
+    fitted = {name: value for name, value in plane.tuning.given().items() if value and name not in given}
+    known = {name: value for name, value in fitted.items() if name in SENSOR_PHRASES and name not in plane.notes}
+    if not known:
+        return []
+    noises = listed([phrase.format(figure(known[name])) for name, phrase in SENSOR_PHRASES.items() if name in known])
+    along = " So positions are less sure along the track than across it." * ("timing_jitter" in known)
+    return [f"The likelihood put the sensor's noise at {noises}.{along}"]
 
 
 def build_warnings(data: Prepared, outcome: Outcome, settings: TrackingSettings, metrics: Metrics) -> list[str]:

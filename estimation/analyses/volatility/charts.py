@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from estimation.analyses.charts import banded_line, estimate_lines, time_charts, truth_lines, value_label
+from estimation.analyses.charts import ahead_label, banded_line, estimate_lines, time_charts, truth_lines, value_label
 from estimation.analyses.report import Tables
 from estimation.analyses.residuals import autocorrelation_chart, chance_limits, residual_chart
 from estimation.analyses.views import Chart, Level, Line, LineChart
@@ -77,7 +77,7 @@ def build_charts(data: Prepared, settings: VolatilitySettings, tables: Tables, l
             title="Variance forecast",
             caption="The expected variance. The band holds 95% of simulated futures, given the coefficients.",
             table="forecast",
-            x_label="Steps ahead",
+            x_label=ahead_label(data.selection),
             y_label=variance_label,
             lines=[banded_line("Forecast", "variance")],
             levels=long_run_levels,

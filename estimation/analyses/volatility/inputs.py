@@ -6,7 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimation.analyses.checks import STUCK_RUN, check_pair, standing_still
-from estimation.analyses.guessing import PRICE_NAMES, RETURN_NAMES, as_inputs, iq_pairs, namesakes, unclaimed
+from estimation.analyses.guessing import (
+    PRICE_NAMES,
+    RETURN_NAMES,
+    TRACK_MARKS,
+    as_inputs,
+    iq_pairs,
+    namesakes,
+    unclaimed,
+)
 from estimation.analyses.roles import TIME, Inputs, Role, first_named, truth_roles
 from estimation.analyses.selection import Selection
 from estimation.analyses.transforms import TAKING_CHANGES, Transform, refuse_for_complex, to_changes
@@ -57,7 +65,8 @@ def _guess_samples(candidates: list[Column]) -> dict[str, Column | None]:
         return {"i": pairs[0][0], "q": pairs[0][1]}
     varying = [column for column in candidates if column.varies] or candidates
     likeliest_first = sorted(varying, key=lambda column: (column.kind != "complex", column.ordered))
-    return {"series": first_named(varying, SERIES_NAMES) or next(iter(likeliest_first), None)}
+    fallback = None if first_named(candidates, TRACK_MARKS) else next(iter(likeliest_first), None)
+    return {"series": first_named(varying, SERIES_NAMES) or fallback}
 
 
 def prepare(selection: Selection, settings: VolatilitySettings) -> Prepared:

@@ -37,7 +37,7 @@ class PaperSettings(Settings):
     omega: float = _omega(0.5)
     alpha: float = _alpha(0.3)
     beta: float = _beta(0.2)
-    complex_samples: bool = setting(True, "Complex samples", "I and Q, in place of real returns.")
+    complex_samples: bool = setting(True, "Complex samples", "I and Q, in place of returns.")
 
     @field_validator("beta", "beta_after", check_fields=False)
     @classmethod
@@ -53,7 +53,7 @@ class PersistentSettings(PaperSettings):
     omega: float = _omega(0.02)
     alpha: float = _alpha(0.08)
     beta: float = _beta(0.9)
-    complex_samples: bool = setting(False, "Complex samples", "I and Q, in place of real returns.")
+    complex_samples: bool = setting(False, "Complex samples", "I and Q, in place of returns.")
 
 
 class ChangeSettings(PaperSettings):
@@ -91,7 +91,7 @@ SCENARIOS = (
     Scenario(
         "garch-paper",
         "Radar clutter",
-        "The paper's complex GARCH process, with omega 0.5, alpha 0.3 and beta 0.2.",
+        "Simulated I and Q whose strong returns come in short bursts: GARCH with omega 0.5, alpha 0.3 and beta 0.2.",
         PaperSettings,
         _simulate,
         suggested={"method": "ekf"},
@@ -99,7 +99,7 @@ SCENARIOS = (
     Scenario(
         "garch-persistent",
         "Persistent returns",
-        "Real returns whose calm and stormy spells last for weeks, like a stock index.",
+        "Simulated returns whose calm and stormy spells last for weeks, like a stock index.",
         PersistentSettings,
         _simulate,
     ),

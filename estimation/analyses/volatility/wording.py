@@ -6,6 +6,7 @@ import numpy as np
 
 from estimation.analyses.report import Metrics
 from estimation.analyses.residuals import whiteness_findings, wild_warnings
+from estimation.analyses.steps import Step, step_of
 from estimation.analyses.volatility.fitting import Outcome
 from estimation.analyses.volatility.inputs import Prepared
 from estimation.analyses.volatility.settings import METHODS, VolatilitySettings
@@ -16,7 +17,11 @@ WILD_RESIDUAL = 15
 
 
 def build_findings(data: Prepared, outcome: Outcome, settings: VolatilitySettings, metrics: Metrics) -> list[str]:
-    findings = [_persistence(outcome, metrics["half_life"]), _outlook(data, outcome, metrics["unconditional_variance"])]
+    step = step_of(data.selection)
+    findings = [
+        _persistence(outcome, metrics["half_life"], step),
+        _outlook(data, outcome, metrics["unconditional_variance"], step),
+    ]
     if settings.method != "qmle" and settings.process_noise is None:
         findings.append(
             f"The coefficients drift: the likelihood chose a process noise of {figure(noise, 2)} a step."
@@ -30,25 +35,29 @@ def build_findings(data: Prepared, outcome: Outcome, settings: VolatilitySetting
     return findings
 
 
-def _persistence(outcome: Outcome, half_life: float | None) -> str:
+def _persistence(outcome: Outcome, half_life: float | None, step: Step) -> str:
     if outcome.coefficients.alpha == 0:
         return "The variance does not react to large samples (alpha is 0), so there is no sign of clustering."
     if not half_life:
         return "Shocks to the variance do not fade (alpha + beta is about 1), so it has no long-run level."
-    fades = f"about {counted(round(half_life), 'step')}" if half_life > 0.7 else "less than a step"
+    fades = f"about {counted(round(half_life), step.noun)}" if half_life > 0.7 else f"less than a {step.noun}"
     return f"A shock to the variance halves in {fades} (alpha + beta = {outcome.coefficients.persistence:.3f})."
 
 
-def _outlook(data: Prepared, outcome: Outcome, long_run: float | None) -> str:
+def _outlook(data: Prepared, outcome: Outcome, long_run: float | None, step: Step) -> str:
+    unit = "%" if data.transform == "log-returns" else ""
+
     def volatility(variance: float) -> str:
-        return figure(math.sqrt(variance)) + "%" * (data.transform == "log-returns")
+        annual = f" ({figure(math.sqrt(variance * step.in_a_year))}% annualised)" if unit and step.in_a_year else ""
+        return f"{figure(math.sqrt(variance))}{unit}{annual}"
 
     comparison = f", against {volatility(long_run)} in the long run" if long_run else ""
-    outlook = f"The next step's volatility is {volatility(outcome.next_variance)}{comparison}."
+    outlook = f"The next {step.noun}'s volatility is {volatility(outcome.next_variance)}{comparison}."
     if outcome.coefficients.alpha == 0:
         return outlook
     peak = int(np.argmax(outcome.variance.value))
-    return f"{outlook} It peaked at {volatility(outcome.variance.value[peak])} in {data.selection.place(peak)}."
+    highest = figure(math.sqrt(outcome.variance.value[peak]))
+    return f"{outlook} It peaked at {highest}{unit} in {data.selection.place(peak)}."
 
 
 def build_warnings(data: Prepared, outcome: Outcome, settings: VolatilitySettings, metrics: Metrics) -> list[str]:

@@ -58,6 +58,8 @@ def test_a_sweep_shows_the_error_falling_as_one_over_the_root_of_the_length():
     chart = next(chart for chart in report.charts if chart.title == "alpha")
     short, long = report.tables[chart.table]["qmle"]
     assert (chart.log_x, chart.x_label) == (True, "Length (samples)")
+    curve = next(chart for chart in report.charts if chart.title == "RMSE of alpha, at length 400 samples")
+    assert (curve.diagnostic, chart.diagnostic) == (True, False)
     assert short / long == pytest.approx(32**0.5, rel=0.5)
 
 
@@ -74,7 +76,7 @@ def test_failures_are_counted_and_a_method_that_mostly_fails_is_not_the_best(mon
     failed = sum(batches.seeds_of(3, run)[1] % 4 > 0 for run in range(8))
     assert figures(report, method="qmle", measure="failed")["value"] == failed / 8 > 0.5
     assert f"qmle {failed} of 8" in report.warnings[0]
-    assert "The best is ekf" in report.findings[0]
+    assert "the best is ekf" in report.findings[0]
     assert "row 7: it broke" in report.tables["study-reliability"]["First failure"][1]
 
 
@@ -83,7 +85,7 @@ def test_failing_on_the_hard_runs_does_not_make_a_method_the_best():
     for cell, values in zip(tally.all_cells(), (np.where(errors < 2, 2 * errors, np.nan), errors), strict=True):
         cell.seconds[:], cell.measures["x"] = 1, Sample("x", "error", values, values * np.nan, values * np.nan)
         cell.failures = dict.fromkeys(np.flatnonzero(np.isnan(values)).tolist(), "it broke")
-    assert "The best is qmle" in study_report(tally).findings[0]
+    assert "the best is qmle" in study_report(tally).findings[0]
 
 
 def test_a_sweep_of_a_methods_setting_is_paired_too():
