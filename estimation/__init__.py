@@ -1,9 +1,42 @@
 """Kalmanac's numerical library: arrays in, named results out.
 
-`estimation.volatility` works on arrays. `estimation.data` reads files, and `estimation.analyses` runs
-whole analyses on them. A name is public when one of these packages lists it in `__all__`.
+    volatility       the variance of a GARCH process, by QMLE and non-linear Kalman filters
+    statespace       linear Gaussian models: filtering, smoothing, forecasts and fits
+    tracking         manoeuvring targets, by Kalman, multiple model and particle filters
+    detection        targets in radar clutter, at a chosen rate of false alarms
+    autoregression   a multichannel autoregression seen through noise
+    data             reading files
+    analyses         whole analyses, as the site runs them
+
+Each package's `help` opens with an example. A name is public when a package lists it in `__all__`.
 """
+
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 from estimation.core.errors import InputError, NumericalError
 
-__all__ = ["InputError", "NumericalError"]
+__all__ = [
+    "InputError",
+    "NumericalError",
+    "analyses",
+    "autoregression",
+    "data",
+    "detection",
+    "statespace",
+    "tracking",
+    "volatility",
+]
+
+if TYPE_CHECKING:
+    from estimation import analyses, autoregression, data, detection, statespace, tracking, volatility
+else:
+
+    def __getattr__(name: str) -> object:
+        """A package is loaded when it is first used, since that takes a second."""
+        if name not in __all__:
+            raise AttributeError(f"module 'estimation' has no attribute {name!r}")
+        return import_module(f"estimation.{name}")
+
+    def __dir__() -> list[str]:
+        return __all__

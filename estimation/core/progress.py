@@ -20,9 +20,10 @@ def portion(progress: Progress, start: float, end: float) -> Progress:
     return lambda share: progress(start + share * (end - start))
 
 
-def slices(steps: int, progress: Progress) -> Iterator[tuple[int, int]]:
+def slices(steps: int, progress: Progress, length: int | None = None) -> Iterator[tuple[int, int]]:
     """Consecutive ranges that cover `steps`, with a report after each."""
-    for start in range(0, steps, SLICE_STEPS):
-        stop = min(start + SLICE_STEPS, steps)
+    length = length or SLICE_STEPS
+    for start in range(0, steps, length):
+        stop = min(start + length, steps)
         yield start, stop
         progress(stop / steps)

@@ -4,6 +4,18 @@ The methods are those of Kulikova, Tsyganova and Kulikov, "UD-based Pairwise and
 Filtering for Estimation of Econometric Model Structures". `Model` has the equations.
 
 Observations are rows × channels, and NaN marks a gap in any one of them.
+
+    >>> from estimation import statespace
+    >>> unknowns = [statespace.Unknown("q", lower=0), statespace.Unknown("h", lower=0)]
+    >>> level = statespace.ParametricModel(
+    ...     unknowns, transition=1, observation=1, state_noise="q", observation_noise="h"
+    ... )
+    >>> observations = statespace.simulate(level.at({"q": 1, "h": 4}), 5_000, seed=0).observations
+    >>> found = statespace.fit(level, observations)
+    >>> {name: round(value) for name, value in found.values.items()}
+    {'q': 1, 'h': 4}
+    >>> statespace.smooth_states(level.at(found.values), observations).smoothed.mean.shape
+    (5000, 1)
 """
 
 from estimation.core.estimates import Estimate

@@ -8,7 +8,6 @@ and `sigma_slope`. A market is weak-form efficient while the slope is zero.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +18,7 @@ from estimation.core.errors import InputError, NumericalError
 from estimation.core.estimates import Estimate
 from estimation.core.lanes import WIDTH, zeros
 from estimation.core.progress import Progress, ignore_progress, portion, slices
+from estimation.core.results import result
 from estimation.statespace import efficiency_filter
 from estimation.statespace.efficiency_filter import GRADIENT, INFORMATION, PARAMETERS, PRODUCTS
 from estimation.statespace.fitting import Fit, Passes, find_peak
@@ -34,7 +34,7 @@ MOST_PERSISTENCE = 1 - 1e-6
 NO_VARIANCES = np.zeros(0)
 
 
-@dataclass(frozen=True, eq=False)
+@result
 class EfficiencyResult:
     """Arrays have a row for each return but the first. The states are the intercept and the slope."""
 

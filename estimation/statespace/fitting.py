@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from estimation.core.arrays import Floats
+from estimation.core.checks import check_choice
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.estimates import Estimate
 from estimation.core.progress import Progress, ignore_progress
+from estimation.core.results import result
 from estimation.statespace.first_guess import first_guess, inside
 from estimation.statespace.parametric import Packer, ParametricModel
 from estimation.statespace.passes import LONGEST_STRETCH, Method, Pass, Score, check_method
@@ -27,7 +29,7 @@ SCATTERED_STARTS = 4
 BETTER = 1e-6  # in log-likelihood
 
 
-@dataclass(frozen=True, eq=False)
+@result
 class Fit:
     estimates: dict[str, Estimate]
     log_likelihood: float
@@ -72,8 +74,7 @@ def fit(
     disagrees with that, it has broken down, and NumericalError is raised.
     """
     check_method(method)
-    if gradient not in get_args(Gradient):
-        raise InputError("The gradient is analytic or numerical.", "gradient")
+    check_choice("gradient", gradient, get_args(Gradient))
     series = checked_series(observations, regressors, model.layout.channels, model.layout.regressors)
     fixed = dict(fixed or {})
     guesses = checked_starts(model, series, fixed, starts)

@@ -1,14 +1,14 @@
 """Filtering, smoothing and forecasting."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from estimation.core.arrays import Floats
+from estimation.core.checks import check_count
 from estimation.core.errors import InputError
 from estimation.core.progress import Progress, ignore_progress, portion
+from estimation.core.results import result
 from estimation.statespace import smoother, ud_filter
 from estimation.statespace.layout import Layout
 from estimation.statespace.model import Model
@@ -18,7 +18,7 @@ from estimation.statespace.system import checked_series, pack
 from estimation.statespace.ud_filter import Record
 
 
-@dataclass(frozen=True, eq=False)
+@result
 class States:
     """The distribution of each row's state, and of its signal: the observation without its noise.
 
@@ -32,7 +32,7 @@ class States:
     signal_variance: Floats
 
 
-@dataclass(frozen=True, eq=False)
+@result
 class FilterResult:
     log_likelihood: float
     predicted: States  # from earlier rows alone
@@ -41,13 +41,13 @@ class FilterResult:
     residuals: Floats
 
 
-@dataclass(frozen=True, eq=False)
+@result
 class SmootherResult(FilterResult):
     smoothed: States
     lag_covariance: Floats | None  # (rows − 1) × states × states: [k, i, j] is cov(αᵢ(k+1), αⱼ(k))
 
 
-@dataclass(frozen=True, eq=False)
+@result
 class Forecast:
     """Future observations, as steps × channels, given the matrices."""
 
@@ -112,8 +112,7 @@ def forecast(
     progress: Progress = ignore_progress,
 ) -> Forecast:
     """The next `horizon` observations. Regressors, and matrices that vary, must cover those rows too."""
-    if horizon < 1:
-        raise InputError("The horizon must be 1 or more.", "horizon")
+    check_count("horizon", horizon)
     if not 0 < coverage < 1:
         raise InputError("The coverage must lie between 0 and 1.", "coverage")
     forward = _begin(model, observations, regressors, True, horizon)

@@ -5,7 +5,6 @@ diffuse state and ln 2π counted for every observation.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +12,7 @@ from numpy.typing import ArrayLike
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError
 from estimation.core.progress import Progress, ignore_progress, portion
+from estimation.core.results import result
 from estimation.statespace import adjoint
 from estimation.statespace.layout import AXES, COVARIANCES, FEEDBACKS
 from estimation.statespace.model import Model
@@ -21,7 +21,7 @@ from estimation.statespace.starting import accumulate, fading_powers, kind_mask,
 from estimation.statespace.system import System, checked_series, pack
 
 
-@dataclass(frozen=True, eq=False)
+@result
 class MatrixScore:
     """A log-likelihood, and its derivative by each entry of each matrix.
 

@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from estimation.core.arrays import Floats
+from estimation.core.checks import as_finite
 from estimation.core.errors import InputError
+from estimation.core.results import brief_repr
 from estimation.core.settings import suggest
 from estimation.statespace.layout import AXES, COVARIANCES, FEEDBACKS, STARTS, Layout
 
@@ -48,7 +50,7 @@ class Model:
         **others: ArrayLike | None,
     ) -> None:
         given = {"transition": transition, "observation": observation, **others}
-        arrays = {name: as_numbers(name, value) for name, value in given.items() if value is not None}
+        arrays = {name: as_matrix(name, value) for name, value in given.items() if value is not None}
         self.layout = layout_of({name: array.shape for name, array in arrays.items()})
         self.matrices: Mapping[str, Floats] = MappingProxyType(
             {name: expand(self.layout, name, array) for name, array in arrays.items()}
@@ -57,17 +59,15 @@ class Model:
         self.rows = varying_rows(self.matrices)
         _check_covariances(self)
 
+    def __repr__(self) -> str:
+        return brief_repr("Model", {**self.matrices, "start": list(self.start)})
+
     def __getitem__(self, name: str) -> Floats:
         return self.matrices[name] if name in self.matrices else np.zeros(self.layout.shape(name))
 
 
-def as_numbers(name: str, value: ArrayLike) -> Floats:
-    try:
-        array = np.asarray(value).astype(np.float64, casting="same_kind")
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold real numbers, in rows of equal length.", name) from error
-    if np.count_nonzero(np.isfinite(array)) < array.size:
-        raise InputError(f"{name} holds a value that is not finite.", name)
+def as_matrix(name: str, value: ArrayLike) -> Floats:
+    array = as_finite(name, value)
     array.flags.writeable = False
     return array
 

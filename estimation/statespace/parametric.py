@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError
 from estimation.core.lanes import zeros
+from estimation.core.results import brief_repr
 from estimation.core.settings import suggest
 from estimation.statespace.expressions import NAME, RESERVED, Expression, Slopes, Value, parse
 from estimation.statespace.layout import COVARIANCES, STARTS
@@ -89,6 +90,10 @@ class ParametricModel:
         if unused := [name for name in self.parameters if not any(name in entry.names for entry in self.entries)]:
             raise InputError(f"The parameter “{unused[0]}” is in no matrix. Use it, or remove it.", "parameters")
         self._check_symmetry()
+
+    def __repr__(self) -> str:
+        sizes = {"states": self.layout.states, "channels": self.layout.channels, "regressors": self.layout.regressors}
+        return brief_repr("ParametricModel", {"parameters": list(self.parameters), **sizes})
 
     def at(self, values: Mapping[str, float], regressors: ArrayLike | None = None) -> Model:
         """The model for these values of the parameters. It needs `regressors` if an expression uses them."""

@@ -3,15 +3,16 @@
 import functools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Literal, get_args
 
 import numpy as np
 
 from estimation.core.arrays import Floats
+from estimation.core.checks import check_choice
 from estimation.core.elementary import LOG_TWO_PI
-from estimation.core.errors import InputError, NumericalError
+from estimation.core.errors import NumericalError
 from estimation.core.progress import Progress
+from estimation.core.results import result
 from estimation.statespace import conventional, steps, ud_filter
 from estimation.statespace.layout import Layout
 from estimation.statespace.smoother import Moments
@@ -37,7 +38,7 @@ NO_RECORD = Record._make([*[np.zeros((0, 0))] * 3, np.zeros(0, np.int64), *[np.z
 NO_MOMENTS = Moments(np.zeros((0, 0, 0)), np.zeros((0, 0, 0)), np.zeros((0, 0, 0, 0)), np.zeros((0, 0, 0)))
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@result
 class Score:
     """A log-likelihood with its derivatives by each parameter."""
 
@@ -53,8 +54,7 @@ def step_work(layout: Layout, parameters: int) -> int:
 
 
 def check_method(method: str) -> None:
-    if method not in get_args(Method):
-        raise InputError(f"There is no method “{method}”. Choose ud or conventional.", "method")
+    check_choice("method", method, get_args(Method))
 
 
 def _new_slopes(layout: Layout, parameters: int) -> tuple[ud_filter.FactorSlopes, steps.MeanSlopes]:

@@ -1,19 +1,19 @@
 """Draws from a model."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from estimation.core.arrays import Floats
-from estimation.core.errors import InputError, NumericalError
+from estimation.core.checks import check_count
+from estimation.core.errors import NumericalError
+from estimation.core.results import result
 from estimation.core.settings import check_seed
 from estimation.statespace.model import Model
 from estimation.statespace.starting import opening
 from estimation.statespace.system import checked_series, pack
 
 
-@dataclass(frozen=True, eq=False)
+@result
 class Simulation:
     observations: Floats  # rows × channels
     states: Floats  # rows × states
@@ -22,8 +22,7 @@ class Simulation:
 def simulate(model: Model, rows: int, regressors: ArrayLike | None = None, *, seed: int) -> Simulation:
     """A diffuse state starts at its `start_mean`. This compiles nothing, so a web process can call it."""
     check_seed(seed)
-    if rows < 1:
-        raise InputError("There must be one row or more.", "rows")
+    check_count("rows", rows)
     layout, generator = model.layout, np.random.default_rng(seed)
     states, channels, outputs, top = layout.all_states, layout.channels, layout.outputs, layout.noise_row
     known = checked_series(np.zeros((rows, channels)), regressors, channels, layout.regressors).regressors

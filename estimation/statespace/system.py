@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from estimation.core.arrays import Floats, Integers
+from estimation.core.checks import as_floats
 from estimation.core.errors import InputError
 from estimation.core.lanes import zeros
 from estimation.statespace.layout import AXES, COVARIANCES, FEEDBACKS, NOISES, Layout
-from estimation.statespace.model import Model, StartKind, as_numbers, check_name, check_symmetric, expand
+from estimation.statespace.model import Model, StartKind, as_matrix, check_name, check_symmetric, expand
 
 LARGEST_VALUE = 1e100
 NO_VALUES = np.zeros((0, 0, 0))
@@ -56,10 +57,7 @@ def checked_series(
 
 
 def checked_table(name: str, values: ArrayLike, columns: int) -> Floats:
-    try:
-        table = np.asarray(values).astype(np.float64, order="C", casting="same_kind", copy=False)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold real numbers, in rows of equal length.", name) from error
+    table = np.asarray(as_floats(name, values), order="C")
     table = table.reshape(-1, 1) if table.ndim == 1 else table.view()
     if table.ndim != 2 or table.shape[1] != columns:
         raise InputError(f"{name} must be rows × {columns} for this model, and has the shape {table.shape}.", name)
@@ -128,7 +126,7 @@ def _checked_derivative(layout: Layout, derivative: Mapping[str, ArrayLike]) -> 
         check_name(name)
         if (name in FEEDBACKS and not layout.is_pairwise) or 0 in layout.shape(name):
             raise InputError(f"A derivative of {name} needs a model that has it, even if as zeros.", name)
-        checked[name] = expand(layout, name, as_numbers(name, value))
+        checked[name] = expand(layout, name, as_matrix(name, value))
         if name in COVARIANCES:
             check_symmetric(name, checked[name])
     return checked

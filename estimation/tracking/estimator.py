@@ -1,14 +1,17 @@
 """From measurements to a track."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from estimation.core.arrays import Floats, Integers
+from estimation.core.checks import as_finite, check_choice, check_count
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.progress import Progress, ignore_progress, portion
+from estimation.core.results import result
 from estimation.core.settings import check_seed
 from estimation.tracking import running
 from estimation.tracking.calibration import calibrate
@@ -20,7 +23,7 @@ from estimation.tracking.passes import States
 DIFFUSE_FIXES = 2
 
 
-@dataclass(frozen=True, eq=False)
+@result
 class Prediction:
     """The rows that follow each track's last, one median interval apart."""
 
@@ -29,7 +32,7 @@ class Prediction:
     states: States
 
 
-@dataclass(frozen=True, eq=False)
+@result
 class TrackResult:
     """Arrays have one entry for each row of the measurements. States are Cartesian."""
 
@@ -74,12 +77,15 @@ def estimate_track(
     `horizon` is how many median intervals to predict. `start` is the exact state in each track's first row, laid
     out as in `States`; without it the start is diffuse. The methods `pf`, `pf-garch` and `mmpf` do not smooth.
     """
-    method = Method(name=method) if isinstance(method, str) else method
+    if not isinstance(measurements, Measurements):
+        raise InputError("Give the data as tracking.Measurements(times, positions).", "measurements")
+    if not isinstance(method, Method):
+        check_choice("method", method, get_args(MethodName))
+        method = Method(name=method)
     tuning = tuning or Tuning()
     check_request(measurements, method, tuning)
     check_seed(seed)
-    if horizon < 0:
-        raise InputError("The horizon cannot be negative.", "horizon")
+    check_count("horizon", horizon, least=0)
     if gate is not None and not gate > 0:
         raise InputError("The gate must be over 0.", "gate")
     observations, origins, stale = observe(measurements, _starts(measurements, start))
@@ -143,9 +149,9 @@ def check_request(measurements: Measurements, method: Method, tuning: Tuning) ->
 def _starts(measurements: Measurements, start: ArrayLike | None) -> Floats | None:
     if start is None:
         return None
-    starts = np.array(start, dtype=np.float64, ndmin=2, order="C")
+    starts = np.atleast_2d(as_finite("start", start))
     shape = (int(measurements.tracks[-1]) + 1, 3 * measurements.positions.shape[1])
-    if starts.shape != shape or not np.isfinite(starts).all():
+    if starts.shape != shape:
         raise InputError(f"The start needs {shape[1]} finite numbers for each track.", "start")
     return starts
 

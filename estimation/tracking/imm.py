@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimation.core.arrays import Floats
-from estimation.core.progress import Progress, portion
+from estimation.core.progress import Progress, portion, slices
 from estimation.tracking.gaussians import Rows
 from estimation.tracking.imm_kernels import Bank, Interval, Modes, Scores, Span, filter_rows, merge_history
 from estimation.tracking.methods import MODE_KINDS, TURNING, Values
 from estimation.tracking.motion import EXTENDED_TURN
-from estimation.tracking.passes import Pass, States, slices_of
+from estimation.tracking.passes import Pass, States
 from estimation.tracking.smoother_kernels import new_workspace, smooth_rows
 from estimation.tracking.turning import TURN_SIZE, new_turn_scratch
 
@@ -78,12 +78,12 @@ def run_modes(rows: Rows, modes: Modes, has_future: NDArray[np.bool_] | None, pr
     length = len(rows.intervals)
     bank = BankFilter(rows, modes, keeps_history=True)
     filtering = 1.0 if has_future is None else 0.2
-    for start, stop in slices_of(SLICE_ROWS, length, portion(progress, 0.0, filtering)):
+    for start, stop in slices(length, portion(progress, 0.0, filtering), SLICE_ROWS):
         bank.advance(start, stop)
     filtered, smoothed = bank.merged(), None
     if has_future is not None:
         work = new_workspace(*bank.bank.means.shape)
-        for done, reached in slices_of(SLICE_ROWS, length, portion(progress, filtering, 1.0)):
+        for done, reached in slices(length, portion(progress, filtering, 1.0), SLICE_ROWS):
             first, stop = length - reached, length - done
             smooth_rows(rows, has_future, modes, first, stop, bank.interval, bank.history, work)
         smoothed = bank.merged()

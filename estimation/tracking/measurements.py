@@ -6,19 +6,22 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from estimation.core.arrays import Floats, Integers
+from estimation.core.checks import as_floats
 from estimation.core.errors import InputError
+from estimation.core.results import brief_repr
 
 LEAST_POSITIONS = 5
 # Kernels multiply four variances, so sizes far outside these would overflow.
 LARGEST, SMALLEST = 1e20, 1e-20
 
 
-@dataclass(frozen=True, eq=False, init=False)
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class Measurements:
     """Rows in order of time within each track. NaN marks what was not measured.
 
-    `positions` has one column or two, and `velocities` the same. If `polar`, the two are the range, and the
-    bearing in degrees clockwise from the y axis, seen from the origin; velocities are still along x and y.
+    `times` are seconds, dates or durations. `positions` has one column or two, and `velocities` the same. If
+    `polar`, the two are the range, and the bearing in degrees clockwise from the y axis, seen from the origin;
+    velocities are still along x and y.
     `tracks` tells several targets apart by labels. The rows of each must stand together.
     """
 
@@ -37,7 +40,7 @@ class Measurements:
         tracks: ArrayLike | None = None,
         polar: bool = False,
     ) -> None:
-        seconds = _numbers(times, "times")
+        seconds = _numbers(_in_seconds(times), "times")
         if seconds.ndim != 1 or np.isnan(seconds).any():
             raise InputError("Give one time for each row, in seconds.", "times")
         places = _table(positions, len(seconds), "positions")
@@ -50,6 +53,9 @@ class Measurements:
         for name, value in zip(self.__dataclass_fields__, (seconds, places, speeds, numbers, polar), strict=True):
             object.__setattr__(self, name, value)
         self._check_tracks()
+
+    def __repr__(self) -> str:
+        return brief_repr("Measurements", vars(self))
 
     @property
     def has_position(self) -> NDArray[np.bool_]:
@@ -75,11 +81,18 @@ class Measurements:
             raise InputError("The positions differ too little to compute with. Use a smaller unit.", "positions")
 
 
+def _in_seconds(times: ArrayLike) -> ArrayLike:
+    """Dates and durations count from the first, so that they keep their digits."""
+    # pandas gives dates with a time zone as objects, unless it is asked for a type.
+    is_zoned = getattr(getattr(times, "dtype", None), "tz", None) is not None
+    values = np.asarray(times, dtype="datetime64[us]") if is_zoned else np.ravel(times)
+    if values.dtype.kind not in "mM" or not len(values):
+        return times
+    return np.asarray((values - values[0]) / np.timedelta64(1, "s"))
+
+
 def _numbers(values: ArrayLike, field: str) -> Floats:
-    try:
-        numbers = np.array(values, dtype=np.float64, order="C")
-    except (TypeError, ValueError) as error:
-        raise InputError(f"The {field} must be real numbers.", field) from error
+    numbers = np.array(as_floats(field, values), order="C")
     if (np.abs(numbers) > LARGEST).any():
         raise InputError(f"The {field} must be smaller than {LARGEST:g}.", field)
     return numbers

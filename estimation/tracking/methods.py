@@ -1,10 +1,11 @@
 """The methods, and the noise levels and rates that each one uses."""
 
 from dataclasses import dataclass, fields
-from typing import Literal
+from typing import Literal, get_args
 
+from estimation.core.checks import check_choice, check_count
 from estimation.core.errors import InputError
-from estimation.core.settings import suggest
+from estimation.core.results import brief_repr
 from estimation.tracking.motion import EXTENDED_TURN, HELD_ACCELERATION, SINGER, STEADY, UNSCENTED_TURN
 
 MethodName = Literal[
@@ -82,15 +83,10 @@ class Method:
     recover: bool = True
 
     def __post_init__(self) -> None:
-        for option, choices in (
-            ("name", tuple(MOTION_PARAMETERS)),
-            ("volatility", ("garch", "heston", "jump")),
-            ("proposal", ("bootstrap", "auxiliary")),
-        ):
-            if (choice := getattr(self, option)) not in choices:
-                raise InputError(f"There is no “{choice}”. {suggest(str(choice), choices)}", option)
-        if self.particles is not None and self.particles < 1:
-            raise InputError("At least one particle is needed.", "particles")
+        for option, choices in (("name", MethodName), ("volatility", Volatility), ("proposal", Proposal)):
+            check_choice(option, getattr(self, option), get_args(choices))
+        if self.particles is not None:
+            check_count("particles", self.particles)
 
     @property
     def particle_count(self) -> int:
@@ -148,6 +144,9 @@ class Tuning:
         if (persistence := given.get("alpha", 0) + given.get("beta", 0)) >= 1:
             message = f"Alpha + beta must be below 1 for the volatility to stay finite, not {persistence:g}."
             raise InputError(message, "beta" if "beta" in given else "alpha")
+
+    def __repr__(self) -> str:
+        return brief_repr("Tuning", self.given())
 
     def given(self) -> Values:
         values = {field.name: getattr(self, field.name) for field in fields(self)}

@@ -1,15 +1,15 @@
 """What one run of a filter leaves, whatever the method."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from estimation.core.arrays import Floats
-from estimation.core.progress import Progress
+from estimation.core.results import result
 
 
-@dataclass(frozen=True, eq=False)
+@result
 class States:
     """One Gaussian a row: the positions on each axis, then the velocities, then the accelerations."""
 
@@ -64,11 +64,3 @@ def _interleave(parts: Sequence[States]) -> States:
         joined.means[:, axis::axes] = part.means
         joined.covariances[:, axis::axes, axis::axes] = part.covariances
     return joined
-
-
-def slices_of(length: int, rows: int, progress: Progress) -> Iterator[tuple[int, int]]:
-    """Consecutive ranges of `length` that cover `rows`, with a report after each."""
-    for start in range(0, rows, length):
-        stop = min(start + length, rows)
-        yield start, stop
-        progress(stop / rows)

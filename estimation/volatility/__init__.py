@@ -7,6 +7,14 @@ z is white with unit variance. `alpha` and `beta` are named as in finance softwa
 them the other way round and calls omega k.
 
 NaN marks a missing sample, or a missing half of a complex one.
+
+    >>> from estimation import volatility
+    >>> truth = volatility.Coefficients(omega=0.02, alpha=0.08, beta=0.9)
+    >>> returns = volatility.simulate(truth, 20_000, seed=0).samples
+    >>> round(volatility.fit_qmle(returns).estimates["beta"].value, 1)
+    0.9
+    >>> volatility.filter_variance(returns, "ukf").smoothed.variance.shape
+    (20000,)
 """
 
 from estimation.core.estimates import Estimate

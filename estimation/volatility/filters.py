@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from estimation.core.arrays import Floats
+from estimation.core.checks import check_choice
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.progress import Progress, ignore_progress, portion, slices
+from estimation.core.results import result
 from estimation.volatility import filter_kernels as kernels
 from estimation.volatility.filter_kernels import History, Problem
 from estimation.volatility.model import Coefficients, Observations, observe
@@ -38,7 +40,7 @@ BROAD = Prior((1.0, 0.4, 0.2, 0.4), (0.5, 0.2, 0.2, 0.2))
 PERSISTENT = Prior((1.0, 0.05, 0.08, 0.87), (0.5, 0.03, 0.04, 0.05))
 
 
-@dataclass(frozen=True)
+@result
 class StatePath:
     """The four entries of the state, each with one value a step."""
 
@@ -48,7 +50,7 @@ class StatePath:
     beta: Floats
 
 
-@dataclass(frozen=True)
+@result
 class FilterResult:
     """At step t, `predicted_variance` uses the samples before t, `filtered` those up to t, `smoothed` all."""
 
@@ -82,8 +84,7 @@ def filter_variance(
     and omega, relative to the variance of the first 100 samples). Without it, the likelihood chooses:
     zero, unless drift explains the data clearly better.
     """
-    if method not in KAPPA:
-        raise InputError(f"The method must be ekf, ukf or ckf, not {method!r}.", "method")
+    check_choice("method", method, KAPPA)
     if process_noise is not None and not 0 <= process_noise <= 1:
         raise InputError(f"The process noise must be from 0 to 1, not {process_noise:g}.", "process_noise")
     observations = observe(samples, remove_mean)

@@ -1,18 +1,19 @@
 """Forecasts of the variance."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from estimation.core.arrays import Floats
+from estimation.core.checks import as_floats, check_count
 from estimation.core.errors import InputError
+from estimation.core.results import result
+from estimation.core.settings import check_seed
 from estimation.volatility.model import Coefficients
 
 PATHS = 4_000
 
 
-@dataclass(frozen=True)
+@result
 class Forecast:
     """The expected variance 1, 2, ... steps ahead, and the range that holds 95% of its outcomes."""
 
@@ -29,11 +30,11 @@ def forecast_variance(
     The expectation is exact. The range comes from paths whose shocks are drawn from the fit's own
     `squared_residuals`, so heavy tails widen it. It takes the coefficients as known.
     """
-    if horizon < 1:
-        raise InputError(f"The horizon must be 1 or more, not {horizon}.", "horizon")
+    check_count("horizon", horizon)
+    check_seed(seed)
     if not next_variance > 0:
         raise InputError(f"The next variance must be positive, not {next_variance:g}.", "next_variance")
-    shocks = np.asarray(squared_residuals, dtype=np.float64)
+    shocks = as_floats("squared_residuals", squared_residuals)
     shocks = shocks[np.isfinite(shocks)]
     if not shocks.sum() > 0:
         raise InputError("There are no residuals to draw shocks from.", "squared_residuals")

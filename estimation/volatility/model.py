@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from estimation.core.arrays import Floats
+from estimation.core.checks import as_numbers
 from estimation.core.errors import InputError, NumericalError
 
 MINIMUM_SAMPLES = 30
@@ -73,11 +74,17 @@ class Observations:
             return self.energy / (self.share * variance)
 
 
+def as_samples(samples: ArrayLike) -> np.ndarray:
+    """A table of one column, such as a data frame, is one series."""
+    values = as_numbers("samples", samples)
+    return values[:, 0] if values.shape[1:] == (1,) else values
+
+
 def observe(samples: ArrayLike, remove_mean: bool) -> Observations:
     """Check a series and centre it."""
-    values = np.asarray(samples)
-    if values.ndim != 1 or values.dtype.kind not in "iufc":
-        raise InputError("The samples must be one series of real or complex numbers.", "samples")
+    values = as_samples(samples)
+    if values.ndim != 1:
+        raise InputError(f"The samples must be one series, and have the shape {values.shape}.", "samples")
     if np.isinf(values).any():
         raise InputError(f"Sample {np.argmax(np.isinf(values)) + 1} is infinite.", "samples")
     is_complex = values.dtype.kind == "c"

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,15 +10,16 @@ from estimation.core.arrays import Floats
 from estimation.core.errors import InputError
 from estimation.core.estimates import Estimate
 from estimation.core.progress import Progress, ignore_progress
+from estimation.core.results import result
 from estimation.volatility import qmle_search as search
-from estimation.volatility.model import Coefficients, observe
+from estimation.volatility.model import Coefficients, as_samples, observe
 from estimation.volatility.qmle_kernels import ALPHA, BETA, MU, OMEGA, Series, fill_paths
 
 USUAL_PASSES = 30
 LEAST_SEGMENT_LENGTH = 3
 
 
-@dataclass(frozen=True)
+@result
 class QmleResult:
     """`variance[t]` uses the samples before t. For many short series, arrays have the input's shape."""
 
@@ -40,7 +40,7 @@ def fit_qmle(samples: ArrayLike, *, remove_mean: bool = True, progress: Progress
     With `remove_mean`, real data has a constant mean that is fitted with the coefficients, and complex
     data has its average subtracted. Pad short series of unequal length with NaN.
     """
-    values = np.asarray(samples)
+    values = as_samples(samples)
     if values.ndim == 2 and values.shape[1] < LEAST_SEGMENT_LENGTH:
         raise InputError(f"Each row must be a series of {LEAST_SEGMENT_LENGTH} samples or more.", "samples")
     observations = observe(values.ravel() if values.ndim == 2 else values, remove_mean)

@@ -1,17 +1,19 @@
 """Simulated GARCH(1,1) processes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from estimation.core.arrays import Floats, Samples
+from estimation.core.checks import check_count
 from estimation.core.compile import kernel
 from estimation.core.errors import InputError
+from estimation.core.results import result
+from estimation.core.settings import check_seed
 from estimation.volatility.model import Coefficients
 
 
-@dataclass(frozen=True)
+@result
 class Simulation:
     """The samples and the truth behind them, each with one entry a step."""
 
@@ -34,8 +36,8 @@ def simulate(
 
     `changes` maps a step, counted from 0, to the coefficients that hold from that step on.
     """
-    if length < 1:
-        raise InputError(f"The length must be 1 or more, not {length}.", "length")
+    check_count("length", length)
+    check_seed(seed)
     paths = np.empty((3, length))
     for step, held in [(0, coefficients), *sorted((changes or {}).items())]:
         if not 0 <= step < length:

@@ -229,7 +229,7 @@ LEVEL = {"transition": np.eye(2), "observation": [1, 0], "state_noise": 1, "obse
         ({"observation_noise": [[[1]], [[-1]], [[1]]]}, "observation_noise is not positive semidefinite in row 2"),
         ({"cross_covariance": [[2], [0]]}, "cross_covariance is too large"),
         ({"transition": [[1, np.nan], [0, 1]]}, "transition holds a value that is not finite"),
-        ({"transition": [[1, 0], [1]]}, "transition must hold real numbers"),
+        ({"transition": [[1, 0], [1]]}, "transition must have rows of equal length"),
         ({"state_nois": 1}, "Did you mean “state_noise”"),
         ({"start": "stationary"}, "root of size 1. Use a diffuse start"),
         ({"start": ["diffuse", "stationary"], "transition": [[1, 0], [1, 0.5]]}, "cannot depend on one"),

@@ -151,8 +151,8 @@ def test_a_fit_that_stops_short_says_so(monkeypatch):
         (np.arange(10.0), "at least 30"),
         (np.full(100, np.nan), "0 samples"),
         ([*range(50), np.inf], "Sample 51 is infinite"),
-        (["a"] * 50, "real or complex numbers"),
-        (np.arange(100.0).reshape(-1, 1), "Each row"),
+        (["a"] * 50, "not text"),
+        (np.arange(100.0).reshape(-1, 2), "Each row"),
     ],
 )
 def test_unusable_samples_are_refused(samples, cause):
