@@ -2,7 +2,9 @@
 
 import io
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -16,6 +18,7 @@ from webapp.tables.models import Chunk, Table
 FORMAT_VERSION = 1
 CHUNK_ROWS = 65_536
 OVERVIEW_BUCKETS = 8_192
+ENCODING_THREADS = 4
 
 
 @dataclass(frozen=True)
@@ -28,14 +31,15 @@ class EncodedTable:
     def save(self) -> Table:
         """Call this inside the transaction that saves the table's owner."""
         self.table.save()
-        Chunk.objects.bulk_create(self.chunks, batch_size=32)
+        # SQLite copies each value once more when a statement inserts several rows, which long chunks feel.
+        Chunk.objects.bulk_create(self.chunks, batch_size=32 if self.table.rows < CHUNK_ROWS else 1)
         return self.table
 
 
 def encode(frame: pl.DataFrame, axis: str | None, check_in: Callable[[], None] = lambda: None) -> EncodedTable:
     """Charts will draw the columns against `axis` if it rises without gaps, and else against the row.
 
-    `check_in` is called before each column, and can stop the work by raising.
+    `check_in` is called after each column, and can stop the work by raising.
     """
     if axis is not None and not rises(frame[axis]):
         axis = None
@@ -50,17 +54,25 @@ def encode(frame: pl.DataFrame, axis: str | None, check_in: Callable[[], None] =
         chunk_starts=positions[::CHUNK_ROWS].tolist(),
     )
     chunks = []
-    for column, series in enumerate(frame):
-        check_in()
-        # An empty table keeps one chunk a column, which carries its type.
-        starts = range(0, max(frame.height, 1), CHUNK_ROWS)
-        pieces = {index: series.slice(start, CHUNK_ROWS).to_frame("value") for index, start in enumerate(starts)}
-        if frame.height > 4 * OVERVIEW_BUCKETS and kind_of(series) in ("number", "complex"):
-            values = drawn_values(series)
-            kept = extremes(values, OVERVIEW_BUCKETS)
-            pieces[Chunk.OVERVIEW] = pl.DataFrame({"x": positions[kept], "y": values[kept]})
-        chunks += [Chunk(table=table, column=column, index=i, content=_to_bytes(piece)) for i, piece in pieces.items()]
+    pool = ThreadPoolExecutor(ENCODING_THREADS)
+    try:
+        for column, pieces in enumerate(pool.map(partial(_encode_column, positions), frame)):
+            check_in()
+            chunks += [Chunk(table=table, column=column, index=index, content=piece) for index, piece in pieces.items()]
+    finally:
+        pool.shutdown(cancel_futures=True)
     return EncodedTable(table, chunks)
+
+
+def _encode_column(positions: Floats, series: pl.Series) -> dict[int, bytes]:
+    # An empty table keeps one chunk a column, which carries its type.
+    starts = range(0, max(len(series), 1), CHUNK_ROWS)
+    pieces = {index: series.slice(start, CHUNK_ROWS).to_frame("value") for index, start in enumerate(starts)}
+    if len(series) > 4 * OVERVIEW_BUCKETS and kind_of(series) in ("number", "complex"):
+        values = drawn_values(series)
+        kept = extremes(values, OVERVIEW_BUCKETS)
+        pieces[Chunk.OVERVIEW] = pl.DataFrame({"x": positions[kept], "y": values[kept]})
+    return {index: _to_bytes(piece) for index, piece in pieces.items()}
 
 
 def load(table: Table, columns: Sequence[str] | None = None, chunks: range | None = None) -> pl.DataFrame:
