@@ -3,12 +3,14 @@
 import statistics
 import tempfile
 import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from benchmarks.timing import best_seconds, duration, verdict
-from estimation import volatility
+from estimation import analyses, volatility
+from estimation.core.arrays import Floats
 from tests.system.service import Service, wait_for
 
 SMALL_JOBS = 20
@@ -38,18 +40,20 @@ def _small_jobs(service: Service, method: str) -> None:
 
 
 def _million_rows(service: Service) -> None:
-    """Against the family's own function, which makes no tables, diagnostics or charts."""
+    """Against the call that gives the same report, and against the bare estimator."""
     size = {"length": 1_000_000}
     dataset = service.simulate("garch-persistent", **size)
-    returns = volatility.simulate(volatility.Coefficients(0.02, 0.08, 0.9), size["length"], seed=0).samples
-    calls = {"ekf": partial(volatility.filter_variance, returns), "qmle": partial(volatility.fit_qmle, returns)}
+    frame = analyses.simulate("garch-persistent", settings=size)
+    returns = frame.values("series")
+    calls: dict[str, Callable[[Floats], object]] = {"ekf": volatility.filter_variance, "qmle": volatility.fit_qmle}
     for method, call in calls.items():
         job = best_seconds(partial(_run, service, dataset, method), 3)
-        library = best_seconds(call, 3)
-        print(
-            f"  {method} on a million rows: the job {duration(job)}, {call.func.__name__} {duration(library)}, "
-            f"{job / library:.1f} times as long (target 3, {verdict(job <= 3 * library)})"
-        )
+        print(f"  {method} on a million rows: the job {duration(job)}")
+        whole = partial(analyses.run, "volatility", frame, settings={"method": method})
+        seconds = {"analyses.run": best_seconds(whole, 3), call.__name__: best_seconds(partial(call, returns), 3)}
+        for name, library in seconds.items():
+            ratio = job / library
+            print(f"    {ratio:.1f} times {name}'s {duration(library)} (target 3, {verdict(ratio <= 3)})")
 
 
 def _run(service: Service, dataset: int, method: str) -> Any:

@@ -75,8 +75,7 @@ def _ukf_against_compiled() -> None:
         emission_covariance=None,
     )
 
-    @jax.jit
-    def compiled(energy: jax.Array, variances: jax.Array) -> tuple[jax.Array, jax.Array]:
+    def follow(energy: jax.Array, variances: jax.Array) -> tuple[jax.Array, jax.Array]:
         result = unscented_kalman_filter(
             model._replace(emission_covariance=variances),
             energy,
@@ -86,6 +85,7 @@ def _ukf_against_compiled() -> None:
         )
         return result.filtered_means, result.filtered_covariances
 
+    compiled = jax.jit(follow)
     arguments = jax.numpy.array(problem.energy[:, None]), jax.numpy.array(noises[:, None, None])
     np.testing.assert_allclose(history.means.T, compiled(*arguments)[0], rtol=1e-6)
     peer = best_seconds(lambda: jax.block_until_ready(compiled(*arguments)), 3)
