@@ -10,7 +10,7 @@ from typing import Any
 
 from benchmarks.timing import best_seconds, duration, verdict
 from estimation import analyses, volatility
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Samples
 from tests.system.service import Service, wait_for
 
 SMALL_JOBS = 20
@@ -45,7 +45,7 @@ def _million_rows(service: Service) -> None:
     dataset = service.simulate("garch-persistent", **size)
     frame = analyses.simulate("garch-persistent", settings=size)
     returns = frame.values("series")
-    calls: dict[str, Callable[[Floats], object]] = {"ekf": volatility.filter_variance, "qmle": volatility.fit_qmle}
+    calls: dict[str, Callable[[Samples], object]] = {"ekf": volatility.filter_variance, "qmle": volatility.fit_qmle}
     for method, call in calls.items():
         job = best_seconds(partial(_run, service, dataset, method), 3)
         print(f"  {method} on a million rows: the job {duration(job)}")

@@ -28,9 +28,8 @@ def main() -> None:
         vectorised, scalar = _in_new_process(), _in_new_process(NUMBA_LOOP_VECTORIZE="0", KALMANAC_CACHE=cache)
     for work, seconds in vectorised.items():
         gain = scalar[work] / seconds
-        print(
-            f"  {work}: {duration(seconds)} against {duration(scalar[work])}, {gain:.1f}× ({verdict(gain > LEAST_GAIN)})"
-        )
+        times = f"{duration(seconds)} against {duration(scalar[work])}"
+        print(f"  {work}: {times}, {gain:.1f}× ({verdict(gain > LEAST_GAIN)})")
 
 
 def _in_new_process(**environment: str) -> dict[str, float]:
