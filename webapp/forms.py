@@ -1,15 +1,21 @@
 """Forms that are generated from a declaration's settings."""
 
 import json
-import re
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 from django import forms
 from django.forms.renderers import TemplatesSetting
 
+from estimation.analyses.roles import TIME, Role
 from estimation.core.errors import InputError
-from estimation.core.settings import MOST_SEED, Settings
+from estimation.core.settings import MORE_SETTINGS, MOST_SEED, Settings
+from estimation.data import Column
+from webapp.fields import column_field, setting_field
+
+MORE_COLUMNS = "More columns"
 
 
 class Renderer(TemplatesSetting):
@@ -17,23 +23,17 @@ class Renderer(TemplatesSetting):
     field_template_name = "forms/field.html"
 
 
-class NamedNumbersField(forms.CharField):
-    """A mapping from names to numbers, written as `a = 1, b = 2.5`."""
+@dataclass(frozen=True)
+class Section:
+    """Fields that are folded away under a heading."""
 
-    def prepare_value(self, value: Any) -> Any:
-        return ", ".join(f"{name} = {number}" for name, number in value.items()) if isinstance(value, dict) else value
+    title: str
+    fields: list[forms.BoundField]
+    changes: int  # how many of them are not at their defaults
 
-    def clean(self, value: Any) -> dict[str, float] | None:
-        numbers: dict[str, float] = {}
-        for pair in filter(str.strip, re.split(r"[,;]", super().clean(self.prepare_value(value)))):
-            name, _, number = (part.strip() for part in pair.partition("="))
-            if name in numbers:
-                raise forms.ValidationError(f"“{name}” is given twice.")
-            try:
-                numbers[name] = float(number.replace("−", "-"))
-            except ValueError as error:
-                raise forms.ValidationError(f"Write “{pair.strip()}” as a name, = and a number.") from error
-        return numbers or None
+    @property
+    def has_errors(self) -> bool:
+        return any(field.errors for field in self.fields)
 
 
 class DeclaredForm(forms.Form):
@@ -45,6 +45,9 @@ class DeclaredForm(forms.Form):
     def __init__(self, data: Mapping[str, Any] | None) -> None:
         super().__init__(data, label_suffix="")
         self.folded_under: dict[str, str] = {}
+        self.defaults: dict[str, Any] = {}
+        # For a field, the choices in other fields under which it is used.
+        self.conditions: dict[str, dict[str, list[str]]] = {}
 
     def add_field(self, name: str, field: forms.Field, section: str | None = None) -> None:
         """A field with a `section` is folded away under that heading."""
@@ -53,18 +56,41 @@ class DeclaredForm(forms.Form):
             self.folded_under[name] = section
 
     def add_settings(
-        self, model: type[Settings], initial: Mapping[str, Any], group: str = "settings", without: Container[str] = ()
+        self,
+        model: type[Settings],
+        initial: Mapping[str, Any],
+        group: str = "settings",
+        *,
+        without: Container[str] = (),
+        section: str | None = None,
     ) -> None:
-        for name, schema in model.model_json_schema()["properties"].items():
-            if name in without:
+        """`section` is for the settings that name none of their own."""
+        for setting, schema in model.model_json_schema()["properties"].items():
+            if setting in without:
                 continue
-            field = _field_for(schema)
-            field.initial = initial.get(name, schema.get("default"))
-            self.add_field(f"{group}.{name}", field, schema.get("x-section"))
+            name, field = f"{group}.{setting}", setting_field(schema)
+            self.defaults[name] = schema.get("default")
+            field.initial = initial.get(setting, self.defaults[name])
+            when = ({"method": schema["x-methods"]} if "x-methods" in schema else {}) | schema.get("x-when", {})
+            if when:
+                self.conditions[name] = {f"{group}.{other}": choices for other, choices in when.items()}
+                field.widget.attrs["data-when"] = json.dumps(self.conditions[name])
+            self.add_field(name, field, schema.get("x-section", section))
+
+    def add_columns(self, roles: Sequence[Role], columns: Sequence[Column], chosen: Mapping[str, Any]) -> None:
+        """A role that no column could play is left out. Once columns are chosen, their alternatives are folded."""
+        offered = {role: names for role in roles if (names := [c.name for c in columns if c.kind in role.kinds])}
+        spare = [role for role in offered if not (role.advanced or chosen.get(role.name) or role.name == TIME.name)]
+        folded = spare if len(spare) > 1 and chosen.keys() - {TIME.name} else []
+        for role, names in offered.items():
+            is_folded = role in folded or (role.advanced and not chosen.get(role.name))
+            field = column_field(role, names, chosen.get(role.name))
+            self.add_field(f"inputs.{role.name}", field, MORE_COLUMNS if is_folded else None)
 
     def add_seed(self, initial: int, help_text: str, section: str | None = None) -> None:
         bounds: dict[str, Any] = {"min_value": 0, "max_value": MOST_SEED}
         field = forms.IntegerField(label="Seed", help_text=help_text, initial=initial, required=False, **bounds)
+        self.defaults["seed"] = 0
         self.add_field("seed", field, section)
 
     def group(self, prefix: str) -> dict[str, Any]:
@@ -73,60 +99,50 @@ class DeclaredForm(forms.Form):
         return {name.removeprefix(f"{prefix}."): value for name, value in values if name.startswith(f"{prefix}.")}
 
     def given(self, prefix: str) -> dict[str, Any]:
-        """The same without the empty ones, which take their defaults."""
-        return {name: value for name, value in self.group(prefix).items() if value not in (None, "")}
+        """The same without those that are empty or unused, which take their defaults."""
+        values = self.group(prefix).items()
+        return {name: value for name, value in values if value not in (None, "") and self._is_used(f"{prefix}.{name}")}
 
     def show(self, error: InputError) -> None:
         for name, message in error.problems.items():
             self.add_error(name if name in self.fields else None, message)
 
+    @contextmanager
+    def showing_problems(self) -> Iterator[None]:
+        """What a service refuses inside this is put beside its field."""
+        try:
+            yield
+        except InputError as error:
+            self.show(error)
+
     def column_fields(self) -> list[forms.BoundField]:
-        return [field for field in self if field.name.startswith("inputs.") and field.name not in self.folded_under]
+        return [field for field in self._unfolded() if field.name.startswith("inputs.")]
 
     def main_fields(self) -> list[forms.BoundField]:
-        return [field for field in self if not field.name.startswith("inputs.") and field.name not in self.folded_under]
+        return [field for field in self._unfolded() if not field.name.startswith("inputs.")]
 
-    def sections(self) -> list[tuple[str, list[forms.BoundField], bool]]:
-        """Each heading with its folded fields, columns last, and whether an error should open it."""
-        sections: dict[str, list[forms.BoundField]] = {}
-        for name in sorted(self.folded_under, key=lambda name: name.startswith("inputs.")):
-            sections.setdefault(self.folded_under[name], []).append(self[name])
-        return [(title, fields, any(field.errors for field in fields)) for title, fields in sections.items()]
+    def column_sections(self) -> list[Section]:
+        return [self._section(MORE_COLUMNS)] if MORE_COLUMNS in self.folded_under.values() else []
 
+    def sections(self) -> list[Section]:
+        """An analysis's own sections come before those that every analysis has."""
+        titles = [title for title in dict.fromkeys(self.folded_under.values()) if title != MORE_COLUMNS]
+        rows = self.folded_under.get("settings.first_row")
+        return [self._section(title) for title in sorted(titles, key=lambda t: (t == MORE_SETTINGS, t == rows))]
 
-def _field_for(schema: dict[str, Any]) -> forms.Field:
-    unit = schema.get("x-unit")
-    common: dict[str, Any] = {
-        "label": f"{schema['title']} ({unit})" if unit else schema["title"],
-        "help_text": schema.get("description", ""),
-        "required": False,
-    }
-    options = [option for option in schema.get("anyOf", [schema]) if option.get("type") != "null"]
-    value = options[0] if len(options) == 1 else {"type": "string"}
-    field: forms.Field
-    if "enum" in value:
-        labels = schema.get("x-labels", {})
-        automatic = [("", "Automatic")] if schema.get("default") is None else []
-        choices = [(choice, labels.get(choice, choice)) for choice in value["enum"]]
-        field = forms.ChoiceField(choices=automatic + choices, **common)
-    elif value.get("type") == "boolean" and schema.get("default") is None:
-        answers = [("", "Automatic"), ("True", "Yes"), ("False", "No")]
-        field = forms.TypedChoiceField(choices=answers, coerce=lambda text: text == "True", empty_value=None, **common)
-    elif value.get("type") == "boolean":
-        field = forms.BooleanField(**common)
-    elif value.get("type") == "integer":
-        field = forms.IntegerField(**common)
-    elif value.get("type") == "number":
-        field = forms.FloatField(**common)
-    elif value.get("type") == "string":
-        field = forms.CharField(**common)
-    elif value.get("additionalProperties") == {"type": "number"}:
-        field = NamedNumbersField(widget=forms.TextInput({"placeholder": "name = value, …"}), **common)
-    else:
-        field = forms.JSONField(widget=forms.Textarea({"rows": 3}), **common)
-    if methods := schema.get("x-methods"):
-        field.widget.attrs["data-methods"] = " ".join(methods)
-    for extra in ("when", "editor"):
-        if f"x-{extra}" in schema:
-            field.widget.attrs[f"data-{extra}"] = json.dumps(schema[f"x-{extra}"])
-    return field
+    def _unfolded(self) -> list[forms.BoundField]:
+        return [field for field in self.visible_fields() if field.name not in self.folded_under]
+
+    def _section(self, title: str) -> Section:
+        fields = [self[name] for name, under in self.folded_under.items() if under == title]
+        return Section(title, fields, sum(map(self._is_changed, fields)))
+
+    def _is_changed(self, bound: forms.BoundField) -> bool:
+        if bound.name not in self.defaults or not self._is_used(bound.name):
+            return False
+        return bound.field.has_changed(self.defaults[bound.name], bound.value())
+
+    def _is_used(self, name: str) -> bool:
+        """As forms.js decides it. That sends no unused field, and a box that is not sent would read as unticked."""
+        conditions = self.conditions.get(name, {}).items()
+        return all(other not in self.fields or self[other].value() in (None, *choices) for other, choices in conditions)

@@ -1,15 +1,12 @@
 """What holds for every response."""
 
-import sys
 from collections.abc import Callable
 
-from django.db import InterfaceError, OperationalError
 from django.http import HttpRequest, HttpResponse, JsonResponse
-from django.shortcuts import render
-from django.template.loader import render_to_string
 
 from estimation.core.errors import InputError
 from webapp.errors import RefusalError
+from webapp.refusals import is_api, not_found, refusal
 
 # Plotly writes styles into the page, and draws heat maps and snapshots as data and blob images.
 CONTENT_POLICY = (
@@ -18,26 +15,13 @@ CONTENT_POLICY = (
 )
 
 
-def is_api(request: HttpRequest) -> bool:
-    return request.path.startswith("/api/")
-
-
-def refusal(request: HttpRequest, status: int, title: str, problem: str, field: str = "detail") -> HttpResponse:
-    if is_api(request):
-        return JsonResponse({field: problem if field == "detail" else [problem]}, status=status)
-    return render(request, "refusal.html", {"title": title, "problem": problem}, status=status)
-
-
 class Policies:
     def __init__(self, respond: Callable[[HttpRequest], HttpResponse]) -> None:
         self.respond = respond
 
     def __call__(self, request: HttpRequest) -> HttpResponse:
         # PostgreSQL raises on a NUL in any text that it is asked to look for.
-        if "\0" in request.path:
-            response = refusal(request, 404, "There is no such page", "There is no such route.")
-        else:
-            response = self.respond(request)
+        response = not_found(request) if "\0" in request.path else _explained(request, self.respond(request))
         response.headers.setdefault("Content-Security-Policy", CONTENT_POLICY)
         return response
 
@@ -49,13 +33,14 @@ class Policies:
         return None
 
 
-def server_error(request: HttpRequest) -> HttpResponse:
-    """A database that is away is no fault in the site, and is worth trying again."""
-    is_away = isinstance(sys.exception(), OperationalError | InterfaceError)
-    status, headers = (503, {"Retry-After": "5"}) if is_away else (500, {})
-    problem = (
-        "The database does not answer. Try again shortly." if is_away else "An internal error. The log has the details."
-    )
-    if is_api(request):
-        return JsonResponse({"detail": problem}, status=status, headers=headers)
-    return HttpResponse(render_to_string("500.html", {"problem": problem}), status=status, headers=headers)
+def _explained(request: HttpRequest, response: HttpResponse) -> HttpResponse:
+    """In place of the answers that Django gives with no word of why."""
+    if is_api(request) and response.status_code == 301:
+        # Clients follow a 301 with GET, so a POST that lacked its last slash would fetch the list and create nothing.
+        address = response.headers["Location"]
+        return JsonResponse({"detail": f"Add a slash: {address}"}, status=308, headers={"Location": address})
+    if response.status_code == 405 and not response.content:
+        explained = refusal(request, 405, "This is not a page", "Go back, and press the button again.")
+        explained.headers["Allow"] = response.headers["Allow"]
+        return explained
+    return response

@@ -1,28 +1,33 @@
-"""Helpers for views and services."""
+"""What views share."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from django.db.models import QuerySet
-from django.http import HttpRequest
+from django.forms import BaseForm
+from django.http import HttpRequest, HttpResponse, QueryDict
+from django.shortcuts import render
 from rest_framework.request import Request
 
 from webapp.accounts.models import User
 
 PAGE_SIZE = 25
-
-# Told the identifiers of what a service has saved, inside the transaction that saves it.
-OnSaved = Callable[[list[int]], None]
-
-
-def ignore_saved(identifiers: list[int]) -> None:
-    """The default for callers that keep no receipt."""
+RECENT_JOBS = 10
 
 
 def user_of(request: HttpRequest | Request) -> User:
     """The user of a request that has passed the login check."""
     assert isinstance(request.user, User)
     return request.user
+
+
+def posted(request: HttpRequest) -> QueryDict | None:
+    """What binds a form. A POST with no fields binds it too."""
+    return request.POST if request.method == "POST" else None
+
+
+def form_page(request: HttpRequest, template: str, form: BaseForm, context: Mapping[str, Any]) -> HttpResponse:
+    return render(request, template, {"form": form, **context}, status=400 if form.errors else 200)
 
 
 class Page:

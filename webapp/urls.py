@@ -1,7 +1,6 @@
 from django.urls import include, path
 
-from webapp import middleware, views
-from webapp.comparisons import views as comparisons
+from webapp import refusals, views
 from webapp.operations import status
 
 urlpatterns = [
@@ -10,14 +9,15 @@ urlpatterns = [
     path("", include("webapp.accounts.urls")),
     path("", include("webapp.datasets.urls")),
     path("", include("webapp.jobs.urls")),
+    path("", include("webapp.comparisons.urls")),
     path("", include("webapp.studies.urls")),
     path("", include("webapp.projects.urls")),
     path("", include("webapp.sharing.urls")),
     path("status/", status.page, name="status"),
-    path("compare/", comparisons.compare, name="compare"),
     path("api/v1/", include("webapp.api.urls")),
 ]
 
-handler403 = views.forbidden
-handler404 = views.not_found
-handler500 = middleware.server_error
+handler400 = refusals.bad_request
+handler403 = refusals.forbidden
+handler404 = refusals.not_found
+handler500 = refusals.server_error

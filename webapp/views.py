@@ -10,12 +10,11 @@ from estimation.analyses import catalogue
 from estimation.analyses.studies.papers import PAPERS
 from webapp.forms import DeclaredForm
 from webapp.jobs.models import Job, Worker
-from webapp.middleware import is_api, refusal
 from webapp.pages import user_of
 from webapp.projects import access
 from webapp.projects.forms import project_field
 
-RECENT_JOBS = 5
+JOBS_AT_HOME = 5
 
 
 @require_safe
@@ -25,7 +24,7 @@ def home(request: HttpRequest) -> HttpResponse:
     context = {
         "analyses": catalogue.ANALYSES.values(),
         "papers": PAPERS.values(),
-        "jobs": access.visible(user_of(request), Job.objects.for_listing())[:RECENT_JOBS],
+        "jobs": access.visible(user_of(request), Job.objects.for_listing())[:JOBS_AT_HOME],
         "project_field": destination["project"],
     }
     return render(request, "home.html", context)
@@ -39,13 +38,3 @@ def health(request: HttpRequest) -> HttpResponse:
         return JsonResponse({"status": "ok", "workers": Worker.objects.alive().count()})
     except DatabaseError:
         return JsonResponse({"status": "the database does not answer"}, status=503)
-
-
-def not_found(request: HttpRequest, exception: Exception) -> HttpResponse:
-    if is_api(request):
-        return JsonResponse({"detail": "There is no such route."}, status=404)
-    return render(request, "404.html", status=404)
-
-
-def forbidden(request: HttpRequest, exception: Exception) -> HttpResponse:
-    return refusal(request, 403, "Your role does not allow that", str(exception))

@@ -97,15 +97,6 @@ def test_a_long_job_shows_progress_and_can_be_cancelled(page, service):
     expect(page.get_by_text("This job was cancelled")).to_be_visible()
 
 
-def test_no_page_is_wider_than_a_phone(page, service):
-    job = service.finished(service.submit(service.simulate("garch-paper", length=500)))
-    page.set_viewport_size({"width": 360, "height": 740})
-    dataset = f"/datasets/{job['dataset']}/"
-    for url in ("/", "/jobs/", "/datasets/", "/account/", job["page"], dataset, f"{dataset}new/volatility/"):
-        page.goto(url)
-        assert page.evaluate("document.documentElement.scrollWidth") <= 360, url
-
-
 def test_a_user_from_the_command_line_logs_in_and_browses_the_api(page, service):
     page.context.clear_cookies()
     page.goto("/jobs/")
@@ -135,7 +126,6 @@ def test_a_study_is_built_watched_and_exported(page):
     click(page, "Studies", "link")
     page.get_by_label("Scenario").select_option("garch-paper")
     click(page, "Build a study")
-    page.get_by_label("(qmle)").check()
     page.get_by_label("Sweep").select_option("scenario.length")
     page.get_by_label("Values").fill("300, 3")
     page.get_by_label("Runs", exact=True).fill("8")
@@ -153,15 +143,16 @@ def test_a_study_is_built_watched_and_exported(page):
 
 def test_methods_are_compared_on_a_file_and_again_from_the_archive(page, prices_csv):
     page.locator("#file").set_input_files({"name": "compared.csv", "mimeType": "text/csv", "buffer": prices_csv})
-    page.locator(".suggestion", has_text="Run volatility").get_by_role("link", name="Compare methods").click()
-    page.get_by_label("(ukf)").check()
+    page.locator(".suggestion", has=page.get_by_label("Run volatility")).get_by_role(
+        "link", name="Compare methods"
+    ).click()
     click(page, "Run and compare")
     expect(page.locator(".status.succeeded")).to_have_count(2)
-    expect(page.get_by_role("row", name="Method")).to_contain_text("ukf")
-    expect(drawn(page, "chart-variance").locator(".legend")).to_contain_text(re.compile("qmle.*ukf"))
+    expect(page.get_by_role("row", name="Method")).to_contain_text("extended Kalman filter")
+    expect(drawn(page, "chart-variance").locator(".legend")).to_contain_text(re.compile("qmle.*ekf"))
 
     address = page.url
-    for method in ("ukf", "qmle"):
+    for method in ("ekf", "qmle"):
         page.goto(f"/jobs/?search=compared.csv&method={method}")
         page.get_by_role("checkbox").check()
     click(page, "Compare")

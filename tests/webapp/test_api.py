@@ -177,3 +177,16 @@ def test_a_list_takes_a_fixed_number_of_queries(
         submit()
     with django_assert_max_num_queries(8):
         assert site.get(route).status_code == 200
+
+
+def test_a_post_without_its_last_slash_is_redirected_as_a_post(api, dataset):
+    answer = api.post("/api/v1/jobs", {"analysis": "volatility", "dataset": dataset.pk})
+    assert (answer.status_code, answer.headers["Location"]) == (308, "/api/v1/jobs/")
+
+
+def test_a_refusal_says_what_to_do_instead(api, client):
+    anonymous = client.get("/api/v1/jobs/")
+    assert (anonymous.status_code, "Authorization: Token" in anonymous.json()["detail"]) == (401, True)
+    assert api.get("/api/v1/jobs/999/").json() == {"detail": "There is no job 999."}
+    assert "Choose from: queued, running" in api.get("/api/v1/jobs/?status=done").json()["status"][0]
+    assert "application/json" in api.post("/api/v1/jobs/", "{}", content_type="text/plain").json()["detail"]

@@ -11,6 +11,7 @@ from estimation.analyses.views import HeatMap, Line, LineChart, Path, PathChart
 from webapp.charts.drawing import MOST_POINTS
 from webapp.charts.figures import figure
 from webapp.charts.sources import FrameSource, Window
+from webapp.reports.presentation import charts_context
 from webapp.tables import storage
 
 LABELS = {"name": "c", "title": "", "caption": "", "x_label": "", "y_label": ""}
@@ -81,3 +82,11 @@ def test_marks_are_drawn_only_where_they_have_a_value():
     drawn = figure(chart, {"t": FrameSource(frame)})
     assert drawn["data"][0]["x"] == [3, 10_003, 20_003, 30_003, 40_003]
     assert drawn["layout"]["yaxis"]["type"] == "log"
+
+
+@pytest.mark.parametrize("count", range(1, 8))
+def test_no_chart_is_left_alone_in_half_a_row(count):
+    charts = [LineChart(**LABELS, table="t", lines=[])] * count
+    charts.insert(3, HeatMap(**LABELS, table="t", columns=[], y=[], value_label=""))
+    row = "".join("W" if is_wide else "h" for _, is_wide in charts_context(charts)["main_charts"])
+    assert (row[:2], "h" in row.replace("hh", "")) == ("WW", False)

@@ -55,3 +55,11 @@ def test_methods_and_a_sweep_on_a_dataset_are_queued_all_or_none(api, dataset):
     made = api.post("/api/v1/compare/", body | {"sweep": {"setting": "every", "values": [1, 5]}})
     assert made.status_code == 202
     assert made.json()["differences"] == {"settings.method": ["ekf", "qmle"] * 2, "settings.every": [1, 1, 5, 5]}
+
+
+def test_the_legend_has_a_key_for_each_job_and_for_each_kind_of_line(api, pair):
+    traces = api.get(f"/api/v1/compare/charts/coefficients/?jobs={pair[0].pk},{pair[1].pk}").json()["data"]
+    keys = [trace["name"] for trace in traces if trace.get("showlegend", True)]
+    assert [key.partition(",")[0] for key in keys] == [f"{pair[0].pk}: ekf", f"{pair[1].pk}: qmle", "Alpha", "Beta"]
+    first, second = (trace["line"] for trace in traces if trace["name"].endswith("· Beta"))
+    assert first["dash"] == second["dash"] != "solid"

@@ -58,7 +58,7 @@ def test_an_error_stands_beside_its_field_and_keeps_the_rest(site, dataset, fiel
     assert response.status_code == 400
     assert words in problem_beside(response, field)
     assert 'value="Kept"' in response.text
-    assert ('<details class="card" open>' in response.text) == (field == "settings.window")
+    assert ('<details class="fold" open>' in response.text) == (field == "settings.window")
     assert not Job.objects.exists()
 
 
@@ -75,11 +75,17 @@ def test_a_bad_upload_says_why(site):
 
 
 @pytest.mark.parametrize("scenario", [scenario for _, scenario in catalogue.scenarios()], ids=lambda s: s.name)
-def test_every_scenario_runs_in_one_click(site, work, scenario):
+def test_every_scenario_runs_in_one_click_to_charts_with_labelled_axes_and_captions(site, work, scenario):
     site.post(f"/scenarios/{scenario.name}/run/")
     job = work(Job.objects.get())
     assert job.settings.items() >= scenario.suggested.items()
-    assert "Findings" in site.get(job.get_absolute_url()).text
+    page = site.get(job.get_absolute_url()).text
+    assert "Findings" in page
+    charts = re.findall(r'data-chart="(.*?)".*?<p class="help">(.*?)</p>', page, re.S)
+    assert len(charts) == len(results.charts_of(job.result)) > 0
+    for address, caption in charts:
+        layout = site.get(address).json()["layout"]
+        assert all([caption.endswith("."), layout["xaxis"]["title"]["text"], layout["yaxis"]["title"]["text"]]), address
     assert scenario.credit in site.get(job.dataset.get_absolute_url()).text
 
 
@@ -161,3 +167,35 @@ def test_a_new_analysis_needs_only_its_declaration(site, api, dataset, work, mon
     assert "It added up." in site.get(job.get_absolute_url()).text
     assert api.get(f"/api/v1/jobs/{job.pk}/").json()["summary"]["parameters"]["w"]["value"] == 5
     assert api.get(f"/api/v1/jobs/{job.pk}/charts/c/").json()["data"][0]["y"][0] == 7
+
+
+def test_a_box_that_the_method_hides_keeps_its_default(site, dataset):
+    url = f"/datasets/{dataset.pk}/new/volatility/"
+    site.post(url, filled_form(site.get(url), **{"settings.smooth": None}))
+    site.post(url, filled_form(site.get(url), **{"settings.smooth": None, "settings.method": "ekf"}))
+    assert {job.method: job.settings["smooth"] for job in Job.objects.all()} == {"qmle": True, "ekf": False}
+
+
+def test_the_form_shows_the_chosen_columns_and_leaves_out_roles_that_none_could_play(site, upload):
+    track = upload(b"t,lat,lon\n" + b"".join(b"%d,48.%03d,16.%03d\n" % (n, n, n * n) for n in range(30)))
+    form = site.get(f"/datasets/{track.pk}/new/tracking/").context["form"]
+    assert [field.value() for field in form.column_fields()] == ["t", "lat", "lon"]
+    assert "inputs.range" in [field.name for field in form.column_sections()[0].fields]
+    assert "inputs.iq" not in site.get(f"/datasets/{track.pk}/new/detection/").context["form"].fields
+
+
+def test_a_folded_section_counts_what_is_set_in_it(site, submit):
+    job = submit(settings={"first_row": 5, "every": 2})
+    sections = site.get(f"/jobs/{job.pk}/change/").context["form"].sections()
+    assert [(section.title, section.changes) for section in sections[-2:]] == [("Rows", 2), ("More settings", 0)]
+
+
+def test_a_search_of_a_projects_data_stays_in_the_project(site, dataset):
+    assert 'name="project" value="1"' in site.get("/datasets/?project=1").text
+    assert site.get("/datasets/?project=x").status_code == 200
+
+
+def test_no_refusal_is_a_blank_page(site, client):
+    assert "press the button again" in site.get("/account/tokens/").text
+    stranger = client.get("/", headers={"Host": "elsewhere.example"})
+    assert (stranger.status_code, "KALMANAC_ALLOWED_HOSTS" in stranger.text) == (400, True)

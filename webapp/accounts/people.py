@@ -15,7 +15,7 @@ from django.views.decorators.http import require_POST
 from webapp.accounts import services
 from webapp.accounts.forms import InvitationForm
 from webapp.accounts.models import Invitation, User
-from webapp.pages import user_of
+from webapp.pages import posted, user_of
 
 
 def for_admins(view: Callable[..., HttpResponse]) -> Callable[..., HttpResponse]:
@@ -31,7 +31,7 @@ def for_admins(view: Callable[..., HttpResponse]) -> Callable[..., HttpResponse]
 @for_admins
 @never_cache
 def people(request: HttpRequest) -> HttpResponse:
-    form, link = InvitationForm(request.POST if request.method == "POST" else None), None
+    form, link = InvitationForm(posted(request)), None
     if form.is_valid():
         code = services.invitation_create(user_of(request), **form.cleaned_data)
         form, link = InvitationForm(), request.build_absolute_uri(reverse("join", args=[code]))

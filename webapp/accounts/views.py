@@ -15,7 +15,7 @@ from estimation.core.errors import InputError
 from webapp.accounts import services
 from webapp.accounts.forms import NewAccountForm, PasswordForm, TokenForm
 from webapp.accounts.models import User
-from webapp.pages import user_of
+from webapp.pages import posted, user_of
 
 
 class Login(auth_views.LoginView):
@@ -40,7 +40,7 @@ def join(request: HttpRequest, code: str) -> HttpResponse:
 def _new_account(request: HttpRequest, create: Callable[[str, str], User] | None, is_first: bool) -> HttpResponse:
     if create is None:
         return render(request, "accounts/setup.html", {"is_first": is_first}, status=404)
-    form = NewAccountForm(request.POST or None)
+    form = NewAccountForm(posted(request))
     if form.is_valid():
         try:
             user = create(form.cleaned_data["username"], form.cleaned_data["password1"])

@@ -10,17 +10,6 @@ from rest_framework.views import APIView
 
 from estimation.analyses import catalogue
 from estimation.analyses.declaration import Analysis, Scenario
-from estimation.data.options import ReadOptions
-
-REFUSALS = {
-    "400": "The request is not valid.",
-    "401": "There is no valid token.",
-    "403": "Your role does not allow it.",
-    "404": "There is no such thing among those that you can see.",
-    "409": "The present state does not allow it.",
-    "429": "There are too many requests, or too much of your work is queued.",
-    "503": "The database does not answer.",
-}
 
 
 class RoleSerializer(serializers.Serializer[Any]):
@@ -71,30 +60,3 @@ class ScenarioList(APIView):
     def get(self, request: Request) -> Response:
         """Every scenario, with the schema of its settings."""
         return Response(ScenarioSerializer([scenario for _, scenario in catalogue.scenarios()], many=True).data)
-
-
-def add_settings_schemas(result: dict[str, Any], **kwargs: Any) -> dict[str, Any]:
-    """Put each declaration's settings into the OpenAPI schema, as what `settings` may hold."""
-    schemas = result["components"]["schemas"]
-    schemas["ReadOptions"] = ReadOptions.model_json_schema()
-    for request, models in (
-        ("NewJobRequest", [analysis.settings for analysis in catalogue.ANALYSES.values()]),
-        ("SimulationRequest", [scenario.settings for _, scenario in catalogue.scenarios()]),
-    ):
-        choices = []
-        for model in dict.fromkeys(models):
-            schema = model.model_json_schema(ref_template="#/components/schemas/{model}")
-            schemas |= schema.pop("$defs", {}) | {model.__name__: schema}
-            choices.append({"$ref": f"#/components/schemas/{model.__name__}"})
-        schemas[request]["properties"]["settings"] = {"anyOf": choices}
-    _add_refusals(result)
-    return result
-
-
-def _add_refusals(schema: dict[str, Any]) -> None:
-    """The answers that any route can give."""
-    detail = {"application/json": {"schema": {"type": "object", "properties": {"detail": {"type": "string"}}}}}
-    for operations in schema["paths"].values():
-        for operation in operations.values():
-            for status, description in REFUSALS.items():
-                operation["responses"].setdefault(status, {"description": description, "content": detail})

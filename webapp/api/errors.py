@@ -39,6 +39,13 @@ def checked(serializer: type[serializers.Serializer[Any]], request: Request) -> 
 def handle_exception(error: Exception, context: dict[str, Any]) -> Response | None:
     if isinstance(error, InputError):
         error = exceptions.ValidationError(_nested(error.problems))
+    if isinstance(error, exceptions.NotAuthenticated):
+        error.detail = exceptions.ErrorDetail(
+            "Send the header `Authorization: Token …`, with a token from your account page."
+        )
+    if isinstance(error, exceptions.UnsupportedMediaType):
+        advice = "Send JSON as `Content-Type: application/json`, and a dataset's file as the multipart field `file`."
+        error.detail = exceptions.ErrorDetail(f"{error.detail} {advice}")
     if isinstance(error, RefusalError):
         return Response({"detail": str(error)}, status=error.status)
     return views.exception_handler(error, context)

@@ -15,7 +15,8 @@ from rest_framework.request import Request
 from estimation.core.errors import InputError
 from webapp.api.models import Receipt
 from webapp.errors import ConflictError
-from webapp.pages import OnSaved, user_of
+from webapp.pages import user_of
+from webapp.saving import OnSaved
 
 HEADER = "Idempotency-Key"
 KEY_LIFE = timedelta(days=7)

@@ -21,10 +21,11 @@ from webapp.api.scope import ProjectScopedView
 from webapp.api.waiting import WAIT_PARAMETER, wait_for_end
 from webapp.errors import ConflictError
 from webapp.jobs import results
-from webapp.jobs.models import Result, Worker
-from webapp.pages import OnSaved, user_of
+from webapp.jobs.models import Result, Status, Worker
+from webapp.pages import user_of
 from webapp.projects import removal
 from webapp.reports.exports import FORMATS
+from webapp.saving import OnSaved
 from webapp.sharing import services as sharing
 
 
@@ -121,6 +122,19 @@ class WorkDetailView(WorkView):
         """Delete it with its result. Editors delete their own, and a project's owners anyone's."""
         removal.work_delete(user_of(request), self.get_object())
         return Response(status=204)
+
+
+class WorkCancelView(WorkView):
+    def cancel(self, work: Any) -> None:
+        raise NotImplementedError
+
+    def post(self, request: Request, pk: int) -> Response:
+        """Stop it while it is queued or running. Cancelling twice is harmless."""
+        self.cancel(self.get_object())
+        work = self.get_object()
+        if work.status != Status.CANCELLED:
+            raise ConflictError(f"The {self.noun} has already {work.status}.")
+        return Response(self.get_serializer(work).data)
 
 
 class WorkLinkView(WorkView):

@@ -3,7 +3,8 @@
 from typing import Any
 
 from django.db.models import QuerySet
-from rest_framework import generics
+from django.http import Http404
+from rest_framework import exceptions, generics
 from rest_framework.permissions import SAFE_METHODS
 from rest_framework.request import Request
 
@@ -22,6 +23,13 @@ class ProjectScopedView(generics.GenericAPIView[Any]):
         return (
             items.none() if getattr(self, "swagger_fake_view", False) else access.visible(user_of(self.request), items)
         )
+
+    def get_object(self) -> Any:
+        try:
+            return super().get_object()
+        except Http404 as error:
+            noun = self.get_queryset().model._meta.verbose_name
+            raise exceptions.NotFound(f"There is no {noun} {self.kwargs['pk']}.") from error
 
     def check_object_permissions(self, request: Request, obj: Any) -> None:
         if request.method not in SAFE_METHODS:

@@ -15,6 +15,8 @@ from webapp.studies import api as studies
 
 app_name = "api"
 
+browser = SpectacularSwaggerSplitView.as_view(url_name="api:schema", template_name="api.html")
+
 urlpatterns = [
     path("analyses/", catalogue.AnalysisList.as_view(), name="analyses"),
     path("scenarios/", catalogue.ScenarioList.as_view(), name="scenarios"),
@@ -58,5 +60,5 @@ urlpatterns = [
     path("invitations/<int:pk>/", accounts.InvitationDetail.as_view(), name="invitation"),
     path("status/", ServiceStatus.as_view(), name="status"),
     path("schema/", SpectacularAPIView.as_view(content_negotiation_class=DefaultContentNegotiation), name="schema"),
-    path("docs/", SpectacularSwaggerSplitView.as_view(url_name="api:schema"), name="docs"),
+    path("docs/", browser, name="docs"),
 ]

@@ -1,7 +1,7 @@
 """What every kind of chart shares: colours, strokes, and values as JSON takes them."""
 
 import html
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ Colour = tuple[int, int, int]
 
 MOST_POINTS = 4_000
 FEW_POINTS = 60  # so few are marked one by one
+DENSE_POINTS = 500
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and which show on light and dark.
 COLOURS = [(0, 130, 200), (213, 94, 0), (0, 158, 115), (204, 121, 167), (230, 159, 0), (86, 180, 233)]
@@ -30,34 +31,44 @@ def colours(styles: Iterable[Style]) -> Iterator[Colour]:
         yield {"data": GREY, "marks": ALERT}.get(style) or COLOURS[max(estimates - 1, 0) % len(COLOURS)]
 
 
-def stroke(style: Style, colour: Colour, few: bool = False) -> Figure:
-    return _stroke(style, colour, few) | {"meta": style}
-
-
-def _stroke(style: Style, colour: Colour, few: bool) -> Figure:
+def stroke(style: Style, colour: Colour, points: int) -> Figure:
+    """The more points there are, the finer they are drawn."""
+    is_few, is_dense = points <= FEW_POINTS, points > DENSE_POINTS
     if style == "bars":
-        return {"type": "bar", "marker": {"color": rgba(colour, 1)}}
+        return {"type": "bar", "marker": {"color": rgba(colour, 1)}, "meta": style}
     if style in ("points", "marks"):
-        shape = {"symbol": "x", "size": 7} if style == "marks" else {"size": 9 if few else 4}
-        return {"type": "scatter", "mode": "markers", "marker": {"color": rgba(colour, 0.9), **shape}}
+        shape = {"symbol": "x", "size": 4 if is_dense else 7} if style == "marks" else {"size": 9 if is_few else 4}
+        return {"type": "scatter", "mode": "markers", "marker": {"color": rgba(colour, 0.9), **shape}, "meta": style}
     line = {
-        "line": {"color": rgba(colour, 1), "width": 1.8 if few else 1.2},
-        "data": {"color": rgba(colour, 0.65), "width": 0.8},
+        "line": {"color": rgba(colour, 1), "width": 1.2 if is_dense else 1.8},
+        "data": {"color": rgba(colour, 0.65 if is_dense else 0.9), "width": 0.8 if is_dense else 1.1},
         "truth": {"color": rgba(colour, 0.9), "width": 1.6, "dash": "dot"},
     }[style]
-    return {"type": "scatter", "mode": "lines+markers" if few else "lines", "line": line}
+    return {"type": "scatter", "mode": "lines+markers" if is_few else "lines", "line": line, "meta": style}
 
 
 def layout(chart: Chart, thinned: bool, has_dates: bool = False) -> Figure:
     """`meta.thinned` says whether a narrower window would show more."""
+    numbers = {"exponentformat": "power", "minexponent": 5}
     return {
-        "xaxis": {"title": {"text": plain(chart.x_label)}, "type": "date" if has_dates else "linear"},
-        "yaxis": {"title": {"text": plain(chart.y_label)}, "exponentformat": "power"},
+        "xaxis": {"title": {"text": plain(chart.x_label)}, "type": "date" if has_dates else "linear", **numbers},
+        "yaxis": {"title": {"text": plain(chart.y_label)}, **numbers},
         "title": {"text": plain(chart.title)},
         "showlegend": True,
         "hovermode": "closest",
         "meta": {"kind": chart.kind, "thinned": thinned},
     }
+
+
+def whole_ticks(values: Sequence[Any]) -> Figure:
+    """For an axis of a few whole numbers, such as range cells, which Plotly would mark at their halves too."""
+    is_whole = all(isinstance(value, int | float) and float(value).is_integer() for value in values)
+    return {"dtick": 1} if len(values) and is_whole and max(values) - min(values) <= 6 else {}
+
+
+def guide() -> Figure:
+    """The line of something to compare with."""
+    return {"color": rgba(GREY, 1), "width": 1.2, "dash": "dash"}
 
 
 def axis_values(positions: Floats, has_dates: bool) -> list[Any]:

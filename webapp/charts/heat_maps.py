@@ -20,7 +20,7 @@ def figure(chart: HeatMap, sources: Mapping[str, Source], window: Window) -> Fig
     steps = min(MOST_STEPS, max(MOST_CELLS // len(chart.columns), 100))
     starts = np.arange(0, len(positions), max(-(-len(positions) // steps), 1))
     ends = np.append(starts[1:], len(positions))[: len(starts)] - 1
-    trace = {
+    trace: Figure = {
         "type": "heatmap",
         "name": plain(chart.value_label),
         "x": drawing.axis_values((positions[starts] + positions[ends]) / 2, source.has_dates),
@@ -38,6 +38,8 @@ def figure(chart: HeatMap, sources: Mapping[str, Source], window: Window) -> Fig
         traces += drawn
         thinned |= is_thinned
     layout = drawing.layout(chart, thinned, source.has_dates)
-    for axis in ("xaxis", "yaxis"):
-        layout[axis] |= {"showgrid": False, "zeroline": False}
+    for axis, centres in (("xaxis", trace["x"]), ("yaxis", chart.y)):
+        layout[axis] |= {"showgrid": False, "zeroline": False, **drawing.whole_ticks(centres)}
+    if len(starts) > drawing.FEW_POINTS:  # Plotly would leave a margin for the marks
+        layout["xaxis"]["autorangeoptions"] = {"clipmin": trace["x"][0], "clipmax": trace["x"][-1]}
     return {"data": traces, "layout": layout}

@@ -1,5 +1,6 @@
 """Columns against a rising axis."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -29,21 +30,23 @@ def figure(chart: LineChart, source: Source, window: Window) -> Figure:
             "yhoverformat": ".5~g",
             "showlegend": not line.goes_with,
         }
-        traces.append(trace | named | drawing.stroke(line.style, colour, few=len(kept) <= drawing.FEW_POINTS))
+        traces.append(trace | named | drawing.stroke(line.style, colour, len(kept)))
         if line.band:
             bands.append(_band(line, line.band, colour, source, window))
     layout = drawing.layout(chart, thinned, source.has_dates)
     layout |= {"shapes": [_level(level) for level in chart.levels], "hovermode": "x unified"}
-    for axis, is_log in (("xaxis", chart.log_x), ("yaxis", chart.log_y)):
-        if is_log:
-            layout[axis] |= {
-                "type": "log",
-                "exponentformat": "power",
-                "minexponent": 4,
-                "minorloglabels": "complete",
-                "nticks": 7,
-            }
+    x, y = ([value for trace in traces for value in trace[axis]] for axis in "xy")
+    layout["xaxis"] |= _log_axis(x) if chart.log_x else drawing.whole_ticks(x)
+    layout["yaxis"] |= _log_axis(y) if chart.log_y else {}
     return {"data": bands + traces, "layout": layout}
+
+
+def _log_axis(values: list[float | None]) -> Figure:
+    """Over a few decades, labels at 2 and 5 would run into those at the powers of ten."""
+    positive = [value for value in values if value is not None and value > 0]
+    decades = math.log10(max(positive)) - math.log10(min(positive)) if positive else 0
+    ticks = {"dtick": math.ceil(decades / 7)} if decades > 2.2 else {"minorloglabels": "complete", "nticks": 7}
+    return {"type": "log", "minexponent": 4, **ticks}
 
 
 def _band(line: Line, edges: tuple[str, str], colour: Colour, source: Source, window: Window) -> Figure:
@@ -79,7 +82,7 @@ def _level(level: Level) -> Figure:
         "x1": 1,
         "y0": level.value,
         "y1": level.value,
-        "line": {"color": rgba(drawing.GREY, 1), "width": 1.2, "dash": "dash"},
+        "line": drawing.guide(),
         "name": plain(level.label),
         "showlegend": bool(level.label),
     }

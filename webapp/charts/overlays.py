@@ -3,12 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from estimation.analyses.views import Chart
 from webapp.charts.drawing import COLOURS, GREY, Colour, Figure, plain, rgba
 from webapp.charts.figures import figure, has_dates
 from webapp.charts.sources import Source, Window
 
 DASHES = ("solid", "dash", "dashdot", "longdash")
+SYMBOLS = ("circle", "diamond-open", "square-open", "triangle-up-open")
+JOB_KEY = {"mode": "lines", "line": {"width": 4}, "legendrank": 1}
 
 
 @dataclass(frozen=True)
@@ -32,25 +36,28 @@ def overlay(layers: Sequence[Layer], window: Window, heights: Window) -> Figure:
     if layers[0].chart.kind == "heatmap":
         notes.append(f"The map is that of {layers[0].label}.")
 
-    traces: list[Figure] = []
-    shared: list[tuple[object, object]] = []
-    for layer, drawn in zip(fitting, figures, strict=True):
-        lines = 0
+    common: list[Figure] = []
+    owned: list[list[Figure]] = [[] for _ in fitting]
+    for own, drawn in zip(owned, figures, strict=True):
         for trace in drawn["data"]:
-            style, points = trace.get("meta"), (trace["x"], trace["y"])
             if trace["type"] == "heatmap":
-                traces += [trace] if layer is fitting[0] else []
-            elif style in ("data", "truth") and all(_has_points(other, points) for other in figures):
-                # What all the jobs have in common is drawn once.
-                traces += [] if points in shared else [_coloured(trace, GREY)]
-                shared.append(points)
+                common += [trace] if drawn is figures[0] else []
+            elif trace.get("meta") in ("data", "truth") and all(_is_among(trace, other["data"]) for other in figures):
+                common += [] if _is_among(trace, common) else [_coloured(trace, GREY)]
             else:
-                own = _coloured(trace, colour_at(layer.place))
-                if style == "line":
-                    own["line"]["dash"] = DASHES[lines % len(DASHES)]
-                    lines += 1
-                name = f"{plain(layer.label)} · {trace['name']}"
-                traces.append(own | {"name": name, "legendgroup": f"{layer.place} {trace['legendgroup']}"})
+                own.append(trace)
+
+    listed = {trace["name"]: trace for own in owned for trace in own if trace.get("showlegend", True)}
+    kinds = list(listed)
+    traces = list(common)
+    for behind, layer, own in zip(np.linspace(1, 0, len(fitting)), fitting, owned, strict=True):
+        traces += [_of_job(trace, layer, kinds, behind) for trace in own]
+    # A key for each job and one for each kind of line, where a key for each pair would crowd out the chart.
+    for layer, own in zip(fitting, owned, strict=True):
+        if own:
+            traces.append(_key(plain(layer.label), f"job {layer.place}", colour_at(layer.place), JOB_KEY))
+    if len(kinds) > 1:
+        traces += [_key(name, name, GREY, _of_kind(listed[name], place)) for place, name in enumerate(kinds)]
 
     layout = figures[0]["layout"]
     layout["shapes"] = [s for s in layout.get("shapes", []) if all(s in f["layout"].get("shapes", []) for f in figures)]
@@ -61,8 +68,43 @@ def overlay(layers: Sequence[Layer], window: Window, heights: Window) -> Figure:
     }
 
 
-def _has_points(drawn: Figure, points: tuple[object, object]) -> bool:
-    return any((trace["x"], trace["y"]) == points for trace in drawn["data"])
+def _is_among(trace: Figure, others: Sequence[Figure]) -> bool:
+    return any((other["x"], other["y"]) == (trace["x"], trace["y"]) for other in others)
+
+
+def _of_kind(trace: Figure, place: int) -> Figure:
+    """A trace with the dash, symbol or shade of its place among the kinds."""
+    if trace["type"] == "bar":
+        return trace | {"marker": trace["marker"] | {"opacity": 0.45**place}}
+    if trace["meta"] == "points":
+        return trace | {"marker": trace["marker"] | {"symbol": SYMBOLS[place % len(SYMBOLS)]}}
+    if trace["meta"] == "line":
+        return trace | {"line": trace["line"] | {"dash": DASHES[place % len(DASHES)]}}
+    return trace
+
+
+def _of_job(trace: Figure, layer: Layer, kinds: Sequence[str], behind: float) -> Figure:
+    """A line is wider the further `behind` the others it lies, from 0 to 1, so that it shows where they agree."""
+    own = _coloured(
+        _of_kind(trace, kinds.index(trace["name"])) if trace["name"] in kinds else trace, colour_at(layer.place)
+    )
+    if trace.get("meta") == "line":
+        own["line"]["width"] *= 0.8 + 1.4 * behind
+    if "fill" in trace and layer.chart.kind == "path":  # filled ellipses would hide the paths
+        own |= {"fill": "none"}
+    return own | {
+        "name": f"{plain(layer.label)} · {trace['name']}",
+        "legendgroup": f"job {layer.place}",
+        "showlegend": False,
+    }
+
+
+def _key(name: str, group: str, colour: Colour, like: Figure) -> Figure:
+    """An entry in the legend, with nothing in the plot."""
+    look = {part: like[part] for part in ("mode", "line", "marker", "legendrank") if part in like}
+    if like.get("type") == "bar":  # even an empty bar would take a bar's room
+        look = {"mode": "markers", "marker": like["marker"] | {"symbol": "square", "size": 10}}
+    return _coloured({"type": "scatter", "name": name, "legendgroup": group, "x": [None], "y": [None], **look}, colour)
 
 
 def _coloured(trace: Figure, colour: Colour) -> Figure:

@@ -29,8 +29,7 @@ def figure(chart: PathChart, sources: Mapping[str, Source], window: Window, heig
     for axis in ("xaxis", "yaxis"):
         layout[axis] |= {"exponentformat": "none", "zeroline": chart.unit_circle}
     if chart.unit_circle:
-        line = {"color": rgba(drawing.GREY, 1), "width": 1.2, "dash": "dash"}
-        layout["shapes"] = [{"type": "circle", "x0": -1, "y0": -1, "x1": 1, "y1": 1, "line": line}]
+        layout["shapes"] = [{"type": "circle", "x0": -1, "y0": -1, "x1": 1, "y1": 1, "line": drawing.guide()}]
     return {"data": traces, "layout": layout}
 
 
@@ -61,8 +60,10 @@ def path_traces(
         "x": _lifted(drawing.axis_values(x[kept], has_dates), lifts),
         "y": _lifted(listed(y[kept]), lifts),
         "hovertext": _lifted(_hover_texts(path, frame[kept]), lifts),
-        **drawing.stroke("points" if path.style == "data" else path.style, colour, not is_joined and len(kept) < 200),
+        **drawing.stroke("points" if path.style == "data" else path.style, colour, len(kept)),
     }
+    if is_joined:  # markers would be taken for measurements
+        trace["mode"] = "lines"
     if path.style == "data":
         trace |= {"marker": {"color": rgba(colour, 0.55), "size": 4}, "meta": path.style}
     traces = [trace]

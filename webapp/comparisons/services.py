@@ -14,8 +14,8 @@ from webapp.accounts.models import User
 from webapp.datasets.models import Reading
 from webapp.jobs.models import Job
 from webapp.jobs.services import MOST_TITLE_LENGTH, job_checked, job_queue
-from webapp.pages import OnSaved, ignore_saved
 from webapp.projects import access
+from webapp.saving import OnSaved, ignore_saved
 from webapp.studies.services import sweep_of
 
 MOST_JOBS = 12

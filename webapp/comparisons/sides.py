@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ from estimation.analyses.views import Chart
 from webapp.charts.overlays import Layer
 from webapp.jobs import results
 from webapp.jobs.models import Job
+from webapp.reports.presentation import setting_title, setting_value
 
 MOST_LABEL_LENGTH = 40
 
@@ -21,6 +22,10 @@ class Row:
     title: str
     values: list[Any]
 
+    @property
+    def is_same(self) -> bool:
+        return all(value == self.values[0] for value in self.values)
+
 
 class Comparison:
     def __init__(self, jobs: Sequence[Job]) -> None:
@@ -30,14 +35,19 @@ class Comparison:
         self.summaries = [results.summary_of(result) if result else {} for result in self.results]
 
     @cached_property
+    def schemas(self) -> dict[str, Any]:
+        """Of the analyses' settings, by the names of their rows."""
+        models = dict.fromkeys(analysis.settings for analysis in self.analyses)
+        schemas = (model.model_json_schema()["properties"] for model in models)
+        return {f"settings.{name}": schema for of_one in schemas for name, schema in of_one.items()}
+
+    @cached_property
     def differences(self) -> list[Row]:
         """Only what is not the same for all. The data counts as the same if its values are."""
         titles = {"analysis": "Analysis", "data": "Data", "seed": "Seed"}
         for analysis in self.analyses:
             titles |= {f"inputs.{role.name}": f"{role.title} column" for role in analysis.roles}
-            titles |= {
-                f"settings.{name}": field.title or name for name, field in analysis.settings.model_fields.items()
-            }
+        titles |= {name: setting_title(schema) for name, schema in self.schemas.items()}
         names = {job.reading.digest: job.dataset.name for job in reversed(self.jobs)}
         repeated = Counter(names.values())
         data = {digest: name + f" ({digest[:6]})" * (repeated[name] > 1) for digest, name in names.items()}
@@ -52,7 +62,16 @@ class Comparison:
             }
             for job in self.jobs
         ]
-        return [row for row in _rows(choices, titles) if any(value != row.values[0] for value in row.values)]
+        return [row for row in _rows(choices, titles) if not row.is_same]
+
+    def differences_in_words(self) -> list[Row]:
+        """With the choices as the form words them. Matrices stay as they are, since they are what differs."""
+
+        def words(name: str, value: Any) -> Any:
+            schema = self.schemas.get(name, {})
+            return value if value is None or "x-editor" in schema else setting_value(schema, value)
+
+        return [replace(row, values=[words(row.name, value) for value in row.values]) for row in self.differences]
 
     @cached_property
     def labels(self) -> list[str]:

@@ -1,32 +1,46 @@
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import render
+from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.views.decorators.http import require_safe
 
 from estimation.core.errors import InputError
 from webapp.charts.drawing import rgba
 from webapp.charts.overlays import colour_at
-from webapp.comparisons.services import comparison_query, jobs_named
+from webapp.comparisons.forms import ComparisonForm
+from webapp.comparisons.services import comparison_address, comparison_query, jobs_named, jobs_submit
 from webapp.comparisons.sides import Comparison
-from webapp.pages import user_of
+from webapp.datasets.services import columns_of
+from webapp.jobs.views import first_choices, reading_and_analysis
+from webapp.pages import form_page, posted, user_of
 from webapp.reports.presentation import charts_context
 
 
+def new(request: HttpRequest, dataset_id: int, analysis_name: str) -> HttpResponse:
+    """Real data gives the same numbers in every run, so each method and value is one job, and not a study."""
+    reading, analysis = reading_and_analysis(request, dataset_id, analysis_name)
+    form = ComparisonForm(posted(request), analysis, columns_of(reading), first_choices(analysis, reading))
+    if form.is_valid():
+        with form.showing_problems():
+            return redirect(comparison_address(jobs_submit(user_of(request), analysis.name, reading, form.request())))
+    return form_page(request, "comparisons/new.html", form, {"analysis": analysis, "reading": reading})
+
+
 @require_safe
-def compare(request: HttpRequest) -> HttpResponse:
+def detail(request: HttpRequest) -> HttpResponse:
     try:
         jobs = jobs_named(user_of(request), request.GET.getlist("jobs"))
     except InputError as error:
-        return render(request, "jobs/compare.html", {"problem": str(error)}, status=400)
+        return render(request, "comparisons/detail.html", {"problem": str(error)}, status=400)
     comparison = Comparison(jobs)
     context = {
-        "sides": [(job, rgba(colour_at(place), 1)) for place, job in enumerate(jobs)],
+        "sides": [(job, comparison.labels[place], rgba(colour_at(place), 1)) for place, job in enumerate(jobs)],
         "is_waiting": not all(job.is_finished for job in jobs),
-        "differences": comparison.differences,
+        "differences": comparison.differences_in_words(),
+        "dataset": jobs[0].dataset if len({job.dataset_id for job in jobs}) == 1 else None,
         "parameters": comparison.side_by_side("parameters"),
         "metrics": comparison.side_by_side("metrics"),
-        "charts_at": reverse("api:compare"),
+        "api_url": reverse("api:compare"),
         "chart_query": comparison_query(jobs),
         **charts_context([versions[0][1] for versions in comparison.charts.values()]),
     }
-    return render(request, "jobs/compare.html", context)
+    return render(request, "comparisons/detail.html", context)

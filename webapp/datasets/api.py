@@ -26,8 +26,9 @@ from webapp.datasets.serializers import (
     SimulationSerializer,
     UploadSerializer,
 )
-from webapp.pages import OnSaved, user_of
+from webapp.pages import user_of
 from webapp.projects import access, removal
+from webapp.saving import OnSaved
 
 
 class DatasetView(ProjectScopedView):

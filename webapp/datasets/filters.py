@@ -1,14 +1,12 @@
 import django_filters
 
 from webapp.datasets.models import Dataset
-from webapp.jobs.filters import identifier_filter
+from webapp.filters import OwnedFilter
 
 
-class DatasetFilter(django_filters.FilterSet):  # type: ignore[misc]
+class DatasetFilter(OwnedFilter):
     search = django_filters.CharFilter("name", "icontains", label="Search")
-    owner = django_filters.CharFilter("owner__username", label="Owner")
     scenario = django_filters.CharFilter(label="Scenario")
-    project = identifier_filter("project_id")
 
     class Meta:
         model = Dataset

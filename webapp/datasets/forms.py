@@ -36,6 +36,7 @@ class ReadingForm(DeclaredForm):
         self.typed = list(dict.fromkeys([*(column["name"] for column in reading.columns[:MOST_TYPED_COLUMNS]), *types]))
         for index, name in enumerate(self.typed):
             self.add_field(f"types.{index}", _choice(name, TYPE_LABELS, types.get(name)), "Column types")
+            self.defaults[f"types.{index}"] = None
 
     def options(self) -> dict[str, Any]:
         types = {self.typed[int(index)]: kind for index, kind in self.given("types").items()}

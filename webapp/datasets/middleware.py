@@ -5,7 +5,7 @@ from collections.abc import Callable
 from django.http import HttpRequest, HttpResponse
 
 from estimation.data import limits
-from webapp.middleware import refusal
+from webapp.refusals import refusal
 
 ROOM_FOR_FIELDS = limits.MEGABYTE
 

@@ -73,9 +73,8 @@ def column_chart(reading: Reading, reference: str | None) -> tuple[Chart, Source
         source, x_label = FrameSource(dated.sort(time.name)), time.name
     label = f"|{column.name}|" if column.kind == "complex" else column.name
     lines = [Line(label=label, column=column.name)]
-    return LineChart(
-        name="column", title=label, caption="", table="", x_label=x_label, y_label=label, lines=lines
-    ), source
+    chart = LineChart(name="column", title=label, caption="", table="", x_label=x_label, y_label=label, lines=lines)
+    return chart, source
 
 
 def _cell(value: Any) -> str:

@@ -19,8 +19,8 @@ from webapp.accounts.models import User
 from webapp.datasets.models import Dataset, Reading, UploadPart
 from webapp.jobs import search
 from webapp.jobs.models import Job
-from webapp.pages import OnSaved, ignore_saved
 from webapp.projects.models import DEFAULT_PROJECT
+from webapp.saving import OnSaved, ignore_saved
 from webapp.tables import storage
 
 PART_BYTES = 8 * 2**20

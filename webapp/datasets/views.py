@@ -14,24 +14,26 @@ from webapp.datasets.forms import ReadingForm, upload_form
 from webapp.datasets.models import Dataset
 from webapp.forms import DeclaredForm
 from webapp.jobs.models import Job
-from webapp.pages import page_of, user_of
+from webapp.pages import RECENT_JOBS, form_page, page_of, posted, user_of
 from webapp.projects import access
 from webapp.projects.forms import project_field
 from webapp.projects.models import Role
+from webapp.reports.presentation import titled_settings
 
-RECENT_JOBS = 10
 DATASETS = Dataset.objects.select_related("owner", "project", "current_reading__table")
 
 
 @require_safe
 def index(request: HttpRequest) -> HttpResponse:
     found = DatasetFilter(request.GET, access.visible(user_of(request), DATASETS.all()))
-    return render(request, "datasets/index.html", {"page": page_of(request, found.qs), "filter": found.form})
+    page = page_of(request, found.qs)
+    project = access.projects_of(user_of(request)).filter(pk=found.form.cleaned_data.get("project")).first()
+    return render(request, "datasets/index.html", {"page": page, "filter": found.form, "project": project})
 
 
 def upload(request: HttpRequest) -> HttpResponse:
     problem = ""
-    form = upload_form(request.POST if request.method == "POST" else None)
+    form = upload_form(posted(request))
     form.add_field("project", project_field(user_of(request)))
     if form.is_valid():
         try:
@@ -56,45 +58,42 @@ def upload(request: HttpRequest) -> HttpResponse:
 def detail(request: HttpRequest, dataset_id: int) -> HttpResponse:
     dataset = access.find(request, DATASETS, dataset_id, Role.EDITOR if request.method == "POST" else Role.VIEWER)
     reading = dataset.reading
-    form = ReadingForm(request.POST if request.method == "POST" else None, reading)
+    form = ReadingForm(posted(request), reading)
     if form.is_valid():
-        try:
+        with form.showing_problems():
             services.dataset_read_again(dataset, form.options())
             messages.success(request, "The file was read again. Earlier jobs keep the reading that they ran on.")
             return redirect(dataset)
-        except InputError as error:
-            form.show(error)
+    suggestions = preview.suggestions(reading)
     context = {
-        "form": form,
         **access.rights(user_of(request), dataset),
         "dataset": dataset,
         "reading": reading,
-        "suggestions": (suggestions := preview.suggestions(reading)),
+        "suggestions": [suggestion for suggestion in suggestions if suggestion.choices],
         "unsuited": [suggestion.analysis for suggestion in suggestions if not suggestion.choices],
+        "scenario_choices": _scenario_choices(dataset),
         "plottable": preview.plottable(reading),
         "preview_columns": reading.columns[: preview.PREVIEW_COLUMNS],
         "preview_rows": preview.opening_rows(reading),
         "jobs": Job.objects.for_listing().filter(dataset=dataset)[:RECENT_JOBS],
     }
-    return render(request, "datasets/detail.html", context, status=400 if form.errors else 200)
+    return form_page(request, "datasets/detail.html", form, context)
 
 
 def simulate(request: HttpRequest, name: str) -> HttpResponse:
     scenario = scenario_or_404(name)[1]
-    form = DeclaredForm(request.POST or None)
+    form = DeclaredForm(posted(request))
     form.add_settings(scenario.settings, {})
     form.add_seed(0, "The same seed gives the same data.")
     form.add_field("project", project_field(user_of(request)))
     if form.is_valid():
-        try:
+        with form.showing_problems():
             seed, project = form.cleaned_data["seed"] or 0, form.cleaned_data["project"]
             return redirect(
                 services.dataset_simulate(user_of(request), name, form.given("settings"), seed, project=project)
             )
-        except InputError as error:
-            form.show(error)
-    context = {"scenario": scenario, "form": form}
-    return render(request, "datasets/simulate.html", context, status=400 if form.errors else 200)
+    context = {"scenario": scenario}
+    return form_page(request, "datasets/simulate.html", form, context)
 
 
 def scenario_or_404(name: str) -> tuple[Analysis[Any, Any], Scenario[Any]]:
@@ -102,3 +101,11 @@ def scenario_or_404(name: str) -> tuple[Analysis[Any, Any], Scenario[Any]]:
         return catalogue.find_scenario(name)
     except InputError as error:
         raise Http404 from error
+
+
+def _scenario_choices(dataset: Dataset) -> list[tuple[str, Any]]:
+    """By their titles, unless this release no longer has the scenario."""
+    for _, scenario in catalogue.scenarios():
+        if scenario.name == dataset.scenario:
+            return titled_settings(scenario.settings, dataset.scenario_settings)
+    return list(dataset.scenario_settings.items())

@@ -12,14 +12,14 @@ from webapp.api.results import (
     ResultChartView,
     ResultReportView,
     ResultTableView,
+    WorkCancelView,
     WorkDetailView,
     WorkLinkView,
     WorkView,
 )
-from webapp.errors import ConflictError
 from webapp.jobs import results, services, transitions
 from webapp.jobs.filters import JobFilter
-from webapp.jobs.models import Job, Result, Status
+from webapp.jobs.models import Job, Result
 from webapp.jobs.serializers import AnnotationSerializer, JobSerializer, NewJobSerializer
 from webapp.pages import user_of
 
@@ -51,15 +51,10 @@ class JobDetail(WorkDetailView, JobView):
         return Response(self.get_serializer(self.get_object()).data)
 
 
-class JobCancel(JobView):
-    @extend_schema(request=None, responses={200: JobSerializer, 409: NOT_NOW})
-    def post(self, request: Request, pk: int) -> Response:
-        """Stop a queued or running job. Cancelling twice is harmless."""
-        transitions.cancel(Job, pk=self.get_object().pk)
-        job = self.get_object()
-        if job.status != Status.CANCELLED:
-            raise ConflictError(f"The job has already {job.status}.")
-        return Response(self.get_serializer(job).data)
+@extend_schema(request=None, responses={200: JobSerializer, 409: NOT_NOW})
+class JobCancel(WorkCancelView, JobView):
+    def cancel(self, work: Job) -> None:
+        transitions.cancel(Job, pk=work.pk)
 
 
 class JobRerun(JobView):

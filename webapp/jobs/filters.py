@@ -7,31 +7,22 @@ import django_filters
 from django import forms
 
 from estimation.analyses import catalogue
+from webapp.filters import OwnedFilter, choice_filter, identifier_filter
 from webapp.jobs import search
 from webapp.jobs.models import Job, JobQuerySet, Status
-
-
-def _analyses() -> list[tuple[str, str]]:
-    return [(name, analysis.title) for name, analysis in catalogue.ANALYSES.items()]
 
 
 def _day(label: str) -> Any:
     return django_filters.DateFilter(method="by_day", label=label, widget=forms.DateInput({"type": "date"}))
 
 
-def identifier_filter(field: str) -> Any:
-    return django_filters.NumberFilter(field, min_value=1, max_value=2**63 - 1, decimal_places=0)
-
-
-class JobFilter(django_filters.FilterSet):  # type: ignore[misc]
+class JobFilter(OwnedFilter):
     search = django_filters.CharFilter(method="with_words", label="Search")
-    analysis = django_filters.ChoiceFilter(choices=_analyses, empty_label="Any")
+    analysis = choice_filter([(name, analysis.title) for name, analysis in catalogue.ANALYSES.items()])
     method = django_filters.CharFilter(method="in_lower_case", label="Method")
-    status = django_filters.ChoiceFilter(choices=Status.choices, empty_label="Any")
-    owner = django_filters.CharFilter("owner__username", "iexact", label="Owner")
+    status = choice_filter(Status.choices)
     tag = django_filters.CharFilter("tags__name", method="in_lower_case", label="Tag")
-    project = identifier_filter("project_id")
-    dataset = identifier_filter("dataset_id")
+    dataset = identifier_filter("dataset_id", "Dataset")
     since = _day("Since")
     until = _day("Until")
 

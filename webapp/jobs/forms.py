@@ -4,7 +4,6 @@ from typing import Any
 from django import forms
 
 from estimation.analyses.declaration import Analysis
-from estimation.analyses.roles import Role
 from estimation.core.settings import MORE_SETTINGS
 from estimation.data import Column
 from webapp.forms import DeclaredForm
@@ -25,23 +24,14 @@ class JobForm(DeclaredForm):
         seed: int,
     ) -> None:
         super().__init__(data)
-        for role in analysis.roles:
-            field = _column_field(role, columns, inputs.get(role.name))
-            self.add_field(f"inputs.{role.name}", field, "More columns" if role.advanced else None)
+        self.add_columns(analysis.roles, columns, inputs)
         self.add_settings(analysis.settings, settings)
         self.add_seed(seed, "The same seed gives the same numbers.", MORE_SETTINGS)
-        title = forms.CharField(
-            label="Title", help_text="For the archive.", max_length=MOST_TITLE_LENGTH, required=False
-        )
-        self.add_field("title", title, MORE_SETTINGS)
+        self.add_field("title", title_field(), MORE_SETTINGS)
 
 
-def _column_field(role: Role, columns: Sequence[Column], initial: Any) -> forms.Field:
-    choices = [(column.name, column.name) for column in columns if column.kind in role.kinds]
-    common: dict[str, Any] = {"label": role.title, "help_text": role.description, "initial": initial, "required": False}
-    if role.many:
-        return forms.MultipleChoiceField(choices=choices, widget=forms.CheckboxSelectMultiple, **common)
-    return forms.ChoiceField(choices=[("", "None"), *choices], **common)
+def title_field() -> forms.Field:
+    return forms.CharField(label="Title", help_text="To find it by.", max_length=MOST_TITLE_LENGTH, required=False)
 
 
 class AnnotationForm(forms.Form):

@@ -77,4 +77,4 @@ class JobSerializer(WorkSerializer):
         return [tag.name for tag in job.tags.all()]
 
     def get_stage(self, job: Job) -> str:
-        return "" if job.is_finished else services.job_stage(job, self.has_workers)
+        return services.job_stage(job, self.has_workers)

@@ -16,7 +16,7 @@ from webapp.datasets.services import columns_of
 from webapp.errors import TooMuchQueuedError
 from webapp.jobs import broker, search
 from webapp.jobs.models import UNFINISHED, Job, Status, Tag
-from webapp.pages import OnSaved, ignore_saved
+from webapp.saving import OnSaved, ignore_saved
 from webapp.tables import storage
 
 MOST_TITLE_LENGTH = 250

@@ -12,14 +12,16 @@ from estimation.core.errors import InputError
 from webapp.datasets.models import Dataset, Reading
 from webapp.datasets.services import columns_of, dataset_simulate
 from webapp.datasets.views import scenario_or_404
-from webapp.jobs import results, services, snippets, transitions
+from webapp.jobs import services, snippets, transitions
 from webapp.jobs.filters import JobFilter
 from webapp.jobs.forms import AnnotationForm, JobForm
 from webapp.jobs.models import Job, Worker
-from webapp.pages import page_of, user_of
+from webapp.pages import form_page, page_of, posted, user_of
 from webapp.projects import access
 from webapp.projects.models import Role
-from webapp.reports.presentation import provenance_context, result_context
+from webapp.work import work_context
+
+FIRST_FILTERS = {"search", "analysis", "status"}  # the others are folded away
 
 
 @require_safe
@@ -31,6 +33,7 @@ def archive(request: HttpRequest) -> HttpResponse:
         "projects": access.projects_of(user_of(request)),
         "filter": found.form,
         "is_filtered": any(request.GET.get(name) for name in found.filters),
+        "has_more_filters": any(request.GET.get(name) for name in found.filters.keys() - FIRST_FILTERS),
         "tags": sorted({tag.name for job in page for tag in job.tags.all()}),
     }
     return render(request, "jobs/archive.html", context)
@@ -63,7 +66,7 @@ def detail(request: HttpRequest, job_id: int) -> HttpResponse:
     least = Role.EDITOR if request.method == "POST" else Role.VIEWER
     job = access.find(request, Job.objects.for_listing().select_related("reading", "result"), job_id, least)
     initial = {"title": job.title, "notes": job.notes, "tags": ", ".join(tag.name for tag in job.tags.all())}
-    form = AnnotationForm(request.POST or None, initial=initial)
+    form = AnnotationForm(posted(request), initial=initial)
     if form.is_valid():
         try:
             services.job_annotate(job, **form.cleaned_data)
@@ -75,20 +78,18 @@ def detail(request: HttpRequest, job_id: int) -> HttpResponse:
     analysis = catalogue.find_analysis(job.analysis)
     context = {
         "job": job,
+        "work": job,
+        "noun": "job",
         "comments": job.comments.select_related("author"),
         **access.rights(user_of(request), job),
-        "charts_at": reverse("api:job", args=[job.pk]),
+        "api_url": reverse("api:job", args=[job.pk]),
         "method_title": analysis.methods.get(job.method, ""),
         "stage": services.job_stage(job, Worker.objects.alive().exists()),
-        "form": form,
         "curl": snippets.as_curl(job, request.build_absolute_uri(reverse("api:jobs"))),
         "python": snippets.as_python(job),
-        **provenance_context(analysis, results.provenance_of(job)),
+        **work_context(job),
     }
-    if result := results.result_of(job):
-        context |= result_context(analysis.glossary, results.contents_of(result))
-        context["tables"] = list(results.tables_of(result).items())
-    return render(request, "jobs/detail.html", context, status=400 if form.errors else 200)
+    return form_page(request, "jobs/detail.html", form, context)
 
 
 @require_POST
@@ -109,9 +110,8 @@ def reading_and_analysis(
 ) -> tuple[Reading, Analysis[Any, Any]]:
     if analysis_name not in catalogue.ANALYSES:
         raise Http404
-    return access.find(request, Dataset.objects.all(), dataset_id, Role.EDITOR).reading, catalogue.ANALYSES[
-        analysis_name
-    ]
+    dataset = access.find(request, Dataset.objects.all(), dataset_id, Role.EDITOR)
+    return dataset.reading, catalogue.ANALYSES[analysis_name]
 
 
 def first_choices(analysis: Analysis[Any, Any], reading: Reading) -> dict[str, Any]:
@@ -129,13 +129,13 @@ def _run_with_guesses(request: HttpRequest, reading: Reading, analysis: Analysis
         form = JobForm({field.name: field.value() for field in blank}, analysis, columns_of(reading), **choices)
         form.show(error)
         action = reverse("job-new", args=[reading.dataset_id, analysis.name])
-        return _form_page(request, analysis, reading, form, action)
+        return _new_job_page(request, analysis, reading, form, action)
 
 
 def _job_form(request: HttpRequest, analysis: Analysis[Any, Any], reading: Reading, **choices: Any) -> HttpResponse:
-    form = JobForm(request.POST or None, analysis, columns_of(reading), **choices)
+    form = JobForm(posted(request), analysis, columns_of(reading), **choices)
     if form.is_valid():
-        try:
+        with form.showing_problems():
             job = services.job_submit(
                 user_of(request),
                 analysis.name,
@@ -146,13 +146,11 @@ def _job_form(request: HttpRequest, analysis: Analysis[Any, Any], reading: Readi
                 title=form.cleaned_data["title"],
             )
             return redirect(job)
-        except InputError as error:
-            form.show(error)
-    return _form_page(request, analysis, reading, form, request.path)
+    return _new_job_page(request, analysis, reading, form, request.path)
 
 
-def _form_page(
+def _new_job_page(
     request: HttpRequest, analysis: Analysis[Any, Any], reading: Reading, form: JobForm, action: str
 ) -> HttpResponse:
-    context = {"analysis": analysis, "reading": reading, "form": form, "action": action}
-    return render(request, "jobs/new.html", context, status=400 if form.errors else 200)
+    context = {"analysis": analysis, "reading": reading, "action": action}
+    return form_page(request, "jobs/new.html", form, context)

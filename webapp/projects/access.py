@@ -60,6 +60,12 @@ def find(request: HttpRequest | Request, items: QuerySet[Item], pk: int, least: 
     return found  # type: ignore[no-any-return]
 
 
+def find_project(request: HttpRequest | Request, pk: int, least: Role = Role.VIEWER) -> Project:
+    project = get_object_or_404(projects_of(user_of(request)), pk=pk)
+    require(user_of(request), project.pk, least)
+    return project
+
+
 def destination(user: User, project_id: int | None) -> int:
     """The project into which new work goes."""
     if project_id is not None and project_id not in roles_of(user):

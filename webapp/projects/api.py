@@ -10,7 +10,6 @@ from webapp.api.errors import INVALID, NOT_NOW, StrictSerializer, checked
 from webapp.pages import user_of
 from webapp.projects import access, services
 from webapp.projects.models import Project, Role
-from webapp.projects.views import find_project
 
 
 class ProjectNameSerializer(StrictSerializer):
@@ -61,14 +60,14 @@ class ProjectDetail(ProjectView, generics.RetrieveAPIView[Project]):
     @extend_schema(request=ProjectNameSerializer, responses={200: ProjectSerializer, 400: INVALID})
     def patch(self, request: Request, pk: int) -> Response:
         """Rename it."""
-        project = find_project(request, pk, Role.OWNER)
+        project = access.find_project(request, pk, Role.OWNER)
         Project.objects.filter(pk=project.pk).update(**checked(ProjectNameSerializer, request))
         return self.retrieve(request)
 
     @extend_schema(responses={204: None, 409: NOT_NOW})
     def delete(self, request: Request, pk: int) -> Response:
         """Delete a project that is empty."""
-        services.project_delete(find_project(request, pk, Role.OWNER))
+        services.project_delete(access.find_project(request, pk, Role.OWNER))
         return Response(status=204)
 
 
@@ -76,12 +75,12 @@ class ProjectMember(ProjectView):
     @extend_schema(request=MemberSerializer, responses={200: ProjectSerializer, 400: INVALID, 409: NOT_NOW})
     def put(self, request: Request, pk: int, username: str) -> Response:
         """Add a member, or change their role."""
-        project = find_project(request, pk, Role.OWNER)
+        project = access.find_project(request, pk, Role.OWNER)
         services.member_set(project, username, Role(checked(MemberSerializer, request)["role"]))
         return self.described(project)
 
     @extend_schema(responses={204: None, 400: INVALID, 409: NOT_NOW})
     def delete(self, request: Request, pk: int, username: str) -> Response:
         """Remove a member. What they made stays in the project."""
-        services.member_set(find_project(request, pk, Role.OWNER), username, None)
+        services.member_set(access.find_project(request, pk, Role.OWNER), username, None)
         return Response(status=204)

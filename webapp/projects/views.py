@@ -2,7 +2,7 @@ from typing import Any
 
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import get_object_or_404, redirect, render
+from django.shortcuts import redirect, render
 from django.views.decorators.http import require_POST, require_safe
 
 from estimation.core.errors import InputError
@@ -10,34 +10,31 @@ from webapp.accounts.models import User
 from webapp.datasets.models import Dataset
 from webapp.errors import ConflictError
 from webapp.jobs.models import Job
-from webapp.pages import user_of
+from webapp.pages import RECENT_JOBS, form_page, posted, user_of
 from webapp.projects import access, removal, services
 from webapp.projects.forms import MemberForm, ProjectForm
 from webapp.projects.models import Project, Role
 from webapp.studies.models import Study
 
-RECENT_JOBS = 10
-
 
 def index(request: HttpRequest) -> HttpResponse:
     user = user_of(request)
-    form = ProjectForm(request.POST if request.method == "POST" else None)
+    form = ProjectForm(posted(request))
     if form.is_valid():
         return redirect(services.project_create(user, form.cleaned_data["name"]))
     roles = access.roles_of(user)
-    context = {"projects": [(project, roles.get(project.pk)) for project in access.projects_of(user)], "form": form}
-    return render(request, "projects/index.html", context, status=400 if form.errors else 200)
+    context = {"projects": [(project, roles.get(project.pk)) for project in access.projects_of(user)]}
+    return form_page(request, "projects/index.html", form, context)
 
 
 @require_safe
 def detail(request: HttpRequest, project_id: int) -> HttpResponse:
-    project = find_project(request, project_id)
+    project = access.find_project(request, project_id)
     role = access.roles_of(user_of(request))[project.pk]
     context = {
         "project": project,
         "role": role,
         "members": project.members.select_related("user"),
-        "roles": Role.choices,
         "people": User.objects.filter(is_active=True).order_by("username"),
         "member_form": MemberForm(),
         "name_form": ProjectForm(initial={"name": project.name}),
@@ -48,7 +45,7 @@ def detail(request: HttpRequest, project_id: int) -> HttpResponse:
 
 @require_POST
 def rename(request: HttpRequest, project_id: int) -> HttpResponse:
-    project, form = find_project(request, project_id, Role.OWNER), ProjectForm(request.POST)
+    project, form = access.find_project(request, project_id, Role.OWNER), ProjectForm(request.POST)
     if form.is_valid():
         Project.objects.filter(pk=project.pk).update(**form.cleaned_data)
     else:
@@ -58,7 +55,7 @@ def rename(request: HttpRequest, project_id: int) -> HttpResponse:
 
 @require_POST
 def set_member(request: HttpRequest, project_id: int) -> HttpResponse:
-    project, form = find_project(request, project_id, Role.OWNER), MemberForm(request.POST)
+    project, form = access.find_project(request, project_id, Role.OWNER), MemberForm(request.POST)
     try:
         if not form.is_valid():
             raise InputError("Give a user's name and a role.")
@@ -70,7 +67,7 @@ def set_member(request: HttpRequest, project_id: int) -> HttpResponse:
 
 
 def delete_project(request: HttpRequest, project_id: int) -> HttpResponse:
-    project = find_project(request, project_id, Role.OWNER)
+    project = access.find_project(request, project_id, Role.OWNER)
     if request.method == "POST":
         services.project_delete(project)
         return _deleted(request, project, "projects")
@@ -107,12 +104,6 @@ def remove_dataset(request: HttpRequest, dataset_id: int, verb: str) -> HttpResp
         "projects": access.projects_of(user, Role.EDITOR).exclude(pk=dataset.project_id),
     }
     return render(request, "projects/confirm.html", context)
-
-
-def find_project(request: Any, project_id: int, least: Role = Role.VIEWER) -> Project:
-    project = get_object_or_404(access.projects_of(user_of(request)), pk=project_id)
-    access.require(user_of(request), project.pk, least)
-    return project
 
 
 def _number(request: HttpRequest, name: str) -> int:

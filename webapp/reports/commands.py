@@ -31,6 +31,12 @@ def writing_to(folder: Path) -> Iterator[None]:
         raise InputError(f"{folder} cannot be written: {error.strerror}.", "--out") from error
 
 
+def make_folder(folder: Path) -> None:
+    """Call this before the work, so that a folder that cannot be made costs none."""
+    with writing_to(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+
+
 def write_report(folder: Path, report: Report, page: str) -> None:
     with writing_to(folder):
         for name, table in report.tables.items():

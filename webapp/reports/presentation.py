@@ -3,17 +3,20 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
+from itertools import groupby
 from platform import python_version
 from typing import Any
 
 from estimation.analyses.declaration import Analysis
 from estimation.analyses.report import Report
 from estimation.analyses.views import Chart, Listing
-from estimation.core.settings import ruled_out_by
+from estimation.core.settings import Settings, ruled_out_by
 from estimation.data.raw import some
 from webapp.charts.sources import FrameSource, Source
 
 NUMERICAL_PACKAGES = ("kalmanac", "numba", "numpy", "polars", "scipy")
+MOST_NAMED_COLUMNS = 12
+LEADING_CHARTS = 2
 
 
 @dataclass(frozen=True)
@@ -58,18 +61,36 @@ def result_context(glossary: Mapping[str, str], contents: Contents) -> dict[str,
         "findings": summary["findings"],
         "warnings": summary["warnings"],
         "parameters": parameters,
+        "has_errors": any(parameter.get("std_error") is not None or "note" in parameter for parameter in parameters),
         "has_robust_errors": any("robust_std_error" in parameter for parameter in parameters),
         "metrics": [(glossary.get(name, name), value) for name, value in summary["metrics"].items()],
         "listings": [listed(listing, contents.sources[listing.table]) for listing in contents.listings],
+        "has_folded_listings": any(listing.folded for listing in contents.listings),
         **charts_context(charts),
     }
 
 
 def charts_context(charts: Sequence[Chart]) -> dict[str, Any]:
     return {
-        "main_charts": [chart for chart in charts if not chart.diagnostic],
-        "diagnostic_charts": [chart for chart in charts if chart.diagnostic],
+        "main_charts": _placed([chart for chart in charts if not chart.diagnostic]),
+        "diagnostic_charts": _placed([chart for chart in charts if chart.diagnostic]),
     }
+
+
+def _placed(charts: Sequence[Chart]) -> list[tuple[Chart, bool]]:
+    """Each chart, and whether it takes a whole row. The others stand in pairs, and none is left alone."""
+
+    def needs_a_row(place: int) -> bool:
+        return not charts[place].diagnostic and (place < LEADING_CHARTS or charts[place].kind == "heatmap")
+
+    wide = set()
+    for is_needed, run in groupby(range(len(charts)), needs_a_row):
+        places = list(run)
+        if is_needed:
+            wide.update(places)
+        elif len(places) % 2:  # lines gain from the width, and a plane does not
+            wide.add(min(places[::2], key=lambda place: charts[place].kind != "lines"))
+    return [(chart, place in wide) for place, chart in enumerate(charts)]
 
 
 def listed(listing: Listing, source: Source) -> dict[str, Any]:
@@ -84,21 +105,33 @@ def listed(listing: Listing, source: Source) -> dict[str, Any]:
 
 
 def provenance_context(analysis: Analysis[Any, Any], provenance: Provenance) -> dict[str, Any]:
-    chosen = [
-        (
-            role.title,
-            choice if isinstance(choice, str) else some(list(choice)) if len(choice) > 12 else ", ".join(choice),
-        )
-        for role in analysis.roles
-        if (choice := provenance.inputs.get(role.name))
+    inputs = provenance.inputs
+    columns = [(role.title, _named(inputs[role.name])) for role in analysis.roles if inputs.get(role.name)]
+    return {"provenance": provenance, "choices": [*columns, *titled_settings(analysis.settings, provenance.settings)]}
+
+
+def titled_settings(model: type[Settings], values: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    """The settings that were used, as their form words them."""
+    return [
+        (setting_title(schema), setting_value(schema, values[name]))
+        for name, schema in model.model_json_schema()["properties"].items()
+        if values.get(name) is not None and not ruled_out_by(schema, values)
     ]
-    for name, schema in analysis.settings.model_json_schema()["properties"].items():
-        value = provenance.settings.get(name)
-        if value is None or ruled_out_by(schema, provenance.settings):
-            continue
-        if "x-editor" in schema:
-            value = "As entered"
-        elif isinstance(value, dict):
-            value = ", ".join(f"{key} = {entry}" for key, entry in value.items())
-        chosen.append((schema["title"], schema.get("x-labels", {}).get(str(value), value)))
-    return {"provenance": provenance, "choices": chosen}
+
+
+def setting_title(schema: Mapping[str, Any]) -> str:
+    return f"{schema['title']} ({schema['x-unit']})" if "x-unit" in schema else str(schema["title"])
+
+
+def setting_value(schema: Mapping[str, Any], value: Any) -> Any:
+    if "x-editor" in schema:
+        return "As entered"
+    if isinstance(value, dict):
+        return ", ".join(f"{key} = {entry}" for key, entry in value.items())
+    return schema.get("x-labels", {}).get(str(value), value)
+
+
+def _named(columns: str | Sequence[str]) -> str:
+    if isinstance(columns, str):
+        return columns
+    return some(list(columns)) if len(columns) > MOST_NAMED_COLUMNS else ", ".join(columns)

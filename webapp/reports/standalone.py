@@ -8,6 +8,8 @@ from typing import Any
 from django.contrib.staticfiles import finders
 from django.template.loader import render_to_string
 
+from estimation.analyses.studies.design import Design
+from estimation.analyses.studies.reporting import GLOSSARY
 from webapp.charts.figures import figure
 from webapp.reports.presentation import Contents, result_context
 
@@ -29,6 +31,10 @@ def render_report(
         **details,
     }
     return render_to_string(template, context)
+
+
+def render_study_report(title: str, contents: Contents, design: Design, versions: Mapping[str, str]) -> str:
+    return render_report(title, GLOSSARY, contents, {"design": design, "versions": versions}, "studies/standalone.html")
 
 
 @functools.cache

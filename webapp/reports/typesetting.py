@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from estimation.analyses.views import Listing
 from webapp.reports.presentation import Contents
-from webapp.reports.templatetags.figures import figure
+from webapp.reports.templatetags.readable import readable
 
 
 def as_markdown(title: str, contents: Contents) -> str:
@@ -47,4 +47,4 @@ FORMATS = {"md": (as_markdown, "text/markdown; charset=utf-8"), "tex": (as_latex
 def _tables(contents: Contents) -> Iterator[tuple[Listing, list[str], list[list[str]]]]:
     for listing in contents.listings:
         frame = contents.sources[listing.table].rows(list(listing.columns))[1]
-        yield listing, list(listing.columns.values()), [[figure(value) for value in row] for row in frame.iter_rows()]
+        yield listing, list(listing.columns.values()), [[readable(value) for value in row] for row in frame.iter_rows()]

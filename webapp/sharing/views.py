@@ -10,16 +10,13 @@ from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST, require_safe
 from rest_framework.permissions import AllowAny
 
-from estimation.analyses import catalogue
-from estimation.analyses.studies.reporting import GLOSSARY
 from webapp.api.results import ResultChartView, ResultTableView, WorkView
-from webapp.jobs import results
 from webapp.jobs.models import Job
 from webapp.projects import access
 from webapp.projects.models import Role
-from webapp.reports.presentation import provenance_context, result_context
 from webapp.sharing import services
 from webapp.studies.models import Study
+from webapp.work import work_context
 
 
 @require_POST
@@ -38,22 +35,7 @@ def set_link(request: HttpRequest, pk: int, model: type[Job] | type[Study]) -> H
 @never_cache
 def page(request: HttpRequest, key: str) -> HttpResponse:
     work = services.published(key)
-    result = results.result_of(work)
-    assert result
-    if isinstance(work, Job):
-        analysis = catalogue.find_analysis(work.analysis)
-        glossary, details = analysis.glossary, provenance_context(analysis, results.provenance_of(work))
-    else:
-        glossary, details = GLOSSARY, {"design": work.design, "versions": work.versions}
-    contents = results.contents_of(result)
-    context = {
-        "title": work.title,
-        "key": key,
-        "charts_at": request.path,
-        "tables": list(results.tables_of(result).items()),
-        **result_context(glossary, contents),
-        **details,
-    }
+    context = {"title": work.title, "key": key, "api_url": request.path, **work_context(work)}
     response = render(request, "reports/published.html", context)
     response.headers["X-Robots-Tag"] = "noindex"
     return response

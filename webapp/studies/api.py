@@ -18,13 +18,13 @@ from webapp.api.results import (
     ResultChartView,
     ResultReportView,
     ResultTableView,
+    WorkCancelView,
     WorkDetailView,
     WorkLinkView,
     WorkView,
 )
-from webapp.errors import ConflictError
+from webapp.filters import OwnedFilter, choice_filter
 from webapp.jobs import results
-from webapp.jobs.filters import identifier_filter
 from webapp.jobs.models import Result, Status
 from webapp.pages import user_of
 from webapp.projects import access
@@ -34,14 +34,13 @@ from webapp.studies.models import Study
 from webapp.studies.serializers import NewStudySerializer, PaperSerializer, StudySerializer
 
 
-class StudyFilter(django_filters.FilterSet):  # type: ignore[misc]
+class StudyFilter(OwnedFilter):
     search = django_filters.CharFilter("title", "icontains")
-    owner = django_filters.CharFilter("owner__username", "iexact")
-    project = identifier_filter("project_id")
+    status = choice_filter(Status.choices)
 
     class Meta:
         model = Study
-        fields = ["analysis", "paper", "status"]
+        fields = ["analysis", "paper"]
 
 
 class PaperList(APIView):
@@ -80,15 +79,10 @@ class StudyLink(WorkLinkView, StudyView):
     pass
 
 
-class StudyCancel(StudyView):
-    @extend_schema(request=None, responses={200: StudySerializer, 409: NOT_NOW})
-    def post(self, request: Request, pk: int) -> Response:
-        """Stop a queued or running study. Cancelling twice is harmless."""
-        transitions.cancel(self.get_object().pk)
-        study = self.get_object()
-        if study.status != Status.CANCELLED:
-            raise ConflictError(f"The study has already {study.status}.")
-        return Response(self.get_serializer(study).data)
+@extend_schema(request=None, responses={200: StudySerializer, 409: NOT_NOW})
+class StudyCancel(WorkCancelView, StudyView):
+    def cancel(self, work: Study) -> None:
+        transitions.cancel(work.pk)
 
 
 class StudyRerun(StudyView):

@@ -55,7 +55,7 @@ class StudySerializer(WorkSerializer):
         ]  # fmt: skip
 
     def get_stage(self, study: Study) -> str:
-        return "" if study.is_finished else study_stage(study, self.has_workers)
+        return study_stage(study, self.has_workers)
 
     def get_typeset(self, study: Study) -> dict[str, str]:
         return {extension: self.address("api:study-text", study, extension) for extension in FORMATS if study.result_id}

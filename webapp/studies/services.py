@@ -11,16 +11,15 @@ from django.utils import timezone
 from estimation.analyses.studies import batches, building
 from estimation.analyses.studies.design import Design
 from estimation.analyses.studies.papers import find_paper
-from estimation.analyses.studies.reporting import GLOSSARY
 from estimation.analyses.studies.tally import Tally
 from webapp.accounts.models import User
 from webapp.errors import TooMuchQueuedError
 from webapp.jobs import results
 from webapp.jobs.models import UNFINISHED, Result, Status
 from webapp.jobs.services import MOST_TITLE_LENGTH
-from webapp.pages import OnSaved, ignore_saved
 from webapp.projects.models import DEFAULT_PROJECT
-from webapp.reports.standalone import render_report
+from webapp.reports.standalone import render_study_report
+from webapp.saving import OnSaved, ignore_saved
 from webapp.studies import transitions
 from webapp.studies.models import Batch, Study
 
@@ -44,6 +43,8 @@ def study_rerun(owner: User, earlier: Study, saved: OnSaved = ignore_saved) -> S
 
 def study_stage(study: Study, has_workers: bool) -> str:
     """What an unfinished study is doing or waiting for."""
+    if study.is_finished:
+        return ""
     if not has_workers:
         return "No worker is running. The study will go on when one does."
     if study.started_at is None:
@@ -67,8 +68,7 @@ def tally_of(study: Study, most_batches: int | None = None) -> Tally:
 
 
 def standalone_report(study: Study, result: Result) -> str:
-    details = {"design": study.design, "versions": study.versions}
-    return render_report(study.title, GLOSSARY, results.contents_of(result), details, "studies/standalone.html")
+    return render_study_report(study.title, results.contents_of(result), study.design, study.versions)
 
 
 def sweep_of(request: Mapping[str, Any]) -> building.Sweep | None:

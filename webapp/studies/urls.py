@@ -11,5 +11,4 @@ urlpatterns = [
     path("studies/<int:study_id>/cancel/", views.cancel, name="study-cancel"),
     path("studies/<int:study_id>/rerun/", views.rerun, name="study-rerun"),
     path("studies/<int:study_id>/change/", views.change, name="study-change"),
-    path("datasets/<int:dataset_id>/compare/<slug:analysis_name>/", views.on_dataset, name="study-on-dataset"),
 ]

@@ -9,23 +9,20 @@ from django.views.decorators.http import require_POST, require_safe
 
 from estimation.analyses import catalogue
 from estimation.analyses.studies.papers import PAPERS
-from estimation.analyses.studies.reporting import GLOSSARY, sheets_of
+from estimation.analyses.studies.reporting import sheets_of
 from estimation.core.errors import InputError
 from webapp.charts.sources import FrameSource
-from webapp.comparisons.services import comparison_address, jobs_submit
-from webapp.datasets.services import columns_of
 from webapp.datasets.views import scenario_or_404
-from webapp.jobs import results
 from webapp.jobs.models import Worker
-from webapp.jobs.views import first_choices, reading_and_analysis
-from webapp.pages import page_of, user_of
+from webapp.pages import form_page, page_of, posted, user_of
 from webapp.projects import access
 from webapp.projects.forms import project_field
 from webapp.projects.models import Role
-from webapp.reports.presentation import listed, result_context
+from webapp.reports.presentation import listed
 from webapp.studies import services, transitions
 from webapp.studies.forms import PaperForm, StudyForm
 from webapp.studies.models import Study
+from webapp.work import work_context
 
 BATCHES_SO_FAR = 300  # the page asks again and again, so its work is bounded
 
@@ -56,48 +53,28 @@ def change(request: HttpRequest, study_id: int) -> HttpResponse:
 def run_paper(request: HttpRequest, name: str, earlier: Mapping[str, Any] | None = None) -> HttpResponse:
     if name not in PAPERS:
         raise Http404
-    form = PaperForm(request.POST if request.method == "POST" else None)
+    form = PaperForm(posted(request))
     form.add_field("project", project_field(user_of(request)))
     form.initial = dict(earlier or {})
     if form.is_valid():
-        try:
+        with form.showing_problems():
             asked = {"paper": name, **form.request()}
             return redirect(services.study_submit(user_of(request), asked, project=form.cleaned_data["project"]))
-        except InputError as error:
-            form.show(error)
-    context = {"paper": PAPERS[name], "design": PAPERS[name].design(), "form": form}
-    return render(request, "studies/paper.html", context, status=400 if form.errors else 200)
-
-
-def on_dataset(request: HttpRequest, dataset_id: int, analysis_name: str) -> HttpResponse:
-    """Real data gives the same numbers in every run, so each method and value is one job."""
-    reading, analysis = reading_and_analysis(request, dataset_id, analysis_name)
-    form = StudyForm(request.POST or None, analysis, columns_of(reading), None, first_choices(analysis, reading))
-    if form.is_valid():
-        try:
-            return redirect(comparison_address(jobs_submit(user_of(request), analysis.name, reading, form.request())))
-        except InputError as error:
-            form.show(error)
-    context = {"analysis": analysis, "reading": reading, "form": form}
-    return render(request, "studies/new.html", context, status=400 if form.errors else 200)
+    context = {"paper": PAPERS[name], "design": PAPERS[name].design()}
+    return form_page(request, "studies/paper.html", form, context)
 
 
 @require_safe
 def detail(request: HttpRequest, study_id: int) -> HttpResponse:
     study = access.find(request, Study.objects.select_related("owner", "project", "result"), study_id)
     context = {
-        "study": study,
+        "work": study,
+        "noun": "study",
         **access.rights(user_of(request), study),
-        "design": study.design,
-        "versions": study.versions,
-        "charts_at": reverse("api:study", args=[study.pk]),
-        "stage": "" if study.is_finished else services.study_stage(study, Worker.objects.alive().exists()),
+        "api_url": reverse("api:study", args=[study.pk]),
+        "stage": services.study_stage(study, Worker.objects.alive().exists()),
+        **work_context(study),
     }
-    if result := results.result_of(study):
-        contents = results.contents_of(result)
-        shown = {view.table for view in (*contents.listings, *contents.charts) if hasattr(view, "table")}
-        context |= result_context(GLOSSARY, contents)
-        context["tables"] = [(name, table) for name, table in results.tables_of(result).items() if name not in shown]
     return render(request, "studies/detail.html", context)
 
 
@@ -132,14 +109,12 @@ def rerun(request: HttpRequest, study_id: int) -> HttpResponse:
 def _scenario_form(request: HttpRequest, earlier: Mapping[str, Any]) -> HttpResponse:
     analysis, scenario = scenario_or_404(earlier["scenario"])
     settings = {**analysis.study_settings, **scenario.suggested, **earlier.get("settings", {})}
-    form = StudyForm(request.POST or None, analysis, [], scenario, {**earlier, "settings": settings})
+    form = StudyForm(posted(request), analysis, scenario, {**earlier, "settings": settings})
     form.add_field("project", project_field(user_of(request), earlier.get("project")))
     if form.is_valid():
-        try:
+        with form.showing_problems():
             asked = {"scenario": scenario.name, **form.request()}
             title, project = form.cleaned_data["title"], form.cleaned_data["project"]
             return redirect(services.study_submit(user_of(request), asked, title, project))
-        except InputError as error:
-            form.show(error)
-    context = {"analysis": analysis, "scenario": scenario, "form": form}
-    return render(request, "studies/new.html", context, status=400 if form.errors else 200)
+    context = {"analysis": analysis, "scenario": scenario}
+    return form_page(request, "studies/new.html", form, context)

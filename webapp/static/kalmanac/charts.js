@@ -66,15 +66,27 @@
       const isFirst = !this.plot.data;
       await Plotly.react(this.plot, this.figure.data, this.layout(), CONFIG);
       if (isFirst) this.plot.on("plotly_relayout", (change) => this.zoomed(change));
+      await this.makeRoomForLegend();
       const more = embedded ? "The tables have every sample." : "Zoom in for every sample.";
       const { thinned, note = "" } = this.figure.layout.meta;
       this.status.textContent = `${note} ${thinned ? `Thinned to its highs and lows. ${more}` : ""}`;
     }
 
+    // Plotly takes a legend's height out of the plot's, which on a phone would leave little.
+    async makeRoomForLegend() {
+      const height = `${Math.max(24, Math.ceil(this.plot.querySelector(".legend .bg")?.getBBox().height ?? 0))}px`;
+      if (height === (this.plot.style.getPropertyValue("--legend") || "24px")) return;
+      this.plot.style.setProperty("--legend", height);
+      await Plotly.relayout(this.plot, { autosize: true });
+    }
+
     layout() {
       const { color, borderTopColor: rule, backgroundColor: card, fontFamily } = getComputedStyle(this.plot);
       const layout = structuredClone(this.figure.layout);
-      const axis = { gridcolor: rule, zerolinecolor: rule, linecolor: rule, automargin: true };
+      const axis = { gridcolor: rule, zerolinecolor: rule, linecolor: rule, automargin: true, ticklabelstandoff: 4 };
+      for (const { title } of [layout.xaxis, layout.yaxis]) title.standoff = 10;
+      const keys = [...this.figure.data.filter((trace) => trace.showlegend !== false), ...(layout.shapes ?? []).filter((shape) => shape.showlegend)];
+      const named = `${layout.title.text} ${layout.yaxis.title.text}`.toLowerCase();
       const range = this.range && { range: [...this.range], autorange: false };
       const heights = this.heights && { range: [...this.heights], autorange: false };
       const fitsItself = layout.meta.kind === "lines" && (this.element.dataset.axis || !this.element.dataset.name);
@@ -85,9 +97,12 @@
         // Where the window chooses the points, the heights fit themselves to it.
         yaxis: { ...layout.yaxis, ...axis, ...heights, fixedrange: !embedded && Boolean(fitsItself) },
         font: { family: fontFamily, size: 12, color },
+        showlegend: keys.length > 1 || !named.includes(keys[0]?.name.toLowerCase()),
+        // A finger must scroll the page. The chart's own buttons still offer the zoom.
+        dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
         paper_bgcolor: card,
         plot_bgcolor: card,
-        margin: { l: 58, r: 8, t: 34, b: 44 },
+        margin: { l: 48, r: 8, t: 30, b: 44 },
         legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal" },
         hoverlabel: { bgcolor: card, bordercolor: rule },
         modebar: { bgcolor: card, color, activecolor: color },
@@ -127,8 +142,8 @@
   charts.forEach((chart) => observer.observe(chart.element));
 
   const redraw = () => charts.forEach((chart) => chart.draw());
-  addEventListener("themechange", redraw);
-  matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw);
+  if (embedded) matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw);
+  else addEventListener("themechange", redraw);
 
   for (const select of document.querySelectorAll("[data-plots]")) {
     const chart = chartOf(document.getElementById(select.dataset.plots));

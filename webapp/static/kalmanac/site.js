@@ -2,13 +2,6 @@
 
 const all = (selector) => [...document.querySelectorAll(selector)];
 
-function switchTheme() {
-  const root = document.documentElement;
-  const current = root.dataset.theme ?? (matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light");
-  root.dataset.theme = localStorage.theme = current === "dark" ? "light" : "dark";
-  dispatchEvent(new Event("themechange"));
-}
-
 // A double click must not queue a job twice.
 function submitOnce(form) {
   form.addEventListener("submit", (event) => {
@@ -44,19 +37,8 @@ function uploadOnChoice(form) {
   });
 }
 
-// Settings that the chosen method does not use are hidden.
-function followMethod(method) {
-  const update = () => {
-    for (const input of all("[data-methods]")) {
-      const unused = !input.dataset.methods.split(" ").includes(method.value);
-      input.closest(".field").hidden = unused && input.ariaInvalid !== "true";
-    }
-  };
-  method.addEventListener("change", update);
-  update();
-}
-
-function watchJob(panel) {
+// A job's or a study's progress.
+function watchWork(panel) {
   const stage = panel.querySelector("[data-stage]");
   const bar = panel.querySelector("progress");
   const badge = document.querySelector("[data-status]");
@@ -68,17 +50,17 @@ function watchJob(panel) {
       const response = await fetch(panel.dataset.watch);
       if ([401, 404].includes(response.status)) return location.reload();
       if (!response.ok) throw new Error(response.statusText);
-      const job = await response.json();
-      badge.className = `status ${job.status}`;
-      badge.textContent = job.status[0].toUpperCase() + job.status.slice(1);
-      if (job.progress > 0) bar.value = job.progress;
+      const work = await response.json();
+      badge.className = `status ${work.status}`;
+      badge.textContent = work.status[0].toUpperCase() + work.status.slice(1);
+      if (work.progress > 0) bar.value = work.progress;
       else bar.removeAttribute("value");
-      if (!["queued", "running"].includes(job.status)) {
+      if (!["queued", "running"].includes(work.status)) {
         if (!isTyping) return location.replace(location.pathname);
         stage.textContent = "It has ended. Save your notes to see it.";
         return;
       }
-      if (stage.textContent !== job.stage) stage.textContent = job.stage;
+      if (stage.textContent !== work.stage) stage.textContent = work.stage;
     } catch {
       stage.textContent = "The server does not answer. Trying again…";
     }
@@ -148,11 +130,9 @@ function addCopyButton(block) {
   block.append(button);
 }
 
-all("[data-theme-switch]").forEach((button) => button.addEventListener("click", switchTheme));
 all("form[method=post]").forEach(submitOnce);
 all("[data-drop]").forEach(uploadOnChoice);
-all("[name='settings.method']").forEach(followMethod);
-all("[data-watch]").forEach(watchJob);
+all("[data-watch]").forEach(watchWork);
 all("[data-watch-all]").forEach(watchComparison);
 all("[data-fresh]").forEach(keepFresh);
 all("[data-tray]").forEach(gatherTicks);

@@ -8,7 +8,7 @@ from estimation.analyses.studies.building import SCENARIO_PREFIX
 from estimation.core.errors import InputError
 from estimation.data import Dataset, read
 from estimation.data.options import ReadOptions
-from webapp.reports.commands import ReportCommand, write_report, writing_to
+from webapp.reports.commands import ReportCommand, make_folder, write_report
 from webapp.reports.presentation import Contents, Provenance, library_versions, provenance_context
 from webapp.reports.standalone import render_report
 
@@ -60,8 +60,7 @@ class Command(ReportCommand):
         )
 
         if folder := options["out"]:
-            with writing_to(folder):
-                folder.mkdir(parents=True, exist_ok=True)
+            make_folder(folder)
 
         report = analysis.run(dataset.frame, plan, self.show_progress).after(dataset.warnings)
         if folder:

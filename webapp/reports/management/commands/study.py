@@ -4,13 +4,12 @@ from pathlib import Path
 from typing import Any
 
 from estimation.analyses.studies.papers import PAPERS, find_paper
-from estimation.analyses.studies.reporting import GLOSSARY
 from estimation.analyses.studies.running import run_study
 from webapp.commands import usual_workers, whole_number
 from webapp.reports import typesetting
-from webapp.reports.commands import ReportCommand, write_report, writing_to
+from webapp.reports.commands import ReportCommand, make_folder, write_report, writing_to
 from webapp.reports.presentation import Contents, library_versions
-from webapp.reports.standalone import render_report
+from webapp.reports.standalone import render_study_report
 
 
 class Command(ReportCommand):
@@ -30,14 +29,11 @@ class Command(ReportCommand):
     def handle(self, *args: Any, **options: Any) -> None:
         design = find_paper(options["paper"]).design(options["runs"], options["seed"])
         if folder := options["out"]:
-            with writing_to(folder):
-                folder.mkdir(parents=True, exist_ok=True)
+            make_folder(folder)
         report = run_study(design, options["workers"] or usual_workers(), self.show_progress)
         if folder:
-            contents, details = Contents.of(report), {"design": design, "versions": library_versions()}
-            write_report(
-                folder, report, render_report(design.title, GLOSSARY, contents, details, "studies/standalone.html")
-            )
+            contents = Contents.of(report)
+            write_report(folder, report, render_study_report(design.title, contents, design, library_versions()))
             with writing_to(folder):
                 for extension, (typeset, _) in typesetting.FORMATS.items():
                     (folder / f"tables.{extension}").write_text(typeset(design.title, contents), encoding="utf-8")

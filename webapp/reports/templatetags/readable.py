@@ -9,7 +9,7 @@ register = template.Library()
 
 
 @register.filter
-def figure(value: Any, digits: int = 5) -> str:
+def readable(value: Any, digits: int = 5) -> str:
     """A value to `digits` significant digits, and with two decimals when it is large."""
     if value is None:
         return "–"

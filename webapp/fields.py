@@ -1,0 +1,72 @@
+"""The form field for a declared role or setting."""
+
+import json
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from django import forms
+
+from estimation.analyses.roles import Role
+from webapp.reports.presentation import setting_title
+
+
+class NamedNumbersField(forms.CharField):
+    """A mapping from names to numbers, written as `a = 1, b = 2.5`."""
+
+    def prepare_value(self, value: Any) -> Any:
+        return ", ".join(f"{name} = {number}" for name, number in value.items()) if isinstance(value, dict) else value
+
+    def clean(self, value: Any) -> dict[str, float] | None:
+        numbers: dict[str, float] = {}
+        for pair in filter(str.strip, re.split(r"[,;]", super().clean(self.prepare_value(value)))):
+            name, _, number = (part.strip() for part in pair.partition("="))
+            if name in numbers:
+                raise forms.ValidationError(f"“{name}” is given twice.")
+            try:
+                numbers[name] = float(number.replace("−", "-"))
+            except ValueError as error:
+                raise forms.ValidationError(f"Write “{pair.strip()}” as a name, = and a number.") from error
+        return numbers or None
+
+
+def column_field(role: Role, names: Sequence[str], initial: Any) -> forms.Field:
+    choices = [(name, name) for name in names]
+    common: dict[str, Any] = {"label": role.title, "help_text": role.description, "initial": initial, "required": False}
+    if role.many:
+        return forms.MultipleChoiceField(choices=choices, widget=forms.CheckboxSelectMultiple, **common)
+    return forms.ChoiceField(choices=[("", "None"), *choices], **common)
+
+
+def setting_field(schema: dict[str, Any]) -> forms.Field:
+    common: dict[str, Any] = {
+        "label": setting_title(schema),
+        "help_text": schema.get("description", ""),
+        "required": False,
+    }
+    options = [option for option in schema.get("anyOf", [schema]) if option.get("type") != "null"]
+    value = options[0] if len(options) == 1 else {"type": "string"}
+    field: forms.Field
+    if "enum" in value:
+        labels = schema.get("x-labels", {})
+        automatic = [("", "Automatic")] if schema.get("default") is None else []
+        choices = [(choice, labels.get(choice, choice)) for choice in value["enum"]]
+        field = forms.ChoiceField(choices=automatic + choices, **common)
+    elif value.get("type") == "boolean" and schema.get("default") is None:
+        answers = [("", "Automatic"), ("True", "Yes"), ("False", "No")]
+        field = forms.TypedChoiceField(choices=answers, coerce=lambda text: text == "True", empty_value=None, **common)
+    elif value.get("type") == "boolean":
+        field = forms.BooleanField(**common)
+    elif value.get("type") == "integer":
+        field = forms.IntegerField(**common)
+    elif value.get("type") == "number":
+        field = forms.FloatField(**common)
+    elif value.get("type") == "string":
+        field = forms.CharField(**common)
+    elif value.get("additionalProperties") == {"type": "number"}:
+        field = NamedNumbersField(widget=forms.TextInput({"placeholder": "name = value, …"}), **common)
+    else:
+        field = forms.JSONField(widget=forms.Textarea({"rows": 3}), **common)
+    if "x-editor" in schema:
+        field.widget.attrs["data-editor"] = json.dumps(schema["x-editor"])
+    return field
