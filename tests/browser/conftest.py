@@ -55,14 +55,18 @@ def first_login(browser, service):
 @pytest.fixture
 def page(browser, service, first_login):
     """The home page, logged in. A script error, or a request to another site, fails the test."""
-    faults = []
+    faults, pages = [], set()
 
     def check_request(request):
+        if request.is_navigation_request():
+            pages.add(request.url)
         if not request.url.startswith((service.url, "file:", "data:", "blob:")):
             faults.append(request.url)
 
     def check_console(message):
-        if message.type == "error" and "status of 400" not in message.text:
+        # Chromium also logs a page that says why it was refused. What a page loads must never be.
+        is_refused_page = "status of 4" in message.text and message.location["url"] in pages
+        if message.type == "error" and not is_refused_page:
             faults.append(message.text)
 
     with browser.new_context(storage_state=first_login, base_url=service.url) as context:
