@@ -4,6 +4,7 @@ The site, the API and the command line all run analyses through this package.
 """
 
 from estimation.analyses.catalogue import run, simulate
-from estimation.analyses.report import Parameter, Report
+from estimation.analyses.report import Report
+from estimation.core.estimates import Estimate
 
-__all__ = ["Parameter", "Report", "run", "simulate"]
+__all__ = ["Estimate", "Report", "run", "simulate"]

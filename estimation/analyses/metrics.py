@@ -1,14 +1,12 @@
 """Parameters and metrics that several analyses report."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from estimation import statespace
-from estimation.analyses.report import Metrics, Parameter
+from estimation.analyses.report import Metrics
 from estimation.analyses.tables import band_of
 from estimation.core.arrays import Floats
 
@@ -31,11 +29,6 @@ GARCH_GLOSSARY = {
     "beta": "Weight of the last variance",
     "persistence": "Persistence (alpha + beta)",
 }
-
-
-def as_parameters(estimates: Mapping[str, Any]) -> dict[str, Parameter]:
-    """From a family's estimates, which have the same fields."""
-    return {name: Parameter(**vars(estimate)) for name, estimate in estimates.items()}
 
 
 def fit_metrics(fit: statespace.Fit) -> Metrics:

@@ -7,6 +7,7 @@ from typing import Any
 from estimation.analyses import catalogue
 from estimation.analyses.row_range import AnalysisSettings
 from estimation.core.settings import Settings
+from estimation.core.wording import markdown_table
 
 BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
 KINDS = {"integer": "whole number", "boolean": "true or false", "string": "text", "array": "list"}
@@ -55,8 +56,7 @@ def _values(schema: dict[str, Any]) -> str:
 
 
 def _table(headings: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:
-    lines = (headings, ("---",) * len(headings), *rows)
-    return "\n".join("| " + " | ".join(cell.replace("|", "\\|") for cell in line) + " |" for line in lines)
+    return markdown_table(headings, rows, lambda cell: cell.replace("|", "\\|"))
 
 
 if __name__ == "__main__":

@@ -8,19 +8,10 @@ from typing import Any
 import polars as pl
 
 from estimation.analyses.views import Chart, Listing
+from estimation.core.estimates import Estimate
 
 Metrics = dict[str, float | None]
 Tables = dict[str, pl.DataFrame]
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """An estimate. Where it has no standard error, `note` says why."""
-
-    value: float
-    std_error: float | None = None
-    robust_std_error: float | None = None
-    note: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +21,7 @@ class Report:
     analysis: str
     findings: list[str]
     warnings: list[str]  # also whatever was guessed or repaired
-    parameters: dict[str, Parameter]
+    parameters: dict[str, Estimate]
     metrics: Metrics
     tables: Tables
     charts: list[Chart]
@@ -51,7 +42,7 @@ class Report:
         }
 
 
-def _parameter_summary(parameter: Parameter) -> dict[str, Any]:
+def _parameter_summary(parameter: Estimate) -> dict[str, Any]:
     extras = {"robust_std_error": _finite(parameter.robust_std_error), "note": parameter.note}
     return {
         "value": _finite(parameter.value),

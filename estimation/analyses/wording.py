@@ -3,8 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from estimation.analyses.report import Parameter
 from estimation.core.arrays import Integers
+from estimation.core.estimates import Estimate
 from estimation.core.wording import some
 from estimation.data.raw import quoted
 from estimation.statespace.fitting import HELD
@@ -58,7 +58,7 @@ def offset_removed(offset: complex) -> str:
     return f"An offset of {figure(offset.real, 4)} in I and {figure(offset.imag, 4)} in Q was removed"
 
 
-def fit_warnings(parameters: Mapping[str, Parameter], converged: bool) -> list[str]:
+def fit_warnings(parameters: Mapping[str, Estimate], converged: bool) -> list[str]:
     noted = {name: parameter.note for name, parameter in parameters.items() if parameter.note not in (None, HELD)}
     warnings = [f"{name} has no standard error: {note}." for name, note in noted.items()]
     return warnings if converged else [NOT_CONVERGED, *warnings]

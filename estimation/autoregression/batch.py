@@ -15,8 +15,7 @@ from estimation.autoregression.results import CoefficientPath, Fit, StdErrors
 from estimation.autoregression.scoring import Likelihood, Optimum, maximise, value_at
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError, NumericalError
-from estimation.core.pacing import paused
-from estimation.core.progress import Progress, portion
+from estimation.core.progress import Progress, paused, portion
 
 LEAST_WINDOW = 50
 FINAL_INFORMATION_WORK = 5e9  # the standard errors need it only once

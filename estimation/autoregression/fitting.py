@@ -19,8 +19,7 @@ from estimation.autoregression.results import CoefficientPath, Fit, OrderSearch,
 from estimation.autoregression.samples import Standardised, standardise
 from estimation.core.checks import check_count
 from estimation.core.errors import InputError, NumericalError
-from estimation.core.pacing import never_falling, paused
-from estimation.core.progress import Progress, ignore_progress, portion
+from estimation.core.progress import Progress, ignore_progress, never_falling, paused, portion
 
 BRIDGED_GAPS = "The gaps are dense, and were bridged by straight lines to judge the order and the noise. ml needs none."
 WEAK_DRIVE = "The estimated drive was too weak for a dual filter to lock on, and was raised. ml takes it as it is."

@@ -22,8 +22,7 @@ from estimation.autoregression.scoring import Optimum, maximise, value_at
 from estimation.autoregression.whittle import WhittleLikelihood
 from estimation.core.arrays import Floats
 from estimation.core.errors import NumericalError
-from estimation.core.pacing import paused
-from estimation.core.progress import Progress, portion
+from estimation.core.progress import Progress, paused, portion
 
 MOST_SUMMARY_STATES = 480
 NOISE_SHARES = (0.5, 0.9, 0.99)  # of the most that the correlations allow

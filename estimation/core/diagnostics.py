@@ -59,8 +59,9 @@ def variance_change(series: Floats) -> VarianceTest:
 
 def autocorrelation(series: Floats, lags: int) -> Floats:
     """The sample autocorrelation at lags 1 to `lags`. It is NaN for a series that does not vary."""
-    deviations = np.nan_to_num(series - np.nanmean(series), copy=False)
-    largest = np.abs(deviations).max()
+    is_whole = np.isfinite(series).all()
+    deviations = series - series.mean() if is_whole else np.nan_to_num(series - np.nanmean(series), copy=False)
+    largest = max(deviations.max(), -deviations.min())
     if not largest > 0:
         return np.full(lags, np.nan)
     deviations /= largest
@@ -80,7 +81,7 @@ def moving_autocorrelation(series: Floats, window: int) -> Floats:
     """The lag-one correlation of a zero-mean series over the `window` pairs that end at each step."""
     result = np.full(len(series), np.nan)
     if len(series) > window:
-        filled = np.nan_to_num(series)
+        filled = series if np.isfinite(series).all() else np.nan_to_num(series)
         products = _moving_sum(filled[1:] * filled[:-1], window)
         norms = np.sqrt(_moving_sum(filled**2, window))
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -89,11 +90,15 @@ def moving_autocorrelation(series: Floats, window: int) -> Floats:
 
 
 def _moving_sum(values: Floats, window: int) -> Floats:
-    """Each window as the tail of one block plus the head of the next.
+    """Each window from sums over 1, 2, 4, … values, as the binary digits of its length have it.
 
     Differences of one running total would let a single huge value ruin every later window.
     """
-    blocks = np.pad(values, (0, -len(values) % window + window)).reshape(-1, window)
-    sums = np.cumsum(blocks[:-1, ::-1], axis=1)[:, ::-1]
-    sums[:, 1:] += np.cumsum(blocks[1:, :-1], axis=1)
-    return sums.ravel()[: len(values) - window + 1]
+    totals, spans, covered = np.zeros(len(values) - window + 1), values, 0
+    for digit in range(int(window).bit_length()):
+        if digit:
+            spans = spans[: -(2 ** (digit - 1))] + spans[2 ** (digit - 1) :]
+        if window >> digit & 1:
+            totals += spans[covered : covered + len(totals)]
+            covered += 2**digit
+    return totals

@@ -1,4 +1,4 @@
-"""A fitted parameter, as every family gives it."""
+"""A fitted parameter, as every family and every report gives it."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 class Estimate:
     """Where its errors are None, `note` says why.
 
-    `std_error` comes from the likelihood's curvature and assumes Gaussian shocks. `robust_std_error` is the
+    `std_error` is the model's own, and assumes Gaussian shocks. `robust_std_error` is the
     sandwich form of Bollerslev and Wooldridge, and does not.
     """
 

@@ -27,3 +27,20 @@ def slices(steps: int, progress: Progress, length: int | None = None) -> Iterato
         stop = min(start + length, steps)
         yield start, stop
         progress(stop / steps)
+
+
+def paused(progress: Progress) -> Progress:
+    """Reports no advance, but can still stop the work."""
+    return portion(progress, 0.0, 0.0)
+
+
+def never_falling(progress: Progress) -> Progress:
+    """Lets stages start again from zero, as a second attempt does."""
+    reached = 0.0
+
+    def report(share: float) -> None:
+        nonlocal reached
+        reached = max(reached, share)
+        progress(reached)
+
+    return report

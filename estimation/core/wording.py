@@ -1,6 +1,6 @@
-"""Lists as sentences have them."""
+"""Lists and tables as text."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 
 def listed(items: Sequence[str]) -> str:
@@ -12,3 +12,8 @@ def some(items: Sequence[str], total: int | None = None) -> str:
     """Such as "a and b", or "a, b, c and 20 more". With a `total`, the first three items are enough."""
     more = (total or len(items)) - 3
     return listed([*items[:3], f"{more:,} more"] if more > 0 else items)
+
+
+def markdown_table(headings: Sequence[str], rows: Iterable[Sequence[str]], escaped: Callable[[str], str]) -> str:
+    lines = (headings, ["---"] * len(headings), *rows)
+    return "\n".join(f"| {' | '.join(map(escaped, line))} |" for line in lines)

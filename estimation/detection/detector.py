@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from estimation.core.arrays import Floats
+from estimation.core.estimates import Estimate
 from estimation.core.progress import Progress
 from estimation.detection.background import Background
 from estimation.detection.radar import Complexes, Flags
@@ -35,7 +36,7 @@ class Detector(ABC):
         self.settings = settings
         self.block = max(BLOCK_SAMPLES // recording.dwells[0].size, 1)  # dwells
         self.exceedance: Exceedance | None = None
-        self.estimates: dict[str, tuple[float, float | None]] = {}  # each with its standard error
+        self.estimates: dict[str, Estimate] = {}
         self.description = ""  # how it was set up, in words for the user
         self.remarks: list[str] = []  # and its troubles
 

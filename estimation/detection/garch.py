@@ -7,6 +7,7 @@ import math
 
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError
+from estimation.core.estimates import Estimate
 from estimation.core.progress import Progress
 from estimation.detection import closed_forms, radar
 from estimation.detection.background import Background
@@ -51,7 +52,7 @@ class GarchVariance(Detector):
         for name, value, error, unit in zip(
             ("omega", "alpha", "beta"), run.coefficients, run.std_errors, units, strict=True
         ):
-            self.estimates[name] = (float(value * unit), float(error * unit))
+            self.estimates[name] = Estimate(float(value * unit), float(error * unit))
 
     def advance(self, start: int, stop: int, progress: Progress) -> Test:
         return lambda dwells: radar.decibels(self._energy(dwells) / self.variance[start:stop])

@@ -12,6 +12,7 @@ from estimation.core import lanes
 from estimation.core.arrays import Floats, Integers
 from estimation.core.draws import fill_normal
 from estimation.core.errors import InputError
+from estimation.core.estimates import Estimate
 from estimation.core.progress import Progress
 from estimation.detection import particle_kernels as kernels
 from estimation.detection import radar
@@ -148,7 +149,7 @@ class MultipleParticleFilter(Detector):
         return self.latest[:, :samples, :samples]
 
     def _sum_up(self, dwells: int) -> None:
-        self.estimates = {"effective_particles": (self.effective_total / dwells, None)}
+        self.estimates = {"effective_particles": Estimate(self.effective_total / dwells)}
         share = self.collapses / dwells
         collapse = f"The weight fell on a single particle in {share:.0%} of the updates. The clutter changes faster"
         self.remarks = [f"{collapse} than the model allows, or holds targets."] if share > 0.02 else []

@@ -8,6 +8,7 @@ import numpy as np
 from estimation.core import lanes
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError
+from estimation.core.estimates import Estimate
 from estimation.core.progress import Progress
 from estimation.detection import radar
 from estimation.detection import texture_kernels as kernels
@@ -44,7 +45,7 @@ class TextureFilter(Detector):
         self.model = self._fit(progress)
         self.beliefs = _first_beliefs(self.model)
         if len(self.recording.dwells) > 1:
-            self.estimates = {"renewal": (self.model.renewal, None), "wander": (self.model.wander, None)}
+            self.estimates = {"renewal": Estimate(self.model.renewal), "wander": Estimate(self.model.wander)}
 
     def advance(self, start: int, stop: int, progress: Progress) -> Test:
         recording, background, model = self.recording, self.background, self.model

@@ -9,10 +9,11 @@ from pydantic import Field
 
 from estimation.analyses import catalogue
 from estimation.analyses.declaration import Analysis
-from estimation.analyses.report import Parameter, Report
+from estimation.analyses.report import Report
 from estimation.analyses.roles import Role
 from estimation.analyses.row_range import AnalysisSettings
 from estimation.analyses.views import Line, LineChart
+from estimation.core.estimates import Estimate
 from webapp.datasets.models import Dataset
 from webapp.jobs import results
 from webapp.jobs.models import Job
@@ -153,7 +154,7 @@ def test_a_new_analysis_needs_only_its_declaration(site, api, dataset, work, mon
         total = selection.frame.select("Volume").drop_nulls().with_row_index()
         line = Line(label="Volume", column="Volume")
         chart = LineChart(name="c", title="C", caption="", table="t", x_label="x", y_label="y", lines=[line])
-        return Report("sum", ["It added up."], [], {"w": Parameter(sum(settings.weights))}, {}, {"t": total}, [chart])
+        return Report("sum", ["It added up."], [], {"w": Estimate(sum(settings.weights))}, {}, {"t": total}, [chart])
 
     roles = (Role("channels", "Channels", "", many=True),)
     declared = Analysis(

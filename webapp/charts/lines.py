@@ -15,7 +15,8 @@ BAND_BUCKETS = 1_000
 
 
 def figure(chart: LineChart, source: Source, window: Window) -> Figure:
-    bands, traces, thinned = [], [], False
+    traces: list[Figure] = []
+    bands, thinned = [], False
     for line, colour in zip(chart.lines, drawing.colours(line.style for line in chart.lines), strict=True):
         points = source.points(line.column, window, MOST_POINTS)
         x, y = points.x, points.y
@@ -35,9 +36,9 @@ def figure(chart: LineChart, source: Source, window: Window) -> Figure:
             bands.append(_band(line, line.band, colour, source, window))
     layout = drawing.layout(chart, thinned, source.has_dates)
     layout |= {"shapes": [_level(level) for level in chart.levels], "hovermode": "x unified"}
-    x, y = ([value for trace in traces for value in trace[axis]] for axis in "xy")
-    layout["xaxis"] |= _log_axis(x) if chart.log_x else drawing.whole_ticks(x)
-    layout["yaxis"] |= _log_axis(y) if chart.log_y else {}
+    across, up = ([value for trace in traces for value in trace[axis]] for axis in "xy")
+    layout["xaxis"] |= _log_axis(across) if chart.log_x else drawing.whole_ticks(across)
+    layout["yaxis"] |= _log_axis(up) if chart.log_y else {}
     return {"data": bands + traces, "layout": layout}
 
 

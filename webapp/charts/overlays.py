@@ -101,7 +101,7 @@ def _of_job(trace: Figure, layer: Layer, kinds: Sequence[str], behind: float) ->
 
 def _key(name: str, group: str, colour: Colour, like: Figure) -> Figure:
     """An entry in the legend, with nothing in the plot."""
-    look = {part: like[part] for part in ("mode", "line", "marker", "legendrank") if part in like}
+    look: Figure = {part: like[part] for part in ("mode", "line", "marker", "legendrank") if part in like}
     if like.get("type") == "bar":  # even an empty bar would take a bar's room
         look = {"mode": "markers", "marker": like["marker"] | {"symbol": "square", "size": 10}}
     return _coloured({"type": "scatter", "name": name, "legendgroup": group, "x": [None], "y": [None], **look}, colour)

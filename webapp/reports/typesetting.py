@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from estimation.analyses.views import Listing
+from estimation.core.wording import markdown_table
 from webapp.reports.presentation import Contents
 from webapp.reports.templatetags.readable import readable
 
@@ -14,8 +15,7 @@ def as_markdown(title: str, contents: Contents) -> str:
 
     blocks = [f"# {plain(title)}"]
     for listing, headings, rows in _tables(contents):
-        lines = [headings, ["---"] * len(headings), *rows]
-        table = "\n".join(f"| {' | '.join(map(plain, line))} |" for line in lines)
+        table = markdown_table(headings, rows, plain)
         blocks += [f"## {plain(listing.title)}", plain(listing.caption), table, *map(plain, listing.notes)]
     return "\n\n".join(blocks) + "\n"
 

@@ -10,9 +10,10 @@ from estimation.analyses.autoregression.fitting import Outcome
 from estimation.analyses.autoregression.inputs import Prepared
 from estimation.analyses.autoregression.tables import at_order, coefficient_name
 from estimation.analyses.metrics import SHARED_GLOSSARY, likelihood_metrics, root_mean_square
-from estimation.analyses.report import Metrics, Parameter, Tables
+from estimation.analyses.report import Metrics, Tables
 from estimation.autoregression import Fit, methods
 from estimation.core.diagnostics import NORMAL_95
+from estimation.core.estimates import Estimate
 
 NAMED_POLES = 4
 
@@ -39,19 +40,19 @@ GLOSSARY = SHARED_GLOSSARY | {
 }
 
 
-def build_parameters(data: Prepared, fit: Fit) -> dict[str, Parameter]:
+def build_parameters(data: Prepared, fit: Fit) -> dict[str, Estimate]:
     model, errors, known = fit.model, fit.std_errors, data.request.known
     is_likelihood = fit.method in methods.LIKELIHOODS
     is_adapted = fit.path is not None and fit.path.noise_variances is not None
 
-    def parameter(value: float, error: float, is_given: bool = False, is_bounded: bool = False) -> Parameter:
+    def parameter(value: float, error: float, is_given: bool = False, is_bounded: bool = False) -> Estimate:
         if math.isfinite(error):
-            return Parameter(float(value), float(error))
+            return Estimate(float(value), float(error))
         if is_given and not is_adapted:
-            return Parameter(float(value), note="given")
+            return Estimate(float(value), note="given")
         if is_likelihood:
-            return Parameter(float(value), note="on its bound" if is_bounded else "not identified")
-        return Parameter(float(value), note="none from this method")
+            return Estimate(float(value), note="on its bound" if is_bounded else "not identified")
+        return Estimate(float(value), note="none from this method")
 
     parameters = {
         coefficient_name(*place): parameter(value, float(errors.coefficients[place]))

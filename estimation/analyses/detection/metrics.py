@@ -4,8 +4,9 @@ import numpy as np
 
 from estimation.analyses.detection.fitting import Outcome
 from estimation.analyses.metrics import GARCH_GLOSSARY
-from estimation.analyses.report import Metrics, Parameter
+from estimation.analyses.report import Metrics
 from estimation.analyses.tables import with_edges
+from estimation.core.estimates import Estimate
 from estimation.detection.thresholds import Rate
 
 GLOSSARY = {
@@ -41,9 +42,9 @@ GLOSSARY = {
 }
 
 
-def build_parameters(outcome: Outcome) -> dict[str, Parameter]:
-    shapes = {f"{name}_shape": Parameter(law.shape) for name, law in outcome.laws.items() if law.shape is not None}
-    return {name: Parameter(*estimate) for name, estimate in outcome.scan.detector.estimates.items()} | shapes
+def build_parameters(outcome: Outcome) -> dict[str, Estimate]:
+    shapes = {f"{name}_shape": Estimate(law.shape) for name, law in outcome.laws.items() if law.shape is not None}
+    return outcome.scan.detector.estimates | shapes
 
 
 def build_metrics(outcome: Outcome) -> Metrics:

@@ -12,7 +12,6 @@ from estimation.analyses.efficiency.scoring import score
 from estimation.analyses.efficiency.settings import MarketEfficiencySettings
 from estimation.analyses.efficiency.tables import build_tables
 from estimation.analyses.efficiency.wording import build_findings, build_warnings
-from estimation.analyses.metrics import as_parameters
 from estimation.analyses.report import Report
 from estimation.analyses.transforms import Transformed
 from estimation.core.progress import Progress, portion
@@ -29,7 +28,7 @@ def compute(data: Transformed, settings: MarketEfficiencySettings, seed: int, pr
         analysis=NAME,
         findings=build_findings(result.fit, settings, tables, metrics),
         warnings=[*selection.warnings, *build_warnings(selection, result, metrics)],
-        parameters=as_parameters(result.fit.estimates),
+        parameters=dict(result.fit.estimates),
         metrics=metrics,
         tables=tables,
         charts=build_charts(data, settings.estimate, tables),

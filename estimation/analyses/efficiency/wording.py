@@ -4,7 +4,6 @@ from typing import Any
 
 from estimation import statespace
 from estimation.analyses.efficiency.settings import MarketEfficiencySettings
-from estimation.analyses.metrics import as_parameters
 from estimation.analyses.report import Metrics, Tables
 from estimation.analyses.residuals import p_value_in_words, wild_warnings
 from estimation.analyses.selection import Selection
@@ -57,7 +56,7 @@ def _period(period: dict[str, Any], has_time: bool) -> str:
 
 
 def build_warnings(selection: Selection, result: statespace.EfficiencyResult, metrics: Metrics) -> list[str]:
-    warnings = fit_warnings(as_parameters(result.fit.estimates), result.fit.converged)
+    warnings = fit_warnings(result.fit.estimates, result.fit.converged)
     if (returns := metrics["observations"] or 0) < 500:
         warnings.append(f"{returns} returns say little about a drifting slope. Thousands are usual.")
     if (p_value := metrics["ljung_box_p_value"]) is not None and p_value < 0.01:

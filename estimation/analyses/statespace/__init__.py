@@ -2,7 +2,6 @@
 
 from estimation.analyses.blame import in_file_rows
 from estimation.analyses.declaration import Analysis
-from estimation.analyses.metrics import as_parameters
 from estimation.analyses.report import Report
 from estimation.analyses.statespace.charts import build_charts, build_listings
 from estimation.analyses.statespace.fitting import estimate, seconds, warm_up
@@ -27,7 +26,7 @@ def compute(data: Prepared, settings: StateSpaceSettings, seed: int, progress: P
         analysis=NAME,
         findings=build_findings(data, outcome, settings, tables, metrics),
         warnings=[*data.selection.warnings, *build_warnings(data, outcome, tables)],
-        parameters=as_parameters(outcome.fit.estimates),
+        parameters=dict(outcome.fit.estimates),
         metrics=metrics,
         tables=tables,
         charts=build_charts(data, outcome, settings, tables),

@@ -5,7 +5,6 @@ import math
 import numpy as np
 import polars as pl
 
-from estimation.analyses.metrics import as_parameters
 from estimation.analyses.report import Metrics, Tables
 from estimation.analyses.residuals import p_value_in_words, wild_warnings
 from estimation.analyses.statespace.charts import MOST_STATE_CHARTS
@@ -97,7 +96,7 @@ def _residual_findings(metrics: Metrics) -> list[str]:
 
 def build_warnings(data: Prepared, outcome: Outcome, tables: Tables) -> list[str]:
     states, residuals = data.choice.states, outcome.filter.residuals
-    warnings = fit_warnings(as_parameters(outcome.fit.estimates), outcome.fit.converged)
+    warnings = fit_warnings(outcome.fit.estimates, outcome.fit.converged)
     warnings += wild_warnings(data.selection, residuals, [f"“{name}”" for name in data.channels], WILD_RESIDUAL)
     unknown = np.isinf(outcome.smoothed.variance.max(axis=0))
     if names := [state.name for state, is_unknown in zip(states, unknown, strict=True) if is_unknown and state.shown]:

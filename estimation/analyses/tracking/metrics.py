@@ -3,10 +3,11 @@
 import numpy as np
 
 from estimation.analyses.metrics import SHARED_GLOSSARY, mean_of_known
-from estimation.analyses.report import Metrics, Parameter, Tables
+from estimation.analyses.report import Metrics, Tables
 from estimation.analyses.tracking.fitting import Outcome
 from estimation.analyses.tracking.inputs import Prepared
 from estimation.analyses.tracking.settings import TrackingSettings
+from estimation.core.estimates import Estimate
 from estimation.tracking import TrackResult
 from estimation.tracking.methods import SAMPLING
 
@@ -57,15 +58,15 @@ GLOSSARY = {
 }
 
 
-def build_parameters(outcome: Outcome) -> dict[str, Parameter]:
+def build_parameters(outcome: Outcome) -> dict[str, Estimate]:
     of_height = _parameters(outcome.height) if outcome.height else {}
     renamed = {f"height_{name.removeprefix('position_')}": parameter for name, parameter in of_height.items()}
     return _parameters(outcome.plane) | renamed
 
 
-def _parameters(result: TrackResult) -> dict[str, Parameter]:
+def _parameters(result: TrackResult) -> dict[str, Estimate]:
     return {
-        name: Parameter(value, result.std_errors.get(name), note=result.notes.get(name))
+        name: Estimate(value, result.std_errors.get(name), note=result.notes.get(name))
         for name, value in result.tuning.given().items()
     }
 

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimation import volatility
-from estimation.analyses.metrics import as_parameters, likelihood_metrics
-from estimation.analyses.report import Metrics, Parameter
+from estimation.analyses.metrics import likelihood_metrics
+from estimation.analyses.report import Metrics
 from estimation.analyses.volatility.inputs import Prepared
 from estimation.analyses.volatility.settings import VolatilitySettings
 from estimation.core.arrays import Floats, Integers, Samples
 from estimation.core.errors import InputError
+from estimation.core.estimates import Estimate
 from estimation.core.progress import Progress, portion
 
 COEFFICIENTS = ("omega", "alpha", "beta")
@@ -33,7 +34,7 @@ class Band:
 class Outcome:
     mean: float | complex
     coefficients: volatility.Coefficients
-    parameters: dict[str, Parameter]
+    parameters: dict[str, Estimate]
     variance: Band  # the best estimate that the method has
     predicted_variance: Floats  # from earlier samples alone
     filtered_variance: Floats | None
@@ -61,11 +62,11 @@ def _fit_filter(samples: Samples, settings: VolatilitySettings, progress: Progre
     parameters = {}
     if settings.remove_mean and not np.iscomplexobj(samples):
         spread = float(np.nanstd(samples)) / math.sqrt(np.isfinite(samples).sum())
-        parameters["mu"] = Parameter(result.mean.real, spread)
+        parameters["mu"] = Estimate(result.mean.real, spread)
     for name in COEFFICIENTS:
         value, std_error = getattr(result.coefficients, name), getattr(result.filtered_std_error, name)[-1]
         note = result.on_bounds.get(name)
-        parameters[name] = Parameter(value, None if note else float(std_error), note=note)
+        parameters[name] = Estimate(value, None if note else float(std_error), note=note)
     path, errors = result.smoothed or result.filtered, result.smoothed_std_error or result.filtered_std_error
     return Outcome(
         mean=result.mean,
@@ -114,7 +115,7 @@ def _fit_qmle(samples: Samples, settings: VolatilitySettings, progress: Progress
     return Outcome(
         mean=result.mean,
         coefficients=result.coefficients,
-        parameters=as_parameters(result.estimates),
+        parameters=dict(result.estimates),
         variance=Band(variance, result.variance_std_error.ravel()[:steps]),
         predicted_variance=variance,
         filtered_variance=None,
