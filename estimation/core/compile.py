@@ -69,7 +69,8 @@ def inlined(function: Function) -> Function:
     """Compile a helper into each kernel that calls it. From Python it stays an ordinary function.
 
     A size passed as a constant is then known to the compiler, which unrolls the loops over it. Helpers
-    cannot allocate: without numba's runtime they also do no reference counting in a kernel's loop.
+    have no numba runtime, so they count no references in a kernel's loop. They can neither allocate nor return
+    an array: the caller would free a view once too often.
     """
     return _helper(function, fastmath=False)  # said outright, or it would take its first caller's
 

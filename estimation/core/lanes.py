@@ -65,6 +65,10 @@ def from_lane(lanes: Lanes, first: int) -> Lanes:
     return np.where(np.arange(WIDTH) >= first, lanes, 0.0)
 
 
+def with_lane(lanes: Lanes, lane: int, value: float) -> Lanes:
+    return np.where(np.arange(WIDTH) == lane, value, lanes)
+
+
 def short_loops() -> None:
     """Tell the compiler not to unroll or vectorise the calling function's loops. `load` and `store` imply it."""
 
@@ -163,10 +167,17 @@ def _prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
     return context.get_dummy_value()
 
 
+def _lanes_where(builder: Any, comparison: str, lane: Any) -> Any:
+    limit = _repeated(builder, builder.sitofp(lane, ir.DoubleType()))
+    return builder.fcmp_ordered(comparison, _VECTOR([float(each) for each in range(WIDTH)]), limit)
+
+
 def _from_lane(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    first = _repeated(builder, builder.sitofp(arguments[1], ir.DoubleType()))
-    is_kept = builder.fcmp_ordered(">=", _VECTOR([float(lane) for lane in range(WIDTH)]), first)
-    return builder.select(is_kept, arguments[0], _VECTOR([0.0] * WIDTH))
+    return builder.select(_lanes_where(builder, ">=", arguments[1]), arguments[0], _VECTOR([0.0] * WIDTH))
+
+
+def _with_lane(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.select(_lanes_where(builder, "==", arguments[1]), _repeated(builder, arguments[2]), arguments[0])
 
 
 def _arithmetic(instruction: str) -> Callable[..., Any]:
@@ -196,6 +207,8 @@ def _register() -> None:
     lower_builtin(multiply_add, types.float64, _LanesType, _LanesType)(_multiply_add)
     type_callable(from_lane)(lambda _: lambda lanes, first: _LANES)
     lower_builtin(from_lane, _LanesType, types.Integer)(_from_lane)
+    type_callable(with_lane)(lambda _: lambda lanes, lane, value: _LANES)
+    lower_builtin(with_lane, _LanesType, types.Integer, types.float64)(_with_lane)
     instructions = {operator.add: "fadd", operator.sub: "fsub", operator.mul: "fmul", operator.truediv: "fdiv"}
     for operation, instruction in instructions.items():
         type_callable(operation)(lambda _: _is_arithmetic)

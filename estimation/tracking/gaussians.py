@@ -1,12 +1,14 @@
 """What the kernels take as data, and the steps of a Kalman filter on one Gaussian.
 
 A state has one or two axes. It lists their positions, then their velocities, then their accelerations.
+That fits one group of lanes, so a step takes a mean, or a row of a covariance, at a time.
 """
 
 from typing import NamedTuple
 
 from estimation.core.arrays import Floats, Integers
 from estimation.core.compile import inlined
+from estimation.core.lanes import Lanes, load, multiply_add, store, with_lane
 
 CONTINUES = -1
 
@@ -54,51 +56,34 @@ def merge(size: int, weights: Floats, means: Floats, covariances: Floats, mean: 
 
 
 @inlined
-def move_mean(axes: int, seconds: float, column: Floats, state: Floats) -> None:
-    """Multiply a state by Φ, whose last column is `column`."""
-    for axis in range(axes):
-        velocity, acceleration = state[axes + axis], state[2 * axes + axis]
-        state[axis] += seconds * velocity + column[0] * acceleration
-        state[axes + axis] = velocity + column[1] * acceleration
-        state[2 * axes + axis] = column[2] * acceleration
-
-
-@inlined
-def move_columns(size: int, axes: int, seconds: float, column: Floats, matrix: Floats) -> None:
-    """Multiply a matrix by Φ from the left."""
-    for axis in range(axes):
-        for j in range(size):
-            velocity, acceleration = matrix[axes + axis, j], matrix[2 * axes + axis, j]
-            matrix[axis, j] += seconds * velocity + column[0] * acceleration
-            matrix[axes + axis, j] = velocity + column[1] * acceleration
-            matrix[2 * axes + axis, j] = column[2] * acceleration
-
-
-@inlined
-def turn_position(size: int, cosine: float, sine: float, mean: Floats, covariance: Floats) -> None:
+def turn_position(size: int, cosine: float, sine: float, means: Floats, mode: int, covariance: Floats) -> None:
     """Express the position along a direction and to the left of it."""
-    mean[0], mean[1] = cosine * mean[0] + sine * mean[1], cosine * mean[1] - sine * mean[0]
-    for j in range(size):
-        first, second = covariance[0, j], covariance[1, j]
-        covariance[0, j], covariance[1, j] = cosine * first + sine * second, cosine * second - sine * first
+    first, second = load(covariance, 0, 0), load(covariance, 1, 0)
+    store(covariance, 0, 0, cosine * first + sine * second)
+    store(covariance, 1, 0, cosine * second - sine * first)
     for i in range(size):
-        first, second = covariance[i, 0], covariance[i, 1]
-        covariance[i, 0], covariance[i, 1] = cosine * first + sine * second, cosine * second - sine * first
+        store(covariance, i, 0, _turned(cosine, sine, covariance, i))
+    store(means, mode, 0, _turned(cosine, sine, means, mode))
+
+
+@inlined
+def _turned(cosine: float, sine: float, matrix: Floats, row: int) -> Lanes:
+    x, y = matrix[row, 0], matrix[row, 1]
+    return with_lane(with_lane(load(matrix, row, 0), 0, cosine * x + sine * y), 1, cosine * y - sine * x)
 
 
 @inlined
 def measure_entry(
-    size: int, entry: int, error: float, variance: float, mean: Floats, covariance: Floats, shared: Floats
+    size: int, entry: int, error: float, variance: float, means: Floats, mode: int, covariance: Floats, gains: Floats
 ) -> None:
-    """Update with the innovation of one entry, measured with noise of `variance`. `shared` is scratch."""
-    scale = 1.0 / (covariance[entry, entry] + variance)
+    """Update with the innovation of one entry, measured with noise of `variance`. `gains` is scratch."""
+    shared = load(covariance, entry, 0)
+    gain = shared * (1.0 / (covariance[entry, entry] + variance))
+    store(gains, 0, 0, gain)
+    store(means, mode, 0, multiply_add(error, gain, load(means, mode, 0)))
+    # After a long gap a subtraction would leave only rounding error in the entry's own row and column.
+    # There the gain times the variance is exact.
+    change = with_lane(0.0 - shared, entry, variance)
     for i in range(size):
-        shared[i] = covariance[entry, i]
-    for i in range(size):
-        gain = shared[i] * scale
-        mean[i] += gain * error
-        for j in range(size):
-            covariance[i, j] -= gain * shared[j]
-    # After a long gap the subtraction leaves only rounding error in the entry's own row. This form is exact.
-    for i in range(size):
-        covariance[entry, i] = covariance[i, entry] = shared[i] * scale * variance
+        store(covariance, i, 0, multiply_add(gains[0, i], change, with_lane(load(covariance, i, 0), entry, 0.0)))
+    store(covariance, entry, 0, gain * variance)

@@ -6,14 +6,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimation.core.arrays import Floats
+from estimation.core.lanes import WIDTH, zeros
 from estimation.core.progress import Progress, portion, slices
 from estimation.tracking.gaussians import Rows
-from estimation.tracking.imm_kernels import Bank, Interval, Modes, Scores, Span, filter_rows, merge_history
+from estimation.tracking.imm_kernels import (
+    Bank,
+    Modes,
+    Scores,
+    Scratch,
+    Span,
+    filter_rows,
+    merge_history,
+    new_bank,
+    new_interval,
+)
 from estimation.tracking.methods import MODE_KINDS, TURNING, Values
 from estimation.tracking.motion import EXTENDED_TURN
 from estimation.tracking.passes import Pass, States
 from estimation.tracking.smoother_kernels import new_workspace, smooth_rows
-from estimation.tracking.turning import TURN_SIZE, new_turn_scratch
+from estimation.tracking.turning import TURN_SIZE
 
 SLICE_ROWS = 8_192
 # Over the usual length of a turn, its rate drifts by this share of a new turn's spread.
@@ -50,15 +61,14 @@ class BankFilter:
         size = TURN_SIZE if modes.kinds[-1] >= EXTENDED_TURN else len(rows.start_variances)
         kept = length if keeps_history else 0
         self.rows, self.modes = rows, modes
-        self.bank = Bank(np.empty((count, size)), np.empty((count, size, size)), np.empty(count))
-        self.history = Bank(*(np.empty((kept, *part.shape)) for part in self.bank))
+        self.bank, self.interval = new_bank(count, size), new_interval(count, size)
+        self.scratch = Scratch(new_bank(count, size), zeros(4, WIDTH))
+        self.history = Bank(*(np.empty((kept, count, *shape)) for shape in ((size,), (size, size), ())))
         self.scores = Scores(*(np.empty(each) for each in (length, length, length * screens, length * screens)))
-        shapes = ((count, 3), (count, 3, 3), (count, count), (size, size))
-        self.interval = Interval._make([*map(np.empty, shapes), new_turn_scratch()])
 
     def advance(self, start: int, stop: int, *, used_from: int = 0, gate: float = math.inf) -> int:
-        span = Span(start, stop, used_from, gate)
-        return filter_rows(self.rows, self.modes, span, self.interval, self.bank, self.history, self.scores)
+        arrays = self.interval, self.bank, self.scratch, self.history, self.scores
+        return filter_rows(self.rows, self.modes, Span(start, stop, used_from, gate), *arrays)
 
     def merged(self) -> States:
         length, size = len(self.rows.intervals), len(self.rows.start_variances)
@@ -82,7 +92,7 @@ def run_modes(rows: Rows, modes: Modes, has_future: NDArray[np.bool_] | None, pr
         bank.advance(start, stop)
     filtered, smoothed = bank.merged(), None
     if has_future is not None:
-        work = new_workspace(*bank.bank.means.shape)
+        work = new_workspace(*bank.history.means.shape[1:])
         for done, reached in slices(length, portion(progress, filtering, 1.0), SLICE_ROWS):
             first, stop = length - reached, length - done
             smooth_rows(rows, has_future, modes, first, stop, bank.interval, bank.history, work)

@@ -12,9 +12,10 @@ import numpy as np
 from estimation.core.arrays import Floats, Integers
 from estimation.core.compile import inlined, kernel
 from estimation.core.elementary import LOG_TWO_PI
+from estimation.core.lanes import Lanes, load, multiply_add, splat, store, with_lane, zeros
 from estimation.tracking import gaussians, motion
 from estimation.tracking.gaussians import CONTINUES, Rows
-from estimation.tracking.turning import RATE, TURN_SIZE, predict_turn
+from estimation.tracking.turning import RATE, TURN_SIZE, new_turn_scratch, predict_turn
 
 LEAST_PROBABILITY = 1e-100
 
@@ -33,7 +34,7 @@ class Modes(NamedTuple):
 
 
 class Bank(NamedTuple):
-    """Each mode's Gaussian and probability. As a history, every array has a first axis of rows."""
+    """Each mode's Gaussian and probability, padded to lanes. A history has a first axis of rows, and no padding."""
 
     means: Floats
     covariances: Floats
@@ -52,55 +53,90 @@ class Scores(NamedTuple):
 class Interval(NamedTuple):
     """What depends on the time between two rows, for each mode, and scratch for the prediction."""
 
-    columns: Floats
-    noises: Floats
+    moves: Floats  # modes × entries × lanes: Φᵀ
+    noises: Floats  # the same shape: Q̄ on every axis
     switching: Floats
+    one_axis: Floats  # 4 × 3: Q̄, and then the last column of Φ
     cross: Floats
     turn_scratch: Floats
 
 
+def new_bank(count: int, size: int) -> Bank:
+    return Bank(zeros(count, size), zeros(count, size, size), np.empty(count))
+
+
+def new_interval(count: int, size: int) -> Interval:
+    moves, noises, cross = zeros(count, size, size), zeros(count, size, size), zeros(size, size)
+    return Interval(moves, noises, np.empty((count, count)), np.empty((4, 3)), cross, new_turn_scratch())
+
+
 @kernel
 def fill_interval(modes: Modes, seconds: float, interval: Interval) -> None:
+    axes, noise, column = len(interval.cross) // 3, interval.one_axis, interval.one_axis[3]
     for mode in range(len(modes.kinds)):
-        motion.linear_step(modes.kinds[mode], seconds, modes.decay, interval.columns[mode], interval.noises[mode])
+        motion.linear_step(modes.kinds[mode], seconds, modes.decay, column, noise)
+        move = interval.moves[mode]
+        for axis in range(axes):
+            move[axis, axis] = move[axes + axis, axes + axis] = 1.0
+            move[axes + axis, axis] = seconds
+            for i in range(3):
+                move[2 * axes + axis, i * axes + axis] = column[i]
+                for j in range(3):
+                    interval.noises[mode, i * axes + axis, j * axes + axis] = noise[i, j]
     motion.fill_switching(modes.manoeuvre_start, modes.manoeuvre_end, seconds / modes.usual_step, interval.switching)
 
 
 @inlined
+def _moved(size: int, matrix: Floats, row: int, move: Floats) -> Lanes:
+    """A row times Φᵀ."""
+    total = splat(0.0)
+    for k in range(size):
+        total = multiply_add(matrix[row, k], load(move, k, 0), total)
+    return total
+
+
+@inlined
+def _move_linearly(size: int, move: Floats, means: Floats, place: int, covariance: Floats, cross: Floats) -> None:
+    axes = size // 3
+    store(means, place, 0, _moved(size, means, place, move))
+    for i in range(size):
+        store(cross, i, 0, _moved(size, covariance, i, move))
+    for x in range(axes):
+        v, a = axes + x, 2 * axes + x
+        velocity, acceleration = load(cross, v, 0), load(cross, a, 0)
+        store(covariance, x, 0, load(cross, x, 0) + multiply_add(move[v, x], velocity, move[a, x] * acceleration))
+        store(covariance, v, 0, multiply_add(move[a, v], acceleration, velocity))
+        store(covariance, a, 0, move[a, a] * acceleration)
+
+
+@inlined
 def predict(
-    size: int, rows: Rows, row: int, modes: Modes, mode: int, interval: Interval, mean: Floats, covariance: Floats
+    size: int, rows: Rows, row: int, modes: Modes, mode: int, interval: Interval, bank: Bank, place: int
 ) -> None:
-    """Advance a Gaussian to `row`. `interval.cross` gets the covariance of the old state with the new."""
+    """Advance one Gaussian of a bank to `row`. `interval.cross` gets the covariance of the old state with the new."""
     axes, seconds = size // 3, rows.intervals[row]
-    kind, cross = modes.kinds[mode], interval.cross
+    kind, covariance = modes.kinds[mode], bank.covariances[place]
     if kind >= motion.EXTENDED_TURN:
-        predict_turn(kind == motion.UNSCENTED_TURN, seconds, mean, covariance, cross, interval.turn_scratch)
+        is_unscented = kind == motion.UNSCENTED_TURN
+        predict_turn(is_unscented, seconds, bank.means[place], covariance, interval.cross, interval.turn_scratch)
         covariance[RATE, RATE] += modes.turn_drift * seconds
     else:
-        column = interval.columns[mode]
-        gaussians.move_mean(axes, seconds, column, mean)
-        gaussians.move_columns(size, axes, seconds, column, covariance)
-        for i in range(size):
-            for j in range(size):
-                cross[i, j] = covariance[j, i]
-        for i in range(size):
-            for j in range(size):
-                covariance[i, j] = cross[i, j]
-        gaussians.move_columns(size, axes, seconds, column, covariance)
+        _move_linearly(size, interval.moves[mode], bank.means, place, covariance, interval.cross)
         if size == TURN_SIZE:
-            for i in range(size):
-                covariance[i, RATE] = covariance[RATE, i] = cross[i, RATE] = 0.0
-            mean[RATE] = 0.0
-            covariance[RATE, RATE] = modes.turn_variance
+            store(covariance, RATE, 0, with_lane(splat(0.0), RATE, modes.turn_variance))
     for axis in range(axes):
         intensity = modes.intensities[mode] * (modes.noise_scales[row, axis] if len(modes.noise_scales) else 1.0)
-        for i in range(3):
-            for j in range(3):
-                covariance[i * axes + axis, j * axes + axis] += intensity * interval.noises[mode, i, j]
+        for order in range(3):
+            i = order * axes + axis
+            store(covariance, i, 0, multiply_add(intensity, load(interval.noises[mode], i, 0), load(covariance, i, 0)))
     if len(rows.slips):
         for i in range(2):
             for j in range(2):
                 covariance[i, j] += rows.slips[row, i] * rows.slips[row, j]
+    # No update would ever remove an asymmetry that rounding had left.
+    for i in range(size):
+        for j in range(i):
+            covariance[j, i] = covariance[i, j]
 
 
 @inlined
@@ -115,37 +151,46 @@ def _open_track(size: int, rows: Rows, track: int, modes: Modes, bank: Bank) -> 
 
 
 @inlined
-def _mix(size: int, bank: Bank, switching: Floats, mode: int, weights: Floats, mixed: Bank) -> None:
+def _mix(size: int, bank: Bank, switching: Floats, mode: int, weights: Floats, mixed: Bank, offsets: Floats) -> None:
     total = 0.0
     for source in range(len(weights)):
         weights[source] = switching[source, mode] * bank.probabilities[source]
         total += weights[source]
+    mixed.probabilities[mode] = max(total, LEAST_PROBABILITY)
+    mean = splat(0.0)
     for source in range(len(weights)):
         weights[source] = weights[source] / total if total > 0.0 else bank.probabilities[source]
-    mixed.probabilities[mode] = max(total, LEAST_PROBABILITY)
-    gaussians.merge(size, weights, bank.means, bank.covariances, mixed.means[mode], mixed.covariances[mode])
+        mean = multiply_add(weights[source], load(bank.means, source, 0), mean)
+    store(mixed.means, mode, 0, mean)
+    covariance = mixed.covariances[mode]
+    for source in range(len(weights)):
+        weight, offset = weights[source], load(bank.means, source, 0) - mean
+        store(offsets, 0, 0, offset)
+        for i in range(size):
+            about_mean = multiply_add(offsets[0, i], offset, load(bank.covariances[source], i, 0))
+            store(covariance, i, 0, multiply_add(weight, about_mean, load(covariance, i, 0) if source else splat(0.0)))
 
 
 @inlined
-def _update(size: int, rows: Rows, row: int, mean: Floats, covariance: Floats, shared: Floats) -> tuple[float, float]:
+def _update(size: int, rows: Rows, row: int, bank: Bank, mode: int, scratch: Floats) -> tuple[float, float]:
     """Use a row's measurements. Returns their NIS, and the logarithm of the density at its peak."""
-    cosine, sine = rows.directions[row, 0], rows.directions[row, 1]
+    cosine, sine, covariance = rows.directions[row, 0], rows.directions[row, 1], bank.covariances[mode]
     is_turned = size > 3 and sine != 0.0
     if is_turned:
-        gaussians.turn_position(size, cosine, sine, mean, covariance)
+        gaussians.turn_position(size, cosine, sine, bank.means, mode, covariance)
     nis, volume, count = 0.0, 1.0, 0
     for channel in range(2 * (size // 3)):
         value, variance = rows.values[row, channel], rows.variances[row, channel]
         spread = covariance[channel, channel] + variance
         if math.isnan(value) or spread <= 0.0:
             continue
-        error = value - mean[channel]
+        error = value - bank.means[mode, channel]
         nis += error * error / spread
         volume *= spread
         count += 1
-        gaussians.measure_entry(size, channel, error, variance, mean, covariance, shared)
+        gaussians.measure_entry(size, channel, error, variance, bank.means, mode, covariance, scratch)
     if is_turned:
-        gaussians.turn_position(size, cosine, -sine, mean, covariance)
+        gaussians.turn_position(size, cosine, -sine, bank.means, mode, covariance)
     return nis, -0.5 * (math.log(volume) + count * LOG_TWO_PI)
 
 
@@ -182,10 +227,26 @@ def _suspect(rows: Rows, row: int, nis: Floats, peaks: Floats, probabilities: Fl
 
 
 @inlined
-def _copy_bank(size: int, source: Bank, means: Floats, covariances: Floats, probabilities: Floats) -> None:
-    for mode in range(len(probabilities)):
-        probabilities[mode] = source.probabilities[mode]
-        gaussians.copy_gaussian(size, source.means[mode], source.covariances[mode], means[mode], covariances[mode])
+def _copy_bank(size: int, source: Bank, target: Bank) -> None:
+    for mode in range(len(source.probabilities)):
+        target.probabilities[mode] = source.probabilities[mode]
+        store(target.means, mode, 0, load(source.means, mode, 0))
+        for i in range(size):
+            store(target.covariances[mode], i, 0, load(source.covariances[mode], i, 0))
+
+
+@inlined
+def _keep(bank: Bank, history: Bank, row: int) -> None:
+    size = history.means.shape[2]
+    for mode in range(len(bank.probabilities)):
+        history.probabilities[row, mode] = bank.probabilities[mode]
+        mean, covariance = history.means[row, mode], history.covariances[row, mode]
+        gaussians.copy_gaussian(size, bank.means[mode], bank.covariances[mode], mean, covariance)
+
+
+class Scratch(NamedTuple):
+    ahead: Bank  # the modes as predicted, and then as updated
+    rows: Floats  # 4 × lanes
 
 
 class Span(NamedTuple):
@@ -214,7 +275,7 @@ def _filter(
     scratch: Floats,
 ) -> int:
     count = len(modes.kinds)
-    weights, nis, peaks, shared = scratch[0, :count], scratch[1, :count], scratch[2, :count], scratch[3]
+    weights, nis, peaks, spare = scratch[0, :count], scratch[1, :count], scratch[2, :count], scratch[3:]
     seconds = -1.0
     for row in range(span.start, span.stop):
         if rows.openings[row] != CONTINUES:
@@ -223,30 +284,28 @@ def _filter(
             seconds = rows.intervals[row]
             fill_interval(modes, seconds, interval)
         for mode in range(count):
-            _mix(size, bank, interval.switching, mode, weights, ahead)
-            predict(size, rows, row, modes, mode, interval, ahead.means[mode], ahead.covariances[mode])
+            _mix(size, bank, interval.switching, mode, weights, ahead, spare)
+            predict(size, rows, row, modes, mode, interval, ahead, mode)
         if row < span.used_from:
-            _copy_bank(size, ahead, bank.means, bank.covariances, bank.probabilities)
+            _copy_bank(size, ahead, bank)
         for mode in range(count):
-            nis[mode], peaks[mode] = _update(size, rows, row, ahead.means[mode], ahead.covariances[mode], shared)
+            nis[mode], peaks[mode] = _update(size, rows, row, ahead, mode, spare)
         if len(scores.surprise) and _suspect(rows, row, nis, peaks, ahead.probabilities, scores) > span.gate:
             return row
         _weigh(row, nis, peaks, ahead.probabilities, scores)
         if row >= span.used_from:
-            _copy_bank(size, ahead, bank.means, bank.covariances, bank.probabilities)
+            _copy_bank(size, ahead, bank)
         if len(history.means):
-            _copy_bank(size, bank, history.means[row], history.covariances[row], history.probabilities[row])
+            _keep(bank, history, row)
     return span.stop
 
 
 @kernel
 def filter_rows(
-    rows: Rows, modes: Modes, span: Span, interval: Interval, bank: Bank, history: Bank, scores: Scores
+    rows: Rows, modes: Modes, span: Span, interval: Interval, bank: Bank, work: Scratch, history: Bank, scores: Scores
 ) -> int:
     """Carry `bank` over a span, and return the row that comes next. An empty `history` is not kept."""
-    count, size = bank.means.shape
-    ahead = Bank(np.empty((count, size)), np.empty((count, size, size)), np.empty(count))
-    return _filter(size, rows, modes, span, interval, bank, ahead, history, scores, np.empty((4, TURN_SIZE)))
+    return _filter(len(interval.cross), rows, modes, span, interval, bank, work.ahead, history, scores, work.rows)
 
 
 @kernel

@@ -20,7 +20,7 @@ from estimation.core.compile import inlined, kernel
 from estimation.core.dense import cholesky_solve_rows, congruence, semidefinite_cholesky
 from estimation.tracking import gaussians, motion
 from estimation.tracking.gaussians import Rows
-from estimation.tracking.imm_kernels import LEAST_PROBABILITY, Bank, Interval, Modes, fill_interval, predict
+from estimation.tracking.imm_kernels import LEAST_PROBABILITY, Bank, Interval, Modes, fill_interval, new_bank, predict
 from estimation.tracking.turning import AX, AY
 
 KAPPA = 1.0
@@ -41,15 +41,13 @@ class Workspace(NamedTuple):
 
 
 def new_workspace(count: int, size: int) -> Workspace:
-    def bank(*shape: int) -> Bank:
-        return Bank(np.empty((*shape, size)), np.empty((*shape, size, size)), np.empty(shape))
-
+    pairs = Bank(np.empty((count, count, size)), np.empty((count, count, size, size)), np.empty((count, count)))
     points = 2 * size + 1
     arrays = (
         np.empty(shape)
         for shape in ((count, size, size), (size, points), (count, points), (size, size), size, size, size)
     )
-    return Workspace(bank(count, count), bank(count), *arrays)
+    return Workspace(pairs, new_bank(count, size), *arrays)
 
 
 @inlined
@@ -125,7 +123,7 @@ def _look_ahead(
     """Predict mode i of a row by the motion of mode j. Keep the smoother's gain, and score the points."""
     mean, covariance, gain = work.predicted.means[i], work.predicted.covariances[i], work.gains[i]
     gaussians.copy_gaussian(size, now.means[i], now.covariances[i], mean, covariance)
-    predict(size, rows, row + 1, modes, j, interval, mean, covariance)
+    predict(size, rows, row + 1, modes, j, interval, work.predicted, i)
     for k in range(size):
         covariance[k, k] += work.slack[k]
     if modes.kinds[j] >= motion.EXTENDED_TURN:  # its acceleration only repeats its velocity and its rate

@@ -88,7 +88,7 @@ def predict_turn(
     is_unscented: bool, seconds: float, mean: Floats, covariance: Floats, cross: Floats, scratch: Floats
 ) -> None:
     """Advance the moments, without noise. `cross` gets the covariance of the old state (rows) with the new."""
-    size = len(mean)
+    size = len(covariance)
     before, after, matrix = scratch[0], scratch[1], scratch[2]
     if is_unscented:
         sigma_points.draw(size, KAPPA, mean, covariance, matrix, after)
