@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from statsmodels.tsa.api import VAR
 
-from benchmarks.timing import best_seconds, duration, print_ratio, verdict
+from benchmarks.timing import best_in_turns, best_seconds, duration, print_ratio, verdict
 from estimation.autoregression import Tuning, fit, simulate
 from tests.estimation.autoregression.references import PAPER, dual_kalman, random_model, unit_samples
 
@@ -26,10 +26,10 @@ def _dual_kalman() -> None:
     short, known = unit_samples(PAPER, PEER_STEPS, seed=0)
     ours = fit(short, "dual-kalman", order=2, tuning=tuning, **known).model.coefficients
     np.testing.assert_allclose(ours, dual_kalman(short, 2, **known)[0], atol=1e-8)
-    peer = best_seconds(partial(dual_kalman, short, 2, **known)) / PEER_STEPS
+    reference = partial(dual_kalman, short, 2, **known)
     samples, known = unit_samples(PAPER, ROWS, seed=0)
-    step = best_seconds(partial(fit, samples, "dual-kalman", order=2, tuning=tuning, **known), 10) / ROWS
-    print_ratio("Dual Kalman, 2 channels of order 2, a step", step, "NumPy", peer, target=50)
+    seconds, peer = best_in_turns(partial(fit, samples, "dual-kalman", order=2, tuning=tuning, **known), reference)
+    print_ratio("Dual Kalman, 2 channels of order 2, a step", seconds / ROWS, "NumPy", peer / PEER_STEPS, target=50)
 
 
 def _least_squares() -> None:
@@ -37,13 +37,8 @@ def _least_squares() -> None:
     centred = samples - samples.mean(axis=0)
     ours = partial(fit, samples, "least-squares", order=2)
     np.testing.assert_allclose(ours().model.coefficients, VAR(centred).fit(2, trend="n").coefs, atol=1e-8)
-    print_ratio(
-        f"Least squares, 4 channels of order 2, {ROWS:,} rows",
-        best_seconds(ours, 10),
-        "statsmodels",
-        best_seconds(lambda: VAR(centred).fit(2, trend="n")),
-        target=3,
-    )
+    seconds, peer = best_in_turns(ours, lambda: VAR(centred).fit(2, trend="n"))
+    print_ratio(f"Least squares, 4 channels of order 2, {ROWS:,} rows", seconds, "statsmodels", peer, target=3)
 
 
 def _growth() -> None:

@@ -7,7 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from benchmarks.timing import best_seconds, print_ratio, verdict
+from benchmarks.timing import best_in_turns, best_seconds, print_ratio, verdict
 from estimation.analyses import run
 from estimation.core.progress import ignore_progress
 from estimation.data import Dataset
@@ -48,7 +48,8 @@ def _particles() -> None:
 
     np.testing.assert_allclose(ours(), peer(), atol=1e-8)
     work = "multiple-pf, a dwell of 9 × 50 particles"
-    print_ratio(work, best_seconds(ours) / DWELLS, "batched NumPy", best_seconds(peer) / DWELLS, target=3)
+    seconds, peer_seconds = best_in_turns(ours, peer)
+    print_ratio(work, seconds / DWELLS, "batched NumPy", peer_seconds / DWELLS, target=3)
 
 
 def _whole_job() -> tuple[float, float]:

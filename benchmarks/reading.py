@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from benchmarks.timing import best_seconds, duration, verdict
+from benchmarks.timing import best_in_turns, best_seconds, duration, verdict
 from estimation.data import read
 
 ROWS = 1_000_000
@@ -30,8 +30,7 @@ def main() -> None:
         for title, has_times in (("four columns of numbers", False), ("times and four columns of numbers", True)):
             _write(path, ROWS, has_times)
             assert read(path).frame.equals(pl.read_csv(path, try_parse_dates=True))
-            ours = best_seconds(lambda: read(path))
-            peer = best_seconds(lambda: pl.read_csv(path, try_parse_dates=True))
+            ours, peer = best_in_turns(lambda: read(path), lambda: pl.read_csv(path, try_parse_dates=True))
             print(
                 f"  {ROWS:,} rows of {title}: {duration(ours)} against {duration(peer)} for polars, "
                 f"{ours / peer:.1f}× its time (target at most 3×, {verdict(ours <= 3 * peer)})"

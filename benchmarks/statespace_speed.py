@@ -7,12 +7,11 @@ import numpy as np
 from statsmodels.datasets import nile
 from statsmodels.tsa.api import UnobservedComponents
 
-from benchmarks.timing import best_seconds, print_ratio
+from benchmarks.timing import best_in_turns, print_ratio
 from estimation import statespace
 from tests.estimation.statespace.references import random_matrices, statsmodels_peer
 
 ROWS = 20_000
-ROUNDS = 5
 
 
 def main() -> None:
@@ -51,6 +50,5 @@ def _nile() -> None:
 
 
 def _compare(work: str, ours: Any, peer: Any, target: float, steps: int) -> None:
-    """In turns, so that a busy spell slows both sides."""
-    times = np.min([(best_seconds(ours, 5), best_seconds(peer, 2)) for _ in range(ROUNDS)], axis=0) / steps
-    print_ratio(work, times[0], "statsmodels", times[1], target)
+    seconds, peer_seconds = best_in_turns(ours, peer)
+    print_ratio(work, seconds / steps, "statsmodels", peer_seconds / steps, target)

@@ -10,6 +10,12 @@ def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
     return min(timeit.repeat(work, number=1, repeat=repeats))
 
 
+def best_in_turns(*works: Callable[[], object], rounds: int = 7) -> list[float]:
+    """The best time of each. They take turns, so that a busy spell slows them all."""
+    turns = [[best_seconds(work, 2) for work in works] for _ in range(rounds)]
+    return [min(seconds) for seconds in zip(*turns, strict=True)]
+
+
 def duration(seconds: float) -> str:
     scale, unit = next(((s, u) for s, u in ((1, "s"), (1e-3, "ms"), (1e-6, "µs")) if seconds >= s), (1e-9, "ns"))
     return f"{seconds / scale:.3g} {unit}"

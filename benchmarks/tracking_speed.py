@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.timing import best_seconds, duration, print_ratio, verdict
+from benchmarks.timing import best_in_turns, duration, print_ratio, verdict
 from estimation.core.arrays import Floats
 from estimation.tracking import Measurements, Method, TrackResult, Tuning, estimate_track
 from tests.estimation.tracking import references
@@ -55,8 +55,9 @@ def _imm(start: Floats, values: Floats) -> None:
     ours = partial(_ours, Method(name="imm"), start, values)
     peer = partial(references.filterpy_imm, values[:PEER_ROWS], start, VARIANCES, modes, switching)
     np.testing.assert_allclose(ours().filtered.means[1:PEER_ROWS], peer()[0], rtol=1e-8, atol=1e-8)
-    peer_step = best_seconds(peer, 3) / (PEER_ROWS - 1)
-    print_ratio("IMM of 2 modes and 6 states, a step", best_seconds(ours) / ROWS, "filterpy", peer_step, target=200)
+    seconds, peer_seconds = best_in_turns(ours, peer)
+    peer_step = peer_seconds / (PEER_ROWS - 1)
+    print_ratio("IMM of 2 modes and 6 states, a step", seconds / ROWS, "filterpy", peer_step, target=200)
 
 
 def _particles(start: Floats, values: Floats) -> None:
@@ -72,9 +73,9 @@ def _particles(start: Floats, values: Floats) -> None:
     own, theirs = (float(np.sqrt(np.mean(each**2))) for each in errors)
     assert max(own, theirs) < 1
     print(f"  off the exact filter, in its standard deviations: pf {own:.2f}, Stone Soup's {theirs:.2f}")
-    peer_step = best_seconds(peer, 3) / (rows - 1)
-    for name in METHODS:
-        step = best_seconds(partial(ours, name), 3) / PARTICLE_ROWS
+    peer_seconds, *seconds = best_in_turns(peer, *(partial(ours, name) for name in METHODS))
+    peer_step = peer_seconds / (rows - 1)
+    for name, step in zip(METHODS, np.array(seconds) / PARTICLE_ROWS, strict=True):
         if name == "rb-garch":
             print(f"  {name}, {PARTICLES:,} particles an axis, a step: {duration(step)}")
         else:

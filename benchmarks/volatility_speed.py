@@ -7,7 +7,7 @@ import numpy as np
 from arch import arch_model
 from dynamax.nonlinear_gaussian_ssm import ParamsNLGSSM, UKFHyperParams, unscented_kalman_filter
 
-from benchmarks.timing import best_seconds, duration, print_ratio
+from benchmarks.timing import best_in_turns, best_seconds, duration, print_ratio
 from estimation import volatility
 from estimation.volatility import filters
 from estimation.volatility.filter_kernels import History, Problem
@@ -29,13 +29,8 @@ def _qmle() -> None:
     returns = volatility.simulate(volatility.Coefficients(0.02, 0.08, 0.9), ROWS, seed=0).samples
     ours = [estimate.value for estimate in volatility.fit_qmle(returns).estimates.values()]
     np.testing.assert_allclose(ours, arch_model(returns).fit(disp="off").params, atol=2e-4)
-    print_ratio(
-        f"QMLE, {ROWS:,} rows (ours with both kinds of standard error)",
-        best_seconds(lambda: volatility.fit_qmle(returns), 10),
-        "arch",
-        best_seconds(lambda: arch_model(returns).fit(disp="off")),
-        target=20,
-    )
+    seconds, peer = best_in_turns(lambda: volatility.fit_qmle(returns), lambda: arch_model(returns).fit(disp="off"))
+    print_ratio(f"QMLE, {ROWS:,} rows (ours with both kinds of standard error)", seconds, "arch", peer, target=20)
 
 
 def _ukf() -> None:
@@ -47,8 +42,8 @@ def _ukf() -> None:
         return np.asarray(filterpy_ukf(problem.energy[:PEER_STEPS], filters.BROAD, problem.kappa, PROCESS_NOISE)[0])
 
     np.testing.assert_allclose(ours().means[:, :PEER_STEPS].T, peer(), rtol=1e-7)
-    peer_step = best_seconds(peer, 3) / PEER_STEPS
-    print_ratio("UKF, a step", best_seconds(ours) / ROWS, "filterpy", peer_step, target=1_000)
+    seconds, peer_seconds = best_in_turns(ours, peer)
+    print_ratio("UKF, a step", seconds / ROWS, "filterpy", peer_seconds / PEER_STEPS, target=1_000)
     for label, noise in (("given", PROCESS_NOISE), ("searched for", None)):
         whole = best_seconds(partial(volatility.filter_variance, SAMPLES, "ukf", process_noise=noise), 3)
         print(f"  filter_variance with its smoother, process noise {label}: {duration(whole / ROWS)} a step")
@@ -88,8 +83,7 @@ def _ukf_against_compiled() -> None:
     compiled = jax.jit(follow)
     arguments = jax.numpy.array(problem.energy[:, None]), jax.numpy.array(noises[:, None, None])
     np.testing.assert_allclose(history.means.T, compiled(*arguments)[0], rtol=1e-6)
-    peer = best_seconds(lambda: jax.block_until_ready(compiled(*arguments)), 3)
-    ours = best_seconds(partial(_filtered, problem, prior))
+    ours, peer = best_in_turns(partial(_filtered, problem, prior), lambda: jax.block_until_ready(compiled(*arguments)))
     print_ratio("UKF, a step", ours / ROWS, "dynamax (compiled, float64)", peer / ROWS, target=15)
 
 

@@ -169,3 +169,48 @@ def move_on(states: int, mean: Mean) -> None:
     channels = len(mean.innovations)
     for i in range(states):
         mean.point[0, i] = mean.outputs[0, channels + i] + mean.outputs[1, channels + i]
+
+
+@inlined
+def coast(stretch: Stretch, first: int, states: int, array: ud.PreArray, mean: Mean) -> int:
+    """`predict`, `innovate` and `move_on` in a steady state, for outputs that fit one group of lanes.
+
+    Each step waits for the last, so this keeps values out of memory. It returns the first row that it leaves to
+    those three: one with a gap, or with an overflow.
+    """
+    point, outputs, matrix, totals = mean.point, mean.outputs, stretch.matrices[0], mean.totals
+    channels, regressors = len(mean.innovations), stretch.regressors
+    log_determinant = 0.0
+    for j in range(channels):
+        if not array.pivots[j] > 0.0:  # the steady state of a channel that is missing
+            return first
+        log_determinant += math.log(array.pivots[j])
+    for i in range(states):
+        outputs[1, channels + i] = point[0, i]
+    step, squares = max(first, 0), totals[SQUARES]
+    while step < len(stretch.observations):
+        predicted, correction = load(matrix, point.shape[1] - 1, 0), splat(0.0)
+        for i in range(states):
+            predicted = multiply_add(outputs[1, channels + i], load(matrix, i, 0), predicted)
+        for r in range(regressors.shape[1]):
+            predicted = multiply_add(regressors[step, r], load(matrix, states + r, 0), predicted)
+        store(outputs, 0, 0, predicted)
+        foreseen, with_row = 0.0, squares
+        for j in range(channels):
+            innovation = mean.innovations[j] = (stretch.observations[step, j] - outputs[0, j]) - foreseen
+            with_row += innovation * innovation * (1.0 / array.pivots[j])
+            correction = multiply_add(innovation, load(array.factor, j, 0), correction)
+            foreseen = 0.0
+            for i in range(j):
+                foreseen = multiply_add(mean.innovations[i], array.factor[i, j + 1], foreseen)
+            foreseen = multiply_add(innovation, array.factor[j, j + 1], foreseen)
+        if not math.isfinite(with_row):
+            break
+        store(outputs, 1, 0, predicted + correction)
+        step, squares = step + 1, with_row
+    for i in range(states):
+        point[0, i] = outputs[1, channels + i]
+    totals[SQUARES] = squares
+    totals[LOG_DETERMINANT] += (step - first) * log_determinant
+    totals[COUNT] += (step - first) * channels
+    return step

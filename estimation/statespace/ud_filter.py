@@ -237,7 +237,8 @@ def _run(
     channels, outputs, noise_row = len(mean.innovations), len(array.pivots), mean.point.shape[1]
     is_recorded = len(record.slots) > 0
     is_diffuse, is_steady, slot = True, False, -1
-    for step in range(len(observations)):
+    step = 0
+    while step < len(observations):
         if is_steady:
             for j in range(channels):
                 is_steady &= math.isnan(observations[step, j]) == math.isnan(observations[step - 1, j])
@@ -279,6 +280,9 @@ def _run(
         if is_recorded:
             _keep_row(step, array, mean, record, slot)
         steps.move_on(states, mean)
+        step += 1
+        if is_steady and outputs <= WIDTH and not (parameters or is_recorded):
+            step = steps.coast(stretch, step, states, array, mean)
     return len(observations), steps.FINE
 
 

@@ -135,7 +135,7 @@ def _fit_qmle(samples: Samples, settings: VolatilitySettings, progress: Progress
 
 
 def seconds(data: Prepared, settings: VolatilitySettings) -> float:
-    a_sample = 0.8e-6 if settings.method == "qmle" else 2.4e-6 if settings.process_noise is None else 1e-6
+    a_sample = 0.4e-6 if settings.method == "qmle" else 2.4e-6 if settings.process_noise is None else 1e-6
     return 0.008 + a_sample * len(data.samples)
 
 

@@ -155,6 +155,22 @@ def test_the_shortcut_and_the_stretches_change_nothing(monkeypatch):
     assert shares == sorted(shares)
 
 
+@pytest.mark.parametrize(("states", "channels"), [(1, 1), (4, 2), (4, 4), (7, 2)])
+def test_nor_does_the_shortcut_change_a_likelihood_alone(states, channels):
+    model = Model(**random_matrices(5, states, channels, 2, correlated=True))
+    regressors = np.random.default_rng(0).standard_normal((2000, 2))
+    observations = simulate(model, 2000, regressors, seed=0).observations
+    observations[500, 0] = observations[900:1300, -1] = observations[1500:1510] = np.nan
+    plain = log_likelihood(model, observations, regressors, steady_state=False)
+    close(log_likelihood(model, observations, regressors), plain, 1e-13)
+
+
+def test_an_overflow_in_the_steady_state_names_its_row():
+    model = Model(transition=0.5, observation=1, state_noise=1e-100, observation_noise=1e-100)
+    with pytest.raises(NumericalError, match="row 301"):
+        log_likelihood(model, np.append(np.zeros(300), [1e140, 0]))
+
+
 @pytest.mark.parametrize("delta", [1e-4, 1e-8, 1e-10])
 def test_the_smoother_stays_accurate_where_the_conventional_filter_cannot(delta):
     model, rows = example_1(3, delta), 12

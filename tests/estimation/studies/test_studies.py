@@ -129,7 +129,7 @@ def test_a_printed_figure_that_differs_is_marked_with_its_reason():
         (
             {"runs": 100_000, "scenario_settings": {"length": 100_000}},
             "runs",
-            "200,000 fits, and would take about 9 hours",
+            "200,000 fits, and would take about 8 hours",
         ),
     ],
 )
