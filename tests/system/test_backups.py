@@ -64,6 +64,7 @@ def test_a_restored_archive_gives_identical_answers_and_takes_new_work(original,
     assert first.read("tables_chunk.jsonl") == second.read("tables_chunk.jsonl")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("archive", sorted(ARCHIVES.glob("*.zip")), ids=lambda path: path.stem)
 def test_an_archive_stored_by_a_release_opens_whole(archive, tmp_path):
     """Never remake one of these files. A release with a new format adds its own, with make_archive.py."""

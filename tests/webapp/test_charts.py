@@ -32,8 +32,8 @@ def long_frame():
 
 @pytest.fixture
 def bytes_read(monkeypatch):
-    sizes, decode = [], storage._from_bytes
-    monkeypatch.setattr(storage, "_from_bytes", lambda content: sizes.append(len(content)) or decode(content))
+    sizes, decode = [], storage.decoded
+    monkeypatch.setattr(storage, "decoded", lambda content: sizes.append(len(content)) or decode(content))
     return sizes
 
 
@@ -111,6 +111,13 @@ def test_every_kind_of_column_survives_storage(db, monkeypatch, rows):
     assert storage.load(table).equals(frame)
     assert pl.concat(storage.stream(table)).equals(frame)
     assert b"".join(exports.as_csv(storage.stream(table))).splitlines()[0] == b"t,z.i,z.q,(^w.*$),(*)"
+
+
+def test_a_long_column_is_compressed_where_that_pays(long_frame):
+    chunks = storage.encode(long_frame, "x").chunks
+    counted, measured = (sum(len(c.content) for c in chunks if c.column == column) / ROWS for column in (0, 1))
+    assert counted < 2
+    assert measured < 8.5
 
 
 def test_a_table_from_a_newer_release_is_refused_and_not_misread(db):

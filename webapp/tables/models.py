@@ -17,7 +17,7 @@ class Table(models.Model):
 
 
 class Chunk(models.Model):
-    """Consecutive rows of one column, as a Parquet file."""
+    """Consecutive rows of one column, as `webapp.tables.pieces` encodes them."""
 
     # A long column also has an overview: the extremes of each stretch, with their places on the axis.
     OVERVIEW = -1

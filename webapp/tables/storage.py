@@ -1,6 +1,5 @@
 """Writing tables to the database, and reading only the part that is wanted."""
 
-import io
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -14,8 +13,9 @@ from estimation.data.dataset import kind_of
 from webapp.charts.sources import EVERYTHING, Points, Window, axis_positions, drawn_values, rises
 from webapp.charts.thinning import extremes
 from webapp.tables.models import Chunk, Table
+from webapp.tables.pieces import decoded, encoded
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CHUNK_ROWS = 65_536
 OVERVIEW_BUCKETS = 8_192
 ENCODING_THREADS = 4
@@ -72,7 +72,7 @@ def _encode_column(positions: Floats, series: pl.Series) -> dict[int, bytes]:
         values = drawn_values(series)
         kept = extremes(values, OVERVIEW_BUCKETS)
         pieces[Chunk.OVERVIEW] = pl.DataFrame({"x": positions[kept], "y": values[kept]})
-    return {index: _to_bytes(piece) for index, piece in pieces.items()}
+    return dict(zip(pieces, encoded(pieces.values()), strict=True))
 
 
 def load(table: Table, columns: Sequence[str] | None = None, chunks: range | None = None) -> pl.DataFrame:
@@ -86,7 +86,7 @@ def load(table: Table, columns: Sequence[str] | None = None, chunks: range | Non
         stored = stored.filter(column__in=positions.values())
     pieces: dict[int, list[pl.Series]] = {position: [] for position in positions.values()}
     for position, content in stored.order_by("column", "index").values_list("column", "content").iterator(32):
-        pieces[position].append(_from_bytes(content).to_series())
+        pieces[position].append(decoded(content).to_series())
     return pl.DataFrame({name: pl.concat(pieces[position], rechunk=True) for name, position in positions.items()})
 
 
@@ -113,7 +113,7 @@ class TableSource:
     def points(self, column: str, window: Window, enough: int) -> Points:
         overviews = self.table.chunks.filter(column=self.table.columns.index(column), index=Chunk.OVERVIEW)
         if content := overviews.values_list("content", flat=True).first():
-            x, y = (series.to_numpy() for series in _from_bytes(content))
+            x, y = (series.to_numpy() for series in decoded(content))
             rows = window.within(x)
             if len(x[rows]) > enough:
                 return Points(x[rows], y[rows])
@@ -142,13 +142,3 @@ class TableSource:
 
 def _all_chunks(table: Table) -> range:
     return range(max(len(table.chunk_starts), 1))
-
-
-def _to_bytes(frame: pl.DataFrame) -> bytes:
-    buffer = io.BytesIO()
-    frame.write_parquet(buffer, compression="zstd", compression_level=1, statistics=False)
-    return buffer.getvalue()
-
-
-def _from_bytes(content: bytes | memoryview) -> pl.DataFrame:
-    return pl.read_parquet(bytes(content))
