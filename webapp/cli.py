@@ -3,6 +3,8 @@
 import os
 import sys
 
+from webapp.loading import without_collecting
+
 USAGE = """\
 Kalmanac, a workbench for state estimation.
 
@@ -36,10 +38,12 @@ def main() -> None:
     # Not setdefault: the variable may be left over from another Django project.
     os.environ["DJANGO_SETTINGS_MODULE"] = f"webapp.settings.{'offline' if command in OFFLINE_COMMANDS else 'site'}"
 
-    from django.core.exceptions import ImproperlyConfigured
-    from django.core.management import execute_from_command_line
+    with without_collecting():
+        from django.core.exceptions import ImproperlyConfigured
+        from django.core.management import execute_from_command_line
 
-    from webapp import home
+        import estimation.analyses  # noqa: F401  # every command needs it
+        from webapp import home
 
     try:
         if command not in OFFLINE_COMMANDS:

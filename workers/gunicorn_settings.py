@@ -1,6 +1,7 @@
 """Naming a configuration also keeps gunicorn from loading one out of the current directory."""
 
 workers = 2
+preload_app = True
 worker_class = "gthread"
 threads = 32
 timeout = 120

@@ -12,6 +12,8 @@ from playwright.sync_api import expect
 
 from estimation.analyses import catalogue
 
+pytestmark = pytest.mark.slow
+
 PHONE = {"width": 360, "height": 740}
 DESK = {"width": 1280, "height": 800}
 NO_PAGES = {"health", "study-so-far", "shared-chart", "shared-table"}  # they answer GET, but with no whole page
@@ -109,7 +111,6 @@ def test_every_page_opens_without_an_error_and_fits_a_phone(page, addresses):
         assert not page.evaluate(TOO_WIDE), address
 
 
-@pytest.mark.slow
 def test_every_page_is_accessible_in_light_and_dark(page, addresses):
     found = []
     for address in addresses:
@@ -118,7 +119,6 @@ def test_every_page_is_accessible_in_light_and_dark(page, addresses):
     assert not found, "\n".join(found)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("analysis", list(catalogue.ANALYSES.values())[1:], ids=lambda analysis: analysis.name)
 def test_so_are_the_form_and_the_result_of_each_other_analysis(page, service, analysis):
     visit(page, f"/datasets/{service.simulate(analysis.scenarios[-1].name)}/new/{analysis.name}/")
@@ -129,7 +129,6 @@ def test_so_are_the_form_and_the_result_of_each_other_analysis(page, service, an
     assert found + flaws(page) == []
 
 
-@pytest.mark.slow
 def test_so_are_refusals_an_unfinished_job_the_login_and_the_downloaded_report(page, service, made, tmp_path):
     visit(page, f"/datasets/{made['dataset']}/new/volatility/")
     page.get_by_label("Forecast horizon").fill("0")

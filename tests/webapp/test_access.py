@@ -59,10 +59,11 @@ def addresses(user, upload, prices_csv, submit, work, work_on):
 
 def answers(user, addresses):
     """The status and the text of each. Whatever a request changes is undone."""
+    client = Client()
     for address in addresses:
         for method in METHODS if address.startswith("/api/") else METHODS[:2]:
             with transaction.atomic():
-                client = Client()
+                client.cookies.clear()
                 if user:
                     client.force_login(user)
                 response = getattr(client, method)(address, content_type="application/json")
