@@ -145,4 +145,8 @@ class DeclaredForm(forms.Form):
     def _is_used(self, name: str) -> bool:
         """As forms.js decides it. That sends no unused field, and a box that is not sent would read as unticked."""
         conditions = self.conditions.get(name, {}).items()
-        return all(other not in self.fields or self[other].value() in (None, *choices) for other, choices in conditions)
+        return all(any(value in (None, *choices) for value in self._chosen(other)) for other, choices in conditions)
+
+    def _chosen(self, name: str) -> list[Any]:
+        """What a field that others depend on holds. None allows them all."""
+        return [self[name].value() if name in self.fields else None]

@@ -67,6 +67,7 @@ class Analysis(Generic[JobSettings, Prepared]):
 
     `prepare` is quick, compiles nothing, and raises InputError for whatever `compute` could not use.
     `guess` gets the columns and the inputs already named, and proposes columns for other roles.
+    Where it proposes some and `is_meant_for` agrees, the analysis is offered first.
     `warm_up` calls every kernel once. `glossary` gives the titles of parameters, metrics and tables.
     For studies, `score` judges a report given a scenario's data, `study_settings` are the
     defaults that it needs, and `seconds` is the rough cost of `compute` on one core. Where a report costs far more
@@ -84,7 +85,8 @@ class Analysis(Generic[JobSettings, Prepared]):
     prepare: Callable[[Selection, JobSettings], Prepared]
     compute: Callable[[Prepared, JobSettings, int, Progress], Report]
     warm_up: Callable[[], None]
-    is_choosy: bool = False  # it guesses columns only in data that is plainly meant for it, so it is offered first
+    is_meant_for: Callable[[Sequence[Column]], bool] = lambda columns: False
+    enough_rows: int = 0  # with fewer it says little, and is offered last
     score: Callable[[Report, Dataset], Score] = score_metrics
     trial: Callable[[Prepared, JobSettings, int, Progress], Score] | None = None
     study_settings: Mapping[str, Any] = field(default_factory=dict)

@@ -96,8 +96,10 @@ class Selection:
 
     def place(self, position: int) -> str:
         """A row in words, such as "row 12 (2020-03-16)"."""
-        when = f" ({self.time[position]})" if "time" in self else ""
-        return f"row {self.rows[position]}{when}"
+        row = f"row {self.rows[position]}"
+        if "time" not in self:
+            return row
+        return f"{row} ({self.time[position]})" if self.has_dates else f"{row} ({self.time.name} {self.time[position]})"
 
 
 def select(frame: pl.DataFrame, inputs: Inputs, settings: AnalysisSettings) -> Selection:

@@ -33,6 +33,7 @@ def step_of(selection: Selection) -> Step:
     days = selection.time_between() / DAY
     shortest, longest = days.min(), days.max()
     # Five sessions in seven days give a mean of 1.4, and holidays a little more.
-    if round(shortest) == 1 and longest <= LONGEST_CLOSURE and 1.25 < days.mean() < 1.6 and np.median(days) == 1:
+    is_seldom_shut = np.mean(days > LONGEST_CLOSURE) < 0.002  # a hole in a long series does not change its step
+    if round(shortest) == 1 and is_seldom_shut and 1.25 < days.mean() < 1.6 and np.median(days) == 1:
         return TRADING_DAY
     return next((step for step, least, most in CALENDAR if least <= shortest and longest <= most), Step())

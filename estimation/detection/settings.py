@@ -171,7 +171,9 @@ class DetectorSettings(Settings):
         None, "Doppler", "Left empty, it is drawn at random.", unit="cycles per pulse", ge=-0.5, le=0.5
     )
     inject_cell: int | None = _injection(None, "Range cell", "Left empty, any cell of clutter.", ge=1, le=2**18)
-    inject_fluctuating: bool = _injection(True, "Fluctuating", "Swerling 1: a new amplitude in each dwell.")
+    inject_fluctuating: bool = _injection(
+        True, "Injected target fluctuates", "Swerling 1: a new amplitude in each dwell."
+    )
     inject_staying: bool = _injection(
-        False, "Staying", "Leave it in the recording, where the detector may learn it. This takes longer."
+        False, "Injected target stays", "Leave it in the recording, where the detector may learn it. This takes longer."
     )

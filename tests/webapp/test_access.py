@@ -1,5 +1,6 @@
 """Every route of the URL table, by every method, as each kind of person."""
 
+import copy
 import re
 
 import pytest
@@ -60,12 +61,13 @@ def addresses(user, upload, prices_csv, submit, work, work_on):
 def answers(user, addresses):
     """The status and the text of each. Whatever a request changes is undone."""
     client = Client()
+    if user:
+        client.force_login(user)
+    logged_in = copy.deepcopy(client.cookies)
     for address in addresses:
         for method in METHODS if address.startswith("/api/") else METHODS[:2]:
             with transaction.atomic():
-                client.cookies.clear()
-                if user:
-                    client.force_login(user)
+                client.cookies = copy.deepcopy(logged_in)
                 response = getattr(client, method)(address, content_type="application/json")
                 text = b"".join(response.streaming_content) if response.streaming else response.content
                 yield method, address, response, text.decode(errors="replace")

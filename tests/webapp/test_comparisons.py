@@ -17,6 +17,8 @@ def test_only_what_differs_is_shown_beside_the_results(api, site, pair):
     page = site.get(found["page"]).text
     assert "Forecast horizon" in page
     assert "Moving window" not in page
+    assert "still leans on its first guess" in page
+    assert "looks like prices" not in page
 
 
 def test_charts_are_laid_over_each_other_with_shared_data_once(api, pair):
@@ -63,3 +65,11 @@ def test_the_legend_has_a_key_for_each_job_and_for_each_kind_of_line(api, pair):
     assert [key.partition(",")[0] for key in keys] == [f"{pair[0].pk}: ekf", f"{pair[1].pk}: qmle", "Alpha", "Beta"]
     first, second = (trace["line"] for trace in traces if trace["name"].endswith("· Beta"))
     assert first["dash"] == second["dash"] != "solid"
+
+
+def test_a_box_that_no_ticked_method_uses_keeps_its_default(site, dataset):
+    address = f"/datasets/{dataset.pk}/compare/volatility/"
+    sent = {"inputs.series": "Close", "settings.remove_mean": "on", "sweep.setting": "every", "sweep.values": "1, 2"}
+    for method in ("qmle", "ekf"):
+        assert site.post(address, sent | {"methods": [method]}).status_code == 302
+    assert {job.method: job.settings["smooth"] for job in Job.objects.all()} == {"qmle": True, "ekf": False}

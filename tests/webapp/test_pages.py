@@ -3,6 +3,7 @@ import json
 import re
 import shlex
 
+import numpy as np
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from pydantic import Field
@@ -68,6 +69,22 @@ def test_one_click_on_unfit_data_opens_the_form_with_the_reason(site, upload):
     response = site.post(f"/datasets/{short.pk}/run/volatility/")
     assert "has 2 values" in problem_beside(response, "inputs.series")
     assert f'action="/datasets/{short.pk}/new/volatility/"' in response.text
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "first"),
+    [
+        ("Close", 1000, "volatility"),
+        ("flow", 100, "state-space"),
+        ("Fc5,Fc3,Fc1", 1000, "autoregression"),
+        ("x,y", 1000, "tracking"),
+        ("I,Q", 1000, "detection"),
+    ],
+)
+def test_the_likeliest_analysis_is_offered_first(site, upload, header, rows, first):
+    values = np.random.default_rng(0).uniform(1, 2, (rows, header.count(",") + 1))
+    dataset = upload("\n".join([header, *(",".join(map(str, row)) for row in values)]).encode())
+    assert site.get(dataset.get_absolute_url()).context["suggestions"][0].analysis.name == first
 
 
 def test_a_bad_upload_says_why(site):

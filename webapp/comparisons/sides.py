@@ -93,6 +93,12 @@ class Comparison:
         titles = {name: title for analysis in self.analyses for name, title in analysis.glossary.items()}
         return _rows([summary.get(part, {}) for summary in self.summaries], titles)
 
+    def own_warnings(self) -> list[list[str]]:
+        """Each job's warnings, without those that all have. Empty if that leaves none."""
+        given = [summary.get("warnings", []) for summary in self.summaries]
+        own = [[warning for warning in of_job if not all(warning in other for other in given)] for of_job in given]
+        return own if any(own) else []
+
     @cached_property
     def charts(self) -> dict[str, list[tuple[int, Chart]]]:
         """The charts that two or more jobs of one analysis have, each with the positions of those jobs."""

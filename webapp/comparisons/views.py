@@ -39,6 +39,7 @@ def detail(request: HttpRequest) -> HttpResponse:
         "dataset": jobs[0].dataset if len({job.dataset_id for job in jobs}) == 1 else None,
         "parameters": comparison.side_by_side("parameters"),
         "metrics": comparison.side_by_side("metrics"),
+        "own_warnings": comparison.own_warnings(),
         "api_url": reverse("api:compare"),
         "chart_query": comparison_query(jobs),
         **charts_context([versions[0][1] for versions in comparison.charts.values()]),

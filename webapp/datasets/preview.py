@@ -28,14 +28,19 @@ class Suggestion:
 
 
 def suggestions(reading: Reading) -> list[Suggestion]:
-    """Every analysis, those first for which columns can be guessed."""
+    """Every analysis, the likeliest first. One for which no columns can be guessed has no choices."""
     found = []
     for analysis in catalogue.ANALYSES.values():
         inputs = analysis.guess(columns_of(reading), {})
         roles = [role for role in analysis.roles if role.name in inputs and not role.advanced]
         choices = [(role.title, some(column_names({"": inputs[role.name]}))) for role in roles]
         found.append(Suggestion(analysis, choices if inputs.keys() - {"time"} else []))
-    return sorted(found, key=lambda suggestion: (not suggestion.choices, not suggestion.analysis.is_choosy))
+    return sorted(found, key=lambda suggestion: _rank(suggestion.analysis, reading))
+
+
+def _rank(analysis: Analysis[Any, Any], reading: Reading) -> tuple[bool, ...]:
+    is_own = any(scenario.name == reading.dataset.scenario for scenario in analysis.scenarios)
+    return not is_own, reading.table.rows < analysis.enough_rows, not analysis.is_meant_for(columns_of(reading))
 
 
 def opening_rows(reading: Reading) -> list[list[str]]:

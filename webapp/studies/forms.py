@@ -36,11 +36,12 @@ class VariationsForm(DeclaredForm):
         if analysis.methods:
             # Two are ticked, so that the form compares something as it stands.
             usual = initial["settings"].get("method", analysis.settings().method)
+            named = [name for name in dict.fromkeys([usual, *analysis.methods]) if name != "auto"]  # which picks one
             methods = forms.MultipleChoiceField(
                 label="Methods",
                 help_text="Every method sees the same data.",
                 choices=[(name, f"{title} ({name})") for name, title in analysis.methods.items()],
-                initial=initial.get("methods", list(dict.fromkeys([usual, *analysis.methods]))[:2]),
+                initial=initial.get("methods", named[:2]),
                 widget=forms.CheckboxSelectMultiple,
                 error_messages={"required": "Tick at least one."},
             )
@@ -58,6 +59,11 @@ class VariationsForm(DeclaredForm):
     def add_shared_settings(self, analysis: Analysis[Any, Any], initial: Mapping[str, Any]) -> None:
         self.add_settings(analysis.settings, initial["settings"], without=["method"], section=ANALYSIS_SECTION)
         self.add_seed(initial.get("seed", 0), SEED_HELP, MORE_SETTINGS)
+
+    def _chosen(self, name: str) -> list[Any]:
+        if name == "settings.method" and "methods" in self.fields:
+            return list(self["methods"].value())
+        return super()._chosen(name)
 
     def clean(self) -> None:
         if self.cleaned_data.get("sweep.values") and not self.cleaned_data.get("sweep.setting"):

@@ -47,6 +47,7 @@ AUTOREGRESSION = Analysis(
     prepare=prepare,
     compute=compute,
     warm_up=warm_up,
+    is_meant_for=lambda columns: all(column.kind != "time" for column in columns),  # else they may be prices
     trial=trial,
     seconds=seconds,
 )

@@ -70,14 +70,12 @@ def _power(data: Prepared, model: Model, found: Spectra) -> Columns:
 
 
 def _welch(centred: Floats, frequencies: Floats) -> list[Floats]:
-    from scipy.signal import periodogram
-
+    """Hann-tapered segments that overlap by half. Importing scipy.signal for this would take longer than most jobs."""
     length = min(max(len(centred) // 4, 8), 2 * FREQUENCIES)
-    # Half-overlapping segments in one call. scipy's own welch takes them one at a time.
     segments = np.lib.stride_tricks.sliding_window_view(centred.T, length, axis=1)[:, :: length - length // 2]
-    grid, of_segments = periodogram(segments, window="hann", detrend=False)
-    densities = of_segments.mean(axis=1)
-    # The two ends are not doubled in a one-sided spectrum.
+    taper, grid = np.hanning(length + 1)[:-1], np.fft.rfftfreq(length)
+    densities = 2 * (np.abs(np.fft.rfft(segments * taper)) ** 2).mean(axis=1) / (taper @ taper)
+    # The two ends would not be doubled in a one-sided spectrum, and are left out.
     return [np.interp(frequencies, grid[1:-1], density[1:-1]) for density in densities]
 
 

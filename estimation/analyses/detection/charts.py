@@ -111,9 +111,10 @@ def _clutter_charts(tables: Tables, axes: Axes) -> list[LineChart]:
 
 
 def detections_listing(axes: Axes) -> Listing:
+    hint = "" if axes.doppler_unit == "Hz" else " Give the pulse rate to have times in seconds and Doppler in Hz."
     return Listing(
         title="The clearest detections",
-        caption="The table “detections” has them all. Strength is over the long-run clutter in the same bin.",
+        caption=f"The table “detections” has them all. Strength is over the long-run clutter in the same bin.{hint}",
         table="clearest_detections",
         columns={
             "time": axes.time_label,

@@ -73,9 +73,10 @@ def _busiest_cells(scan: Scan, cells: pl.DataFrame) -> str:
         return ""
     busy = busy[np.argsort(-alarms[busy], kind="stable")]
     others = np.delete(cells["alarm_rate"].to_numpy(), busy)
+    where = "there" if len(busy) == 1 else f"in cell {busy[0] + 1}"
     return (
-        f"Alarms gather in {_cells(busy)}: {_percent(cells['alarm_rate'][int(busy[0])])} of the decisions in cell "
-        f"{busy[0] + 1}, against {_percent(float(np.nan_to_num(others).mean()))} in the quiet cells."
+        f"Alarms gather in {_cells(busy)}: {_percent(cells['alarm_rate'][int(busy[0])])} of the decisions {where}, "
+        f"against {_percent(float(np.nan_to_num(others).mean()))} in the quiet cells."
     )
 
 

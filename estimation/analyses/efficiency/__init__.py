@@ -11,7 +11,7 @@ from estimation.analyses.efficiency.scenarios import SCENARIOS
 from estimation.analyses.efficiency.scoring import score
 from estimation.analyses.efficiency.settings import MarketEfficiencySettings
 from estimation.analyses.efficiency.tables import build_tables
-from estimation.analyses.efficiency.wording import build_findings, build_warnings
+from estimation.analyses.efficiency.wording import ENOUGH_RETURNS, build_findings, build_warnings
 from estimation.analyses.report import Report
 from estimation.analyses.transforms import Transformed
 from estimation.core.progress import Progress, portion
@@ -48,6 +48,7 @@ MARKET_EFFICIENCY = Analysis(
     prepare=prepare,
     compute=compute,
     warm_up=warm_up,
+    enough_rows=ENOUGH_RETURNS,
     score=score,
     seconds=seconds,
 )

@@ -12,6 +12,8 @@ from estimation.analyses.wording import counted, figure, figure_with_band, fit_w
 PERIODS_IN_WORDS = 6
 WILD_RESIDUAL = 15
 
+ENOUGH_RETURNS = 500
+
 
 def build_findings(
     fit: statespace.Fit, settings: MarketEfficiencySettings, tables: Tables, metrics: Metrics
@@ -57,7 +59,7 @@ def _period(period: dict[str, Any], has_time: bool) -> str:
 
 def build_warnings(selection: Selection, result: statespace.EfficiencyResult, metrics: Metrics) -> list[str]:
     warnings = fit_warnings(result.fit.estimates, result.fit.converged)
-    if (returns := metrics["observations"] or 0) < 500:
+    if (returns := metrics["observations"] or 0) < ENOUGH_RETURNS:
         warnings.append(f"{returns} returns say little about a drifting slope. Thousands are usual.")
     if (p_value := metrics["ljung_box_p_value"]) is not None and p_value < 0.01:
         test = p_value_in_words(p_value)

@@ -7,10 +7,11 @@ import polars as pl
 
 from estimation.analyses.report import Metrics, Tables
 from estimation.analyses.residuals import p_value_in_words, wild_warnings
+from estimation.analyses.statespace.calendar import repeating_period
 from estimation.analyses.statespace.charts import MOST_STATE_CHARTS
 from estimation.analyses.statespace.fitting import Outcome
 from estimation.analyses.statespace.inputs import Prepared
-from estimation.analyses.statespace.settings import MODELS, StateSpaceSettings
+from estimation.analyses.statespace.settings import MODELS, MOST_PERIOD, StateSpaceSettings
 from estimation.analyses.statespace.tables import LEAST_RESIDUALS, suffixes
 from estimation.analyses.wording import counted, figure, figure_with_band, figure_within, fit_warnings, out_by
 from estimation.core.diagnostics import NORMAL_95
@@ -33,6 +34,7 @@ def build_findings(
         *_state_findings(data, settings, outcome),
         *_forecast_findings(data, tables["forecast"]),
         *_residual_findings(metrics),
+        *_missed_season(data, settings),
     ]
     if (error := metrics.get("state_rmse")) is not None:
         accuracy = out_by("the smoothed states are", figure(error))
@@ -92,6 +94,13 @@ def _residual_findings(metrics: Metrics) -> list[str]:
     if failed or len(tested) < len(VERDICTS):
         return failed
     return ["The residuals pass the tests for autocorrelation, normality and constant variance at the 5% level."]
+
+
+def _missed_season(data: Prepared, settings: StateSpaceSettings) -> list[str]:
+    if settings.model not in ("local-level", "local-linear-trend"):
+        return []
+    period = repeating_period(data.observations[:, 0], MOST_PERIOD)
+    return [f"The series repeats every {period} rows. The structural model would follow that season."] if period else []
 
 
 def build_warnings(data: Prepared, outcome: Outcome, tables: Tables) -> list[str]:

@@ -48,7 +48,7 @@ TRACKING = Analysis(
     prepare=prepare,
     compute=compute,
     warm_up=warm_up,
-    is_choosy=True,
+    is_meant_for=lambda columns: True,  # it guesses columns in nothing else
     score=score,
     seconds=seconds,
 )

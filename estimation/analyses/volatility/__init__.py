@@ -11,7 +11,7 @@ from estimation.analyses.volatility.scenarios import SCENARIOS
 from estimation.analyses.volatility.scoring import score
 from estimation.analyses.volatility.settings import VolatilitySettings
 from estimation.analyses.volatility.tables import build_tables
-from estimation.analyses.volatility.wording import build_findings, build_warnings
+from estimation.analyses.volatility.wording import ENOUGH_SAMPLES, build_findings, build_warnings
 from estimation.core.progress import Progress, portion
 
 NAME = "volatility"
@@ -45,6 +45,7 @@ VOLATILITY = Analysis(
     prepare=prepare,
     compute=compute,
     warm_up=warm_up,
+    enough_rows=ENOUGH_SAMPLES,
     score=score,
     seconds=seconds,
 )

@@ -83,6 +83,8 @@ def build_charts(data: Prepared, settings: VolatilitySettings, tables: Tables, l
             levels=long_run_levels,
         ),
     ]
+    if coefficients.height == 1:  # a short series has one window, and so no path
+        charts = [chart for chart in charts if chart.name not in ("coefficients", "omega")]
     return [*charts, *_diagnostics(data, settings, tables)]
 
 

@@ -14,6 +14,7 @@ from estimation.analyses.wording import counted, figure, fit_warnings, offset_re
 from estimation.core.diagnostics import autocorrelation
 
 WILD_RESIDUAL = 15
+ENOUGH_SAMPLES = 250
 
 
 def build_findings(data: Prepared, outcome: Outcome, settings: VolatilitySettings, metrics: Metrics) -> list[str]:
@@ -63,7 +64,7 @@ def _outlook(data: Prepared, outcome: Outcome, long_run: float | None, step: Ste
 def build_warnings(data: Prepared, outcome: Outcome, settings: VolatilitySettings, metrics: Metrics) -> list[str]:
     warnings = fit_warnings(outcome.parameters, bool(metrics.get("converged", True)))
     observations = metrics["observations"] or 0
-    if observations < 250:
+    if observations < ENOUGH_SAMPLES:
         warnings.append(f"{observations} samples say little about GARCH coefficients. Several hundred are usual.")
     elif settings.method != "qmle" and observations < 2_000:
         warnings.append(

@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy import signal
 from statsmodels.datasets import macrodata
 
 from estimation import InputError
@@ -182,3 +183,9 @@ def test_channels_are_guessed_only_where_the_data_suits():
         assert guessed(Dataset.from_columns(dict(zip(names, (FIRST, SECOND), strict=True)))) == {}
     assert guessed(simulate("garch-paper", settings={"length": 100})) == {}
     assert guessed(PAPER, channels=["channel_2"]).keys() == {"channels", "true_signals", "true_noise_variances"}
+
+
+def test_the_measured_spectrum_is_welchs():
+    table = analyse({"first": FIRST}, **QUICK).tables["spectra"]
+    grid, density = signal.welch(FIRST - FIRST.mean(), nperseg=500, detrend=False)
+    np.testing.assert_allclose(table["measured_1"], np.interp(table["frequency"], grid[1:-1], density[1:-1]))

@@ -182,3 +182,10 @@ def test_a_covariance_that_fails_late_in_a_long_series_is_refused_with_its_row()
     weights = np.where(np.arange(50_000) == 40_000, -1.0, 1.0)
     with pytest.raises(InputError, match="observation_noise is not positive semidefinite in row 40001"):
         analyse(np.tile(NILE, 500), {"weight": weights}, **custom(observation_noise="observation_variance * weight"))
+
+
+def test_a_season_that_the_model_lacks_is_pointed_out():
+    values = NILE + np.resize([400, 0, -300, -100, 0], len(NILE))
+    assert "repeats every 5 rows" in analyse(values).findings[-1]
+    for report in (analyse(NILE), analyse(values, model="structural")):
+        assert "repeats every" not in " ".join(report.findings)

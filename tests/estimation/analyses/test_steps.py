@@ -23,6 +23,7 @@ SESSIONS = np.busday_offset("2020-01-02", COUNT, holidays=["2020-04-10", "2020-0
         ((np.datetime64("2000-01") + COUNT).astype("datetime64[D]"), "month"),
         (np.delete(DAYS, 50), "step"),
         (np.delete(SESSIONS, np.s_[50:70]), "step"),
+        (np.delete(np.busday_offset("2020-01-02", np.arange(2000)), np.s_[50:70]), "trading day"),
         (COUNT, "step"),
     ],
 )
