@@ -61,7 +61,7 @@ def _noise(data: Prepared, fit: Fit, tables: Tables) -> str:
         return f"No white noise {was} in any channel, so the recovered signal is the samples themselves."
     if noisy.is_empty():
         return ""
-    ratios = [f"{row['snr_db']:.1f} dB in “{row['channel']}”" for row in noisy.iter_rows(named=True)]
+    ratios = [f"{figure(round(row['snr_db'], 1))} dB in “{row['channel']}”" for row in noisy.iter_rows(named=True)]
     levels = f"runs from {ratios[0]} to {ratios[-1]}" if len(ratios) > 1 else f"is {ratios[0]}"
     return f"The signal-to-noise ratio {levels}." + (f" No white noise {was} in {some_names(quiet)}." if quiet else "")
 
