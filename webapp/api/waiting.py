@@ -35,7 +35,7 @@ def wait_for_end(request: Request, work: QuerySet[Any]) -> None:
         deadline, pause = time.monotonic() + min(seconds, MOST_SECONDS if is_seated else 0.3), 0.01
         while work.filter(status__in=UNFINISHED).exists() and (left := deadline - time.monotonic()) > 0:
             time.sleep(min(pause, left))
-            pause = min(pause * 1.2, 0.3)
+            pause = min(pause * 1.05, 0.3)
     finally:
         if is_seated:
             _seats.release()

@@ -13,14 +13,19 @@ def extremes(values: Floats, buckets: int) -> Integers:
     if len(values) <= 2 * buckets:
         return np.arange(len(values))
     size = -(-len(values) // buckets)
-    grid = np.pad(values, (0, -len(values) % size), mode="edge").reshape(-1, size)
+    whole = len(values) - len(values) % size
+    grids = [values[:whole].reshape(-1, size), *([values[np.newaxis, whole:]] if whole < len(values) else [])]
+    pairs = np.concatenate([_extremes_in_rows(grid) for grid in grids])
+    kept = np.concatenate([[0], (pairs + size * np.arange(len(pairs))[:, np.newaxis]).ravel(), [len(values) - 1]])
+    return np.asarray(kept[np.diff(kept, prepend=-1) > 0])
+
+
+def _extremes_in_rows(grid: Floats) -> Integers:
+    """Two positions in each row, the earlier first."""
     gaps = ~np.isfinite(grid)
-    if gaps.any():
-        least, greatest = (np.where(gaps, np.inf, grid).argmin(axis=1), np.where(gaps, -np.inf, grid).argmax(axis=1))
-    else:
-        least, greatest = grid.argmin(axis=1), grid.argmax(axis=1)
-    starts = np.arange(len(grid)) * size
-    return np.unique(np.concatenate([[0, len(values) - 1], starts + least, starts + greatest]))
+    low, high = (np.where(gaps, np.inf, grid), np.where(gaps, -np.inf, grid)) if gaps.any() else (grid, grid)
+    least, greatest = low.argmin(axis=1), high.argmax(axis=1)
+    return np.column_stack([np.minimum(least, greatest), np.maximum(least, greatest)])
 
 
 def envelope(
