@@ -166,9 +166,9 @@ def test_nor_does_the_shortcut_change_a_likelihood_alone(states, channels):
 
 
 def test_an_overflow_in_the_steady_state_names_its_row():
-    model = Model(transition=0.5, observation=1, state_noise=1e-100, observation_noise=1e-100)
+    model = Model(transition=0.5, observation=1, state_noise=1e-200, observation_noise=1e-200)
     with pytest.raises(NumericalError, match="row 301"):
-        log_likelihood(model, np.append(np.zeros(300), [1e140, 0]))
+        log_likelihood(model, np.append(np.zeros(300), [1e60, 0]))
 
 
 @pytest.mark.parametrize("delta", [1e-4, 1e-8, 1e-10])
