@@ -8,6 +8,12 @@ def click(page, name, role="button"):
 
 
 def drawn(page, name):
+    # Again and again, since a page that has just reloaded itself goes back to where it was.
+    page.wait_for_function(
+        "name => (document.getElementById(name)?.scrollIntoView({block: 'center'}), "
+        "document.getElementById(name)?.dataset.drawn)",
+        arg=name,
+    )
     chart = page.locator(f"#{name}")
     chart.scroll_into_view_if_needed()
     expect(chart).to_have_attribute("data-drawn", re.compile(r"\d"))
