@@ -89,7 +89,7 @@ def on_ground(frame: Frame, states: States, tracks: Integers) -> Motion:
 def seconds(data: Prepared, settings: TrackingSettings) -> float:
     rows, method = len(data.tracks), method_of(settings)
     is_tuned = not settings.gate and set(method.parameters) <= tuning_of(settings).given().keys()
-    fitting = 0.0 if is_tuned else 4e-4 * min(rows, MOST_FITTED_ROWS)
+    fitting = 0.0 if is_tuned else 1e-3 * min(rows, MOST_FITTED_ROWS)
     particles = 5e-8 * method.particle_count if method.name in WITH_PARTICLES else 0.0
     return 0.01 + fitting + rows * (2e-5 + particles)
 
