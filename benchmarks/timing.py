@@ -3,6 +3,8 @@
 import timeit
 from collections.abc import Callable
 
+ROUNDS = 7
+
 
 def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
     """The least of several runs, after one that warms caches."""
@@ -10,9 +12,9 @@ def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
     return min(timeit.repeat(work, number=1, repeat=repeats))
 
 
-def best_in_turns(*works: Callable[[], object], rounds: int = 7) -> list[float]:
+def best_in_turns(*works: Callable[[], object]) -> list[float]:
     """The best time of each. They take turns, so that a busy spell slows them all."""
-    turns = [[best_seconds(work, 2) for work in works] for _ in range(rounds)]
+    turns = [[best_seconds(work, 2) for work in works] for _ in range(ROUNDS)]
     return [min(seconds) for seconds in zip(*turns, strict=True)]
 
 

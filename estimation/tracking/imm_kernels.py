@@ -88,7 +88,7 @@ def fill_interval(modes: Modes, seconds: float, interval: Interval) -> None:
 
 @inlined
 def _moved(size: int, matrix: Floats, row: int, move: Floats) -> Lanes:
-    """A row times Φᵀ."""
+    """A row times Φᵀ. `lanes.multiply` would also loop over the width, which costs a fit 5%."""
     total = splat(0.0)
     for k in range(size):
         total = multiply_add(matrix[row, k], load(move, k, 0), total)

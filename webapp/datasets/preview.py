@@ -29,18 +29,18 @@ class Suggestion:
 
 def suggestions(reading: Reading) -> list[Suggestion]:
     """Every analysis, the likeliest first. One for which no columns can be guessed has no choices."""
-    found = []
+    columns, found = columns_of(reading), []
     for analysis in catalogue.ANALYSES.values():
-        inputs = analysis.guess(columns_of(reading), {})
+        inputs = analysis.guess(columns, {})
         roles = [role for role in analysis.roles if role.name in inputs and not role.advanced]
         choices = [(role.title, some(column_names({"": inputs[role.name]}))) for role in roles]
         found.append(Suggestion(analysis, choices if inputs.keys() - {"time"} else []))
-    return sorted(found, key=lambda suggestion: _rank(suggestion.analysis, reading))
+    return sorted(found, key=lambda suggestion: _rank(suggestion.analysis, reading, columns))
 
 
-def _rank(analysis: Analysis[Any, Any], reading: Reading) -> tuple[bool, ...]:
+def _rank(analysis: Analysis[Any, Any], reading: Reading, columns: list[Column]) -> tuple[bool, ...]:
     is_own = any(scenario.name == reading.dataset.scenario for scenario in analysis.scenarios)
-    return not is_own, reading.table.rows < analysis.enough_rows, not analysis.is_meant_for(columns_of(reading))
+    return not is_own, reading.table.rows < analysis.enough_rows, not analysis.is_meant_for(columns)
 
 
 def opening_rows(reading: Reading) -> list[list[str]]:
