@@ -2,6 +2,7 @@
 
 import threading
 from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 import pytest
@@ -9,10 +10,12 @@ from django.core.cache import cache
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
+from django.utils import timezone
 
 from estimation.analyses import catalogue
 from tests.system.service import wait_for
 from webapp.api import policies
+from webapp.api.models import Receipt
 from webapp.datasets.models import Dataset
 from webapp.jobs import search, transitions
 from webapp.jobs.models import Job
@@ -47,6 +50,13 @@ def test_a_refused_request_does_not_use_up_its_key(api, body):
     key = {"Idempotency-Key": "k"}
     assert api.post("/api/v1/jobs/", body | {"seed": -1}, headers=key).status_code == 400
     assert api.post("/api/v1/jobs/", body, headers=key).status_code == 202
+
+
+def test_a_key_is_free_again_after_a_week(api, body):
+    key = {"Idempotency-Key": "weekly"}
+    first = api.post("/api/v1/jobs/", body, headers=key).json()["id"]
+    Receipt.objects.update(created_at=timezone.now() - timedelta(days=7, minutes=1))
+    assert api.post("/api/v1/jobs/", body, headers=key).json()["id"] != first
 
 
 def test_a_client_can_wait_for_the_end(transactional_db, api, submit):

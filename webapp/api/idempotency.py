@@ -37,13 +37,13 @@ def once(request: Request, create: Callable[[OnSaved], object]) -> list[int]:
         return created
     if not (0 < len(key) <= 200 and key.isprintable()):
         raise InputError("Must have from 1 to 200 printable characters.", HEADER)
-    digest = _digest(request)
+    digest, oldest = _digest(request), timezone.now() - KEY_LIFE
 
     def file_receipt(identifiers: list[int]) -> None:
-        Receipt.objects.filter(created_at__lt=timezone.now() - KEY_LIFE).delete()
+        Receipt.objects.filter(created_at__lt=oldest).delete()
         Receipt.objects.create(user=user, key=key, digest=digest, created=identifiers)
 
-    receipts = Receipt.objects.filter(user=user, key=key)
+    receipts = Receipt.objects.filter(user=user, key=key, created_at__gte=oldest)
     if not receipts.exists():
         try:
             create(file_receipt)
