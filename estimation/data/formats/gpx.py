@@ -20,9 +20,13 @@ def read(text: bytes, options: ReadOptions, account: Account) -> RawTable:
         raise InputError("The GPX file declares XML entities, which are never expanded.", "file")
     # The text is UTF-8 by now, whatever its declaration says.
     document = gpxpy.parse(re.sub(r"^\s*<\?xml.*?\?>", "", text.decode(), count=1))
-    groups: list[tuple[str | None, list[Any]]]
-    groups = [(track.name, [point for part in track.segments for point in part.points]) for track in document.tracks]
-    groups = groups or [(route.name, route.points) for route in document.routes] or [(None, document.waypoints)]
+    tracks = [(track.name, [point for part in track.segments for point in part.points]) for track in document.tracks]
+    routes = [(route.name, route.points) for route in document.routes]
+    kinds: list[list[tuple[str | None, list[Any]]]] = [[*tracks], [*routes], [(None, document.waypoints)]]
+    # A device that was not recording still writes a track, with no points.
+    groups = next((kind for kind in kinds if any(points for _, points in kind)), None)
+    if groups is None:
+        raise InputError("The GPX file has no points.", "file")
     names = [name for name, _ in groups]
     rows = [
         (
@@ -35,8 +39,6 @@ def read(text: bytes, options: ReadOptions, account: Account) -> RawTable:
         for number, (name, points) in enumerate(groups, 1)
         for point in points
     ]
-    if not rows:
-        raise InputError("The GPX file has no points.", "file")
     columns = zip(("time", "track", "latitude", "longitude", "altitude"), zip(*rows, strict=True), strict=True)
     filled = {name: list(cells) for name, cells in columns if any(cell is not None for cell in cells)}
     return RawTable(list(filled), [mixed_column(cells) for cells in filled.values()])

@@ -241,6 +241,11 @@ def test_edf_in_physical_units_with_a_choice_of_rates():
     assert "1 of the 2 records" in read(content[:-3]).warnings[0]
 
 
+def test_an_empty_track_does_not_hide_a_gpx_route():
+    route = b'<rte><rtept lat="47" lon="8"/><rtept lat="48" lon="9"/></rte><trk><trkseg/></trk></gpx>'
+    assert read(files.GPX[: files.GPX.index(b"<trk>")] + route).frame["latitude"].to_list() == [47, 48]
+
+
 def test_gpx():
     frame = read(files.GPX).frame
     assert frame.columns == ["time", "track", "latitude", "longitude", "altitude"]
