@@ -86,8 +86,8 @@ def paper_sheet(experiment: Experiment, cases: list[list[Cell]]) -> Sheet:
             mark = f" †{numbers.setdefault(check.reason, len(numbers) + 1)}" if check.reason else ""
             printed = f"\n({'fails' if check.printed == BREAKDOWN else check.printed}){mark}" if check.printed else ""
             row[check.quantity.heading] = figure_text(check.ours) + printed
-        row["Failed"] = f"{len(cell.failures) / cell.runs:.0%}" if cell.failures else ""
-        row["Lost"] = f"{100 * cell.lost.sum() / cell.runs:.3g}%" if cell.lost.any() else ""
+        for heading, count in (("Failed", len(cell.failures)), ("Lost", cell.lost.sum())):
+            row[heading] = f"{100 * count / cell.runs:.3g}%" if count else ""
         rows.append(row)
     runs = max(cell.runs for cells in cases for cell in cells)
     caption = f"Computed from {runs:,} runs, with 95% intervals."
