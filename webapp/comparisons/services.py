@@ -23,15 +23,16 @@ MOST_JOBS = 12
 
 def jobs_named(user: User, parameters: Sequence[str]) -> list[Job]:
     """From `jobs=1,2` or `jobs=1&jobs=2`, in that order."""
-    words = list(dict.fromkeys(word for text in parameters for word in re.split(r"[,\s]+", text) if word))
+    words = [word for text in parameters for word in re.split(r"[,\s]+", text) if word]
     if not all(re.fullmatch(r"[0-9]{1,18}", word) for word in words):
         raise InputError("Give the jobs' numbers, with commas between.", "jobs")
-    if not 2 <= len(words) <= MOST_JOBS:
+    numbers = list(dict.fromkeys(map(int, words)))
+    if not 2 <= len(numbers) <= MOST_JOBS:
         raise InputError(f"Choose from 2 to {MOST_JOBS} jobs to compare.", "jobs")
-    found = access.visible(user, Job.objects.select_related("dataset", "reading", "result")).in_bulk(map(int, words))
-    if absent := [word for word in words if int(word) not in found]:
+    found = access.visible(user, Job.objects.select_related("dataset", "reading", "result")).in_bulk(numbers)
+    if absent := [number for number in numbers if number not in found]:
         raise InputError(f"There is no job {absent[0]}.", "jobs")
-    return [found[int(word)] for word in words]
+    return [found[number] for number in numbers]
 
 
 def comparison_query(jobs: Sequence[Job]) -> str:
