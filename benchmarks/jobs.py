@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from benchmarks.memory import peak_megabytes
+from benchmarks.memory import worker_peak_megabytes
 from benchmarks.timing import best_seconds, duration, verdict
 from estimation import analyses
 from estimation.analyses import catalogue
@@ -55,4 +55,4 @@ def _measure(service: Service, scenario: str, size: dict[str, int]) -> Cost:
 
     job = run()
     charts = best_seconds(lambda: [service.get(url) for url in job["charts"].values()], 2)
-    return Cost(best_seconds(run, 2), library, charts, peak_megabytes(service))
+    return Cost(best_seconds(run, 2), library, charts, worker_peak_megabytes(service))

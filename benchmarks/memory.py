@@ -1,11 +1,16 @@
-"""The peak memory of a service's workers. Only Linux tells it."""
+"""The peak memory of processes. Only Linux tells it."""
 
 from pathlib import Path
 
 from tests.system.service import Service
 
 
-def peak_megabytes(service: Service) -> float:
-    statuses = (Path(f"/proc/{process.pid}/status") for process in service.children("webapp worker"))
+def peak_megabytes(*processes: int) -> float:
+    """Of the largest. `getrusage` would not do: a spawned process starts with its parent's peak there."""
+    statuses = (Path(f"/proc/{process}/status") for process in processes)
     lines = (line for status in statuses if status.exists() for line in status.read_text().splitlines())
     return max((int(line.split()[1]) / 1024 for line in lines if line.startswith("VmHWM")), default=float("nan"))
+
+
+def worker_peak_megabytes(service: Service) -> float:
+    return peak_megabytes(*(process.pid for process in service.children("webapp worker")))

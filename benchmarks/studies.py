@@ -4,7 +4,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.memory import peak_megabytes
+from benchmarks.memory import worker_peak_megabytes
 from benchmarks.timing import duration, verdict
 from tests.system.service import Service, wait_for
 
@@ -29,7 +29,7 @@ def main() -> None:
         _run(service, runs=100)
         for runs in (300, 3_000):
             _run(service, runs)
-            print(f"  the worker's peak memory after {runs:,} runs: {peak_megabytes(service):.0f} MB")
+            print(f"  the worker's peak memory after {runs:,} runs: {worker_peak_megabytes(service):.0f} MB")
 
 
 def _run(service: Service, runs: int) -> str:
