@@ -1,19 +1,19 @@
 """The multiple particle filter against batched NumPy, and the default detector against real time."""
 
 import multiprocessing
-import resource
-import sys
+import os
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
+from benchmarks.memory import peak_megabytes
 from benchmarks.timing import best_in_turns, best_seconds, print_ratio, verdict
 from estimation.analyses import run
+from estimation.core.arrays import Complexes
 from estimation.core.progress import ignore_progress
 from estimation.data import Dataset
 from estimation.detection import radar, simulate_sea
 from estimation.detection.particles import ParticleFilters
-from estimation.detection.radar import Complexes
 from estimation.detection.settings import DetectorSettings
 from tests.estimation.detection.references import NumpyFilters, swell
 
@@ -56,5 +56,4 @@ def _whole_job() -> tuple[float, float]:
     """From a dataset to the finished report."""
     data = Dataset.from_columns({f"bin {cell + 1}": swell(PULSES, seed=cell)[:, 0] for cell in range(CELLS)})
     seconds = best_seconds(lambda: run("detection", data), 1)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return seconds, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    return seconds, peak_megabytes(os.getpid())

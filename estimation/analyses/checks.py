@@ -3,10 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from estimation.analyses.selection import Selection
-from estimation.core.arrays import Samples
+from estimation.core.arrays import Flags, Samples
 from estimation.core.errors import InputError
 
 STUCK_RUN = 10
@@ -21,7 +20,7 @@ def check_pair(selection: Selection, first: str, second: str, spelled: Callable[
         raise InputError(f"{first.capitalize()} and {spelled(second)} must be different columns.", f"inputs.{second}")
 
 
-def standing_still(values: Samples) -> NDArray[np.bool_]:
+def standing_still(values: Samples) -> Flags:
     """Which values are among STUCK_RUN or more equal ones in a row."""
     repeats = values[1:] == values[:-1]
     if np.count_nonzero(repeats) < STUCK_RUN - 1:

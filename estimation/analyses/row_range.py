@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 from pydantic import StringConstraints
 
+from estimation.core.arrays import Flags
 from estimation.core.errors import InputError
 from estimation.core.settings import Settings, setting
 from estimation.data.dataset import kind_of
@@ -41,7 +41,7 @@ def row_positions(rows: int, settings: AnalysisSettings) -> range:
     return range(first - 1, min(last, rows))
 
 
-def within_times(time: pl.Series, settings: AnalysisSettings) -> NDArray[np.bool_]:
+def within_times(time: pl.Series, settings: AnalysisSettings) -> Flags:
     """Which of these times `first_time` and `last_time` allow."""
     has_dates = kind_of(time) == "time"
     values = time.cast(pl.Datetime("us")).to_numpy() if has_dates else time.to_numpy()

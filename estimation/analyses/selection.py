@@ -4,12 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from estimation.analyses.roles import Inputs, column_names
 from estimation.analyses.row_range import AnalysisSettings, row_positions, within_times
 from estimation.analyses.wording import some_numbered
-from estimation.core.arrays import Floats, Integers, Samples
+from estimation.core.arrays import Flags, Floats, Integers, Samples
 from estimation.core.errors import InputError
 from estimation.data.dataset import array_from_series, kind_of
 
@@ -62,7 +61,7 @@ class Selection:
         values = ticks.to_numpy()
         return np.asarray((values[later] - values[earlier]) / (1e6 if self.has_dates else 1.0))
 
-    def take(self, which: NDArray[np.bool_] | Integers, warning: str | None = None) -> "Selection":
+    def take(self, which: Flags | Integers, warning: str | None = None) -> "Selection":
         """Only these rows, with a warning that says why."""
         positions = np.flatnonzero(which) if which.dtype == np.bool_ else which.astype(np.int64)
         taken = replace(self, frame=self.frame[positions], rows=self.rows[positions])
@@ -90,7 +89,7 @@ class Selection:
             return "Row"
         return "Date" if self.time.dtype == pl.Date else "Time" if self.has_dates else self.time.name
 
-    def where(self, which: NDArray[np.bool_] | np.bool_ | Integers) -> str:
+    def where(self, which: Flags | np.bool_ | Integers) -> str:
         """Some rows in words, such as "rows 4, 9, 11 and 20 more"."""
         return some_numbered("row", self.rows[which])
 

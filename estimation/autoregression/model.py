@@ -6,11 +6,11 @@ Callers see lags × channels × channels. Estimators work on Θ = [A₁ … Aₚ
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import linalg
 
 from estimation.autoregression.poles import in_order
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Complexes, Floats
 from estimation.core.checks import as_finite
 from estimation.core.errors import InputError
 from estimation.core.results import brief_repr
@@ -51,7 +51,7 @@ class Model:
         return brief_repr("Model", {name: getattr(self, name) for name in names})
 
     @cached_property
-    def poles(self) -> NDArray[np.complex128]:
+    def poles(self) -> Complexes:
         """The largest first. A complex pole is followed by its conjugate."""
         return in_order(np.linalg.eigvals(companion(self)))
 

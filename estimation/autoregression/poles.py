@@ -1,14 +1,14 @@
 """Numbering poles, and pairing estimated ones with the truth."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Poles = NDArray[np.complex128]
+from estimation.core.arrays import Complexes
 
 SAME_POLE = 1e-6
 
 
-def in_order(roots: ArrayLike) -> Poles:
+def in_order(roots: ArrayLike) -> Complexes:
     """The roots of a real polynomial, the largest first, each complex one followed by its conjugate."""
     values = np.asarray(roots, dtype=np.complex128)
     upper = values[values.imag >= 0]
@@ -17,7 +17,7 @@ def in_order(roots: ArrayLike) -> Poles:
     return pairs[np.column_stack([np.ones(len(upper), np.bool_), upper.imag > 0])]
 
 
-def matched(estimates: Poles, truth: Poles) -> Poles:
+def matched(estimates: Complexes, truth: Complexes) -> Complexes:
     """For each true pole its estimate, by least total squared distance, or NaN where there are too few.
 
     Distance cannot tell the copies of a repeated pole apart. The first gets the estimate of larger modulus.

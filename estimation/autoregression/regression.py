@@ -7,12 +7,11 @@ import math
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg
 
 from estimation.autoregression.model import Model, by_lag, side_by_side
 from estimation.autoregression.samples import NOTHING_LEFT
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Flags, Floats
 from estimation.core.errors import NumericalError
 from estimation.core.progress import Progress, ignore_progress
 
@@ -52,7 +51,7 @@ def block_toeplitz(products: Floats) -> Floats:
     return np.asarray(np.swapaxes(two_sided[places], 1, 2).reshape(blocks * channels, blocks * channels))
 
 
-def whole_windows(values: Floats, order: int) -> NDArray[np.bool_]:
+def whole_windows(values: Floats, order: int) -> Flags:
     """For each row from `order` on, whether the window that ends there has no gap."""
     if not np.isnan(values).any():
         return np.ones(max(len(values) - order, 0), np.bool_)

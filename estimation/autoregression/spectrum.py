@@ -1,17 +1,13 @@
 """A model in the frequency domain. Frequencies are in cycles a sample."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from estimation.autoregression.model import Model, check_model
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Complexes, Floats
 from estimation.core.checks import as_finite
 from estimation.core.errors import InputError
 from estimation.core.results import result
-
-Complexes = NDArray[np.complexfloating[Any, Any]]
 
 
 @result
@@ -31,10 +27,10 @@ def spectra(model: Model, frequencies: ArrayLike | None = None) -> Spectra:
     chosen = (np.arange(512) + 0.5) / 1024 if frequencies is None else as_finite("frequencies", frequencies).ravel()
     whitener = inverse_filter(model.coefficients, delays(chosen, model.order))
     try:
-        transfer = np.linalg.inv(whitener)
+        transfer = np.asarray(np.linalg.inv(whitener))
     except np.linalg.LinAlgError as error:
         raise InputError("A pole lies on the unit circle at one of these frequencies.", "frequencies") from error
-    density = np.asarray(transfer @ model.drive_covariance) @ adjoint(transfer)
+    density = transfer @ model.drive_covariance @ adjoint(transfer)
     power = np.maximum(np.diagonal(density, axis1=1, axis2=2).real, 0.0)
     with np.errstate(divide="ignore", invalid="ignore"):  # a channel without a drive has neither measure
         coherence = (np.abs(density) / np.sqrt(power[:, :, None]) / np.sqrt(power[:, None, :])) ** 2

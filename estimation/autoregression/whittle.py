@@ -13,8 +13,8 @@ import numpy as np
 
 from estimation.autoregression.coordinates import duplication, natural_gradient
 from estimation.autoregression.model import Model, side_by_side
-from estimation.autoregression.spectrum import Complexes, adjoint, delays, inverse_filter
-from estimation.core.arrays import Floats
+from estimation.autoregression.spectrum import adjoint, delays, inverse_filter
+from estimation.core.arrays import Complexes, Floats
 
 MOST_FREQUENCIES = 2048
 MOST_GRID_VALUES = 2**17
@@ -90,8 +90,8 @@ def asymptotic_information(model: Model, rows: float, frequencies: Floats) -> Fl
     order, channels = model.order, model.channels
     powers = delays(frequencies, 2 * order)
     whitener = inverse_filter(model.coefficients, powers[:, :order])
-    u = np.linalg.inv(model.drive_covariance + (whitener * model.noise_variances) @ adjoint(whitener))
-    driven = np.linalg.solve(whitener, model.drive_covariance[None])
+    u = np.asarray(np.linalg.inv(model.drive_covariance + (whitener * model.noise_variances) @ adjoint(whitener)))
+    driven = np.asarray(np.linalg.solve(whitener, model.drive_covariance[None]))
     v = driven @ u
     t = v @ adjoint(driven)
     ones = np.ones((len(frequencies), 1), np.complex128)

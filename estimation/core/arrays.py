@@ -5,4 +5,6 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
-Samples = NDArray[np.float64] | NDArray[np.complex128]
+Complexes = NDArray[np.complex128]
+Flags = NDArray[np.bool_]
+Samples = Floats | Complexes

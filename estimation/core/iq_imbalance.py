@@ -4,9 +4,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Complexes, Floats
 
 
 @dataclass(frozen=True)
@@ -21,7 +20,7 @@ class Imbalance:
     def degrees(self) -> float:
         return math.degrees(math.asin(self.sine))
 
-    def removed_from(self, samples: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    def removed_from(self, samples: Complexes) -> Complexes:
         """Equal, uncorrelated I and Q about zero, each with the geometric mean of their former amplitudes."""
         corrected = samples - self.offset
         corrected.imag *= math.sqrt(self.gain)
@@ -31,7 +30,7 @@ class Imbalance:
         return corrected
 
 
-def measure_imbalance(samples: NDArray[np.complex128], weights: Floats | None = None) -> Imbalance:
+def measure_imbalance(samples: Complexes, weights: Floats | None = None) -> Imbalance:
     """One measurement for all the samples, so that range cells keep their relative power. I and Q must vary."""
     offset = complex(np.average(samples, weights=weights))
     in_phase, quadrature = samples.real - offset.real, samples.imag - offset.imag

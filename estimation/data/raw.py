@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from estimation.core.arrays import Integers
-from estimation.core.wording import some as some
+from estimation.core.wording import some
 
 
 @dataclass

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from estimation.core.arrays import Flags, Integers
 from estimation.core.wording import some
 from estimation.data.cells import VALUE_KINDS, kind_of_cell
 from estimation.data.raw import Account, RawTable, lines_named, quoted
@@ -48,7 +48,7 @@ def _row(table: RawTable, index: int) -> Row:
     return ["" if (cell := column[index]) is None else str(cell) for column in table.columns[:JUDGED_COLUMNS]]
 
 
-def _empty_rows(table: RawTable) -> NDArray[np.bool_]:
+def _empty_rows(table: RawTable) -> Flags:
     empty = np.ones(len(table.columns[0]), dtype=np.bool_)
     for column in table.columns:
         if empty.any():
@@ -65,7 +65,7 @@ def _repeated_headers(table: RawTable, header: Row) -> list[int]:
     return same.select(pl.all_horizontal(pl.all())).to_series().fill_null(False).arg_true().to_list()
 
 
-def _begins_another_table(first: pl.Series, unwanted: NDArray[np.bool_], header: int) -> bool:
+def _begins_another_table(first: pl.Series, unwanted: Flags, header: int) -> bool:
     """Below a repeated header the rows are labelled in another way, as years are below months."""
     forms = first.str.strip_chars().str.replace_all("[0-9]", "0").set(pl.Series(unwanted), None)
     above, below = (part.filter(part.str.starts_with("0")).unique() for part in (forms[:header], forms[header:]))
@@ -85,9 +85,7 @@ def _footer(table: RawTable, last_rows: list[int]) -> list[int]:
     return footer
 
 
-def _report_lost_samples(
-    lines: NDArray[np.int64], empty: NDArray[np.bool_], first: pl.Series, account: Account
-) -> None:
+def _report_lost_samples(lines: Integers, empty: Flags, first: pl.Series, account: Account) -> None:
     """pandas and Excel save a sample of gaps as an empty row. With no time to go by, the rest then moves up."""
     inner = slice(int(empty.argmin()), len(empty) - int(empty[::-1].argmin()))
     lost = lines[inner][empty[inner]]

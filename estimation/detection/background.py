@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Complexes, Flags, Floats
 from estimation.core.progress import Progress
 from estimation.detection import radar
-from estimation.detection.radar import SILENCE, Complexes, Flags
+from estimation.detection.radar import SILENCE
 from estimation.detection.recording import Recording
 from estimation.detection.settings import COVARIANCE_FILTERS, DetectorSettings
 

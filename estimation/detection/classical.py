@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 from scipy import linalg
 
-from estimation.core.arrays import Floats, Integers
+from estimation.core.arrays import Complexes, Flags, Floats, Integers
 from estimation.core.errors import InputError
 from estimation.core.progress import Progress
 from estimation.detection import closed_forms, radar
 from estimation.detection.amplitudes import fit_weibull
 from estimation.detection.background import Background
 from estimation.detection.detector import Detector, Test
-from estimation.detection.radar import SILENCE, Complexes, Flags
+from estimation.detection.radar import SILENCE
 from estimation.detection.recording import Recording
 from estimation.detection.references import choose_references
 from estimation.detection.settings import DetectorSettings

@@ -5,11 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Complexes, Flags, Floats
 from estimation.core.estimates import Estimate
 from estimation.core.progress import Progress
 from estimation.detection.background import Background
-from estimation.detection.radar import Complexes, Flags
 from estimation.detection.recording import Recording
 from estimation.detection.settings import DetectorSettings
 

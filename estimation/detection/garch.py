@@ -5,14 +5,13 @@ As in the volatility paper, the range lines of every n-th pulse are joined into 
 
 import math
 
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Complexes, Floats
 from estimation.core.errors import InputError
 from estimation.core.estimates import Estimate
 from estimation.core.progress import Progress
 from estimation.detection import closed_forms, radar
 from estimation.detection.background import Background
 from estimation.detection.detector import Detector, Test
-from estimation.detection.radar import Complexes
 from estimation.detection.recording import LEAST_SAMPLES, Recording
 from estimation.detection.settings import DetectorSettings
 from estimation.volatility.protection import predict_protected

@@ -12,12 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimation.core.arrays import Floats, Integers
+from estimation.core.arrays import Complexes, Floats, Integers
 from estimation.core.compile import inlined, kernel
 from estimation.core.lanes import WIDTH, padded, splat, store, zeros
 from estimation.detection import radar
 from estimation.detection.complex_lanes import load_pair, plus_turned, power, scaled, store_pair, zero
-from estimation.detection.radar import Complexes
 
 
 class Gates(NamedTuple):

@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from estimation.core.arrays import Floats, Integers
+from estimation.core.arrays import Complexes, Floats, Integers
 from estimation.core.errors import InputError
 from estimation.core.progress import Progress, portion
 from estimation.core.results import result
 from estimation.detection import radar
 from estimation.detection.background import Background
 from estimation.detection.detector import Test
-from estimation.detection.radar import Complexes
 from estimation.detection.recording import Recording
 from estimation.detection.settings import DetectorSettings
 from estimation.detection.simulation import complex_normal

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation.core import elementary
-from estimation.core.arrays import Floats, Integers
+from estimation.core.arrays import Complexes, Floats, Integers
 from estimation.core.compile import inlined, kernel
 from estimation.core.lanes import WIDTH, load, splat, store, zeros
 from estimation.core.resampling import effective_size, normalise, systematic_ancestors
@@ -26,7 +26,6 @@ from estimation.detection.complex_lanes import (
     store_pair,
     zero,
 )
-from estimation.detection.radar import Complexes
 
 
 class Model(NamedTuple):

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from estimation.core import lanes
-from estimation.core.arrays import Floats, Integers
+from estimation.core.arrays import Complexes, Floats, Integers
 from estimation.core.draws import fill_normal
 from estimation.core.errors import InputError
 from estimation.core.estimates import Estimate
@@ -19,7 +19,6 @@ from estimation.detection import radar
 from estimation.detection.background import Background
 from estimation.detection.detector import Detector, Test
 from estimation.detection.particle_kernels import Draws, Model, Step
-from estimation.detection.radar import Complexes
 from estimation.detection.recording import Recording
 from estimation.detection.settings import DetectorSettings
 

@@ -8,12 +8,8 @@ at sample c. Compressed data has Ns = 1. Doppler bins run from −(K // 2) up, a
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from estimation.core.arrays import Floats, Integers
-
-Complexes = NDArray[np.complex128]
-Flags = NDArray[np.bool_]
+from estimation.core.arrays import Complexes, Floats, Integers
 
 # Powers are kept near 1, so this is silence. It keeps logarithms and ratios finite.
 SILENCE = 1e-30

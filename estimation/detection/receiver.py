@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from estimation.core.arrays import Complexes
 from estimation.core.iq_imbalance import Imbalance, measure_imbalance
-from estimation.detection.radar import Complexes, power_of
+from estimation.detection.radar import power_of
 
 BLOCKS = 64
 MOST_MEASURED = 2**19  # samples

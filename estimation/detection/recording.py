@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimation.core.arrays import Integers
+from estimation.core.arrays import Complexes, Flags, Integers
 from estimation.core.checks import as_numbers
 from estimation.core.errors import InputError
 from estimation.core.iq_imbalance import Imbalance
 from estimation.detection import radar
-from estimation.detection.radar import Complexes, Flags
 from estimation.detection.receiver import find_imbalance
 from estimation.detection.settings import DetectorSettings
 

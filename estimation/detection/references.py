@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimation.core.arrays import Integers
+from estimation.core.arrays import Flags, Integers
 from estimation.core.errors import InputError
-from estimation.detection.radar import Flags
 from estimation.detection.recording import Recording
 from estimation.detection.settings import DetectorSettings
 

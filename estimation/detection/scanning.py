@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimation.core.arrays import Floats, Integers
+from estimation.core.arrays import Complexes, Flags, Floats, Integers
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.progress import Progress, ignore_progress, portion
 from estimation.core.results import result
@@ -18,7 +18,6 @@ from estimation.detection.detector import Detector
 from estimation.detection.garch import GarchVariance
 from estimation.detection.injection import Injection, Injector, check_injection
 from estimation.detection.particles import MultipleParticleFilter
-from estimation.detection.radar import Complexes, Flags
 from estimation.detection.recording import Recording, cut_into_dwells
 from estimation.detection.settings import CFARS, MATCHED_FILTERS, WITH_CLOSED_FORM, Decision, DetectorSettings, Method
 from estimation.detection.signatures import takes_settings

@@ -7,11 +7,10 @@ import numpy as np
 from pydantic import ValidationInfo, field_validator
 
 from estimation import volatility
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Complexes, Floats
 from estimation.core.results import result
 from estimation.core.settings import Settings, check_seed, parse_settings, setting
 from estimation.detection import radar
-from estimation.detection.radar import Complexes
 from estimation.detection.signatures import takes_settings
 
 MOST_SIMULATED = 8_000_000  # samples
@@ -107,7 +106,7 @@ class GarchClutterSettings(Settings):
     @field_validator("beta")
     @classmethod
     def _check_beta(cls, beta: float, info: ValidationInfo) -> float:
-        volatility.Coefficients(1.0, info.data.get("alpha", 0.0), beta)
+        volatility.Coefficients(1.0, info.data.get("alpha", 0.0), beta)  # refuses a variance that would not stay finite
         return beta
 
 

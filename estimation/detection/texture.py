@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from estimation.core import lanes
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Complexes, Flags, Floats
 from estimation.core.errors import InputError
 from estimation.core.estimates import Estimate
 from estimation.core.progress import Progress
@@ -15,7 +15,6 @@ from estimation.detection import texture_kernels as kernels
 from estimation.detection.background import Background
 from estimation.detection.detector import BLOCK_SAMPLES, Detector, Test
 from estimation.detection.gate_kernels import new_gates
-from estimation.detection.radar import Complexes, Flags
 from estimation.detection.recording import Recording
 from estimation.detection.settings import DetectorSettings
 from estimation.detection.texture_kernels import CLUTTER, LEVELS, MULTIPLES, Model, Predictions

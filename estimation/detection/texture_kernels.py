@@ -17,11 +17,10 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation.core import elementary
-from estimation.core.arrays import Floats, Integers
+from estimation.core.arrays import Complexes, Flags, Floats, Integers
 from estimation.core.compile import inlined, kernel
 from estimation.core.lanes import WIDTH, Lanes, load, multiply_add, splat, store, zeros
 from estimation.detection.gate_kernels import Gates, estimate_amplitudes
-from estimation.detection.radar import Complexes, Flags
 
 LOW, MIDDLE, HIGH, LEVELS = 0, WIDTH, 2 * WIDTH, 3 * WIDTH
 FIRST_TARGET_LEVEL = MIDDLE

@@ -7,10 +7,9 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Flags, Floats
 from estimation.detection.closed_forms import threshold_for
 from estimation.detection.detector import Exceedance
-from estimation.detection.radar import Flags
 from estimation.detection.settings import Decision
 
 TAIL = 30  # false alarms that make a quantile steady. With fewer, the tail is fitted to this many.

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Flags, Floats
 from estimation.core.errors import InputError
 from estimation.statespace.system import System
 
@@ -11,7 +11,7 @@ from estimation.statespace.system import System
 MOST_DOUBLINGS = 40
 
 
-def kind_mask(system: System, kind: str) -> NDArray[np.bool_]:
+def kind_mask(system: System, kind: str) -> Flags:
     """Which states start in this way. The last observation of a pairwise model is among them."""
     lag = "stationary" if set(system.start) == {"stationary"} else "known"
     lags = system.layout.all_states - system.layout.states

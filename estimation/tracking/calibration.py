@@ -8,12 +8,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from estimation.core.arrays import Integers
+from estimation.core.arrays import Flags, Integers
 from estimation.core.progress import Progress, portion
 from estimation.tracking import particle_search, running
 from estimation.tracking.likelihood import Fit, Likelihood, usual_values
 from estimation.tracking.methods import MODE_KINDS, SENSOR_PARAMETERS, TIMING_ERRORS, Method, Values
-from estimation.tracking.observations import Flags, Observations
+from estimation.tracking.observations import Observations
 from estimation.tracking.running import PILOT
 from estimation.tracking.screening import find_wild
 

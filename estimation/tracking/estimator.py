@@ -7,7 +7,7 @@ from typing import get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimation.core.arrays import Floats, Integers
+from estimation.core.arrays import Flags, Floats, Integers
 from estimation.core.checks import as_finite, check_choice, check_count
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.progress import Progress, ignore_progress, portion
@@ -17,7 +17,7 @@ from estimation.tracking import running
 from estimation.tracking.calibration import calibrate
 from estimation.tracking.measurements import Measurements
 from estimation.tracking.methods import NOISES, TURNING, WITH_PARTICLES, Method, MethodName, Tuning
-from estimation.tracking.observations import Flags, Observations, observe
+from estimation.tracking.observations import Observations, observe
 from estimation.tracking.passes import States
 
 DIFFUSE_FIXES = 2

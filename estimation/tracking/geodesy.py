@@ -7,11 +7,10 @@ conformal: at each point it only turns and stretches, and `eastward` says by how
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from estimation.core.arrays import Floats, Integers
+from estimation.core.arrays import Complexes, Floats, Integers
 
-Points = NDArray[np.complex128]
+Points = Complexes
 
 
 @dataclass(frozen=True, eq=False)

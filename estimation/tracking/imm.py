@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Flags, Floats
 from estimation.core.lanes import WIDTH, zeros
 from estimation.core.progress import Progress, portion, slices
 from estimation.tracking.gaussians import Rows
@@ -83,7 +82,7 @@ def log_likelihoods(rows: Rows, modes: Modes) -> Floats:
     return bank.scores.log_likelihood
 
 
-def run_modes(rows: Rows, modes: Modes, has_future: NDArray[np.bool_] | None, progress: Progress) -> Pass:
+def run_modes(rows: Rows, modes: Modes, has_future: Flags | None, progress: Progress) -> Pass:
     """Filter, and smooth if `has_future` is given."""
     length = len(rows.intervals)
     bank = BankFilter(rows, modes, keeps_history=True)

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from estimation.core.arrays import Floats, Integers
+from estimation.core.arrays import Flags, Floats, Integers
 from estimation.core.checks import as_floats
 from estimation.core.errors import InputError
 from estimation.core.results import brief_repr
@@ -58,7 +58,7 @@ class Measurements:
         return brief_repr("Measurements", vars(self))
 
     @property
-    def has_position(self) -> NDArray[np.bool_]:
+    def has_position(self) -> Flags:
         """The rows with every coordinate."""
         return np.asarray(~np.isnan(self.positions).any(axis=1))
 

@@ -12,16 +12,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from estimation.core.arrays import Floats, Integers
+from estimation.core.arrays import Flags, Floats, Integers
 from estimation.tracking.gaussians import CONTINUES, Rows
 from estimation.tracking.measurements import Measurements
 from estimation.tracking.methods import Values
 from estimation.tracking.scales import Scales, measure_scales, roughness, spread
 from estimation.tracking.staleness import find_stale
-
-Flags = NDArray[np.bool_]
 
 # A start this many times wider than the data's own scales says next to nothing, and costs few digits.
 DIFFUSE = 30.0

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
-from estimation.core.arrays import Floats, Integers
+from estimation.core.arrays import Flags, Floats, Integers
 from estimation.core.dense import semidefinite_cholesky
 from estimation.core.progress import Progress, portion
 from estimation.tracking import imm, volatility_laws
@@ -31,7 +30,7 @@ class Guide:
     """A Gaussian filter's pass. Particles drawn from a diffuse start would all miss, so they start from it."""
 
     estimate: Pass
-    is_settling: NDArray[np.bool_]  # the first rows of each track, where the guide stands in for the particles
+    is_settling: Flags  # the first rows of each track, where the guide stands in for the particles
 
 
 def build_law(method: Method, values: Values, usual_step: float) -> Law:
@@ -97,7 +96,7 @@ def run_blackwellised(
     rows: Rows,
     law: Law,
     particles: int,
-    has_future: NDArray[np.bool_] | None,
+    has_future: Flags | None,
     rng: np.random.Generator,
     progress: Progress,
 ) -> Pass:

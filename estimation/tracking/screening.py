@@ -9,10 +9,11 @@ import math
 
 import numpy as np
 
+from estimation.core.arrays import Flags
 from estimation.core.progress import Progress, portion
 from estimation.tracking import imm
 from estimation.tracking.methods import Values
-from estimation.tracking.observations import Flags, Observations
+from estimation.tracking.observations import Observations
 from estimation.tracking.running import PILOT, SETTLING_FIXES
 
 LONGEST_BURST = 5

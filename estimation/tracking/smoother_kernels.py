@@ -12,10 +12,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from estimation.core import sigma_points
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Flags, Floats
 from estimation.core.compile import inlined, kernel
 from estimation.core.dense import cholesky_solve_rows, congruence, semidefinite_cholesky
 from estimation.tracking import gaussians, motion
@@ -190,7 +189,7 @@ def _smooth_row(rows: Rows, row: int, modes: Modes, interval: Interval, history:
 @kernel
 def smooth_rows(
     rows: Rows,
-    has_future: NDArray[np.bool_],
+    has_future: Flags,
     modes: Modes,
     start: int,
     stop: int,

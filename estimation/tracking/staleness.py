@@ -1,16 +1,15 @@
 """Rows that only repeat the last position, as a feed does when it has no new fix."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from estimation.core.arrays import Floats, Integers
+from estimation.core.arrays import Flags, Floats, Integers
 from estimation.tracking.measurements import LEAST_POSITIONS, Measurements
 
 KEPT_SPEED = 0.25
 LEAP = 3.0
 
 
-def find_stale(measurements: Measurements) -> NDArray[np.bool_]:
+def find_stale(measurements: Measurements) -> Flags:
     """Repeats at the same time, and repeats while the target must have moved on.
 
     A height repeats simply because it is level, so one axis is judged by the first rule alone.
@@ -27,7 +26,7 @@ def find_stale(measurements: Measurements) -> NDArray[np.bool_]:
     return stale
 
 
-def _moved_on(times: Floats, tracks: Integers, places: Floats, lengths: Integers) -> NDArray[np.bool_]:
+def _moved_on(times: Floats, tracks: Integers, places: Floats, lengths: Integers) -> Flags:
     """For each run of one position: the target kept its speed across it, or froze at speed and then leapt."""
     continues = np.diff(tracks) == 0
     seconds = np.where(continues & (np.diff(times) > 0), np.diff(times), np.nan)

@@ -4,10 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg, optimize
 
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Flags, Floats
 from estimation.volatility import qmle_kernels as kernels
 from estimation.volatility.qmle_kernels import ALPHA, BETA, MU, OMEGA, Series, Theta
 
@@ -30,7 +29,7 @@ LONG_SERIES = 10_000
 class Optimum:
     theta: Floats
     deviance: float
-    active: NDArray[np.bool_]  # which constraints hold with equality
+    active: Flags  # which constraints hold with equality
     inverse_hessian: Floats | None  # zero across the active constraints; None where not positive definite
     score_products: Floats
     converged: bool

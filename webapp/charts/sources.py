@@ -8,9 +8,8 @@ from typing import Any, Protocol
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Flags, Floats
 from estimation.core.errors import InputError
 from estimation.data.dataset import array_from_series, kind_of
 
@@ -33,7 +32,7 @@ class Window:
             raise InputError(f"The {end} comes before the {start}.", end)
         return window
 
-    def holds(self, positions: Floats) -> NDArray[np.bool_]:
+    def holds(self, positions: Floats) -> Flags:
         return (positions >= self.start) & (positions <= self.end)
 
     def within(self, positions: Floats) -> slice:

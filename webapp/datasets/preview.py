@@ -10,8 +10,8 @@ from estimation.analyses.declaration import Analysis
 from estimation.analyses.roles import column_names, find_column, guess_time
 from estimation.analyses.views import Chart, Line, LineChart
 from estimation.core.errors import InputError
+from estimation.core.wording import some
 from estimation.data import Column
-from estimation.data.raw import some
 from webapp.charts.sources import FrameSource, Source, axis_positions
 from webapp.datasets.models import Reading
 from webapp.datasets.services import columns_of

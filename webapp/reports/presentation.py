@@ -11,7 +11,7 @@ from estimation.analyses.declaration import Analysis
 from estimation.analyses.report import Report
 from estimation.analyses.views import Chart, Listing
 from estimation.core.settings import Settings, ruled_out_by
-from estimation.data.raw import some
+from estimation.core.wording import some
 from webapp.charts.sources import FrameSource, Source
 
 NUMERICAL_PACKAGES = ("kalmanac", "numba", "numpy", "polars", "scipy")

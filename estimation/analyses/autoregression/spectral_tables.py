@@ -6,9 +6,9 @@ from estimation.analyses.autoregression.channels import Clock
 from estimation.analyses.autoregression.inputs import Prepared
 from estimation.analyses.tables import Columns
 from estimation.autoregression import Model, Spectra, spectra
-from estimation.autoregression.poles import Poles, matched
+from estimation.autoregression.poles import matched
 from estimation.autoregression.samples import interpolated
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Complexes, Floats
 
 FREQUENCIES = 400
 MOST_PAIRS = 240  # every pair of 16 channels
@@ -27,7 +27,7 @@ def spectral_tables(data: Prepared, model: Model) -> dict[str, Columns]:
     return tables
 
 
-def _poles(poles: Poles, clock: Clock) -> Columns:
+def _poles(poles: Complexes, clock: Clock) -> Columns:
     """A pole is e^(−decay ± i angle), and its damping ratio that of the oscillator with the same response."""
     modulus, angle = np.abs(poles), np.angle(poles)
     frequency = np.abs(angle) / (2 * np.pi) * clock.rate
@@ -45,7 +45,7 @@ def _poles(poles: Poles, clock: Clock) -> Columns:
     }
 
 
-def _pole_errors(estimates: Poles, truth: Poles) -> Columns:
+def _pole_errors(estimates: Complexes, truth: Complexes) -> Columns:
     paired = matched(estimates, truth)
     return {
         "pole": np.arange(1, len(truth) + 1),

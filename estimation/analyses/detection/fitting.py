@@ -8,7 +8,7 @@ import numpy as np
 from estimation.analyses.detection.inputs import Prepared
 from estimation.analyses.detection.settings import DetectionSettings
 from estimation.analyses.detection.truth import AgainstTruth, compare_with_truth
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Complexes, Floats
 from estimation.core.progress import Progress, portion
 from estimation.detection import detect, radar, scanning, simulate_garch_clutter, simulate_sea
 from estimation.detection.amplitudes import AmplitudeLaw, fit_laws
@@ -22,7 +22,7 @@ LEAST_AMPLITUDES = 10
 @dataclass(frozen=True, eq=False)
 class Outcome:
     scan: Scan
-    clutter: radar.Complexes  # dwells × pulses × cells of the calibration data
+    clutter: Complexes  # dwells × pulses × cells of the calibration data
     amplitudes: Floats  # of that clutter, in units of their root mean square
     laws: dict[str, AmplitudeLaw]  # none where the amplitudes are too few
     against_truth: AgainstTruth | None
@@ -37,7 +37,7 @@ def estimate(data: Prepared, seed: int, progress: Progress) -> Outcome:
     return Outcome(scan, clutter, amplitudes, laws, compare_with_truth(data, scan))
 
 
-def _clutter(scan: Scan) -> radar.Complexes:
+def _clutter(scan: Scan) -> Complexes:
     """Long runs from a few cells, if there is too much."""
     recording = scan.detector.recording
     dwells = np.flatnonzero(recording.clutter_dwells)[: MOST_DESCRIBED // recording.pulses]

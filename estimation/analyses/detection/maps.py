@@ -11,7 +11,7 @@ from estimation.analyses.detection.axes import Axes
 from estimation.analyses.report import Tables
 from estimation.analyses.views import HeatMap, Path
 from estimation.analyses.wording import counted
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Complexes, Floats
 from estimation.detection import radar
 from estimation.detection.recording import USUAL_DWELL
 from estimation.detection.scanning import Scan
@@ -61,7 +61,7 @@ def _marks(table: str, x: str, y: str) -> Sequence[Path]:
     return [Path(label="Detections", table=table, x=x, y=y, style="marks", hover={"strength": "Strength (dB)"})]
 
 
-def _range_time(pulses: radar.Complexes, length: int, axes: Axes) -> Map:
+def _range_time(pulses: Complexes, length: int, axes: Axes) -> Map:
     length = length if len(pulses) >= 32 * length else 1
     power = radar.power_of(pulses).reshape(-1, length, pulses.shape[1]).mean(axis=1)
     return _heat_map(
@@ -79,7 +79,7 @@ def _range_time(pulses: radar.Complexes, length: int, axes: Axes) -> Map:
     )
 
 
-def _range_doppler(dwells: radar.Complexes, window: Floats, scan: Scan, axes: Axes, detections: pl.DataFrame) -> Map:
+def _range_doppler(dwells: Complexes, window: Floats, scan: Scan, axes: Axes, detections: pl.DataFrame) -> Map:
     alarms, length = scan.result.alarms, len(window)
     places = np.minimum(alarms.dwell * scan.result.dwell_length // length, len(dwells) - 1)
     shown = int(places[alarms.statistic.argmax()]) if len(places) else len(dwells) - 1
@@ -99,7 +99,7 @@ def _range_doppler(dwells: radar.Complexes, window: Floats, scan: Scan, axes: Ax
     return chart, tables | {"range_doppler_detections": detections.filter(places == shown)}
 
 
-def _doppler_time(dwells: radar.Complexes, window: Floats, scan: Scan, axes: Axes, detections: pl.DataFrame) -> Map:
+def _doppler_time(dwells: Complexes, window: Floats, scan: Scan, axes: Axes, detections: pl.DataFrame) -> Map:
     alarms, length = scan.result.alarms, len(window)
     cell = int(np.bincount(alarms.cell, minlength=1).argmax())
     chart, tables = _heat_map(

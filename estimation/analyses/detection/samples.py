@@ -4,9 +4,8 @@ import numpy as np
 
 from estimation.analyses.checks import STUCK_RUN, standing_still
 from estimation.analyses.selection import Selection
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Complexes, Flags, Floats
 from estimation.core.errors import InputError
-from estimation.detection.radar import Complexes, Flags
 from estimation.detection.recording import MOST_SAMPLES
 
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from estimation import statespace
 from estimation.analyses.efficiency.settings import MarketEfficiencySettings
@@ -10,7 +9,7 @@ from estimation.analyses.report import Tables
 from estimation.analyses.residuals import autocorrelation_columns
 from estimation.analyses.selection import Selection
 from estimation.analyses.tables import Columns, as_tables, state_with_band
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Flags, Floats
 
 # The filter's first bands are so wide that they would flatten the chart, and rest on a handful of returns.
 SETTLING = 20
@@ -55,7 +54,7 @@ def build_tables(
     return {"periods": _periods(selection, chosen["slope"], is_outside, settings.join), **as_tables(tables)}
 
 
-def _periods(selection: Selection, slope: Floats, is_outside: NDArray[np.bool_], join: int) -> pl.DataFrame:
+def _periods(selection: Selection, slope: Floats, is_outside: Flags, join: int) -> pl.DataFrame:
     """A period has one sign, and no break longer than `join` rows."""
     outside = np.flatnonzero(is_outside)
     breaks = np.flatnonzero((np.diff(outside) > join + 1) | (np.diff(np.sign(slope[outside])) != 0)) + 1

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from estimation.analyses.guessing import PRICE_NAMES, as_inputs, numbers_among, unclaimed
 from estimation.analyses.roles import TIME, Inputs, Role, first_named, name_key
@@ -16,7 +15,7 @@ from estimation.analyses.statespace.matrices import MOST_CHANNELS, MOST_REGRESSO
 from estimation.analyses.statespace.settings import StateSpaceSettings
 from estimation.analyses.steps import TRADING_DAY, step_of
 from estimation.analyses.transforms import Transform, transform_channels
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Flags, Floats
 from estimation.core.errors import InputError
 from estimation.data.dataset import Column
 
@@ -125,7 +124,7 @@ def _check_channel(name: str, present: Floats) -> None:
     raise InputError(f"“{name}” {problem}.", "inputs.observations")
 
 
-def _without_regressors(selection: Selection, unknown: NDArray[np.bool_], settings: StateSpaceSettings) -> Selection:
+def _without_regressors(selection: Selection, unknown: Flags, settings: StateSpaceSettings) -> Selection:
     """In a ready model only the row's own observation depends on its regressors."""
     where = selection.where(unknown)
     if settings.model in ("custom", "pairwise") or unknown.all():

@@ -4,13 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from estimation.analyses.scoring import Kind
 from estimation.analyses.studies.design import Statistic
 from estimation.analyses.studies.tally import Sample
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Flags, Floats
 from estimation.core.diagnostics import NORMAL_95
 
 STATISTICS: dict[Kind, tuple[Statistic, ...]] = {
@@ -91,7 +90,7 @@ def median(values: Floats) -> Interval:
     return Interval(float(np.median(ordered)), *edges)
 
 
-def share(happened: NDArray[np.bool_]) -> Interval:
+def share(happened: Flags) -> Interval:
     """Wilson's interval."""
     if not (count := len(happened)):
         return Interval()

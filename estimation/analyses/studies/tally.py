@@ -4,12 +4,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from estimation.analyses.scoring import Kind
 from estimation.analyses.studies.batches import Batch, Outcome, outcomes_of
 from estimation.analyses.studies.design import Arm, Case, Design, Experiment
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Flags, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +30,13 @@ class Cell:
     case: Case
     arm: Arm
     seconds: Floats  # NaN for a run that is still to come
-    lost: NDArray[np.bool_]
+    lost: Flags
     failures: dict[int, str] = field(default_factory=dict)
     measures: dict[str, Sample] = field(default_factory=dict)
     curves: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @property
-    def done(self) -> NDArray[np.bool_]:
+    def done(self) -> Flags:
         return ~np.isnan(self.seconds)
 
     @property

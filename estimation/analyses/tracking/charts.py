@@ -47,16 +47,13 @@ def build_charts(data: Prepared, settings: TrackingSettings, tables: Tables) -> 
     ]
     if data.height and "believed_height" in columns:
         role, name = data.height.role, data.selection.name(data.height.role)
+        with_unit = name if name.endswith((")", "]")) else f"{name} (the file's unit)"
         charts.append(
             over_time(
                 name="height",
                 title=f"Height{whose}",
                 caption="The measurements without the wild ones, and the estimate with a 95% band.",
-                y_label="Height (m)"
-                if role == "z"
-                else name
-                if name.endswith((")", "]"))
-                else f"{name} (the file's unit)",
+                y_label="Height (m)" if role == "z" else with_unit,
                 lines=[Line(label="Measured", column="believed_height", style="data"), *lines_of("Height", role)],
             )
         )

@@ -1,13 +1,12 @@
 """Estimates as columns: speed, heading and the rest, with their bands."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from estimation.analyses.tables import Columns, with_band
 from estimation.analyses.tracking.fitting import Outcome
 from estimation.analyses.tracking.frames import GeographicFrame, points_of, read_pair
 from estimation.analyses.tracking.inputs import Prepared
-from estimation.core.arrays import Floats, Integers
+from estimation.core.arrays import Flags, Floats, Integers
 from estimation.tracking import States
 from estimation.tracking.geodesy import Points
 
@@ -46,7 +45,7 @@ def track_columns(data: Prepared, outcome: Outcome) -> Columns:
     return columns | _charted_headings(columns, data.tracks == data.shown_track)
 
 
-def _charted_headings(columns: Columns, is_shown: NDArray[np.bool_]) -> Columns:
+def _charted_headings(columns: Columns, is_shown: Flags) -> Columns:
     """Headings that jump by 360° in the direction least flown, and not at north."""
     headings = np.asarray(columns["heading"])
     counts = np.histogram(headings[is_shown & ~np.isnan(headings)], bins=12, range=(0, 360))[0]

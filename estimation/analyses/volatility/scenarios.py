@@ -43,8 +43,7 @@ class PaperSettings(Settings):
     @classmethod
     def _check_persistence(cls, beta: float, info: ValidationInfo) -> float:
         alpha = info.data.get(str(info.field_name).replace("beta", "alpha"), 0)
-        if alpha + beta >= 1:
-            raise ValueError(f"Alpha + beta must be below 1 for the variance to stay finite, not {alpha + beta:g}")
+        volatility.Coefficients(1.0, alpha, beta)  # refuses a variance that would not stay finite
         return beta
 
 

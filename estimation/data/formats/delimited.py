@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from estimation.core.arrays import Floats
 from estimation.core.errors import InputError
 from estimation.data import limits
 from estimation.data.cells import MISSING_MARKS, kind_of_cell
@@ -74,7 +74,7 @@ def read(text: bytes, options: ReadOptions, account: Account) -> RawTable:
     return trimmed(table, layout.header, account)
 
 
-def _array_on_its_side(rows: list[Row], options: ReadOptions) -> NDArray[np.float64] | None:
+def _array_on_its_side(rows: list[Row], options: ReadOptions) -> Floats | None:
     """A few very long rows of bare numbers, as MATLAB saves a row vector."""
     rows = [row[:-1] if not row[-1] else row for row in rows if not is_blank(row) and not is_comment(row)]
     if not rows or not lies_on_its_side(len(rows), len(rows[0])) or options.header_row or options.data_row:
