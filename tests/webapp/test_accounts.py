@@ -39,6 +39,7 @@ def test_a_wrong_or_old_setup_link_creates_nobody(client, db, monkeypatch):
 def test_a_weak_first_password_is_refused(client, db):
     response = client.post(f"/setup/{services.setup_code()}/", FIRST | {"password1": "abc", "password2": "abc"})
     assert "too short" in response.text
+    assert list(response.context["form"].errors) == ["password1"]
     assert not User.objects.exists()
 
 

@@ -6,7 +6,14 @@ from webapp.accounts.models import User
 PASSWORD_HELP = "At least 8 characters, and not a common one."
 
 
-class NewAccountForm(auth_forms.BaseUserCreationForm):  # type: ignore[type-arg]
+class _BlameTheFirstPassword:
+    """Django puts a weak password's error under the confirmation, which is not the field to change."""
+
+    def validate_password_for_user(self, user: User, password_field_name: str = "password2") -> None:
+        super().validate_password_for_user(user, password_field_name.replace("2", "1"))  # type: ignore[misc]
+
+
+class NewAccountForm(_BlameTheFirstPassword, auth_forms.BaseUserCreationForm):  # type: ignore[type-arg]
     class Meta:
         model = User
         fields = ["username"]
@@ -18,7 +25,7 @@ class NewAccountForm(auth_forms.BaseUserCreationForm):  # type: ignore[type-arg]
         self.fields["password2"].help_text = ""
 
 
-class PasswordForm(auth_forms.PasswordChangeForm):
+class PasswordForm(_BlameTheFirstPassword, auth_forms.PasswordChangeForm):
     def __init__(self, user: User, data: dict[str, str] | None = None) -> None:
         super().__init__(user, data)
         self.fields["old_password"].widget.attrs.pop("autofocus")
