@@ -33,7 +33,8 @@ def build_maps(scan: Scan, axes: Axes, detections: pl.DataFrame) -> list[Map]:
         window = radar.taper_window(length, scan.background.tapered)
     if length >= LEAST_DOPPLER_BINS:
         dwells = pulses[: len(pulses) // length * length].reshape(-1, length, recording.cells)
-        maps.append(_range_doppler(dwells, window, scan, axes, detections))
+        if recording.cells > 1 or len(dwells) == 1:  # of one cell, it would be one column of the next map
+            maps.append(_range_doppler(dwells, window, scan, axes, detections))
         if len(dwells) > 1:
             maps.append(_doppler_time(dwells, window, scan, axes, detections))
     return [*maps, _covariance(scan)]
@@ -124,6 +125,9 @@ def _covariance(scan: Scan) -> Map:
     is_filtered = scan.detector.covariance(samples) is not None
     source = "The filter's estimate at the last dwell" if is_filtered else "The mean over the calibration data"
     axis = "Pulse" if samples == 1 else f"{counted(pulses, 'pulse')} in each of {samples} range samples"
+    parts = "Each block pairs two range samples, and runs over their pulses."
+    if samples == 1:
+        parts = "The wider the diagonal, the longer the clutter stays correlated."
     # Sample by sample, so that each block of the picture belongs to one pair of ranges.
     order = np.arange(len(covariance)).reshape(pulses, samples).T.ravel()
     magnitude = np.abs(covariance[np.ix_(order, order)])
@@ -135,7 +139,7 @@ def _covariance(scan: Scan) -> Map:
         np.maximum(magnitude, 1e-12 * magnitude.max()),
         depth=40.0,
         title="Space-time covariance of the clutter",
-        caption=f"{source}, in magnitude. Each block pairs two range samples, and runs over their pulses.",
+        caption=f"{source}, in magnitude. {parts}",
         x_label=axis,
         y_label=axis,
         value_label="Covariance (dB)",

@@ -68,6 +68,11 @@ def test_the_covariance_is_that_of_the_clutter_in_the_datas_units(method):
     assert np.linalg.norm(estimate - measured) < 0.6 * np.linalg.norm(measured)
 
 
+def test_one_cell_gets_its_doppler_over_time_and_not_over_range():
+    names = {chart.name for chart in run("detection", cells(swell(3_200, 1))).charts}
+    assert names & {"doppler-time", "range-doppler"} == {"doppler-time"}
+
+
 def test_a_staying_injection_shows_which_method_learns_a_target():
     settings = {"inject_scr": -5, "inject_doppler": -0.25, "inject_staying": True, "inject_fluctuating": False}
     kept, learnt = (detect(swell(4_800), method=method, **settings).injection.pd for method in ("texture", "ca-cfar"))
