@@ -15,8 +15,10 @@ from estimation.analyses.studies.tally import Cell
 from estimation.analyses.views import Line, LineChart
 from estimation.core.arrays import Floats
 from estimation.core.diagnostics import NORMAL_95
+from estimation.core.wording import listed
 
 MOST_CASES_WITH_CURVES = 6
+LINE_SHARE = 0.01  # of a chart's height
 WIDE_RANGE = 30  # a ratio from which an axis is logarithmic
 
 
@@ -84,10 +86,11 @@ def _curve_plot(experiment: Experiment, name: str, curve: str, cells: list[Cell]
             lines.append(Line(label=f"{label}, claimed", column=f"{label} claimed", style="truth", goes_with=label))
     first, case = cells[0].curves[curve], cells[0].case.label
     has_claims = any(line.goes_with for line in lines)
+    caption = first["caption"] + " An honest method follows its dotted line, the error that it claims." * has_claims
     chart = LineChart(
         name=name,
         title=titled(experiment, first["title"]) + (f", {at_case(experiment, case)}" if case else ""),
-        caption=first["caption"] + " An honest method follows its dotted line, the error that it claims." * has_claims,
+        caption=caption + _hidden_lines({cell.arm.label: columns[cell.arm.label] for cell in cells}, first["log_y"]),
         table=name,
         lines=lines,
         # In a sweep the charts along it come first, unless the design asks for this curve.
@@ -96,6 +99,21 @@ def _curve_plot(experiment: Experiment, name: str, curve: str, cells: list[Cell]
     )
     is_known = np.isfinite([columns[cell.arm.label] for cell in cells]).any(axis=0)
     return Plot(chart, pl.DataFrame({"x": x, **columns}, nan_to_null=True).filter(pl.Series(np.atleast_1d(is_known))))
+
+
+def _hidden_lines(lines: dict[str, Floats], log_y: bool) -> str:
+    """Words for methods that agree so closely that only the last one drawn shows."""
+    heights = np.array(list(lines.values()))
+    if log_y:
+        heights = np.log(np.where(heights > 0, heights, np.nan))
+    if not (known := heights[np.isfinite(heights)]).size:
+        return ""
+    labels, thickness = list(lines), LINE_SHARE * float(np.ptp(known))
+    for top in range(len(labels) - 1, 0, -1):
+        under = [labels[i] for i in range(top) if np.allclose(heights[i], heights[top], 0, thickness, equal_nan=True)]
+        if under:
+            return f" The line of {labels[top]} hides {'that' if len(under) == 1 else 'those'} of {listed(under)}."
+    return ""
 
 
 def _averages(entry: dict[str, Any]) -> Floats:

@@ -99,7 +99,7 @@ def _ranking(experiment: Experiment, cases: list[list[Cell]]) -> str | None:
         wins = Counter(order[0].arm.label for order in orders if not ties(order))
         verdicts = [f"{label} is clearly best in {count}" for label, count in wins.most_common()]
         verdicts += [f"no method is clearly best in {unclear}"] if (unclear := len(cases) - wins.total()) else []
-        tally = listed(verdicts) if wins else "no method is clearly best in any"
+        tally = listed(verdicts) if wins else f"no method is clearly best in {'either' if len(cases) == 2 else 'any'}"
         return f"{subject}, {tally} of the {len(cases)} cases. Of the leaders, {ends}."
     (order,) = orders
     tied = ties(order)

@@ -76,8 +76,10 @@ def titled(experiment: Experiment, subject: str) -> str:
 
 
 def at_case(experiment: Experiment, case: str) -> str:
-    """Such as "at length 200 samples", from the heading "Length (samples)"."""
+    """Such as "at length 200 samples", from the heading "Length (samples)", or "at 50 particles"."""
     setting, _, unit = experiment.case_label.removesuffix(")").partition(" (")
+    if setting.endswith("s") and not unit and case[:1].isdigit():
+        return f"at {case} {lowered(setting)}"
     return " ".join(filter(None, ["at", lowered(setting), case, unit]))
 
 

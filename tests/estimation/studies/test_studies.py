@@ -44,6 +44,13 @@ def test_each_run_is_the_job_that_its_seeds_give_and_every_method_sees_the_same_
     assert 0.3 < curve["ekf claimed"].item() / curve["ekf"].item() < 3
 
 
+def test_a_chart_says_which_methods_lie_hidden_under_another():
+    report = run_study(design(methods=["ukf", "qmle", "ckf"]))
+    caption = next(chart.caption for chart in report.charts if chart.title == "RMSE of alpha")
+    assert caption.endswith("The line of ckf hides that of ukf.")
+    assert not any("hides" in chart.caption for chart in run_study(design()).charts)
+
+
 def test_how_a_study_is_cut_changes_no_figure_and_another_seed_does(monkeypatch):
     whole = run_study(design())
     monkeypatch.setattr(batches, "BATCH_SECONDS", 1e-3)
