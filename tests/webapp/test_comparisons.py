@@ -19,6 +19,8 @@ def test_only_what_differs_is_shown_beside_the_results(api, site, pair):
     assert "Moving window" not in page
     assert "still leans on its first guess" in page
     assert "looks like prices" not in page
+    assert f"Job {pair[0].pk}: The smoothed estimate" in page
+    assert f"Job {pair[1].pk}: Fitted on all the data" in page
 
 
 def test_charts_are_laid_over_each_other_with_shared_data_once(api, pair):
@@ -43,7 +45,7 @@ def test_jobs_on_other_data_or_without_a_result_can_be_among_them(api, site, pai
     assert "have not finished" in site.get(found["page"]).text
 
 
-@pytest.mark.parametrize("jobs", ["", "1", "1,x", "998,999", "1," + "9" * 30, ",".join(map(str, range(1, 20)))])
+@pytest.mark.parametrize("jobs", ["", "1", "1,01", "1,x", "998,999", "1," + "9" * 30, ",".join(map(str, range(1, 20)))])
 def test_a_bad_list_of_jobs_is_refused(api, site, jobs):
     assert list(api.get(f"/api/v1/compare/?jobs={jobs}").json()) == ["jobs"]
     assert site.get(f"/compare/?jobs={jobs}").status_code == 400

@@ -8,6 +8,7 @@ from typing import Any
 
 from estimation.analyses import catalogue
 from estimation.analyses.views import Chart
+from estimation.core.wording import listed
 from webapp.charts.overlays import Layer
 from webapp.jobs import results
 from webapp.jobs.models import Job
@@ -111,6 +112,17 @@ class Comparison:
             if len(versions) > 1:
                 shared.setdefault(name, versions)
         return shared
+
+    def overlaid(self, name: str) -> Chart:
+        """The first job's chart. Where the jobs' captions differ, it has each under the jobs' numbers."""
+        by_caption: dict[str, list[str]] = {}
+        for place, chart in self.charts[name]:
+            by_caption.setdefault(chart.caption, []).append(str(self.jobs[place].pk))
+        first = self.charts[name][0][1]
+        if len(by_caption) == 1:
+            return first
+        captions = (f"Job{'s' * (len(jobs) > 1)} {listed(jobs)}: {text}" for text, jobs in by_caption.items())
+        return first.model_copy(update={"caption": " ".join(captions)})
 
     def layers(self, name: str) -> list[Layer]:
         return [

@@ -42,6 +42,6 @@ def detail(request: HttpRequest) -> HttpResponse:
         "own_warnings": comparison.own_warnings(),
         "api_url": reverse("api:compare"),
         "chart_query": comparison_query(jobs),
-        **charts_context([versions[0][1] for versions in comparison.charts.values()]),
+        **charts_context([comparison.overlaid(name) for name in comparison.charts]),
     }
     return render(request, "comparisons/detail.html", context)
