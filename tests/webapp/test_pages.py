@@ -138,6 +138,12 @@ def test_notes_and_tags_are_saved_and_found(site, finished, submit):
     assert "40 characters" in problem_beside(refused, "tags")
 
 
+def test_the_job_page_folds_away_the_rare_settings_that_were_left_alone(site, submit, work):
+    shown = site.get(work(submit(settings={"window": 50})).get_absolute_url()).context
+    assert {("Moving window (steps)", 50), ("Forecast horizon (steps)", 20)} <= set(shown["choices"])
+    assert shown["defaults"] == [("Every n-th row", 1), ("Remove the mean", True)]
+
+
 def test_the_code_on_the_job_page_gives_the_same_job(site, api, dataset, work, prices_csv, tmp_path, monkeypatch):
     request = {"analysis": "volatility", "dataset": dataset.pk, "inputs": {"time": None}, "settings": {"method": "ekf"}}
     job = work(Job.objects.get(pk=api.post("/api/v1/jobs/", request).json()["id"]))
