@@ -140,7 +140,9 @@ class DeclaredForm(forms.Form):
     def _is_changed(self, bound: forms.BoundField) -> bool:
         if bound.name not in self.defaults or not self._is_used(bound.name):
             return False
-        return bound.field.has_changed(self.defaults[bound.name], bound.value())
+        default, field = self.defaults[bound.name], bound.field
+        # A setting that takes a number or a list is a field of text, with a number for its default.
+        return field.has_changed(field.to_python(default) if type(field) is forms.CharField else default, bound.value())
 
     def _is_used(self, name: str) -> bool:
         """As forms.js decides it. That sends no unused field, and a box that is not sent would read as unticked."""

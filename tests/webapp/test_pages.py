@@ -144,6 +144,11 @@ def test_the_job_page_folds_away_the_rare_settings_that_were_left_alone(site, su
     assert shown["defaults"] == [("Every n-th row", 1), ("Remove the mean", True)]
 
 
+def test_an_untouched_form_counts_nothing_as_set(site):
+    sections = site.get("/studies/new/?scenario=ar-paper").context["form"].sections()
+    assert {section.changes for section in sections} == {0}
+
+
 def test_the_code_on_the_job_page_gives_the_same_job(site, api, dataset, work, prices_csv, tmp_path, monkeypatch):
     request = {"analysis": "volatility", "dataset": dataset.pk, "inputs": {"time": None}, "settings": {"method": "ekf"}}
     job = work(Job.objects.get(pk=api.post("/api/v1/jobs/", request).json()["id"]))
