@@ -68,5 +68,7 @@ def test_an_edited_model_is_refused_by_name_then_runs_and_comes_back_as_it_was(p
     expect(page.locator(".findings")).to_contain_text("1 parameter fitted to 100 rows, with log-likelihood −633.46")
 
     page.get_by_role("link", name="Change and run again").click()
+    expect(labelled(page, "Ready model")).to_have_value("")
+    press(page, "Start from this model")
     expect(labelled(page, "Name of parameter 2")).to_have_value("ratio")
     expect(labelled(page, "Held fixed")).to_have_value("ratio = 0.0973")

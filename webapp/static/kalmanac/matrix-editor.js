@@ -236,8 +236,9 @@ function editMatrices(source) {
     }
   }
 
-  const useTemplate = () => change(() => load(layout.templates[starter.value].value));
-  const starter = element("select", { ariaLabel: "Ready model" }, ...layout.templates.map((template, place) => new Option(template.title, place)));
+  const useTemplate = () => starter.value && change(() => load(layout.templates[starter.value].value));
+  const ready = layout.templates.map((template, place) => new Option(template.title, place));
+  const starter = element("select", { ariaLabel: "Ready model" }, new Option("Choose a ready model…", ""), ...ready);
   const body = element("div", { className: "stack" });
   const grids = element("div", { className: "panels" });
   const advice = element("div", { role: "status" });
