@@ -1,6 +1,6 @@
 """A result, arranged for the templates that the job page and the downloaded report share."""
 
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from itertools import groupby
@@ -107,28 +107,26 @@ def listed(listing: Listing, source: Source) -> dict[str, Any]:
 def provenance_context(analysis: Analysis[Any, Any], provenance: Provenance) -> dict[str, Any]:
     inputs = provenance.inputs
     columns = [(role.title, _named(inputs[role.name])) for role in analysis.roles if inputs.get(role.name)]
-    schemas = analysis.settings.model_json_schema()["properties"]
-    # Many of these say nothing of the job, as the unit of bearings does for a GPS track.
-    untouched = {
-        name: value
-        for name, value in provenance.settings.items()
-        if "x-section" in schemas.get(name, {}) and value == schemas[name].get("default")
-    }
-    return {
-        "provenance": provenance,
-        "choices": [*columns, *titled_settings(analysis.settings, provenance.settings, schemas.keys() - untouched)],
-        "defaults": titled_settings(analysis.settings, provenance.settings, untouched),
-    }
+    chosen: list[tuple[str, Any]] = []
+    defaults: list[tuple[str, Any]] = []
+    for schema, value in _used_settings(analysis.settings, provenance.settings):
+        # Many of these say nothing of the job, as the unit of bearings does for a GPS track.
+        is_untouched = "x-section" in schema and value == schema.get("default")
+        (defaults if is_untouched else chosen).append((setting_title(schema), setting_value(schema, value)))
+    return {"provenance": provenance, "choices": [*columns, *chosen], "defaults": defaults}
 
 
-def titled_settings(
-    model: type[Settings], values: Mapping[str, Any], only: Container[str] | None = None
-) -> list[tuple[str, Any]]:
+def titled_settings(model: type[Settings], values: Mapping[str, Any]) -> list[tuple[str, Any]]:
     """The settings that were used, as their form words them."""
+    return [(setting_title(schema), setting_value(schema, value)) for schema, value in _used_settings(model, values)]
+
+
+def _used_settings(model: type[Settings], values: Mapping[str, Any]) -> list[tuple[dict[str, Any], Any]]:
+    """Each one's schema and value."""
     return [
-        (setting_title(schema), setting_value(schema, values[name]))
+        (schema, values[name])
         for name, schema in model.model_json_schema()["properties"].items()
-        if (only is None or name in only) and values.get(name) is not None and not ruled_out_by(schema, values)
+        if values.get(name) is not None and not ruled_out_by(schema, values)
     ]
 
 
