@@ -20,9 +20,11 @@ def read(text: bytes, options: ReadOptions, account: Account) -> RawTable:
         raise InputError("The GPX file declares XML entities, which are never expanded.", "file")
     # The text is UTF-8 by now, whatever its declaration says.
     document = gpxpy.parse(re.sub(r"^\s*<\?xml.*?\?>", "", text.decode(), count=1))
-    tracks = [(track.name, [point for part in track.segments for point in part.points]) for track in document.tracks]
-    routes = [(route.name, route.points) for route in document.routes]
-    kinds: list[list[tuple[str | None, list[Any]]]] = [[*tracks], [*routes], [(None, document.waypoints)]]
+    kinds: list[list[tuple[str | None, list[Any]]]] = [
+        [(track.name, [point for part in track.segments for point in part.points]) for track in document.tracks],
+        [(route.name, route.points) for route in document.routes],
+        [(None, document.waypoints)],
+    ]
     # A device that was not recording still writes a track, with no points.
     groups = next((kind for kind in kinds if any(points for _, points in kind)), None)
     if groups is None:
