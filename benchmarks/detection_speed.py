@@ -6,7 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from benchmarks.memory import peak_megabytes
+from benchmarks.memory import peak_bytes
 from benchmarks.timing import best_in_turns, best_seconds, print_ratio, verdict
 from estimation.analyses import run
 from estimation.core.arrays import Complexes
@@ -56,4 +56,4 @@ def _whole_job() -> tuple[float, float]:
     """From a dataset to the finished report."""
     data = Dataset.from_columns({f"bin {cell + 1}": swell(PULSES, seed=cell)[:, 0] for cell in range(CELLS)})
     seconds = best_seconds(lambda: run("detection", data), 1)
-    return seconds, peak_megabytes(os.getpid())
+    return seconds, peak_bytes(os.getpid()) / 1e6
