@@ -23,17 +23,23 @@ from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+CORE = Path(__file__).parent
+
 
 def cache_root() -> Path:
     """Where compiled kernels are kept: `KALMANAC_CACHE`, or the user's cache folder."""
     return Path(os.environ.get("KALMANAC_CACHE") or platformdirs.user_cache_dir("kalmanac"))
 
 
+def family_of(source: Path) -> Path:
+    """The package of `estimation` that holds a file, however deep. For a file elsewhere, its own folder."""
+    return next((folder for folder in source.parents if folder.parent == CORE.parent), source.parent)
+
+
 def sources_digest(family: Path) -> str:
-    """A digest of the files with compiled code in a family's folder and in the core."""
-    this_file = Path(__file__)
-    digest = hashlib.sha256(this_file.read_bytes())
-    for path in sorted({*family.glob("*.py"), *this_file.parent.glob("*.py")}):
+    """A digest of the files with compiled code in a family and in the core, subfolders included."""
+    digest = hashlib.sha256(Path(__file__).read_bytes())
+    for path in sorted({*family.rglob("*.py"), *CORE.rglob("*.py")}):
         source = path.read_bytes()
         if f"from {__name__} import".encode() in source:
             digest.update(source)
@@ -54,7 +60,7 @@ def _cache_folder(family: Path) -> Path | None:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
-    folder = _cache_folder(Path(inspect.getfile(function)).parent)
+    folder = _cache_folder(family_of(Path(inspect.getfile(function))))
     # numba reads this setting while it decorates. Putting it back leaves other libraries' caches alone.
     usual_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)

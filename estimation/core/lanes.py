@@ -4,7 +4,11 @@ The compiler vectorises a loop of unknown length only behind checks that cost mo
 So matrices are padded with zeros to a multiple of `WIDTH` columns, and worked on in lanes. Lanes add,
 subtract, multiply and divide with each other and with floats. No sum is reordered.
 
-From Python, lanes are NumPy arrays. In a kernel nothing checks their bounds.
+From Python, lanes are NumPy arrays. In a kernel nothing checks their bounds, but a matrix that they would misread,
+such as one in Fortran order, is refused.
+
+This file is frozen. It uses internals of numba and llvmlite, so pyproject.toml caps both at the versions tested. Raise
+a cap only once tests/estimation/core/test_lanes.py passes, which holds each compiled operation to its Python twin.
 """
 
 import ctypes
@@ -17,6 +21,7 @@ import numpy as np
 from llvmlite import ir  # type: ignore[import-untyped]
 from numba import types
 from numba.core import cgutils
+from numba.core.errors import TypingError
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from estimation.core.arrays import Floats
@@ -24,6 +29,7 @@ from estimation.core.compile import inlined
 
 WIDTH = 8
 CACHE_LINE, MOST_PREFETCHED = 64, 1024  # bytes
+MISREAD = "Lanes need a matrix of float64 whose rows are contiguous, as in C order."
 
 Lanes = Floats
 Summand = TypeVar("Summand", Lanes, float)
@@ -132,9 +138,12 @@ def _short_loops(context: Any, builder: Any, signature: Any, arguments: Any) -> 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     _short_loops(context, builder, signature, arguments)
     matrix = context.make_array(signature.args[0])(context, builder, arguments[0])
-    stride = builder.extract_value(matrix.strides, 0)
+    stride, entry_stride = cgutils.unpack_tuple(builder, matrix.strides)
     if signature.args[0].layout == "C":  # the same stride, but a constant where the width is known
         stride = builder.mul(builder.extract_value(matrix.shape, 1), stride.type(8))
+    else:  # a view, whose type does not say how it lies
+        with cgutils.if_unlikely(builder, builder.icmp_signed("!=", entry_stride, stride.type(8))):
+            context.call_conv.return_user_exc(builder, ValueError, (MISREAD,))
     row_bytes = builder.mul(arguments[1], stride)
     row = builder.gep(builder.bitcast(matrix.data, cgutils.voidptr_t), [row_bytes])
     entry = builder.gep(builder.bitcast(row, matrix.data.type), [arguments[2]])
@@ -190,13 +199,19 @@ def _is_arithmetic(left: Any, right: Any) -> Any:
     return _LANES if _LANES in (left, right) and {left, right} <= {_LANES, types.float64} else None
 
 
+def _if_readable(matrix: Any, kind: Any) -> Any:
+    if not isinstance(matrix, types.Array) or (matrix.dtype, matrix.ndim) != (types.float64, 2) or matrix.layout == "F":
+        raise TypingError(f"{MISREAD} This is {matrix}.")
+    return kind
+
+
 def _register() -> None:
     place = (types.Array, types.Integer, types.Integer)
     type_callable(short_loops)(lambda _: lambda: types.none)
     lower_builtin(short_loops)(_short_loops)
-    type_callable(load)(lambda _: lambda matrix, row, start: _LANES)
+    type_callable(load)(lambda _: lambda matrix, row, start: _if_readable(matrix, _LANES))
     lower_builtin(load, *place)(_load)
-    type_callable(store)(lambda _: lambda matrix, row, start, lanes: types.none)
+    type_callable(store)(lambda _: lambda matrix, row, start, lanes: _if_readable(matrix, types.none))
     lower_builtin(store, *place, _LanesType)(_store)
     type_callable(_prefetch_line)(lambda _: lambda array, row, offset: types.none)
     lower_builtin(_prefetch_line, *place)(_prefetch)
