@@ -2,13 +2,12 @@
 
 import logging
 from collections.abc import Callable
-from typing import Any
 
 from django.core.exceptions import ObjectDoesNotExist
 from django.db import InterfaceError, OperationalError
 
 from estimation.analyses import catalogue
-from estimation.analyses.declaration import Analysis, Plan
+from estimation.analyses.declaration import AnyAnalysis, Plan
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.progress import portion
 from estimation.core.settings import parse_settings
@@ -56,7 +55,7 @@ def _carry_out(claim: transitions.Claim, execute: Callable[[Heartbeat], None]) -
     return False
 
 
-def warm_up(analysis: Analysis[Any, Any], heartbeat: Heartbeat) -> None:
+def warm_up(analysis: AnyAnalysis, heartbeat: Heartbeat) -> None:
     if not kernels.is_warm(analysis):
         with heartbeat.exempt("Compiling the numerical code. This happens once after an install."):
             kernels.warm(analysis)

@@ -2,10 +2,9 @@
 
 import logging
 import threading
-from typing import Any
 
 from estimation.analyses import catalogue
-from estimation.analyses.declaration import Analysis
+from estimation.analyses.declaration import AnyAnalysis
 from webapp import home
 
 logger = logging.getLogger(__name__)
@@ -13,11 +12,11 @@ logger = logging.getLogger(__name__)
 _warm: set[str] = set()
 
 
-def is_warm(analysis: Analysis[Any, Any]) -> bool:
+def is_warm(analysis: AnyAnalysis) -> bool:
     return analysis.name in _warm
 
 
-def warm(analysis: Analysis[Any, Any]) -> None:
+def warm(analysis: AnyAnalysis) -> None:
     """One process compiles. The others wait for it, and then load its work from the cache."""
     with home.lock(f"compile-{analysis.name}"):
         if not is_warm(analysis):

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from estimation.analyses.autoregression import AUTOREGRESSION
-from estimation.analyses.declaration import Analysis, Scenario
+from estimation.analyses.declaration import AnyAnalysis, Scenario
 from estimation.analyses.detection import DETECTION
 from estimation.analyses.efficiency import MARKET_EFFICIENCY
 from estimation.analyses.report import Report
@@ -16,24 +16,24 @@ from estimation.core.progress import Progress, ignore_progress
 from estimation.core.settings import suggest
 from estimation.data.dataset import Dataset
 
-ANALYSES: dict[str, Analysis[Any, Any]] = {
+ANALYSES: dict[str, AnyAnalysis] = {
     analysis.name: analysis
     for analysis in (VOLATILITY, STATE_SPACE, MARKET_EFFICIENCY, AUTOREGRESSION, TRACKING, DETECTION)
 }
 
 
-def scenarios() -> list[tuple[Analysis[Any, Any], Scenario[Any]]]:
+def scenarios() -> list[tuple[AnyAnalysis, Scenario[Any]]]:
     """Each scenario, with the analysis that it was made for."""
     return [(analysis, scenario) for analysis in ANALYSES.values() for scenario in analysis.scenarios]
 
 
-def find_analysis(name: str) -> Analysis[Any, Any]:
+def find_analysis(name: str) -> AnyAnalysis:
     if name not in ANALYSES:
         raise InputError(f"There is no analysis “{name}”. {suggest(name, ANALYSES)}", "analysis")
     return ANALYSES[name]
 
 
-def find_scenario(name: str) -> tuple[Analysis[Any, Any], Scenario[Any]]:
+def find_scenario(name: str) -> tuple[AnyAnalysis, Scenario[Any]]:
     by_name = {scenario.name: (analysis, scenario) for analysis, scenario in scenarios()}
     if name not in by_name:
         raise InputError(f"There is no scenario “{name}”. {suggest(name, by_name)}", "scenario")

@@ -8,20 +8,21 @@ from typing import Any, Generic, TypeVar
 
 import polars as pl
 
+from estimation.analyses.evaluation import Evaluation
 from estimation.analyses.report import Report
 from estimation.analyses.roles import Inputs, Role, column_names, resolve_inputs
-from estimation.analyses.row_range import AnalysisSettings
-from estimation.analyses.scoring import Score, score_metrics
 from estimation.analyses.selection import Selection, select
+from estimation.analyses.settings import AnalysisSettings
 from estimation.analyses.wording import lowered, some_names
 from estimation.core.errors import InputError
-from estimation.core.progress import Progress, ignore_progress
+from estimation.core.progress import Progress, ignore_progress, portion
 from estimation.core.settings import Settings, SettingsType, check_seed, parse_settings, unused_settings
 from estimation.data import read
 from estimation.data.dataset import Column, Dataset
 
 JobSettings = TypeVar("JobSettings", bound=AnalysisSettings)
 Prepared = TypeVar("Prepared")
+Fit = TypeVar("Fit")
 
 
 @dataclass(frozen=True)
@@ -62,16 +63,20 @@ class Plan(Generic[JobSettings]):
 
 
 @dataclass(frozen=True)
-class Analysis(Generic[JobSettings, Prepared]):
-    """An analysis runs in two steps, so that bad data is refused before a job is queued.
+class Analysis(Generic[JobSettings, Prepared, Fit]):
+    """An analysis runs in three steps.
 
-    `prepare` is quick, compiles nothing, and raises InputError for whatever `compute` could not use.
+    `prepare` is quick, compiles nothing, and raises InputError for whatever the others could not use. So bad data is
+    refused before a job is queued.
+    `fit` gives the fitted model, from the prepared data, the settings and the seed. It builds no table or chart, so
+    a loop over many series or runs pays for none.
+    `describe` makes the report of that fit.
+
     `guess` gets the columns and the inputs already named, and proposes columns for other roles.
     Where it proposes some and `is_meant_for` agrees, the analysis is offered first.
     `warm_up` calls every kernel once. `glossary` gives the titles of parameters, metrics and tables.
-    For studies, `score` judges a report given a scenario's data, `study_settings` are the
-    defaults that it needs, and `seconds` is the rough cost of `compute` on one core. Where a report costs far more
-    than its fit, `trial` stands in for `compute` and `score` together.
+    For studies, `evaluate` judges a fit against the truth in a scenario's data, `study_settings` are the
+    defaults that it needs, and `seconds` is the rough cost of a run on one core.
     """
 
     name: str
@@ -83,12 +88,13 @@ class Analysis(Generic[JobSettings, Prepared]):
     glossary: Mapping[str, str]
     guess: Callable[[Sequence[Column], Inputs], Inputs]
     prepare: Callable[[Selection, JobSettings], Prepared]
-    compute: Callable[[Prepared, JobSettings, int, Progress], Report]
+    fit: Callable[[Prepared, JobSettings, int, Progress], Fit]
+    describe: Callable[[Prepared, Fit, JobSettings, int, Progress], Report]
+    evaluate: Callable[[Prepared, Fit, JobSettings, Dataset, Progress], Evaluation]
     warm_up: Callable[[], None]
     is_meant_for: Callable[[Sequence[Column]], bool] = lambda columns: False
     enough_rows: int = 0  # with fewer it says little, and is offered last
-    score: Callable[[Report, Dataset], Score] = score_metrics
-    trial: Callable[[Prepared, JobSettings, int, Progress], Score] | None = None
+    fit_share: float = 0.8  # of a job's progress
     study_settings: Mapping[str, Any] = field(default_factory=dict)
     seconds: Callable[[Prepared, JobSettings], float] = lambda prepared, settings: 0.1
 
@@ -126,9 +132,14 @@ class Analysis(Generic[JobSettings, Prepared]):
         return self.prepare(select(frame, plan.inputs, plan.settings), plan.settings)
 
     def run(self, frame: pl.DataFrame, plan: Plan[JobSettings], progress: Progress = ignore_progress) -> Report:
-        report = self.compute(self.check(frame, plan), plan.settings, plan.seed, progress)
+        prepared = self.check(frame, plan)
+        fitted = self.fit(prepared, plan.settings, plan.seed, portion(progress, 0.0, self.fit_share))
+        report = self.describe(prepared, fitted, plan.settings, plan.seed, portion(progress, self.fit_share, 1.0))
         progress(1.0)
         return report.after([*_guesses(plan, self.roles), *unused_settings(plan.settings)])
+
+
+AnyAnalysis = Analysis[Any, Any, Any]
 
 
 def _guesses(plan: Plan[Any], roles: Sequence[Role]) -> list[str]:

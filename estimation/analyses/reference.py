@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from estimation.analyses import catalogue
-from estimation.analyses.row_range import AnalysisSettings
+from estimation.analyses.settings import AnalysisSettings
 from estimation.core.settings import Settings
 from estimation.core.wording import markdown_table
 

@@ -1,7 +1,7 @@
 """What an analysis gives back."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import polars as pl
 from estimation.analyses.views import Chart, Listing
 from estimation.core.estimates import Estimate
 
+Columns = dict[str, Any]  # arrays, series or lists
 Metrics = dict[str, float | None]
 Tables = dict[str, pl.DataFrame]
 
@@ -40,6 +41,15 @@ class Report:
             "parameters": {name: _parameter_summary(parameter) for name, parameter in self.parameters.items()},
             "metrics": {name: _finite(value) for name, value in self.metrics.items()},
         }
+
+
+def as_table(columns: Columns) -> pl.DataFrame:
+    """NaN in an array becomes a gap."""
+    return pl.DataFrame(columns, nan_to_null=True)
+
+
+def as_tables(tables: Mapping[str, Columns]) -> Tables:
+    return {name: as_table(columns) for name, columns in tables.items()}
 
 
 def _parameter_summary(parameter: Estimate) -> dict[str, Any]:

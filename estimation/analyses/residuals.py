@@ -6,13 +6,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from estimation.analyses.charts import time_charts
-from estimation.analyses.report import Tables
+from estimation.analyses.report import Columns, Tables
 from estimation.analyses.selection import Selection
-from estimation.analyses.tables import Columns
 from estimation.analyses.views import Level, Line, LineChart
-from estimation.analyses.wording import figure
 from estimation.core.arrays import Floats
 from estimation.core.diagnostics import NORMAL_95, WhitenessTest, autocorrelation, ljung_box
+from estimation.core.wording import figure
 
 SHOWN_LAGS = 30
 TESTED_LAGS = 10

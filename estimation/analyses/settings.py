@@ -1,24 +1,27 @@
-"""Settings that several analyses or scenarios declare."""
+"""The settings that every analysis has, and those that several analyses or scenarios declare."""
 
-from typing import Any
+from typing import Annotated, Any
 
-from estimation.core.settings import setting
+from pydantic import StringConstraints
+
+from estimation.core.settings import Settings, setting
+
+MOST_ROWS = 10**12
+Moment = float | Annotated[str, StringConstraints(max_length=40, pattern=r"^[ -~]*$")]
 
 
-def transform_setting(automatic: str) -> Any:
-    """The `transform` setting. `automatic` says what the analysis does when left to choose."""
-    return setting(
-        "auto",
-        "Transform",
-        f"What to do to the column first. {automatic}",
-        labels={
-            "auto": "Automatic",
-            "none": "None",
-            "log": "Logarithm",
-            "difference": "Difference",
-            "log-returns": "Log returns (100 × the log difference)",
-        },
-    )
+def _edge(title: str, description: str, **bounds: Any) -> Any:
+    return setting(None, title, description, section="Rows", **bounds)
+
+
+class AnalysisSettings(Settings):
+    """The base of every analysis's settings."""
+
+    first_time: Moment | None = _edge("From", "A date such as 1998-02-01, or a value of a numeric time column.")
+    last_time: Moment | None = _edge("Until", "Inclusive: 2017 runs to the end of that year.")
+    first_row: int | None = _edge("First row", "Counted from 1, as the rows stand in the file.", ge=1, le=MOST_ROWS)
+    last_row: int | None = _edge("Last row", "Inclusive.", ge=1, le=MOST_ROWS)
+    every: int = setting(1, "Every n-th row", "10 takes one row in ten.", section="Rows", ge=1, le=MOST_ROWS)
 
 
 def horizon_setting() -> Any:

@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from estimation.analyses.selection import Selection
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Flags, Floats, Samples
 from estimation.core.diagnostics import autocorrelation
 from estimation.core.errors import InputError
+from estimation.core.settings import setting
 from estimation.data.dataset import kind_of
 
 Transform = Literal["auto", "none", "log", "difference", "log-returns"]
@@ -17,7 +18,24 @@ TAKING_CHANGES = ("difference", "log-returns")
 
 # Zeros rarer than this, among positive numbers, are days without a quote.
 MOST_ZERO_PRICES = 0.1
+STUCK_RUN = 10
 STRETCH, STRETCHES = 1_000, 50
+
+
+def transform_setting(automatic: str) -> Any:
+    """The `transform` setting. `automatic` says what the analysis does when left to choose."""
+    return setting(
+        "auto",
+        "Transform",
+        f"What to do to the column first. {automatic}",
+        labels={
+            "auto": "Automatic",
+            "none": "None",
+            "log": "Logarithm",
+            "difference": "Difference",
+            "log-returns": "Log returns (100 × the log difference)",
+        },
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +91,15 @@ def transform_channels(selection: Selection, role: str, transforms: Sequence[Tra
 def refuse_for_complex(transform: Transform) -> None:
     if transform not in ("auto", "none"):
         raise InputError("Complex samples cannot be transformed.", "settings.transform")
+
+
+def standing_still(values: Samples) -> Flags:
+    """Which values are among STUCK_RUN or more equal ones in a row."""
+    repeats = values[1:] == values[:-1]
+    if np.count_nonzero(repeats) < STUCK_RUN - 1:
+        return np.zeros(len(values), np.bool_)
+    lengths = np.diff(np.flatnonzero(np.append(True, ~repeats)), append=len(values))
+    return np.repeat(lengths >= STUCK_RUN, lengths)
 
 
 def _levels(selection: Selection, role: str, transform: Transform) -> tuple[Floats, list[str]]:

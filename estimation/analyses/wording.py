@@ -1,20 +1,16 @@
-"""Numbers, lists and the sentences that several analyses say."""
+"""Phrases and sentences that several analyses say."""
 
 import math
 from collections.abc import Mapping, Sequence
 
 from estimation.core.arrays import Integers
 from estimation.core.estimates import Estimate
-from estimation.core.wording import some
+from estimation.core.fitted import missing_errors
+from estimation.core.uncertainty import HELD
+from estimation.core.wording import figure, some
 from estimation.data.raw import quoted
-from estimation.statespace.fitting import HELD
 
 NOT_CONVERGED = "The fit did not converge. The estimates are the best that were found."
-
-
-def counted(count: int, noun: str) -> str:
-    """Such as "1 row", or "2,500 rows"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def some_names(names: Sequence[str]) -> str:
@@ -30,12 +26,6 @@ def some_numbered(noun: str, numbers: Integers) -> str:
 def lowered(title: str) -> str:
     """A title inside a sentence. One that opens with a symbol or an abbreviation, such as SNR, stays as it is."""
     return title[:1].lower() + title[1:] if title[1:2].islower() else title
-
-
-def figure(value: float, digits: int = 3) -> str:
-    """Significant digits, or a whole number where that is easier to read than an exponent."""
-    is_whole = 10**digits - 0.5 <= abs(value) < 1e9
-    return ("−" if value < 0 else "") + format(abs(value), ",.0f" if is_whole else f",.{digits}g")
 
 
 def figure_within(value: float, reach: float) -> str:
@@ -59,6 +49,5 @@ def offset_removed(offset: complex) -> str:
 
 
 def fit_warnings(parameters: Mapping[str, Estimate], converged: bool) -> list[str]:
-    noted = {name: parameter.note for name, parameter in parameters.items() if parameter.note not in (None, HELD)}
-    warnings = [f"{name} has no standard error: {note}." for name, note in noted.items()]
+    warnings = missing_errors({name: parameter for name, parameter in parameters.items() if parameter.note != HELD})
     return warnings if converged else [NOT_CONVERGED, *warnings]

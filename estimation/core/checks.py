@@ -8,13 +8,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError
+from estimation.core.frames import without_dates
 from estimation.core.settings import suggest
 
 
 def as_numbers(name: str, values: ArrayLike) -> NDArray[Any]:
-    """Real or complex numbers from an array, lists or a data frame. None, pandas' NA and masked entries become NaN."""
+    """Real or complex numbers from an array, lists or a data frame. None, pandas' NA and masked entries become NaN.
+
+    A frame's column of dates labels its rows, and is left out.
+    """
     try:
-        array = np.asarray(values)
+        array = np.asarray(without_dates(values))
     except ValueError as error:
         raise InputError(f"{name} must have rows of equal length.", name) from error
     if array.dtype.kind == "O":

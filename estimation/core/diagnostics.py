@@ -1,4 +1,4 @@
-"""Checks that what a model leaves over is noise. NaN marks a gap throughout."""
+"""The size of what a model leaves over, and checks that it is noise. NaN marks a gap throughout."""
 
 from dataclasses import dataclass
 
@@ -87,6 +87,19 @@ def moving_autocorrelation(series: Floats, window: int) -> Floats:
         with np.errstate(invalid="ignore", divide="ignore"):
             result[window:] = products / (norms[1:] * norms[:-1])
     return result
+
+
+def mean_of_known(values: Floats) -> float | None:
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if len(known) else None
+
+
+def root_mean_square(errors: Floats, axis: int | None = None) -> Floats:
+    """Over what is present. It is NaN where nothing is."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        if errors.size and not np.isnan(errors).any():  # several times quicker
+            return np.asarray(np.sqrt(np.mean(errors**2, axis)))
+        return np.asarray(np.sqrt(np.nansum(errors**2, axis) / (~np.isnan(errors)).sum(axis)))
 
 
 def _moving_sum(values: Floats, window: int) -> Floats:

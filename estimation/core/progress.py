@@ -44,3 +44,16 @@ def never_falling(progress: Progress) -> Progress:
         progress(reached)
 
     return report
+
+
+class PassCounter:
+    """Counts passes over the data. How many a fit needs is not known, so its progress only nears the end."""
+
+    def __init__(self, progress: Progress, usual: int = 30) -> None:
+        self.progress, self.usual, self.count = progress, usual, 0
+
+    def next(self) -> Progress:
+        """The progress function of one more pass."""
+        done = self.count
+        self.count += 1
+        return lambda share: self.progress(1.0 - self.usual / (self.usual + done + share))

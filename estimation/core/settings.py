@@ -1,8 +1,13 @@
-"""Settings are pydantic models. The form, the API's schema and the reference all come from them."""
+"""Settings are pydantic models. The form, the API's schema and the reference all come from them.
 
+A setting is declared once. One that a public function takes is declared in its family, where the function checks its
+arguments against it, and the analysis's settings inherit it.
+"""
+
+import copy
 import difflib
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeVar, get_args
+from typing import Any, Literal, TypeVar, get_args, get_origin
 
 import pydantic
 from pydantic import BaseModel, ConfigDict, Field
@@ -53,7 +58,7 @@ def setting(
 
 
 def parse_settings(model: type[SettingsType], values: Mapping[str, Any], field: str = "settings") -> SettingsType:
-    """Validate settings. Each problem is filed under `field`.NAME."""
+    """Validate settings. Each problem is filed under `field`.NAME, or under NAME if `field` is empty."""
     try:
         return model.model_validate(dict(values))
     except pydantic.ValidationError as error:
@@ -67,8 +72,31 @@ def parse_settings(model: type[SettingsType], values: Mapping[str, Any], field: 
                 message = f"There is no setting “{name}”. {suggest(name, model.model_fields)}"
             else:
                 message = detail["msg"].removeprefix("Value error, ").replace("Input should", "Must").rstrip(".") + "."
-            problems.setdefault(f"{field}.{name}" if name else field, f"{inner}: {message}" if inner else message)
+            problems.setdefault(f"{field}.{name}".strip("."), f"{inner}: {message}" if inner else message)
         raise InputError.of(problems) from error
+
+
+def check_arguments(model: type[SettingsType], **arguments: Any) -> SettingsType:
+    """Validate a public function's arguments as the settings of the same names. A message names its argument."""
+    plain = {name: value.item() if getattr(value, "shape", None) == () else value for name, value in arguments.items()}
+    try:
+        return parse_settings(model, plain, field="")
+    except InputError as error:
+        problems = {}
+        for name, text in error.problems.items():
+            annotation = model.model_fields[name].annotation if name in model.model_fields else None
+            if get_origin(annotation) is Literal:
+                given = str(plain[name])
+                text = f"There is no {name} “{given}”. {suggest(given, map(str, get_args(annotation)))}"
+            problems[name] = f"{name} must{text.removeprefix('Must')}" if text.startswith("Must ") else text
+        raise InputError.of(problems) from error
+
+
+def limited(model: type[Settings], name: str, **bounds: Any) -> Any:
+    """A family's setting, within the tighter bounds that keep a job small enough for a shared worker."""
+    declared = copy.copy(model.model_fields[name])
+    declared.metadata = [*declared.metadata, *Field(**bounds).metadata]
+    return declared
 
 
 def _holds_settings(model: type[Settings], name: str) -> bool:

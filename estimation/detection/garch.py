@@ -14,7 +14,7 @@ from estimation.detection.background import Background
 from estimation.detection.detector import Detector, Test
 from estimation.detection.recording import LEAST_SAMPLES, Recording
 from estimation.detection.settings import DetectorSettings
-from estimation.volatility.protection import predict_protected
+from estimation.volatility.gating import predict_gated
 
 SETTLED = 2_000  # samples
 
@@ -39,7 +39,7 @@ class GarchVariance(Detector):
         energy = self._energy(self.recording.dwells)
         # Clutter that is withheld by mistake leaves the next prediction too low, so that must be rarer than an alarm.
         gate = -math.log(min(self.settings.pfa, 1e-3) / 10)
-        run = predict_protected(
+        run = predict_gated(
             energy.ravel(),
             self.settings.garch_filter,
             gate=gate,

@@ -19,6 +19,7 @@ Observations are rows × channels, and NaN marks a gap in any one of them.
 """
 
 from estimation.core.estimates import Estimate
+from estimation.core.likelihood import Score
 from estimation.statespace.efficiency import EfficiencyResult, fit_efficiency
 from estimation.statespace.fitting import Fit, fit
 from estimation.statespace.inference import (
@@ -33,7 +34,6 @@ from estimation.statespace.inference import (
 from estimation.statespace.likelihood import MatrixScore, log_likelihood, matrix_score, score
 from estimation.statespace.model import Model
 from estimation.statespace.parametric import ParametricModel, Unknown
-from estimation.statespace.passes import Score
 from estimation.statespace.simulation import Simulation, simulate
 
 __all__ = [

@@ -17,17 +17,17 @@ from estimation.core.elementary import LOG_TWO_PI
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.estimates import Estimate
 from estimation.core.lanes import WIDTH, zeros
-from estimation.core.progress import Progress, ignore_progress, portion, slices
+from estimation.core.likelihood import Likelihood, Score, break_stick, information_criterion
+from estimation.core.progress import PassCounter, Progress, ignore_progress, portion, slices
 from estimation.core.results import result
+from estimation.core.search import maximise
+from estimation.core.uncertainty import NOT_IDENTIFIED, Peak
 from estimation.statespace import efficiency_filter
 from estimation.statespace.efficiency_filter import GRADIENT, INFORMATION, PARAMETERS, PRODUCTS
-from estimation.statespace.fitting import Fit, Passes, find_peak
+from estimation.statespace.fitting import Fit
 from estimation.statespace.inference import States, smooth_states
 from estimation.statespace.model import Model
-from estimation.statespace.passes import Score
-from estimation.statespace.search import Problem
 from estimation.statespace.system import checked_table
-from estimation.statespace.uncertainty import NOT_IDENTIFIED, Peak
 
 LEAST_RETURNS = 50
 MOST_PERSISTENCE = 1 - 1e-6
@@ -68,7 +68,7 @@ def fit_efficiency(
     spreads = np.array([intercept_spread, slope_spread], np.float64)
     if not ((spreads > 0) & np.isfinite(spreads)).all():
         raise InputError("The coefficients' first spreads must be positive.", "spread")
-    lagged, values, passes = values.copy(), values[1:], Passes(portion(progress, 0.0, 0.9))
+    lagged, values, passes = values.copy(), values[1:], PassCounter(portion(progress, 0.0, 0.9))
     first_state = np.array([unit**2, 0.0, 0.0, spreads[0] ** 2, 0.0, spreads[1] ** 2])
 
     def evaluate(point: Floats) -> Score:
@@ -78,12 +78,12 @@ def fit_efficiency(
         return Score(found.log_likelihood, found.gradient @ slopes, next(squares), next(squares))
 
     lower = np.array([1e-12 * unit**2, 0, 0, -np.inf, 0, 0])
-    problem = Problem(evaluate, lower, np.array([np.inf, 0.99, 1, np.inf, np.inf, np.inf]))
+    problem = Likelihood(evaluate, lower, np.array([np.inf, 0.99, 1, np.inf, np.inf, np.inf]))
     starts = [
         np.array([(1 - alpha - beta) * unit**2, alpha, beta / (1 - alpha), 0, drift * unit**2, drift])
         for alpha, beta, drift in ((0.08, 0.9, 1e-5), (0.2, 0.5, 1e-3))
     ]
-    peak = find_peak(problem, problem, starts)
+    peak = maximise(problem, starts)
     theta, likelihood = _from_box(peak.position.point)[0], peak.position.score.log_likelihood
     variance = np.empty(len(values))
     efficiency_score(lagged, theta, first_state, passes.next(), variance)
@@ -98,7 +98,7 @@ def fit_efficiency(
         start_covariance=np.diag(spreads**2),
     )
     states = smooth_states(regression, values, covariances=False, progress=portion(progress, 0.9, 1.0))
-    criteria = (penalty * PARAMETERS - 2 * likelihood for penalty in (2, math.log(len(values))))
+    criteria = (information_criterion(name, likelihood, PARAMETERS, len(values)) for name in ("aic", "bic"))
     fit = Fit(_estimates(peak), likelihood, next(criteria), next(criteria), peak.converged, passes.count, len(values))
     return EfficiencyResult(fit, states.filtered, states.smoothed, variance, states.residuals[:, 0])
 
@@ -123,11 +123,7 @@ def efficiency_score(
 
 
 def _from_box(point: Floats) -> tuple[Floats, Floats]:
-    """The search holds beta as a share of what alpha leaves, so that plain bounds keep their sum below 1."""
-    theta, slopes = point.copy(), np.eye(PARAMETERS)
-    theta[2] = point[2] * (MOST_PERSISTENCE - point[1])
-    slopes[2, 1:3] = -point[2], MOST_PERSISTENCE - point[1]
-    return theta, slopes
+    return break_stick(point, (1, 2), MOST_PERSISTENCE)
 
 
 def _estimates(peak: Peak) -> dict[str, Estimate]:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from estimation.core.arrays import Floats
+from estimation.core.search import inside
 from estimation.statespace.expressions import Value
 from estimation.statespace.layout import COVARIANCES
 from estimation.statespace.parametric import Entry, ParametricModel
@@ -23,15 +24,6 @@ def first_guess(model: ParametricModel, series: Series, given: Mapping[str, floa
         for name in sorted(missing, key=lambda name: _is_variance(guesser.role(name))):
             values[name] = inside(guesser.guess(name, values), *model.parameters[name].bounds)
     return {name: values[name] for name in model.parameters}
-
-
-def inside(value: float, lower: float, upper: float) -> float:
-    """The value, or another that is clear of the bounds."""
-    if lower < value < upper:
-        return value
-    if math.isfinite(upper - lower):
-        return lower + (0.1 if value <= lower else 0.9) * (upper - lower)
-    return lower + (0.5 * abs(lower) or abs(value) or 0.1) if value <= lower else -inside(-value, -upper, math.inf)
 
 
 def _is_variance(entry: Entry) -> bool:

@@ -1,7 +1,7 @@
 """Maximum likelihood for a parametric model."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Literal, get_args
 
@@ -12,21 +12,19 @@ from estimation.core.arrays import Floats
 from estimation.core.checks import check_choice
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.estimates import Estimate
-from estimation.core.progress import Progress, ignore_progress
+from estimation.core.fitted import Summary, summarise
+from estimation.core.likelihood import Likelihood, Score, information_criterion
+from estimation.core.progress import PassCounter, Progress, ignore_progress
 from estimation.core.results import result
-from estimation.statespace.first_guess import first_guess, inside
+from estimation.core.search import maximise
+from estimation.core.uncertainty import CONVERGED, HELD, Peak
+from estimation.statespace.first_guess import first_guess
 from estimation.statespace.parametric import Packer, ParametricModel
-from estimation.statespace.passes import LONGEST_STRETCH, Method, Pass, Score, check_method
-from estimation.statespace.search import Position, Problem, climb
+from estimation.statespace.passes import LONGEST_STRETCH, Method, Pass, check_method
 from estimation.statespace.starting import opening
 from estimation.statespace.system import Series, checked_series
-from estimation.statespace.uncertainty import CONVERGED, Peak, assess
 
 Gradient = Literal["analytic", "numerical"]
-
-HELD = "it was held fixed"
-SCATTERED_STARTS = 4
-BETTER = 1e-6  # in log-likelihood
 
 
 @result
@@ -43,17 +41,8 @@ class Fit:
     def values(self) -> dict[str, float]:
         return {name: estimate.value for name, estimate in self.estimates.items()}
 
-
-class Passes:
-    """Counts passes over the data. How many a fit needs is not known, so its progress only nears the end."""
-
-    def __init__(self, progress: Progress) -> None:
-        self.progress, self.count = progress, 0
-
-    def next(self) -> Progress:
-        done = self.count
-        self.count += 1
-        return lambda share: self.progress(1.0 - 30.0 / (30.0 + done + share))
+    def summary(self) -> Summary:
+        return summarise("State-space model by maximum likelihood", self)
 
 
 def fit(
@@ -82,12 +71,12 @@ def fit(
     points = [np.array([guess[name] for name in free], np.float64) for guess in guesses]
     likelihood = _Likelihood(model, series, free, fixed, progress)
     lower, upper = np.array([model.parameters[name].bounds for name in free], np.float64).reshape(-1, 2).T
-    exact = Problem(likelihood.score, lower, upper)
-    problem = exact if method == "ud" else replace(exact, evaluate=lambda point: likelihood.score(point, method))
+    exact = Likelihood(likelihood.score, lower, upper)
+    problem = exact if method == "ud" else replace(exact, score=lambda point: likelihood.score(point, method))
     if gradient == "numerical":
-        problem = Problem(lambda point: likelihood.differences(point, method, exact, points[0]), lower, upper, False)
+        problem = Likelihood(lambda point: likelihood.differences(point, method, exact, points[0]), lower, upper, False)
 
-    peak = find_peak(problem, exact, points)
+    peak = maximise(problem, points, None if problem is exact else exact)
     point, score = peak.position.point, peak.position.score
     if method == "conventional":
         _check_agreement(likelihood.score(point, method), peak)
@@ -98,8 +87,8 @@ def fit(
     return Fit(
         {name: estimates[name] for name in model.parameters},
         score.log_likelihood,
-        2 * count - 2 * score.log_likelihood,
-        count * math.log(rows) - 2 * score.log_likelihood,
+        information_criterion("aic", score.log_likelihood, count, rows),
+        information_criterion("bic", score.log_likelihood, count, rows),
         peak.converged,
         likelihood.passes.count,
         rows,
@@ -131,49 +120,6 @@ def checked_starts(
     return guesses
 
 
-@np.errstate(over="ignore", invalid="ignore")  # a trial point may overflow, and is then turned down
-def find_peak(problem: Problem, exact: Problem, points: Sequence[Floats]) -> Peak:
-    """The highest peak that `problem` reaches, as judged by `exact`. The first point must be valid."""
-
-    def judge(end: Position) -> Peak:
-        here = end if problem is exact else Position(end.point, exact.evaluate(end.point))
-        return assess(exact, here, np.abs(points[0]))
-
-    def higher(best: Position, point: Floats) -> Position:
-        end = climb(problem, start) if (start := problem.visit(point)) else best
-        return end if end.score.log_likelihood > best.score.log_likelihood + BETTER else best
-
-    best = climb(problem, Position(points[0], problem.evaluate(points[0])))
-    for point in points[1:]:
-        best = higher(best, point)
-    # A bound can hold a lesser peak, or be a mere stationary point, as for a deviation that is squared.
-    for place in np.flatnonzero(problem.on_bounds(best.point)):
-        for share in (0.3, 0.03, 0.003):
-            point = best.point.copy()
-            point[place] += share * (points[0][place] - point[place])
-            if (probe := problem.visit(point)) and probe.score.log_likelihood > best.score.log_likelihood - 0.5:
-                best = higher(best, point)
-                break
-    peak = judge(best)
-    if not peak.converged:
-        for point in [best.point, *_scattered(points[0], problem)]:
-            if (end := higher(best, point)) is not best:
-                best, peak = end, judge(end)
-                if peak.converged:
-                    break
-    return peak
-
-
-def _scattered(point: Floats, problem: Problem) -> Iterator[Floats]:
-    """The same few every time. Only values bounded on one side, such as variances, are sent far."""
-    generator = np.random.default_rng(0)
-    is_scale = np.isfinite(problem.lower) != np.isfinite(problem.upper)
-    for _ in range(SCATTERED_STARTS):
-        draws = generator.standard_normal(len(point))
-        moved = point * np.where(is_scale, np.exp(2 * draws), np.tanh(1 + draws))
-        yield np.array([inside(*values) for values in zip(moved, problem.lower, problem.upper, strict=True)])
-
-
 def _check_agreement(conventional: Score, peak: Peak) -> None:
     exact = peak.position.score
     error, diagonal = conventional.gradient - exact.gradient, exact.information.diagonal()
@@ -198,7 +144,7 @@ class _Likelihood:
         self.packer = Packer(model, free, fixed, series.regressors)
         self.differentiated = Pass(model.layout, series, len(free), shortcut=True)
         self.plain: Pass | None = None
-        self.passes = Passes(progress)
+        self.passes = PassCounter(progress)
 
     def score(self, point: Floats, method: Method = "ud") -> Score:
         return self.differentiated.score(self.packer.pack(point), method, self.passes.next())
@@ -207,7 +153,7 @@ class _Likelihood:
         self.plain = self.plain or Pass(self.differentiated.layout, self.differentiated.series, 0, shortcut=True)
         return self.plain.score(self.packer.pack(point, with_slopes=False), method, self.passes.next()).log_likelihood
 
-    def differences(self, point: Floats, method: Method, bounds: Problem, start: Floats) -> Score:
+    def differences(self, point: Floats, method: Method, bounds: Likelihood, start: Floats) -> Score:
         """The gradient from a parabola through three heights for each parameter, as the paper's comparison has."""
         here, gradient, bends = self.height(point, method), np.zeros(len(point)), np.zeros(len(point))
         for place, direction in enumerate(np.eye(len(point))):

@@ -11,12 +11,13 @@ from numpy.typing import ArrayLike
 
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError
+from estimation.core.likelihood import Score
 from estimation.core.progress import Progress, ignore_progress, portion
 from estimation.core.results import result
 from estimation.statespace import adjoint
 from estimation.statespace.layout import AXES, COVARIANCES, FEEDBACKS
 from estimation.statespace.model import Model
-from estimation.statespace.passes import Method, Pass, Score, check_method
+from estimation.statespace.passes import Method, Pass, check_method
 from estimation.statespace.starting import accumulate, fading_powers, kind_mask, opening
 from estimation.statespace.system import System, checked_series, pack
 

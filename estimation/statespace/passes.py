@@ -11,8 +11,8 @@ from estimation.core.arrays import Floats
 from estimation.core.checks import check_choice
 from estimation.core.elementary import LOG_TWO_PI
 from estimation.core.errors import NumericalError
+from estimation.core.likelihood import Score
 from estimation.core.progress import Progress
-from estimation.core.results import result
 from estimation.statespace import conventional, steps, ud_filter
 from estimation.statespace.layout import Layout
 from estimation.statespace.smoother import Moments
@@ -36,16 +36,6 @@ FAILURES = {
 NO_TOTALS = np.array([0.0, 1.0, 0.0, 0.0])
 NO_RECORD = Record._make([*[np.zeros((0, 0))] * 3, np.zeros(0, np.int64), *[np.zeros((0, 0, 0))] * 2])
 NO_MOMENTS = Moments(np.zeros((0, 0, 0)), np.zeros((0, 0, 0)), np.zeros((0, 0, 0, 0)), np.zeros((0, 0, 0)))
-
-
-@result
-class Score:
-    """A log-likelihood with its derivatives by each parameter."""
-
-    log_likelihood: float
-    gradient: Floats
-    information: Floats  # Fisher's, from the derivatives of the innovations and of their variances
-    outer_products: Floats  # the sum over the rows of each one's gradient with itself
 
 
 def step_work(layout: Layout, parameters: int) -> int:

@@ -18,6 +18,7 @@ NaN marks a missing sample, or a missing half of a complex one.
 """
 
 from estimation.core.estimates import Estimate
+from estimation.core.fitted import Summary
 from estimation.volatility.filters import FilterResult, StatePath, filter_variance
 from estimation.volatility.forecasting import Forecast, forecast_variance
 from estimation.volatility.model import Coefficients
@@ -32,6 +33,7 @@ __all__ = [
     "QmleResult",
     "Simulation",
     "StatePath",
+    "Summary",
     "filter_variance",
     "fit_qmle",
     "forecast_variance",

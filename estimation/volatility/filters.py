@@ -1,7 +1,7 @@
 """The variance and the coefficients together, step by step, by a non-linear Kalman filter."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -10,11 +10,18 @@ from numpy.typing import ArrayLike
 from estimation.core.arrays import Floats
 from estimation.core.checks import check_choice
 from estimation.core.errors import InputError, NumericalError
+from estimation.core.estimates import Estimate
+from estimation.core.fitted import Summary, summarise
+from estimation.core.frames import Labels
+from estimation.core.likelihood import penalty
 from estimation.core.progress import Progress, ignore_progress, portion, slices
 from estimation.core.results import result
+from estimation.core.settings import check_arguments
 from estimation.volatility import filter_kernels as kernels
 from estimation.volatility.filter_kernels import History, Problem
-from estimation.volatility.model import Coefficients, Observations, observe
+from estimation.volatility.forecasting import VarianceFit
+from estimation.volatility.model import ON_PERSISTENCE, ON_ZERO, Coefficients, Observations, observe, observe_further
+from estimation.volatility.settings import METHODS, EstimatorSettings
 
 FilterMethod = Literal["ekf", "ukf", "ckf"]
 
@@ -51,7 +58,7 @@ class StatePath:
 
 
 @result
-class FilterResult:
+class FilterResult(VarianceFit):
     """At step t, `predicted_variance` uses the samples before t, `filtered` those up to t, `smoothed` all."""
 
     mean: float | complex
@@ -67,6 +74,74 @@ class FilterResult:
     log_likelihood: float
     process_noise: float
     dispersion: float  # the variance of |z|² that the filter assumed
+    _filter: "_Filter | None" = field(default=None, kw_only=True, repr=False)
+    _labels: Labels = field(default=Labels(), kw_only=True, repr=False)
+
+    @property
+    def estimates(self) -> dict[str, Estimate]:
+        """The coefficients after the last sample, with the filter's own errors; and mu, where it was removed."""
+        estimates = {"mu": self._filter.mu} if self._filter and self._filter.mu else {}
+        for name in ("omega", "alpha", "beta"):
+            note, std_error = self.on_bounds.get(name), float(getattr(self.filtered_std_error, name)[-1])
+            estimates[name] = Estimate(getattr(self.coefficients, name), None if note else std_error, note=note)
+        return estimates
+
+    @property
+    def parameter_count(self) -> int:
+        """The estimates, and the process noise if there is any."""
+        return len(self.estimates) + (self.process_noise > 0)
+
+    @property
+    def converged(self) -> bool:
+        """Always: a filter searches for no peak, and raises NumericalError where it breaks down."""
+        return True
+
+    def summary(self) -> Summary:
+        """The last estimates, their errors and the criteria, as a table to read."""
+        method = METHODS[self._filter.method] if self._filter else "Kalman filter"
+        return summarise(f"GARCH(1,1) by the {method[0].lower()}{method[1:]}", self)
+
+    def extend(self, rows: ArrayLike) -> "FilterResult":
+        """Filter on through new samples.
+
+        The mean, the process noise and the dispersion are held. The coefficients are part of the state, and move on.
+
+        Args:
+            rows: The samples that follow the last one.
+
+        Returns:
+            A new result, whose paths and log-likelihood cover the old samples and the new.
+
+        Example:
+            >>> from estimation import volatility
+            >>> returns = volatility.simulate(volatility.Coefficients(0.02, 0.08, 0.9), 1_000, seed=0).samples
+            >>> volatility.filter_variance(returns[:900]).extend(returns[900:]).observations
+            1000
+        """
+        if self._filter is None:
+            raise InputError("Only a result of filter_variance can be extended.")
+        observations = self._filter.observations.followed_by(observe_further(rows, self.mean))
+        longer = replace(self._filter, observations=observations)
+        return _follow(longer, self.smoothed is not None, self._labels.extended(rows), ignore_progress)
+
+
+@dataclass(frozen=True, eq=False)
+class _Filter:
+    """The samples, and all that is settled before the last pass over them."""
+
+    observations: Observations
+    method: FilterMethod
+    unit: float
+    dispersion: float
+    mu: Estimate | None
+    prior: Prior = BROAD
+    process_noise: float = 0.0
+
+    def problem(self) -> Problem:
+        with np.errstate(over="ignore"):
+            energy = self.observations.energy / self.unit
+        uses_points, kappa = self.method != "ekf", KAPPA[self.method]
+        return Problem(energy, self.observations.share, uses_points, kappa, self.process_noise**2, self.dispersion)
 
 
 def filter_variance(
@@ -80,31 +155,47 @@ def filter_variance(
 ) -> FilterResult:
     """Follow the variance and the coefficients of a real or complex series.
 
-    `process_noise` is the standard deviation of each coefficient's drift in one step (for the variance
-    and omega, relative to the variance of the first 100 samples). Without it, the likelihood chooses:
-    zero, unless drift explains the data clearly better.
+    Args:
+        samples: Returns, or complex samples, with NaN in the gaps: an array, or a series of pandas or polars.
+        method: "ekf", "ukf" or "ckf": the second-order extended, the unscented or the cubature Kalman filter.
+        process_noise: The standard deviation of each coefficient's drift in one step, from 0 to 1 (for the variance
+            and omega, relative to the variance of the first 100 samples). Without it, the likelihood chooses:
+            zero, unless drift explains the data clearly better.
+        smooth: Also estimate each step from all the samples.
+        remove_mean: Subtract the average first.
+        progress: Is told the share done, and can stop the filter by raising.
+
+    Returns:
+        The paths with their errors. It has `estimates`, `summary`, `forecast` and `extend`.
+
+    Example:
+        >>> from estimation import volatility
+        >>> clutter = volatility.simulate(volatility.Coefficients(0.5, 0.3, 0.2), 20_000, seed=0, complex_samples=True)
+        >>> round(volatility.filter_variance(clutter.samples, "ukf").coefficients.alpha, 1)
+        0.3
     """
     check_choice("method", method, KAPPA)
-    if process_noise is not None and not 0 <= process_noise <= 1:
-        raise InputError(f"The process noise must be from 0 to 1, not {process_noise:g}.", "process_noise")
-    observations = observe(samples, remove_mean)
-    unit = _starting_variance(observations)
-    with np.errstate(over="ignore"):
-        energy = observations.energy / unit
-    gaussian_dispersion = 2.0 / observations.parts
-    problem = Problem(energy, observations.share, method != "ekf", KAPPA[method], 0.0, gaussian_dispersion)
+    process_noise = check_arguments(EstimatorSettings, process_noise=process_noise).process_noise
+    observations, mu = observe(samples, remove_mean), None
+    if remove_mean and observations.parts == 1:
+        mu = Estimate(observations.mean.real, math.sqrt(observations.mean_energy / observations.share.sum()))
+    gaussian = _Filter(observations, method, _starting_variance(observations), 2.0 / observations.parts, mu)
 
+    problem = gaussian.problem()
     prior = _likelier_prior(problem)
     problem = problem._replace(dispersion=_measured_dispersion(problem, prior, portion(progress, 0.0, 0.05)))
     if process_noise is None:
         process_noise = _likeliest_process_noise(problem, prior, observations.parts, portion(progress, 0.05, 0.7))
-    problem = problem._replace(process_variance=float(process_noise) ** 2)
+    tuned = replace(gaussian, prior=prior, dispersion=problem.dispersion, process_noise=process_noise)
+    return _follow(tuned, smooth, Labels.of(samples), portion(progress, 0.7, 1.0))
 
-    steps = len(energy)
-    filtered = new_history(steps, with_covariances=smooth)
-    run = run_filter(problem, prior, filtered, portion(progress, 0.7, 0.8))
+
+def _follow(tuned: _Filter, smooth: bool, labels: Labels, progress: Progress) -> FilterResult:
+    observations, problem, unit = tuned.observations, tuned.problem(), tuned.unit
+    filtered = new_history(len(problem.energy), with_covariances=smooth)
+    run = run_filter(problem, tuned.prior, filtered, portion(progress, 0.0, 0.3))
     next_variance = float(run.mean[kernels.VARIANCE]) * unit
-    smoothed = run_smoother(problem, run, filtered, portion(progress, 0.8, 1.0)) if smooth else None
+    smoothed = run_smoother(problem, run, filtered, portion(progress, 0.3, 1.0)) if smooth else None
 
     on_bounds = _on_bounds(filtered.means[:, -1])
     path = _in_units(filtered.means, unit)
@@ -121,8 +212,10 @@ def filter_variance(
         smoothed_std_error=_in_units(smoothed.std_errors, unit) if smoothed else None,
         squared_residuals=observations.squared_residuals(predicted_variance),
         log_likelihood=observations.log_likelihood(_deviance(problem, run.predicted), unit),
-        process_noise=float(process_noise),
-        dispersion=problem.dispersion,
+        process_noise=tuned.process_noise,
+        dispersion=tuned.dispersion,
+        _filter=tuned,
+        _labels=labels,
     )
 
 
@@ -174,9 +267,9 @@ def _in_units(states: Floats, unit: float) -> StatePath:
 def _on_bounds(state: Floats) -> dict[str, str]:
     _, omega, alpha, beta = state
     margins = {"omega": omega - kernels.LEAST_OMEGA, "alpha": alpha, "beta": beta}
-    bounds = {name: "on its bound of 0" for name, margin in margins.items() if margin < 1e-12}
+    bounds = {name: ON_ZERO for name, margin in margins.items() if margin < 1e-12}
     if alpha + beta > kernels.MOST_PERSISTENCE - 1e-12:
-        bounds = dict.fromkeys(("alpha", "beta"), "alpha + beta is on its bound of 1") | bounds
+        bounds = dict.fromkeys(("alpha", "beta"), ON_PERSISTENCE) | bounds
     return bounds
 
 
@@ -225,7 +318,7 @@ def _likeliest_process_noise(problem: Problem, prior: Prior, parts: int, progres
         stage = portion(progress, index / len(candidates), (index + 1) / len(candidates))
         deviances.append(_deviance(trial, run_filter(trial, prior, progress=stage).predicted))
     best = int(np.argmin(deviances))
-    if parts * (deviances[0] - deviances[best]) <= math.log(problem.share.sum()):
+    if parts * (deviances[0] - deviances[best]) <= penalty("bic", problem.share.sum()):
         return 0.0
     if best in (1, len(candidates) - 1):
         return float(candidates[best])

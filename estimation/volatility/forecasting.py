@@ -1,4 +1,7 @@
-"""Forecasts of the variance."""
+"""Forecasts of the variance, and what else the fits of every method share."""
+
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -6,6 +9,8 @@ from numpy.typing import ArrayLike
 from estimation.core.arrays import Floats
 from estimation.core.checks import as_floats, check_count
 from estimation.core.errors import InputError
+from estimation.core.frames import Labels
+from estimation.core.likelihood import information_criterion
 from estimation.core.results import result
 from estimation.core.settings import check_seed
 from estimation.volatility.model import Coefficients
@@ -20,6 +25,60 @@ class Forecast:
     variance: Floats
     lower: Floats
     upper: Floats
+    times: Any = None  # of those steps, where the fit's samples had a regular index
+
+    @property
+    def mean(self) -> Floats:
+        """The expected variance."""
+        return self.variance
+
+
+class VarianceFit:
+    """The base of `QmleResult` and `FilterResult`."""
+
+    coefficients: Coefficients
+    next_variance: float
+    squared_residuals: Floats
+    log_likelihood: float
+    _labels: Labels
+
+    @property
+    def parameter_count(self) -> int:
+        raise NotImplementedError
+
+    @property
+    def observations(self) -> int:
+        """The samples that have a value."""
+        return int(np.count_nonzero(np.isfinite(self.squared_residuals)))
+
+    @property
+    def aic(self) -> float:
+        return information_criterion("aic", self.log_likelihood, self.parameter_count, self.observations)
+
+    @property
+    def bic(self) -> float:
+        return information_criterion("bic", self.log_likelihood, self.parameter_count, self.observations)
+
+    def forecast(self, steps: int, *, seed: int = 0) -> Forecast:
+        """The variance of the next samples, as `forecast_variance` gives it.
+
+        Args:
+            steps: How far ahead.
+            seed: For the simulated paths behind the range.
+
+        Returns:
+            The expected variance as `mean`, the 95% range from `lower` to `upper`, and the steps' `times`.
+
+        Example:
+            >>> from estimation import volatility
+            >>> returns = volatility.simulate(volatility.Coefficients(0.02, 0.08, 0.9), 1_000, seed=0).samples
+            >>> volatility.fit_qmle(returns).forecast(5).mean.shape
+            (5,)
+        """
+        check_count("steps", steps)
+        residuals = self.squared_residuals
+        found = forecast_variance(self.coefficients, self.next_variance, steps, squared_residuals=residuals, seed=seed)
+        return replace(found, times=self._labels.future(steps))
 
 
 def forecast_variance(
@@ -29,6 +88,22 @@ def forecast_variance(
 
     The expectation is exact. The range comes from paths whose shocks are drawn from the fit's own
     `squared_residuals`, so heavy tails widen it. It takes the coefficients as known.
+
+    Args:
+        coefficients: Those of the process.
+        next_variance: The variance one step ahead, which the samples have already fixed.
+        horizon: How many steps.
+        squared_residuals: The squared standardised residuals to draw shocks from.
+        seed: For those draws.
+
+    Returns:
+        The expected variance at each step, and the range of 95% of its outcomes.
+
+    Example:
+        >>> from estimation import volatility
+        >>> coefficients = volatility.Coefficients(omega=0.5, alpha=0.3, beta=0.2)
+        >>> volatility.forecast_variance(coefficients, 3.0, 3, squared_residuals=[0.5, 1.5], seed=0).mean.tolist()
+        [3.0, 2.0, 1.5]
     """
     check_count("horizon", horizon)
     check_seed(seed)

@@ -1,7 +1,7 @@
 """Constant GARCH coefficients by quasi-maximum likelihood."""
 
-import itertools
 import math
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,22 +9,66 @@ from numpy.typing import ArrayLike
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError
 from estimation.core.estimates import Estimate
-from estimation.core.progress import Progress, ignore_progress
+from estimation.core.fitted import Summary, summarise
+from estimation.core.frames import Labels
+from estimation.core.progress import PassCounter, Progress, ignore_progress
 from estimation.core.results import result
-from estimation.volatility import qmle_search as search
-from estimation.volatility.model import Coefficients, as_samples, observe
-from estimation.volatility.qmle_kernels import ALPHA, BETA, MU, OMEGA, Series, fill_paths
+from estimation.core.search import climb, maximise
+from estimation.core.uncertainty import NO_PEAK, NOT_IDENTIFIED, Peak
+from estimation.volatility.forecasting import VarianceFit
+from estimation.volatility.garch import ALPHA, BETA, GARCH, LEAST_OMEGA, MOST_PERSISTENCE, OMEGA, point_of
+from estimation.volatility.likelihood import MU, ONE_SERIES, Series, blocks, fill_paths, quasi_likelihood
+from estimation.volatility.model import (
+    ON_PERSISTENCE,
+    ON_ZERO,
+    Coefficients,
+    Observations,
+    as_samples,
+    observe,
+    observe_further,
+)
 
-USUAL_PASSES = 30
 LEAST_SEGMENT_LENGTH = 3
+STARTS = [point_of(alpha, beta) for alpha, beta in ((0.1, 0.85), (0.25, 0.3), (0.03, 0.96), (0.7, 0.15))]
+# A wild sample, or a variance that hardly clusters, leaves further peaks near the edges.
+EDGE_STARTS = [point_of(alpha, beta) for alpha, beta in ((0.01, 0.98), (0.03, 0.01), (0.03, 0.7))]
+CLEAR = 4  # robust standard errors between alpha and 0
+# Below this many samples the likelihood often has several peaks, and trying every start is cheap.
+LONG_SERIES = 10_000
+OPENING = 4_000  # of a long series: the samples that give its start
+
+
+@dataclass(frozen=True, eq=False)
+class _Filter:
+    """The fitted recursion where it stands, in the search's own units."""
+
+    centre: float | complex
+    unit: float  # of variance
+    theta: Floats
+    covariance: Floats
+    segment_length: int
+    state: Floats
+    steps: int = 0
+
+    def run(self, observations: Observations) -> tuple["_Filter", Floats]:
+        """Where it stands after these samples, and their variances, the errors of those, and |z|²."""
+        series = _scaled(observations, self.unit, self.segment_length)
+        state, paths = self.state.copy(), np.empty((3, len(series.samples)))
+        for first, samples, share, states in blocks(GARCH, series, self.theta, state, self.steps):
+            fill_paths(samples, share, self.theta[MU], states, self.covariance, self.unit, first, paths)
+        return replace(self, state=state, steps=self.steps + len(series.samples)), paths
+
+    @property
+    def next_variance(self) -> float:
+        return self.unit * float(self.state[0])
 
 
 @result
-class QmleResult:
+class QmleResult(VarianceFit):
     """`variance[t]` uses the samples before t. For many short series, arrays have the input's shape."""
 
     mean: float | complex
-    coefficients: Coefficients
+    coefficients: Coefficients = field(repr=False)
     estimates: dict[str, Estimate]  # omega, alpha, beta; and mu, where it was estimated
     variance: Floats
     variance_std_error: Floats  # from the robust covariance of the estimates; NaN without one
@@ -32,46 +76,92 @@ class QmleResult:
     squared_residuals: Floats  # |sample − mean|² / variance
     log_likelihood: float
     converged: bool
+    _filter: _Filter | None = field(default=None, kw_only=True, repr=False)
+    _labels: Labels = field(default=Labels(), kw_only=True, repr=False)
+
+    @property
+    def parameter_count(self) -> int:
+        return len(self.estimates)
+
+    def summary(self) -> Summary:
+        """The estimates, their errors and the criteria, as a table to read."""
+        return summarise("GARCH(1,1) by quasi-maximum likelihood", self)
+
+    def extend(self, rows: ArrayLike) -> "QmleResult":
+        """Filter on through new samples, with the estimates held.
+
+        Args:
+            rows: The samples that follow the last one. For a fit of many short series, more such series.
+
+        Returns:
+            A new fit, whose arrays and log-likelihood cover the old samples and the new.
+
+        Example:
+            >>> from estimation import volatility
+            >>> returns = volatility.simulate(volatility.Coefficients(0.02, 0.08, 0.9), 1_000, seed=0).samples
+            >>> volatility.fit_qmle(returns[:900]).extend(returns[900:]).variance.shape
+            (1000,)
+        """
+        if self._filter is None:
+            raise InputError("Only a result of fit_qmle can be extended.")
+        values = as_samples(rows, "rows")
+        if values.shape[1:] != self.variance.shape[1:]:
+            wanted = "one series" if self.variance.ndim == 1 else f"series of {self.variance.shape[1]}, one a row"
+            raise InputError(f"The rows must be {wanted}, and have the shape {values.shape}.", "rows")
+        observations = observe_further(values.ravel(), self._filter.centre)
+        advanced, paths = self._filter.run(observations)
+        variance, std_error, squares = paths.reshape(3, *values.shape)
+        deviance = float(observations.share @ np.log(paths[0]) + np.nansum(observations.share * paths[2]))
+        return replace(
+            self,
+            variance=np.concatenate([self.variance, variance]),
+            variance_std_error=np.concatenate([self.variance_std_error, std_error]),
+            next_variance=advanced.next_variance,
+            squared_residuals=np.concatenate([self.squared_residuals, squares]),
+            log_likelihood=self.log_likelihood + observations.log_likelihood(deviance, 1.0),
+            _filter=advanced,
+            _labels=self._labels.extended(rows),
+        )
 
 
 def fit_qmle(samples: ArrayLike, *, remove_mean: bool = True, progress: Progress = ignore_progress) -> QmleResult:
-    """Fit a real or complex series, or many short series that share their coefficients, one a row.
+    """Fit a GARCH(1,1) model with constant coefficients, by Gaussian quasi-maximum likelihood.
 
-    With `remove_mean`, real data has a constant mean that is fitted with the coefficients, and complex
-    data has its average subtracted. Pad short series of unequal length with NaN.
+    Args:
+        samples: Returns, or complex samples, with NaN in the gaps: an array, or a series of pandas or polars. An
+            array of two axes holds many short series that share their coefficients, one a row. Pad those with NaN.
+        remove_mean: Fit a constant mean with the coefficients. Complex data has its average subtracted.
+        progress: Is told the share done, and can stop the fit by raising.
+
+    Returns:
+        The estimates with their errors, and the variance of each sample. It has `summary`, `forecast` and `extend`.
+
+    Example:
+        >>> from estimation import volatility
+        >>> returns = volatility.simulate(volatility.Coefficients(0.02, 0.08, 0.9), 5_000, seed=0).samples
+        >>> fit = volatility.fit_qmle(returns)
+        >>> round(fit.estimates["beta"].value, 1), fit.converged
+        (0.9, True)
     """
     values = as_samples(samples)
     if values.ndim == 2 and values.shape[1] < LEAST_SEGMENT_LENGTH:
         raise InputError(f"Each row must be a series of {LEAST_SEGMENT_LENGTH} samples or more.", "samples")
     observations = observe(values.ravel() if values.ndim == 2 else values, remove_mean)
-    is_real = observations.parts == 1
-    unit = observations.mean_energy
-    scale = math.sqrt(unit)
-    signed = observations.deviations[0] if is_real else np.sqrt(observations.energy)
-    series = Series(signed / scale, observations.share, values.shape[-1])
-
-    passes = itertools.count(1)
-    estimate_mean = remove_mean and is_real
-    optimum = search.Search(series, estimate_mean, lambda: progress(1 - 0.5 ** (next(passes) / USUAL_PASSES))).best()
-    theta = optimum.theta
-
-    # The log-likelihood is −(parts / 2) · deviance. That factor cancels in the sandwich.
-    inverse = optimum.inverse_hessian if optimum.inverse_hessian is not None else np.full((4, 4), np.nan)
-    covariance = inverse * 2 / observations.parts
-    robust_covariance = inverse @ optimum.score_products @ inverse
-    paths = np.empty((3, values.size))
-    next_variance = fill_paths(series, search.as_theta(theta), robust_covariance, unit, paths)
-    variance, std_error, squared_residuals = paths.reshape(3, *values.shape)
+    unit, segment_length = observations.mean_energy, values.shape[1] if values.ndim == 2 else ONE_SERIES
+    estimate_mean = remove_mean and observations.parts == 1
+    peak = _find_peak(_scaled(observations, unit, segment_length), estimate_mean, PassCounter(progress))
+    theta, jacobian = GARCH.parameters(peak.point)
 
     def estimate(index: int, factor: float, offset: float = 0.0) -> Estimate:
-        value = float(theta[index]) * factor + offset
-        if note := _why_no_error(optimum, index):
-            return Estimate(value, note=note)
-        errors = (math.sqrt(matrix[index, index]) * factor for matrix in (covariance, robust_covariance))
-        return Estimate(value, *errors)  # type: ignore[arg-type]
+        return peak.estimate(theta[index] * factor + offset, jacobian[index] * factor, _note(peak, theta, index))
 
-    estimates = {"mu": estimate(MU, scale, observations.mean.real)} if estimate_mean else {}
+    estimates = {"mu": estimate(MU, math.sqrt(unit), observations.mean.real)} if estimate_mean else {}
     estimates |= {"omega": estimate(OMEGA, unit), "alpha": estimate(ALPHA, 1.0), "beta": estimate(BETA, 1.0)}
+    is_known = not {NO_PEAK, NOT_IDENTIFIED} & {found.note for found in estimates.values()}
+    covariance = jacobian @ peak.robust_covariance @ jacobian.T * (1.0 if is_known else np.nan)
+    start = _Filter(observations.mean, unit, theta, covariance, segment_length, np.empty(len(theta) + 1))
+    end, paths = start.run(observations)
+    variance, std_error, squared_residuals = paths.reshape(3, *values.shape)
     progress(1.0)
     return QmleResult(
         mean=estimates["mu"].value if estimate_mean else observations.mean,
@@ -79,21 +169,49 @@ def fit_qmle(samples: ArrayLike, *, remove_mean: bool = True, progress: Progress
         estimates=estimates,
         variance=variance,
         variance_std_error=std_error,
-        next_variance=next_variance,
+        next_variance=end.next_variance,
         squared_residuals=squared_residuals,
-        log_likelihood=observations.log_likelihood(optimum.deviance, unit),
-        converged=optimum.converged,
+        log_likelihood=peak.log_likelihood + observations.log_likelihood(0.0, unit),
+        converged=peak.converged,
+        _filter=end,
+        _labels=Labels.of(samples),
     )
 
 
-def _why_no_error(optimum: search.Optimum, index: int) -> str | None:
-    if index == BETA and optimum.active[search.ALPHA_BOUND]:
+def _scaled(observations: Observations, unit: float, segment_length: int) -> Series:
+    signed = observations.deviations[0] if observations.parts == 1 else np.sqrt(observations.energy)
+    return Series(signed / math.sqrt(unit), observations.share, observations.parts, segment_length)
+
+
+def _find_peak(series: Series, estimate_mean: bool, passes: PassCounter) -> Peak:
+    """Further starts are tried unless the first peak is clear."""
+    likelihood = quasi_likelihood(GARCH, series, estimate_mean, passes)
+    if len(series.samples) < LONG_SERIES:
+        likelihood = replace(likelihood, tolerance=1e-14)  # here a pass costs next to nothing
+        peak, further = maximise(likelihood, STARTS), EDGE_STARTS
+    else:
+        opening = replace(series, samples=series.samples[:OPENING], share=series.share[:OPENING])
+        rough = replace(quasi_likelihood(GARCH, opening, estimate_mean, passes), tolerance=3.0)
+        start = climb(rough, max(map(rough.at, STARTS), key=lambda start: start.score.log_likelihood)).point
+        peak, further = maximise(replace(likelihood, tolerance=1e-6), [start]), [*STARTS, *EDGE_STARTS]
+    is_clear = peak.point[ALPHA] ** 2 > CLEAR**2 * peak.robust_covariance[ALPHA, ALPHA]
+    if any(peak.notes[OMEGA:]) or not (is_clear and peak.converged):
+        peak = maximise(likelihood, [*further, peak.point])
+    # With α = 0, β only shapes how the starting value dies away. That is no evidence about it.
+    if peak.point[ALPHA] < 1e-3:
+        held = np.where(np.arange(len(peak.point)) < ALPHA, likelihood.upper, 0.0)
+        constant = maximise(replace(likelihood, upper=held), [point_of(0.0, 0.0)])
+        if constant.log_likelihood > peak.log_likelihood - 3 * series.parts:
+            return constant
+    return peak
+
+
+def _note(peak: Peak, theta: Floats, index: int) -> str | None:
+    """The peak's own note, in the words of the coefficients and not of the search's box."""
+    if index == BETA and theta[ALPHA] == 0:
         return "not identified, because alpha is 0"
-    own_bound = {OMEGA: search.OMEGA_BOUND, ALPHA: search.ALPHA_BOUND, BETA: search.BETA_BOUND}.get(index)
-    if own_bound is not None and optimum.active[own_bound]:
-        return "on its bound of 0"
-    if index in (ALPHA, BETA) and optimum.active[search.PERSISTENCE_BOUND]:
-        return "alpha + beta is on its bound of 1"
-    if optimum.inverse_hessian is None:
-        return "not identified, because the likelihood is flat"
-    return None
+    if index != MU and theta[index] <= (LEAST_OMEGA if index == OMEGA else 0.0):
+        return ON_ZERO
+    if index in (ALPHA, BETA) and theta[ALPHA] + theta[BETA] > MOST_PERSISTENCE - 1e-12:
+        return ON_PERSISTENCE
+    return peak.notes[index]

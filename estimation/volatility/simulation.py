@@ -34,7 +34,20 @@ def simulate(
 ) -> Simulation:
     """Draw a Gaussian process that starts at its unconditional variance.
 
-    `changes` maps a step, counted from 0, to the coefficients that hold from that step on.
+    Args:
+        coefficients: Those that hold from the start.
+        length: How many samples.
+        seed: The same one gives the same samples.
+        complex_samples: Draw I and Q, in place of returns.
+        changes: From a step, counted from 0, to the coefficients that hold from that step on.
+
+    Returns:
+        The samples, and the true variance and coefficients at each step.
+
+    Example:
+        >>> from estimation import volatility
+        >>> volatility.simulate(volatility.Coefficients(0.5, 0.3, 0.2), 100, seed=0).samples.shape
+        (100,)
     """
     check_count("length", length)
     check_seed(seed)

@@ -29,11 +29,11 @@ def endless(x):
         x = x * 0.5 + 1
     return x
 
-def compute(data, settings, seed, progress, usual=ANALYSES["volatility"].compute):
+def fit(data, settings, seed, progress, usual=ANALYSES["volatility"].fit):
     progress(0.5)
     return endless(1.0) if settings.horizon == 13 else usual(data, settings, seed, progress)
 
-ANALYSES["volatility"] = dataclasses.replace(ANALYSES["volatility"], compute=compute)
+ANALYSES["volatility"] = dataclasses.replace(ANALYSES["volatility"], fit=fit)
 main()
 """
 

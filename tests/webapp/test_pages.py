@@ -12,7 +12,7 @@ from estimation.analyses import catalogue
 from estimation.analyses.declaration import Analysis
 from estimation.analyses.report import Report
 from estimation.analyses.roles import Role
-from estimation.analyses.row_range import AnalysisSettings
+from estimation.analyses.settings import AnalysisSettings
 from estimation.analyses.views import Line, LineChart
 from estimation.core.estimates import Estimate
 from webapp.datasets.models import Dataset

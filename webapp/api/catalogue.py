@@ -9,7 +9,7 @@ from rest_framework.response import Response
 from rest_framework.views import APIView
 
 from estimation.analyses import catalogue
-from estimation.analyses.declaration import Analysis, Scenario
+from estimation.analyses.declaration import AnyAnalysis, Scenario
 
 
 class RoleSerializer(serializers.Serializer[Any]):
@@ -26,7 +26,7 @@ class DeclarationSerializer(serializers.Serializer[Any]):
     description = serializers.CharField()
     settings = serializers.SerializerMethodField(help_text="A JSON Schema.")
 
-    def get_settings(self, declared: Analysis[Any, Any] | Scenario[Any]) -> dict[str, Any]:
+    def get_settings(self, declared: AnyAnalysis | Scenario[Any]) -> dict[str, Any]:
         return dict(declared.settings.model_json_schema())
 
 
@@ -35,7 +35,7 @@ class AnalysisSerializer(DeclarationSerializer):
     methods = serializers.ListField(child=serializers.CharField())
     scenarios = serializers.SerializerMethodField()
 
-    def get_scenarios(self, analysis: Analysis[Any, Any]) -> list[str]:
+    def get_scenarios(self, analysis: AnyAnalysis) -> list[str]:
         return [scenario.name for scenario in analysis.scenarios]
 
 

@@ -1,7 +1,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from estimation.analyses.declaration import Analysis
+from estimation.analyses.declaration import AnyAnalysis
 from estimation.data import Column
 from webapp.studies.forms import VariationsForm
 
@@ -10,7 +10,7 @@ class ComparisonForm(VariationsForm):
     def __init__(
         self,
         data: Mapping[str, Any] | None,
-        analysis: Analysis[Any, Any],
+        analysis: AnyAnalysis,
         columns: Sequence[Column],
         initial: Mapping[str, Any],
     ) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from estimation.analyses import catalogue
-from estimation.analyses.declaration import Analysis
+from estimation.analyses.declaration import AnyAnalysis
 from estimation.analyses.roles import column_names, find_column, guess_time
 from estimation.analyses.views import Chart, Line, LineChart
 from estimation.core.errors import InputError
@@ -23,7 +23,7 @@ PREVIEW_COLUMNS = 50
 
 @dataclass(frozen=True)
 class Suggestion:
-    analysis: Analysis[Any, Any]
+    analysis: AnyAnalysis
     choices: list[tuple[str, str]]  # each role's title and its guessed columns
 
 
@@ -38,7 +38,7 @@ def suggestions(reading: Reading) -> list[Suggestion]:
     return sorted(found, key=lambda suggestion: _rank(suggestion.analysis, reading, columns))
 
 
-def _rank(analysis: Analysis[Any, Any], reading: Reading, columns: list[Column]) -> tuple[bool, ...]:
+def _rank(analysis: AnyAnalysis, reading: Reading, columns: list[Column]) -> tuple[bool, ...]:
     is_own = any(scenario.name == reading.dataset.scenario for scenario in analysis.scenarios)
     return not is_own, reading.table.rows < analysis.enough_rows, not analysis.is_meant_for(columns)
 

@@ -6,7 +6,7 @@ from django.shortcuts import redirect, render
 from django.views.decorators.http import require_safe
 
 from estimation.analyses import catalogue
-from estimation.analyses.declaration import Analysis, Scenario
+from estimation.analyses.declaration import AnyAnalysis, Scenario
 from estimation.core.errors import InputError
 from webapp.datasets import preview, services
 from webapp.datasets.filters import DatasetFilter
@@ -96,7 +96,7 @@ def simulate(request: HttpRequest, name: str) -> HttpResponse:
     return form_page(request, "datasets/simulate.html", form, context)
 
 
-def scenario_or_404(name: str) -> tuple[Analysis[Any, Any], Scenario[Any]]:
+def scenario_or_404(name: str) -> tuple[AnyAnalysis, Scenario[Any]]:
     try:
         return catalogue.find_scenario(name)
     except InputError as error:

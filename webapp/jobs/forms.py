@@ -3,7 +3,7 @@ from typing import Any
 
 from django import forms
 
-from estimation.analyses.declaration import Analysis
+from estimation.analyses.declaration import AnyAnalysis
 from estimation.core.settings import MORE_SETTINGS
 from estimation.data import Column
 from webapp.forms import DeclaredForm
@@ -16,7 +16,7 @@ class JobForm(DeclaredForm):
     def __init__(
         self,
         data: Mapping[str, Any] | None,
-        analysis: Analysis[Any, Any],
+        analysis: AnyAnalysis,
         columns: Sequence[Column],
         *,
         inputs: Mapping[str, Any],

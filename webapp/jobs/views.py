@@ -7,7 +7,7 @@ from django.urls import reverse
 from django.views.decorators.http import require_POST, require_safe
 
 from estimation.analyses import catalogue
-from estimation.analyses.declaration import Analysis
+from estimation.analyses.declaration import AnyAnalysis
 from estimation.core.errors import InputError
 from webapp.datasets.models import Dataset, Reading
 from webapp.datasets.services import columns_of, dataset_simulate
@@ -105,21 +105,19 @@ def rerun(request: HttpRequest, job_id: int) -> HttpResponse:
     return redirect(services.job_rerun(user_of(request), access.find(request, Job.objects.all(), job_id, Role.EDITOR)))
 
 
-def reading_and_analysis(
-    request: HttpRequest, dataset_id: int, analysis_name: str
-) -> tuple[Reading, Analysis[Any, Any]]:
+def reading_and_analysis(request: HttpRequest, dataset_id: int, analysis_name: str) -> tuple[Reading, AnyAnalysis]:
     if analysis_name not in catalogue.ANALYSES:
         raise Http404
     dataset = access.find(request, Dataset.objects.all(), dataset_id, Role.EDITOR)
     return dataset.reading, catalogue.ANALYSES[analysis_name]
 
 
-def first_choices(analysis: Analysis[Any, Any], reading: Reading) -> dict[str, Any]:
+def first_choices(analysis: AnyAnalysis, reading: Reading) -> dict[str, Any]:
     suggested = analysis.suggested_for(reading.dataset.scenario)
     return {"inputs": analysis.guess(columns_of(reading), {}), "settings": suggested, "seed": 0}
 
 
-def _run_with_guesses(request: HttpRequest, reading: Reading, analysis: Analysis[Any, Any]) -> HttpResponse:
+def _run_with_guesses(request: HttpRequest, reading: Reading, analysis: AnyAnalysis) -> HttpResponse:
     """Where the guesses will not do, the form opens with the reason beside its field."""
     choices = first_choices(analysis, reading)
     try:
@@ -132,7 +130,7 @@ def _run_with_guesses(request: HttpRequest, reading: Reading, analysis: Analysis
         return _new_job_page(request, analysis, reading, form, action)
 
 
-def _job_form(request: HttpRequest, analysis: Analysis[Any, Any], reading: Reading, **choices: Any) -> HttpResponse:
+def _job_form(request: HttpRequest, analysis: AnyAnalysis, reading: Reading, **choices: Any) -> HttpResponse:
     form = JobForm(posted(request), analysis, columns_of(reading), **choices)
     if form.is_valid():
         with form.showing_problems():
@@ -150,7 +148,7 @@ def _job_form(request: HttpRequest, analysis: Analysis[Any, Any], reading: Readi
 
 
 def _new_job_page(
-    request: HttpRequest, analysis: Analysis[Any, Any], reading: Reading, form: JobForm, action: str
+    request: HttpRequest, analysis: AnyAnalysis, reading: Reading, form: JobForm, action: str
 ) -> HttpResponse:
     context = {"analysis": analysis, "reading": reading, "action": action}
     return form_page(request, "jobs/new.html", form, context)

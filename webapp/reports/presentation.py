@@ -7,7 +7,7 @@ from itertools import groupby
 from platform import python_version
 from typing import Any
 
-from estimation.analyses.declaration import Analysis
+from estimation.analyses.declaration import AnyAnalysis
 from estimation.analyses.report import Report
 from estimation.analyses.views import Chart, Listing
 from estimation.core.settings import Settings, ruled_out_by
@@ -104,7 +104,7 @@ def listed(listing: Listing, source: Source) -> dict[str, Any]:
     }
 
 
-def provenance_context(analysis: Analysis[Any, Any], provenance: Provenance) -> dict[str, Any]:
+def provenance_context(analysis: AnyAnalysis, provenance: Provenance) -> dict[str, Any]:
     inputs = provenance.inputs
     columns = [(role.title, _named(inputs[role.name])) for role in analysis.roles if inputs.get(role.name)]
     chosen: list[tuple[str, Any]] = []

@@ -4,9 +4,8 @@ import re
 from collections.abc import Iterator
 
 from estimation.analyses.views import Listing
-from estimation.core.wording import markdown_table
+from estimation.core.wording import markdown_table, readable
 from webapp.reports.presentation import Contents
-from webapp.reports.templatetags.readable import readable
 
 
 def as_markdown(title: str, contents: Contents) -> str:

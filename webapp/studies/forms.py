@@ -5,7 +5,7 @@ from typing import Any
 
 from django import forms
 
-from estimation.analyses.declaration import Analysis, Scenario
+from estimation.analyses.declaration import AnyAnalysis, Scenario
 from estimation.analyses.studies.building import SCENARIO_PREFIX, USUAL_RUNS, sweepable
 from estimation.core.settings import MORE_SETTINGS
 from webapp.forms import DeclaredForm
@@ -30,9 +30,7 @@ class PaperForm(DeclaredForm):
 class VariationsForm(DeclaredForm):
     """Methods and a sweep, which a study and a comparison both have."""
 
-    def add_variations(
-        self, analysis: Analysis[Any, Any], scenario: Scenario[Any] | None, initial: Mapping[str, Any]
-    ) -> None:
+    def add_variations(self, analysis: AnyAnalysis, scenario: Scenario[Any] | None, initial: Mapping[str, Any]) -> None:
         if analysis.methods:
             # Two are ticked, so that the form compares something as it stands.
             usual = initial["settings"].get("method", analysis.settings().method)
@@ -56,7 +54,7 @@ class VariationsForm(DeclaredForm):
         )
         self.add_field("sweep.values", values)
 
-    def add_shared_settings(self, analysis: Analysis[Any, Any], initial: Mapping[str, Any]) -> None:
+    def add_shared_settings(self, analysis: AnyAnalysis, initial: Mapping[str, Any]) -> None:
         self.add_settings(analysis.settings, initial["settings"], without=["method"], section=ANALYSIS_SECTION)
         self.add_seed(initial.get("seed", 0), SEED_HELP, MORE_SETTINGS)
 
@@ -82,7 +80,7 @@ class StudyForm(VariationsForm):
     def __init__(
         self,
         data: Mapping[str, Any] | None,
-        analysis: Analysis[Any, Any],
+        analysis: AnyAnalysis,
         scenario: Scenario[Any],
         initial: Mapping[str, Any],
     ) -> None:
@@ -101,7 +99,7 @@ class StudyForm(VariationsForm):
         return super().request() | own
 
 
-def _sweep_field(analysis: Analysis[Any, Any], scenario: Scenario[Any] | None, initial: str | None) -> forms.Field:
+def _sweep_field(analysis: AnyAnalysis, scenario: Scenario[Any] | None, initial: str | None) -> forms.Field:
     """Settings are grouped as the form has them. For one with choices, forms.js fills those in as the values."""
     schemas = analysis.settings.model_json_schema()["properties"]
     if scenario:

@@ -6,21 +6,28 @@ from estimation.analyses.autoregression.inputs import ROLES, Prepared, guess, pr
 from estimation.analyses.autoregression.listings import build_listings
 from estimation.analyses.autoregression.metrics import GLOSSARY, build_metrics, build_parameters
 from estimation.analyses.autoregression.scenarios import SCENARIOS
-from estimation.analyses.autoregression.scoring import trial
+from estimation.analyses.autoregression.scoring import evaluate
 from estimation.analyses.autoregression.settings import AutoregressionSettings
 from estimation.analyses.autoregression.tables import build_tables
 from estimation.analyses.autoregression.wording import build_findings, build_warnings
-from estimation.analyses.blame import in_file_rows
 from estimation.analyses.declaration import Analysis
+from estimation.analyses.errors import in_file_rows
 from estimation.analyses.report import Report
+from estimation.autoregression import Fit
+from estimation.autoregression.fitting import fulfil
 from estimation.core.progress import Progress, portion
 
 NAME = "autoregression"
 
 
-def compute(data: Prepared, settings: AutoregressionSettings, seed: int, progress: Progress) -> Report:
+def fit(data: Prepared, settings: AutoregressionSettings, seed: int, progress: Progress) -> Fit:
     with in_file_rows(data.channels.selection.rows):
-        outcome = estimate(data, settings, portion(progress, 0.0, 0.95))
+        return fulfil(data.request, settings.windows, progress)
+
+
+def describe(data: Prepared, fitted: Fit, settings: AutoregressionSettings, seed: int, progress: Progress) -> Report:
+    with in_file_rows(data.channels.selection.rows):
+        outcome = estimate(data, fitted, settings, portion(progress, 0.0, 0.95))
     tables = build_tables(data, outcome)
     metrics = build_metrics(data, outcome, tables)
     return Report(
@@ -45,9 +52,10 @@ AUTOREGRESSION = Analysis(
     glossary=GLOSSARY,
     guess=guess,
     prepare=prepare,
-    compute=compute,
+    fit=fit,
+    describe=describe,
+    evaluate=evaluate,
     warm_up=warm_up,
     is_meant_for=lambda columns: all(column.kind != "time" for column in columns),  # else they may be prices
-    trial=trial,
     seconds=seconds,
 )

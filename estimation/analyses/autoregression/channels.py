@@ -4,16 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimation.analyses.checks import STUCK_RUN
 from estimation.analyses.roles import name_key
 from estimation.analyses.selection import Selection
-from estimation.analyses.steps import DAY, TRADING_DAY, step_of
-from estimation.analyses.transforms import Transform, transform_channels
+from estimation.analyses.transforms import STUCK_RUN, Transform, transform_channels
 from estimation.autoregression.methods import MOST_CHANNELS
 from estimation.autoregression.samples import LEAST_ROWS, interpolated
 from estimation.core.arrays import Floats, Samples
 from estimation.core.diagnostics import autocorrelation
 from estimation.core.errors import InputError
+from estimation.core.time_axis import DAY, TRADING_DAYS, YEAR
 from estimation.core.wording import listed
 from estimation.data.dataset import kind_of
 
@@ -62,28 +61,24 @@ def read_channels(selection: Selection, transform: Transform) -> Channels:
 def read_clock(selection: Selection, sampling_rate: float | None, every: int) -> tuple[Clock, list[str]]:
     """The clock, and warnings of uneven times or a guessed unit."""
     given = Clock(sampling_rate / every, "Hz", "seconds") if sampling_rate else None
-    if "time" not in selection or len(selection.rows) < 2:
+    if "time" not in selection or (rate := selection.time_axis.rate) is None:
         return given or Clock(), []
-    time, has_dates, steps = selection.time, selection.has_dates, selection.time_between()
-    usual = float(np.median(steps))
-    if not usual > 0:
-        return given or Clock(), []
-    if (is_uneven := np.abs(steps - usual) > 0.4 * usual).any():
+    if (is_uneven := selection.time_axis.is_uneven).any():
         # Weekends and holidays are no fault in daily data.
         where = selection.where(np.flatnonzero(is_uneven) + 1)
         warning = f"The times are unevenly spaced (before {where}). Each row was still taken as one step."
-        return given or Clock(), [] if step_of(selection) == TRADING_DAY else [warning]
-    step = float(steps.mean())
+        return given or Clock(), [] if selection.calendar == TRADING_DAYS else [warning]
+    time, has_dates, step = selection.time, selection.has_dates, 1 / rate
     if has_dates and step >= 27 * DAY:
-        return given or Clock(365.25 * DAY / step, "cycles a year", "years"), []
+        return given or Clock(YEAR / step, "cycles a year", "years"), []
     if has_dates and step >= 600:
         return given or Clock(DAY / step, "cycles a day", "days"), []
     if has_dates or name_key(time.name) in ("seconds", "sec") or time.name.casefold().endswith(("(s)", "[s]", "_s")):
-        return given or Clock(1 / step, "Hz", "seconds"), []
+        return given or Clock(rate, "Hz", "seconds"), []
     if not given and time.name.casefold() in ("time", "t") and step < FAST_STEP:
-        warning = f"“{time.name}” was taken to be in seconds: {1 / step:.6g} Hz. If it is not, set sampling_rate."
-        return Clock(1 / step, "Hz", "seconds"), [warning]
-    return given or Clock(1 / step, f"cycles a unit of “{time.name}”", f"units of “{time.name}”"), []
+        warning = f"“{time.name}” was taken to be in seconds: {rate:.6g} Hz. If it is not, set sampling_rate."
+        return Clock(rate, "Hz", "seconds"), [warning]
+    return given or Clock(rate, f"cycles a unit of “{time.name}”", f"units of “{time.name}”"), []
 
 
 def _recognise(values: Samples) -> Transform:

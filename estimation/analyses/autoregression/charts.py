@@ -6,7 +6,8 @@ from functools import partial
 from estimation.analyses.autoregression.fitting import Outcome
 from estimation.analyses.autoregression.inputs import Prepared
 from estimation.analyses.autoregression.tables import coefficient_name
-from estimation.analyses.charts import ahead_label, banded_line, time_charts, truth_lines, value_label
+from estimation.analyses.bands import banded_line, truth_lines
+from estimation.analyses.charts import ahead_label, time_charts, value_label
 from estimation.analyses.report import Tables
 from estimation.analyses.residuals import autocorrelation_chart, residual_chart
 from estimation.analyses.views import Chart, HeatMap, Line, LineChart, Path, PathChart

@@ -8,11 +8,10 @@ import numpy as np
 from estimation import autoregression
 from estimation.analyses.autoregression.inputs import Prepared
 from estimation.analyses.autoregression.settings import AutoregressionSettings
-from estimation.analyses.metrics import root_mean_square
 from estimation.autoregression import methods
-from estimation.autoregression.fitting import fulfil
 from estimation.autoregression.whiteness import Whiteness, whiteness
 from estimation.core.arrays import Floats
+from estimation.core.diagnostics import root_mean_square
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.progress import Progress, portion
 
@@ -47,8 +46,7 @@ class Outcome:
     holdout: Holdout | None
 
 
-def estimate(data: Prepared, settings: AutoregressionSettings, progress: Progress) -> Outcome:
-    fit = fulfil(data.request, settings.windows, portion(progress, 0.0, 0.75))
+def estimate(data: Prepared, fit: autoregression.Fit, settings: AutoregressionSettings, progress: Progress) -> Outcome:
     model, samples = fit.model, data.samples
     recovery = fit.online or autoregression.recover(model, samples, progress=portion(progress, 0.75, 0.85))
     with np.errstate(divide="ignore", invalid="ignore"):

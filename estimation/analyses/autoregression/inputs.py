@@ -8,7 +8,7 @@ import numpy as np
 
 from estimation.analyses.autoregression.channels import Channels, Clock, read_channels, read_clock
 from estimation.analyses.autoregression.settings import AutoregressionSettings
-from estimation.analyses.blame import in_request_fields
+from estimation.analyses.errors import in_request_fields
 from estimation.analyses.guessing import TRACK_MARKS, iq_pairs, numbers_among, unclaimed
 from estimation.analyses.roles import TIME, TIME_NAMES, Inputs, Role, first_named, name_key
 from estimation.analyses.selection import Selection

@@ -9,11 +9,12 @@ import polars as pl
 from estimation.analyses.autoregression.fitting import Outcome
 from estimation.analyses.autoregression.inputs import Prepared
 from estimation.analyses.autoregression.tables import at_order, coefficient_name
-from estimation.analyses.metrics import SHARED_GLOSSARY, likelihood_metrics, root_mean_square
+from estimation.analyses.metrics import SHARED_GLOSSARY
 from estimation.analyses.report import Metrics, Tables
 from estimation.autoregression import Fit, methods
-from estimation.core.diagnostics import NORMAL_95
+from estimation.core.diagnostics import NORMAL_95, root_mean_square
 from estimation.core.estimates import Estimate
+from estimation.core.likelihood import information_criterion
 
 NAMED_POLES = 4
 
@@ -78,7 +79,9 @@ def build_metrics(data: Prepared, outcome: Outcome, tables: Tables) -> Metrics:
     metrics: Metrics = {
         "observations": observations,
         "order": model.order,
-        **likelihood_metrics(outcome.log_likelihood, estimated, observations),
+        "log_likelihood": outcome.log_likelihood,
+        "aic": information_criterion("aic", outcome.log_likelihood, estimated, observations),
+        "bic": information_criterion("bic", outcome.log_likelihood, estimated, observations),
         "converged": fit.converged,
         "stable": model.is_stable,
         "largest_modulus": float(abs(model.poles[0])),

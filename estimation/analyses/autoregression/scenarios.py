@@ -7,8 +7,8 @@ import numpy as np
 from estimation import autoregression
 from estimation.analyses.autoregression.settings import ByChannel
 from estimation.analyses.autoregression.tables import coefficient_name
-from estimation.analyses.blame import in_request_fields
 from estimation.analyses.declaration import Scenario
+from estimation.analyses.errors import in_request_fields
 from estimation.analyses.settings import change_setting, length_setting
 from estimation.autoregression import Model
 from estimation.autoregression.model import stationary_covariance

@@ -6,21 +6,22 @@ from estimation import autoregression
 from estimation.analyses.autoregression.inputs import Prepared
 from estimation.analyses.autoregression.settings import AutoregressionSettings
 from estimation.analyses.autoregression.tables import at_order, coefficient_name
-from estimation.analyses.metrics import root_mean_square
-from estimation.analyses.scoring import Curve, Measure, Score, curve_rows
+from estimation.analyses.evaluation import Curve, Evaluation, Measure, curve_rows
 from estimation.autoregression import Fit, Model
-from estimation.autoregression.fitting import fulfil
 from estimation.autoregression.poles import matched
 from estimation.core.arrays import Floats
+from estimation.core.diagnostics import root_mean_square
 from estimation.core.progress import Progress, portion
+from estimation.data import Dataset
 
 MOST_POLES = 8
 MOST_COEFFICIENTS = 16
 
 
-def trial(data: Prepared, settings: AutoregressionSettings, seed: int, progress: Progress) -> Score:
-    """The fit alone. A whole report's spectra and tables would take several times as long."""
-    fit, truth = fulfil(data.request, 0, portion(progress, 0.0, 0.9)), data.truth
+def evaluate(
+    data: Prepared, fit: Fit, settings: AutoregressionSettings, scenario: Dataset, progress: Progress
+) -> Evaluation:
+    truth = data.truth
     assert truth.coefficients is not None
     assert truth.signals is not None
     order = max(fit.model.order, truth.coefficients.shape[1])
@@ -35,7 +36,7 @@ def trial(data: Prepared, settings: AutoregressionSettings, seed: int, progress:
         name = coefficient_name(*place)
         std_error = float(fit.std_errors.coefficients[place])
         measures.append(Measure(name, name, "estimate", value, float(true[place]), std_error))
-    return Score(measures, _convergence(fit, truth.coefficients, order), lost=not fit.model.is_stable)
+    return Evaluation(measures, _convergence(fit, truth.coefficients, order), lost=not fit.model.is_stable)
 
 
 def _pole_measures(model: Model, truth: Model) -> list[Measure]:

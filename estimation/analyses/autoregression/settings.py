@@ -5,9 +5,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from estimation.analyses.row_range import AnalysisSettings
-from estimation.analyses.settings import horizon_setting, transform_setting
-from estimation.analyses.transforms import Transform
+from estimation.analyses.settings import AnalysisSettings, horizon_setting
+from estimation.analyses.transforms import Transform, transform_setting
 from estimation.autoregression import methods
 from estimation.autoregression.filters import CovarianceForm, ErrorWeight, Tuning
 from estimation.autoregression.regression import Criterion

@@ -4,7 +4,7 @@ import numpy as np
 
 from estimation.analyses.autoregression.channels import Clock
 from estimation.analyses.autoregression.inputs import Prepared
-from estimation.analyses.tables import Columns
+from estimation.analyses.report import Columns
 from estimation.autoregression import Model, Spectra, spectra
 from estimation.autoregression.poles import matched
 from estimation.autoregression.samples import interpolated

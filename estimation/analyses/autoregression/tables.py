@@ -8,12 +8,11 @@ import numpy as np
 from estimation.analyses.autoregression.fitting import Outcome
 from estimation.analyses.autoregression.inputs import Prepared
 from estimation.analyses.autoregression.spectral_tables import spectral_tables
-from estimation.analyses.metrics import root_mean_square
-from estimation.analyses.report import Tables
-from estimation.analyses.tables import Columns, as_tables, with_band
+from estimation.analyses.bands import with_band
+from estimation.analyses.report import Columns, Tables, as_tables
 from estimation.autoregression import CoefficientPath, Model
 from estimation.core.arrays import Floats
-from estimation.core.diagnostics import NORMAL_95
+from estimation.core.diagnostics import NORMAL_95, root_mean_square
 
 MOST_PATHS = 64
 

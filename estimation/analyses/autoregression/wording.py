@@ -6,11 +6,12 @@ import polars as pl
 from estimation.analyses.autoregression.fitting import Outcome
 from estimation.analyses.autoregression.inputs import Prepared
 from estimation.analyses.autoregression.settings import METHODS, AutoregressionSettings
-from estimation.analyses.metrics import root_mean_square
 from estimation.analyses.report import Metrics, Tables
 from estimation.analyses.residuals import whiteness_findings, wild_warnings
-from estimation.analyses.wording import NOT_CONVERGED, figure, out_by, some_names
+from estimation.analyses.wording import NOT_CONVERGED, out_by, some_names
 from estimation.autoregression import Fit, methods
+from estimation.core.diagnostics import root_mean_square
+from estimation.core.wording import figure
 
 WILD_RESIDUAL = 10
 LOST_LOCK = 1.5

@@ -1,10 +1,9 @@
 """The `detection` analysis."""
 
-from estimation.analyses.blame import in_file_rows
 from estimation.analyses.declaration import Analysis
 from estimation.analyses.detection.axes import axes_of
 from estimation.analyses.detection.charts import build_charts, detections_listing
-from estimation.analyses.detection.fitting import estimate, seconds, warm_up
+from estimation.analyses.detection.fitting import Outcome, estimate, seconds, warm_up
 from estimation.analyses.detection.inputs import ROLES, Prepared, guess, prepare
 from estimation.analyses.detection.maps import build_maps
 from estimation.analyses.detection.metrics import GLOSSARY, build_metrics, build_parameters
@@ -13,18 +12,22 @@ from estimation.analyses.detection.scoring import score
 from estimation.analyses.detection.settings import DetectionSettings
 from estimation.analyses.detection.tables import build_tables
 from estimation.analyses.detection.wording import build_findings, build_warnings
+from estimation.analyses.errors import in_file_rows
 from estimation.analyses.report import Report
-from estimation.core.progress import Progress, portion
+from estimation.core.progress import Progress
 
 NAME = "detection"
 
 
-def compute(data: Prepared, settings: DetectionSettings, seed: int, progress: Progress) -> Report:
+def fit(data: Prepared, settings: DetectionSettings, seed: int, progress: Progress) -> Outcome:
+    with in_file_rows(None if settings.method == "garch" else axes_of(data, settings).rows):  # GARCH counts no pulses
+        return estimate(data, seed, progress)
+
+
+def describe(data: Prepared, outcome: Outcome, settings: DetectionSettings, seed: int, progress: Progress) -> Report:
     axes = axes_of(data, settings)
-    with in_file_rows(None if settings.method == "garch" else axes.rows):  # GARCH does not count pulses
-        outcome = estimate(data, seed, portion(progress, 0.0, 0.95))
     tables = build_tables(data, outcome, axes)
-    progress(0.96)
+    progress(0.3)
     statistic, *others = build_charts(tables, axes, settings)
     maps = build_maps(outcome.scan, axes, tables["detections"])
     return Report(
@@ -49,10 +52,13 @@ DETECTION = Analysis(
     glossary=GLOSSARY,
     guess=guess,
     prepare=prepare,
-    compute=compute,
+    fit=fit,
+    describe=describe,
+    evaluate=lambda data, fitted, settings, scenario, progress: score(
+        describe(data, fitted, settings, 0, progress), scenario
+    ),
     warm_up=warm_up,
     is_meant_for=lambda columns: True,  # it guesses columns in nothing else
-    score=score,
     study_settings={"inject_scr": 10},  # which gives the ROC curve
     seconds=seconds,
 )

@@ -1,6 +1,6 @@
 """The line charts and listings of a detection report."""
 
-from estimation.analyses.charts import banded_line
+from estimation.analyses.bands import banded_line
 from estimation.analyses.detection.axes import Axes
 from estimation.analyses.detection.settings import DetectionSettings
 from estimation.analyses.report import Tables

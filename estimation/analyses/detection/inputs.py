@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimation.analyses.blame import in_request_fields
 from estimation.analyses.detection.samples import gather_samples, sample_role
 from estimation.analyses.detection.settings import DetectionSettings
+from estimation.analyses.errors import in_request_fields
 from estimation.analyses.guessing import as_inputs, iq_pairs, namesakes, unclaimed
 from estimation.analyses.roles import TIME, Inputs, Role
 from estimation.analyses.selection import Selection
@@ -119,13 +119,10 @@ def _with_radar_facts(selection: Selection, settings: DetectionSettings) -> tupl
 
 def _pulse_rate(selection: Selection, pulses: int) -> tuple[Selection, float | None]:
     """From the usual step of the time column. Numbers are taken for seconds."""
-    steps = selection.time_between()
-    usual = float(np.median(steps)) if len(steps) else 0.0
-    if not usual > 1e-12:
+    if (rate := selection.time_axis.rate) is None:
         return selection, None
-    is_uneven = np.abs(steps - usual) > 0.5 * usual
-    within_a_dwell = is_uneven & (np.arange(1, len(selection.rows)) % pulses > 0)
+    within_a_dwell = selection.time_axis.is_uneven & (np.arange(1, len(selection.rows)) % pulses > 0)
     if within_a_dwell.any():
         where = selection.where(np.flatnonzero(within_a_dwell) + 1)
         selection = selection.warn(f"Pulses are unevenly spaced at {where}, which smears the Doppler of their dwells.")
-    return selection, 1 / float(steps[~is_uneven].mean() if not is_uneven.all() else usual)
+    return selection, rate

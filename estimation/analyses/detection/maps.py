@@ -10,8 +10,8 @@ import polars as pl
 from estimation.analyses.detection.axes import Axes
 from estimation.analyses.report import Tables
 from estimation.analyses.views import HeatMap, Path
-from estimation.analyses.wording import counted
 from estimation.core.arrays import Complexes, Floats
+from estimation.core.wording import counted
 from estimation.detection import radar
 from estimation.detection.recording import USUAL_DWELL
 from estimation.detection.scanning import Scan

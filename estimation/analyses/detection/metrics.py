@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from estimation.analyses.bands import with_edges
 from estimation.analyses.detection.fitting import Outcome
 from estimation.analyses.metrics import GARCH_GLOSSARY
 from estimation.analyses.report import Metrics
-from estimation.analyses.tables import with_edges
 from estimation.core.estimates import Estimate
 from estimation.detection.thresholds import Rate
 

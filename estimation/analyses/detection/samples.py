@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from estimation.analyses.checks import STUCK_RUN, standing_still
 from estimation.analyses.selection import Selection
+from estimation.analyses.transforms import STUCK_RUN, standing_still
 from estimation.core.arrays import Complexes, Flags, Floats
 from estimation.core.errors import InputError
 from estimation.detection.recording import MOST_SAMPLES

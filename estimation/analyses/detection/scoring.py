@@ -2,13 +2,13 @@
 
 import polars as pl
 
+from estimation.analyses.evaluation import BAND_CAPTION, Curve, Evaluation, Measure
 from estimation.analyses.report import Report
-from estimation.analyses.scoring import BAND_CAPTION, Curve, Measure, Score
 from estimation.data import Dataset
 from estimation.detection.injection import ROC_PFAS
 
 
-def score(report: Report, data: Dataset) -> Score:
+def score(report: Report, data: Dataset) -> Evaluation:
     metrics = report.metrics
     measures = [
         Measure(name, title, "gain", metrics[name])
@@ -19,7 +19,7 @@ def score(report: Report, data: Dataset) -> Score:
         Measure("false_alarm_rate", "Alarm rate without a target", "figure", metrics.get("false_alarm_rate"))
     )
     if "roc" not in report.tables:
-        return Score(measures)
+        return Evaluation(measures)
     # How small a rate its clutter supports may differ from run to run.
     roc = pl.DataFrame({"pfa": ROC_PFAS}).join(report.tables["roc"], "pfa", "left", maintain_order="left")
     by_scr = report.tables["detection_curve"]
@@ -29,4 +29,4 @@ def score(report: Report, data: Dataset) -> Score:
         Curve("roc", "ROC", caption, "False-alarm probability", found, ROC_PFAS, roc["pd"].to_numpy(), log_x=True),
         Curve("pd", "Pd against SCR", caption, "Signal-to-clutter ratio (dB)", found, scrs, pds),
     ]
-    return Score(measures, curves)
+    return Evaluation(measures, curves)

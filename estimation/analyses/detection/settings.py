@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from estimation.analyses.row_range import AnalysisSettings
+from estimation.analyses.settings import AnalysisSettings
 from estimation.core.settings import setting
 from estimation.detection.settings import DetectorSettings
 

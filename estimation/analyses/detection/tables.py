@@ -5,11 +5,11 @@ import math
 import numpy as np
 import polars as pl
 
+from estimation.analyses.bands import with_edges
 from estimation.analyses.detection.axes import Axes
 from estimation.analyses.detection.fitting import Outcome
 from estimation.analyses.detection.inputs import Prepared
-from estimation.analyses.report import Tables
-from estimation.analyses.tables import Columns, with_edges
+from estimation.analyses.report import Columns, Tables
 from estimation.core.arrays import Floats
 from estimation.detection import radar
 from estimation.detection.amplitudes import AmplitudeLaw

@@ -10,8 +10,9 @@ from estimation.analyses.detection.axes import Axes
 from estimation.analyses.detection.charts import LAW_NAMES
 from estimation.analyses.detection.fitting import Outcome
 from estimation.analyses.report import Tables
-from estimation.analyses.wording import counted, figure, offset_removed, some_numbered
+from estimation.analyses.wording import offset_removed, some_numbered
 from estimation.core.arrays import Integers
+from estimation.core.wording import counted, figure
 from estimation.detection.amplitudes import AmplitudeLaw
 from estimation.detection.injection import Injection
 from estimation.detection.scanning import Scan

@@ -14,13 +14,19 @@ from estimation.analyses.efficiency.tables import build_tables
 from estimation.analyses.efficiency.wording import ENOUGH_RETURNS, build_findings, build_warnings
 from estimation.analyses.report import Report
 from estimation.analyses.transforms import Transformed
-from estimation.core.progress import Progress, portion
+from estimation.core.progress import Progress
+from estimation.statespace import EfficiencyResult
 
 NAME = "market-efficiency"
 
 
-def compute(data: Transformed, settings: MarketEfficiencySettings, seed: int, progress: Progress) -> Report:
-    result = estimate(data, settings, portion(progress, 0.0, 0.95))
+def fit(data: Transformed, settings: MarketEfficiencySettings, seed: int, progress: Progress) -> EfficiencyResult:
+    return estimate(data, settings, progress)
+
+
+def describe(
+    data: Transformed, result: EfficiencyResult, settings: MarketEfficiencySettings, seed: int, progress: Progress
+) -> Report:
     selection = data.selection.take(np.arange(1, len(data.values)))  # the first return only predicts the second
     tables = build_tables(selection, data.values[1:], result, settings)
     metrics = build_metrics(result, tables)
@@ -46,9 +52,12 @@ MARKET_EFFICIENCY = Analysis(
     glossary=GLOSSARY,
     guess=guess,
     prepare=prepare,
-    compute=compute,
+    fit=fit,
+    describe=describe,
+    evaluate=lambda data, fitted, settings, scenario, progress: score(
+        describe(data, fitted, settings, 0, progress), scenario
+    ),
     warm_up=warm_up,
     enough_rows=ENOUGH_RETURNS,
-    score=score,
     seconds=seconds,
 )

@@ -1,6 +1,7 @@
 """The charts and the listing of a market-efficiency report."""
 
-from estimation.analyses.charts import banded_line, estimate_lines, time_charts, value_label
+from estimation.analyses.bands import banded_line, estimate_lines
+from estimation.analyses.charts import time_charts, value_label
 from estimation.analyses.report import Tables
 from estimation.analyses.residuals import autocorrelation_chart, residual_chart
 from estimation.analyses.transforms import Transformed

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from estimation.analyses.checks import STUCK_RUN, standing_still
 from estimation.analyses.efficiency.settings import MarketEfficiencySettings
 from estimation.analyses.guessing import PRICE_NAMES, RETURN_NAMES, as_inputs, namesakes, numbers_among, unclaimed
 from estimation.analyses.roles import TIME, Inputs, Role, first_named, truth_roles
 from estimation.analyses.selection import Selection
-from estimation.analyses.transforms import Transformed, to_changes
+from estimation.analyses.transforms import STUCK_RUN, Transformed, standing_still, to_changes
 from estimation.core.errors import InputError
 from estimation.data.dataset import Column
 from estimation.statespace.efficiency import LEAST_RETURNS

@@ -1,7 +1,8 @@
 """The test for evolving efficiency in figures."""
 
 from estimation import statespace
-from estimation.analyses.metrics import GARCH_GLOSSARY, SHARED_GLOSSARY, errors_in_column, fit_metrics
+from estimation.analyses.bands import errors_in_column
+from estimation.analyses.metrics import GARCH_GLOSSARY, SHARED_GLOSSARY, fit_metrics
 from estimation.analyses.report import Metrics, Tables
 from estimation.analyses.residuals import whiteness_of
 from estimation.core.diagnostics import jarque_bera
@@ -26,6 +27,7 @@ def build_metrics(result: statespace.EfficiencyResult, tables: Tables) -> Metric
     coefficients, values = tables["coefficients"], result.fit.values
     rows = coefficients.height
     return fit_metrics(result.fit) | {
+        "evaluations": result.fit.evaluations,
         "observations": rows + 1,
         "persistence": values["alpha"] + values["beta"],
         "inefficient_share": coefficients["inefficient_slope"].count() / rows,

@@ -2,9 +2,8 @@
 
 from typing import Literal
 
-from estimation.analyses.row_range import AnalysisSettings
-from estimation.analyses.settings import transform_setting
-from estimation.analyses.transforms import Transform
+from estimation.analyses.settings import AnalysisSettings
+from estimation.analyses.transforms import Transform, transform_setting
 from estimation.core.settings import setting
 
 

@@ -4,11 +4,11 @@ import numpy as np
 import polars as pl
 
 from estimation import statespace
+from estimation.analyses.bands import state_with_band
 from estimation.analyses.efficiency.settings import MarketEfficiencySettings
-from estimation.analyses.report import Tables
+from estimation.analyses.report import Columns, Tables, as_tables
 from estimation.analyses.residuals import autocorrelation_columns
 from estimation.analyses.selection import Selection
-from estimation.analyses.tables import Columns, as_tables, state_with_band
 from estimation.core.arrays import Flags, Floats
 
 # The filter's first bands are so wide that they would flatten the chart, and rest on a handful of returns.

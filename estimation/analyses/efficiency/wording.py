@@ -7,7 +7,8 @@ from estimation.analyses.efficiency.settings import MarketEfficiencySettings
 from estimation.analyses.report import Metrics, Tables
 from estimation.analyses.residuals import p_value_in_words, wild_warnings
 from estimation.analyses.selection import Selection
-from estimation.analyses.wording import counted, figure, figure_with_band, fit_warnings, out_by
+from estimation.analyses.wording import figure_with_band, fit_warnings, out_by
+from estimation.core.wording import counted, figure
 
 PERIODS_IN_WORDS = 6
 WILD_RESIDUAL = 15

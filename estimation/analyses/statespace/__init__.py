@@ -1,10 +1,10 @@
 """The `state-space` analysis."""
 
-from estimation.analyses.blame import in_file_rows
 from estimation.analyses.declaration import Analysis
+from estimation.analyses.errors import in_file_rows
 from estimation.analyses.report import Report
 from estimation.analyses.statespace.charts import build_charts, build_listings
-from estimation.analyses.statespace.fitting import estimate, seconds, warm_up
+from estimation.analyses.statespace.fitting import Outcome, estimate, seconds, warm_up
 from estimation.analyses.statespace.inputs import ROLES, Prepared, guess, prepare
 from estimation.analyses.statespace.metrics import GLOSSARY, build_metrics
 from estimation.analyses.statespace.scenarios import SCENARIOS
@@ -12,14 +12,17 @@ from estimation.analyses.statespace.scoring import score
 from estimation.analyses.statespace.settings import StateSpaceSettings
 from estimation.analyses.statespace.tables import build_tables
 from estimation.analyses.statespace.wording import build_findings, build_warnings
-from estimation.core.progress import Progress, portion
+from estimation.core.progress import Progress
 
 NAME = "state-space"
 
 
-def compute(data: Prepared, settings: StateSpaceSettings, seed: int, progress: Progress) -> Report:
+def fit(data: Prepared, settings: StateSpaceSettings, seed: int, progress: Progress) -> Outcome:
     with in_file_rows(data.selection.rows):
-        outcome = estimate(data, settings, portion(progress, 0.0, 0.95))
+        return estimate(data, settings, progress)
+
+
+def describe(data: Prepared, outcome: Outcome, settings: StateSpaceSettings, seed: int, progress: Progress) -> Report:
     tables = build_tables(data, outcome, settings)
     metrics = build_metrics(data, outcome, tables)
     return Report(
@@ -44,8 +47,11 @@ STATE_SPACE = Analysis(
     glossary=GLOSSARY,
     guess=guess,
     prepare=prepare,
-    compute=compute,
+    fit=fit,
+    describe=describe,
+    evaluate=lambda data, fitted, settings, scenario, progress: score(
+        describe(data, fitted, settings, 0, progress), scenario
+    ),
     warm_up=warm_up,
-    score=score,
     seconds=seconds,
 )

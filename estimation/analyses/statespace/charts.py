@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from estimation.analyses.charts import ahead_label, banded_line, time_charts, truth_lines, value_label
+from estimation.analyses.bands import banded_line, truth_lines
+from estimation.analyses.charts import ahead_label, time_charts, value_label
 from estimation.analyses.report import Tables
 from estimation.analyses.residuals import autocorrelation_chart, residual_chart
 from estimation.analyses.statespace.fitting import Outcome
@@ -48,7 +49,7 @@ def build_charts(data: Prepared, outcome: Outcome, settings: StateSpaceSettings,
                 title=f"Forecast{of}",
                 caption="The last observations, and what should follow. The 95% band takes the parameters as known.",
                 table="outlook",
-                x_label=data.selection.axis_label if data.spacing else ahead_label(data.selection),
+                x_label=data.selection.axis_label if "time" in tables["forecast"] else ahead_label(data.selection),
                 y_label=y_label,
                 lines=[observed, banded_line("Forecast", f"forecast{end}")],
             )

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimation.analyses.blame import in_request_fields
+from estimation.analyses.errors import in_request_fields
 from estimation.analyses.selection import Selection
 from estimation.analyses.statespace import arma, ready
-from estimation.analyses.statespace.calendar import Spacing, repeating_period
 from estimation.analyses.statespace.matrices import MOST_PARAMETERS, StateSpaceMatrices, StateSpaceState
 from estimation.analyses.statespace.settings import MOST_PERIOD, StateSpaceSettings
 from estimation.core.arrays import Floats
+from estimation.core.diagnostics import autocorrelation
 from estimation.core.errors import InputError
 from estimation.statespace import ParametricModel
 from estimation.statespace.expressions import NAME, RESERVED
@@ -38,13 +38,12 @@ def choose_model(
     selection: Selection,
     observations: Floats,
     regressors: Floats,
-    spacing: Spacing | None,
     settings: StateSpaceSettings,
 ) -> Choice:
     names, channels = expression_names(selection.inputs.get("regressors", [])), observations.shape[1]
     period, warnings = None, []
     if settings.model == "structural" and not (period := settings.period):
-        period, source = _find_period(observations[:, 0], spacing)
+        period, source = _find_period(observations[:, 0], selection.time_axis.season)
         warnings.append(f"The period was taken to be {period} rows, from {source}. Set period to change it.")
     if settings.model != "custom":
         _check_regressors(selection, regressors[: len(observations)][np.isfinite(observations).any(axis=1)])
@@ -111,12 +110,28 @@ def _matrices(settings: StateSpaceSettings, channels: int, names: list[str], per
     return StateSpaceMatrices.model_validate(recipe)
 
 
-def _find_period(values: Floats, spacing: Spacing | None) -> tuple[int, str]:
-    if spacing and spacing.season:
-        return spacing.season, "the dates"
+def _find_period(values: Floats, season: int | None) -> tuple[int, str]:
+    if season:
+        return season, "the dates"
     if period := repeating_period(values, MOST_PERIOD):
         return period, "how the changes repeat"
     raise InputError("No season stands out in the dates or the data. Give the period.", "settings.period")
+
+
+def repeating_period(values: Floats, most: int) -> int | None:
+    """The lag at which the changes are most alike, if that stands out from chance."""
+    changes = np.diff(values)
+    present = int(np.isfinite(changes).sum())
+    if present < 12:
+        return None
+    correlations = autocorrelation(changes, min(most, present // 3))[1:]
+    if not correlations.max() > max(0.2, 3.5 / np.sqrt(present)):
+        return None
+    # A multiple of the period may come out a little higher.
+    best = 2 + int(np.argmax(correlations))
+    return next(
+        lag for lag in range(2, best + 1) if best % lag == 0 and correlations[lag - 2] > 0.7 * correlations.max()
+    )
 
 
 def _check_regressors(selection: Selection, regressors: Floats) -> None:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from estimation.analyses.statespace import ready
-from estimation.analyses.wording import counted
+from estimation.core.wording import counted
 from estimation.statespace.expressions import RESERVED
 from estimation.statespace.layout import AXES, COVARIANCES
 

@@ -9,14 +9,13 @@ import numpy as np
 from estimation.analyses.guessing import PRICE_NAMES, as_inputs, numbers_among, unclaimed
 from estimation.analyses.roles import TIME, Inputs, Role, first_named, name_key
 from estimation.analyses.selection import Selection
-from estimation.analyses.statespace.calendar import Spacing, even_spacing
 from estimation.analyses.statespace.choice import Choice, choose_model
 from estimation.analyses.statespace.matrices import MOST_CHANNELS, MOST_REGRESSORS
 from estimation.analyses.statespace.settings import StateSpaceSettings
-from estimation.analyses.steps import TRADING_DAY, step_of
 from estimation.analyses.transforms import Transform, transform_channels
 from estimation.core.arrays import Flags, Floats
 from estimation.core.errors import InputError
+from estimation.core.time_axis import TRADING_DAYS
 from estimation.data.dataset import Column
 
 ROLES = (
@@ -40,7 +39,6 @@ class Prepared:
     observations: Floats
     regressors: Floats  # for those rows, and on to the horizon
     transform: Transform
-    spacing: Spacing | None
     choice: Choice
     truth: dict[str, Floats]  # by state or parameter
 
@@ -90,12 +88,11 @@ def prepare(selection: Selection, settings: StateSpaceSettings) -> Prepared:
         observations[unknown] = np.nan
     selection, regressors = _to_horizon(selection, regressors, settings.horizon)
 
-    spacing = even_spacing(selection)
-    if "time" in selection and not spacing and step_of(selection) != TRADING_DAY:
+    if "time" in selection and not selection.time_axis.spacing and selection.calendar != TRADING_DAYS:
         selection = selection.warn("The times are not evenly spaced. Each row was taken as one step.")
-    choice = choose_model(selection, observations, regressors, spacing, settings)
+    choice = choose_model(selection, observations, regressors, settings)
     selection, truth = _truth(selection.warn(*choice.warnings), choice)
-    return Prepared(selection, observations, regressors, transform, spacing, choice, truth)
+    return Prepared(selection, observations, regressors, transform, choice, truth)
 
 
 def _check_columns(selection: Selection) -> None:

@@ -33,7 +33,8 @@ GLOSSARY = SHARED_GLOSSARY | {
 
 
 def build_metrics(data: Prepared, outcome: Outcome, tables: Tables) -> Metrics:
-    metrics = fit_metrics(outcome.fit) | ({"period": data.choice.period} if data.choice.period else {})
+    metrics = fit_metrics(outcome.fit) | {"evaluations": outcome.fit.evaluations}
+    metrics |= {"period": data.choice.period} if data.choice.period else {}
     return metrics | _residual_metrics(tables) | _errors_against_truth(data, outcome, tables)
 
 

@@ -2,11 +2,10 @@
 
 from typing import Any, Literal
 
-from estimation.analyses.row_range import AnalysisSettings
-from estimation.analyses.settings import horizon_setting, transform_setting
+from estimation.analyses.settings import AnalysisSettings, horizon_setting
 from estimation.analyses.statespace.editor import EDITOR
 from estimation.analyses.statespace.matrices import MOST_PARAMETERS, StateSpaceMatrices
-from estimation.analyses.transforms import Transform
+from estimation.analyses.transforms import Transform, transform_setting
 from estimation.core.settings import setting
 
 MOST_PERIOD = 60

@@ -6,12 +6,12 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from estimation.analyses.report import Tables
+from estimation.analyses.bands import state_with_band
+from estimation.analyses.report import Columns, Tables, as_tables
 from estimation.analyses.residuals import SHOWN_LAGS, TESTED_LAGS, autocorrelation_columns
 from estimation.analyses.statespace.fitting import Outcome
 from estimation.analyses.statespace.inputs import Prepared
 from estimation.analyses.statespace.settings import StateSpaceSettings
-from estimation.analyses.tables import Columns, as_tables, state_with_band
 from estimation.core.arrays import Floats
 from estimation.core.diagnostics import jarque_bera, ljung_box, variance_change
 
@@ -75,8 +75,8 @@ def _states(data: Prepared, outcome: Outcome) -> Columns:
 
 def _forecast(data: Prepared, outcome: Outcome, horizon: int) -> Columns:
     columns: Columns = {"steps_ahead": np.arange(1, horizon + 1)}
-    if data.spacing:
-        columns["time"] = data.spacing.after(data.selection.time, horizon)
+    if (times := data.selection.future_times(horizon)) is not None:
+        columns["time"] = times
     for j, end in enumerate(suffixes(data)):
         band = state_with_band(f"forecast{end}", outcome.forecast.mean[:, j], outcome.forecast.variance[:, j])
         columns |= band

@@ -7,14 +7,15 @@ import polars as pl
 
 from estimation.analyses.report import Metrics, Tables
 from estimation.analyses.residuals import p_value_in_words, wild_warnings
-from estimation.analyses.statespace.calendar import repeating_period
 from estimation.analyses.statespace.charts import MOST_STATE_CHARTS
+from estimation.analyses.statespace.choice import repeating_period
 from estimation.analyses.statespace.fitting import Outcome
 from estimation.analyses.statespace.inputs import Prepared
 from estimation.analyses.statespace.settings import MODELS, MOST_PERIOD, StateSpaceSettings
 from estimation.analyses.statespace.tables import LEAST_RESIDUALS, suffixes
-from estimation.analyses.wording import counted, figure, figure_with_band, figure_within, fit_warnings, out_by
+from estimation.analyses.wording import figure_with_band, figure_within, fit_warnings, out_by
 from estimation.core.diagnostics import NORMAL_95
+from estimation.core.wording import counted, figure
 
 WILD_RESIDUAL = 6
 

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from estimation.analyses import catalogue
-from estimation.analyses.declaration import Analysis, Plan
-from estimation.analyses.scoring import Score
+from estimation.analyses.declaration import AnyAnalysis, Plan
+from estimation.analyses.evaluation import Evaluation
 from estimation.analyses.studies.design import Arm, Case, Design
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.progress import Progress, portion
@@ -98,19 +98,16 @@ def run_batch(design: Design, batch: Batch, progress: Progress) -> bytes:
         stage = portion(progress, run / batch.runs, run / batch.runs)
         plans = plans or [analysis.plan(data.columns, arm.inputs, arm.settings, 0) for arm in arms]
         for plan, outcome in zip(plans, outcomes, strict=True):
-            start, score, failure = time.perf_counter(), Score([]), None
+            start, evaluation, failure = time.perf_counter(), Evaluation([]), None
             try:
                 prepared = analysis.check(data.frame, plan)
-                if analysis.trial:
-                    score = analysis.trial(prepared, plan.settings, method_seed, stage)
-                else:
-                    report = analysis.compute(prepared, plan.settings, method_seed, stage)
-                    score = analysis.score(report, data)
+                fitted = analysis.fit(prepared, plan.settings, method_seed, stage)
+                evaluation = analysis.evaluate(prepared, fitted, plan.settings, data, stage)
             except (InputError, NumericalError) as error:
                 failure = str(error)
             outcome.seconds.append(time.perf_counter() - start)
             outcome.failures.append(failure)
-            _record(outcome, run, score)
+            _record(outcome, run, evaluation)
     return zlib.compress(json.dumps([vars(outcome) for outcome in outcomes], default=np.ndarray.tolist).encode(), 1)
 
 
@@ -118,13 +115,13 @@ def outcomes_of(content: bytes) -> list[Outcome]:
     return [Outcome(**fields) for fields in json.loads(zlib.decompress(content))]
 
 
-def _record(outcome: Outcome, run: int, score: Score) -> None:
-    outcome.lost.append(bool(score.lost))
-    for measure in score.measures:
+def _record(outcome: Outcome, run: int, evaluation: Evaluation) -> None:
+    outcome.lost.append(bool(evaluation.lost))
+    for measure in evaluation.measures:
         entry = outcome.measures.setdefault(measure.name, {"title": measure.title, "kind": measure.kind, "rows": []})
         numbers = (measure.value, measure.truth, measure.std_error)
         entry["rows"].append([run, *(math.nan if number is None else float(number) for number in numbers)])
-    for curve in score.curves:
+    for curve in evaluation.curves:
         if curve.name not in outcome.curves:
             labels = {name: value for name, value in asdict(curve).items() if name not in ("values", "claimed")}
             outcome.curves[curve.name] = labels | {"sums": np.zeros((4, len(curve.x)))}
@@ -161,7 +158,7 @@ def _costs(design: Design) -> list[list[list[float]]]:
     return costs
 
 
-def _cost(analysis: Analysis[Any, Any], data: Dataset, case: Case, arm: Arm) -> float:
+def _cost(analysis: AnyAnalysis, data: Dataset, case: Case, arm: Arm) -> float:
     try:
         plan = analysis.plan(data.columns, arm.inputs, arm.settings, 0)
         seconds = analysis.seconds(analysis.check(data.frame, plan), plan.settings)

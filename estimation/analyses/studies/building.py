@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from estimation.analyses import catalogue
-from estimation.analyses.declaration import Analysis, Scenario
+from estimation.analyses.declaration import AnyAnalysis, Scenario
 from estimation.analyses.studies.design import Arm, Case, Design, Experiment
 from estimation.core.errors import InputError
 from estimation.core.settings import Settings, check_seed, parse_settings, suggest
@@ -68,7 +68,7 @@ def check_runs(runs: int) -> None:
         raise InputError(f"A study has from 2 to {MOST_RUNS:,} runs.", "runs")
 
 
-def sweepable(analysis: Analysis[Any, Any], scenario: Scenario[Any] | None) -> dict[str, str]:
+def sweepable(analysis: AnyAnalysis, scenario: Scenario[Any] | None) -> dict[str, str]:
     """The settings that a sweep can vary, with their titles."""
     of_scenario = _titles(scenario.settings) if scenario else {}
     titles = {f"{SCENARIO_PREFIX}{name}": title for name, title in of_scenario.items()} | _titles(analysis.settings)
@@ -76,7 +76,7 @@ def sweepable(analysis: Analysis[Any, Any], scenario: Scenario[Any] | None) -> d
 
 
 def variations(
-    analysis: Analysis[Any, Any],
+    analysis: AnyAnalysis,
     scenario: Scenario[Any] | None,
     scenario_settings: Mapping[str, Any],
     methods: Sequence[str],
@@ -114,7 +114,7 @@ def variations(
 
 
 def _variation(
-    analysis: Analysis[Any, Any],
+    analysis: AnyAnalysis,
     scenario: Scenario[Any] | None,
     scenario_settings: Mapping[str, Any],
     methods: Sequence[str],

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from estimation.analyses.scoring import BAND_CAPTION
+from estimation.analyses.evaluation import BAND_CAPTION
 from estimation.analyses.studies import statistics
 from estimation.analyses.studies.design import Experiment
 from estimation.analyses.studies.sheets import at_case, shown_measures, titled

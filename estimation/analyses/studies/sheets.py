@@ -10,9 +10,10 @@ from estimation.analyses.studies.design import Experiment
 from estimation.analyses.studies.statistics import HEADINGS, RANKED, STATISTICS
 from estimation.analyses.studies.tables import failed_share, lost_share, time_a_run
 from estimation.analyses.studies.tally import Cell, Sample
-from estimation.analyses.studies.wording import NOTHING, figure_text, share_text, time_text
+from estimation.analyses.studies.wording import figure_text, share_text, time_text
 from estimation.analyses.views import Listing
 from estimation.analyses.wording import lowered
+from estimation.core.wording import NOTHING
 
 MOST_MEASURES = 8
 MOST_ROWS = 1_000

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from estimation.analyses.scoring import Kind
+from estimation.analyses.evaluation import Kind
 from estimation.analyses.studies.design import Statistic
 from estimation.analyses.studies.tally import Sample
 from estimation.core.arrays import Flags, Floats

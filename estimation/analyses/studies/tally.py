@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from estimation.analyses.scoring import Kind
+from estimation.analyses.evaluation import Kind
 from estimation.analyses.studies.batches import Batch, Outcome, outcomes_of
 from estimation.analyses.studies.design import Arm, Case, Design, Experiment
 from estimation.core.arrays import Flags, Floats

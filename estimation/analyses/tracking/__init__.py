@@ -4,7 +4,7 @@ from estimation.analyses.declaration import Analysis
 from estimation.analyses.report import Report
 from estimation.analyses.tracking.accuracy import errors_against_truth
 from estimation.analyses.tracking.charts import build_charts, build_listings
-from estimation.analyses.tracking.fitting import estimate, seconds, warm_up
+from estimation.analyses.tracking.fitting import Outcome, estimate, seconds, warm_up
 from estimation.analyses.tracking.inputs import Prepared, prepare
 from estimation.analyses.tracking.metrics import GLOSSARY, build_metrics, build_parameters
 from estimation.analyses.tracking.roles import ROLES, guess
@@ -13,15 +13,18 @@ from estimation.analyses.tracking.scoring import score
 from estimation.analyses.tracking.settings import TrackingSettings
 from estimation.analyses.tracking.tables import build_tables
 from estimation.analyses.tracking.wording import build_findings, build_warnings
-from estimation.core.progress import Progress, portion
+from estimation.core.progress import Progress
 
 NAME = "tracking"
 
 
-def compute(data: Prepared, settings: TrackingSettings, seed: int, progress: Progress) -> Report:
-    outcome = estimate(data, settings, seed, portion(progress, 0.0, 0.9))
+def fit(data: Prepared, settings: TrackingSettings, seed: int, progress: Progress) -> Outcome:
+    return estimate(data, settings, seed, progress)
+
+
+def describe(data: Prepared, outcome: Outcome, settings: TrackingSettings, seed: int, progress: Progress) -> Report:
     errors, nees = errors_against_truth(data, outcome)
-    progress(0.95)
+    progress(0.5)
     tables = build_tables(data, outcome, settings, nees)
     metrics = build_metrics(data, outcome, settings, tables) | errors
     return Report(
@@ -46,9 +49,12 @@ TRACKING = Analysis(
     glossary=GLOSSARY,
     guess=guess,
     prepare=prepare,
-    compute=compute,
+    fit=fit,
+    describe=describe,
+    evaluate=lambda data, fitted, settings, scenario, progress: score(
+        describe(data, fitted, settings, 0, progress), scenario
+    ),
     warm_up=warm_up,
     is_meant_for=lambda columns: True,  # it guesses columns in nothing else
-    score=score,
     seconds=seconds,
 )

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from scipy import special
 
-from estimation.analyses.metrics import mean_of_known
 from estimation.analyses.report import Metrics
 from estimation.analyses.tracking.fitting import Motion, Outcome, on_ground
 from estimation.analyses.tracking.frames import points_of, read_pair
 from estimation.analyses.tracking.inputs import Prepared
 from estimation.core.arrays import Floats
+from estimation.core.diagnostics import mean_of_known
 from estimation.tracking import States
 from estimation.tracking.geodesy import Points
 

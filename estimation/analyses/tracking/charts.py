@@ -5,7 +5,7 @@ from functools import partial
 
 from scipy import special
 
-from estimation.analyses.charts import estimate_lines
+from estimation.analyses.bands import estimate_lines
 from estimation.analyses.report import Tables
 from estimation.analyses.tracking.estimates import ELLIPSE
 from estimation.analyses.tracking.frames import GeographicFrame

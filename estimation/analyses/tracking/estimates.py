@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from estimation.analyses.tables import Columns, with_band
+from estimation.analyses.bands import with_band
+from estimation.analyses.report import Columns
 from estimation.analyses.tracking.fitting import Outcome
 from estimation.analyses.tracking.frames import GeographicFrame, points_of, read_pair
 from estimation.analyses.tracking.inputs import Prepared

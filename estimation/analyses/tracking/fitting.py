@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from estimation.analyses.blame import in_file_rows
+from estimation.analyses.errors import in_file_rows
 from estimation.analyses.tracking.frames import Frame, GeographicFrame, points_of
 from estimation.analyses.tracking.inputs import Prepared
 from estimation.analyses.tracking.settings import TrackingSettings, method_of, tuning_of

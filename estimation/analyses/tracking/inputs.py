@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from estimation.analyses.blame import in_request_fields
-from estimation.analyses.checks import check_pair
-from estimation.analyses.selection import Selection
+from estimation.analyses.errors import in_request_fields
+from estimation.analyses.selection import Selection, check_pair
 from estimation.analyses.tracking.frames import Frame, choose_frame, pairs_of, points_of, read_pair
 from estimation.analyses.tracking.roles import GEOGRAPHIC, PAIRS, POLAR
 from estimation.analyses.tracking.settings import TrackingSettings, method_of, tuning_of
@@ -76,7 +75,7 @@ def prepare(selection: Selection, settings: TrackingSettings) -> Prepared:
     measured = frame.to_plane(given, tracks)
     if roles == GEOGRAPHIC and "vx" in selection:
         velocities = pairs_of(points_of(velocities) * frame.eastward(measured, tracks))
-    with _blaming_columns(selection, roles):
+    with _in_column_names(selection, roles):
         measurements = Measurements(
             seconds, frame.measured(given, tracks), velocities, tracks=tracks, polar=roles == POLAR
         )
@@ -163,11 +162,11 @@ def _seconds(selection: Selection, openers: Integers, settings: TrackingSettings
     """Since the first row of each row's track, which `openers` point at."""
     if "time" not in selection:
         return np.asarray((np.arange(len(openers)) - openers) * (settings.time_step * settings.every), dtype=np.float64)
-    return selection.time_between(openers, np.s_[:])
+    return selection.time_axis.between(openers, np.s_[:])
 
 
 @contextmanager
-def _blaming_columns(selection: Selection, roles: tuple[str, str]) -> Iterator[None]:
+def _in_column_names(selection: Selection, roles: tuple[str, str]) -> Iterator[None]:
     """The library names its arguments, and the user needs the names of columns."""
     try:
         yield

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from estimation.analyses.metrics import SHARED_GLOSSARY, mean_of_known
+from estimation.analyses.metrics import SHARED_GLOSSARY
 from estimation.analyses.report import Metrics, Tables
 from estimation.analyses.tracking.fitting import Outcome
 from estimation.analyses.tracking.inputs import Prepared
 from estimation.analyses.tracking.settings import TrackingSettings
+from estimation.core.diagnostics import mean_of_known
 from estimation.core.estimates import Estimate
 from estimation.tracking import TrackResult
 from estimation.tracking.methods import SAMPLING

@@ -4,15 +4,15 @@ import math
 
 import polars as pl
 
+from estimation.analyses.evaluation import Curve, Evaluation, Measure, curve_rows
 from estimation.analyses.report import Report
-from estimation.analyses.scoring import Curve, Measure, Score, curve_rows
 from estimation.data import Dataset
 
 LOST_NOISES = 5  # a run is lost when its error is so many times that of the measurements
 QUANTITIES = {"position": ("", "m"), "velocity": ("v", "m/s"), "acceleration": ("a", "m/s²")}
 
 
-def score(report: Report, data: Dataset) -> Score:
+def score(report: Report, data: Dataset) -> Evaluation:
     metrics, track = report.metrics, report.tables["track"]
     measures = [
         Measure(name, f"Error in {name}, per axis ({unit})", "error", metrics.get(f"{name}_rmse_per_axis"))
@@ -25,7 +25,7 @@ def score(report: Report, data: Dataset) -> Score:
         if "true_x" in track.columns
         else []
     )
-    return Score(measures, curves, lost=error > LOST_NOISES * noise)
+    return Evaluation(measures, curves, lost=error > LOST_NOISES * noise)
 
 
 def _error_curve(track: pl.DataFrame, name: str) -> Curve:

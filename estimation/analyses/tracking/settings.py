@@ -3,7 +3,7 @@
 from dataclasses import fields
 from typing import Any, Literal
 
-from estimation.analyses.row_range import AnalysisSettings
+from estimation.analyses.settings import AnalysisSettings
 from estimation.core.settings import setting
 from estimation.tracking import Method, Tuning
 from estimation.tracking.methods import (

@@ -3,8 +3,7 @@
 import numpy as np
 import polars as pl
 
-from estimation.analyses.report import Tables
-from estimation.analyses.tables import Columns, as_table
+from estimation.analyses.report import Columns, Tables, as_table
 from estimation.analyses.tracking.estimates import (
     ELLIPSE,
     ellipse_columns,
@@ -40,12 +39,8 @@ def _prediction(data: Prepared, outcome: Outcome) -> pl.DataFrame:
     tracks, seconds = outcome.plane.prediction.tracks, outcome.plane.prediction.seconds_ahead
     columns: Columns = {"seconds_ahead": seconds}
     if "time" in data.selection:
-        last = data.selection.time[np.searchsorted(data.tracks, tracks, side="right") - 1]
-        if data.selection.has_dates:
-            later = last.cast(pl.Datetime("us")).to_numpy() + np.round(seconds * 1e6).astype("timedelta64[us]")
-            columns["time"] = later
-        else:
-            columns["time"] = last.to_numpy() + seconds
+        last_rows = np.searchsorted(data.tracks, tracks, side="right") - 1
+        columns["time"] = data.selection.time_axis.shifted(last_rows, seconds)
     columns |= label_column(data, tracks) | estimate_columns(data, outcome, ahead=True)
     return as_table(columns)
 

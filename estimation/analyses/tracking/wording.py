@@ -10,8 +10,8 @@ from estimation.analyses.report import Metrics, Tables
 from estimation.analyses.tracking.fitting import Outcome
 from estimation.analyses.tracking.inputs import Prepared
 from estimation.analyses.tracking.settings import METHODS, TrackingSettings, tuning_of, users_of
-from estimation.analyses.wording import NOT_CONVERGED, counted, figure, out_by
-from estimation.core.wording import listed
+from estimation.analyses.wording import NOT_CONVERGED, out_by
+from estimation.core.wording import counted, figure, listed
 from estimation.tracking.likelihood import ON_BOUND
 from estimation.tracking.methods import SAMPLING, SENSOR_PARAMETERS
 from estimation.tracking.particles import LOST_NIS

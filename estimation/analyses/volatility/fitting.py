@@ -1,19 +1,17 @@
-"""QMLE and the filters, brought to one form for the report."""
+"""The fit, and the paths of its variance and coefficients in one form for every method."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from estimation import volatility
-from estimation.analyses.metrics import likelihood_metrics
-from estimation.analyses.report import Metrics
-from estimation.analyses.volatility.inputs import Prepared
-from estimation.analyses.volatility.settings import VolatilitySettings
+from estimation.analyses.errors import in_file_rows
+from estimation.analyses.volatility.inputs import Prepared, VolatilitySettings
 from estimation.core.arrays import Floats, Integers, Samples
 from estimation.core.errors import InputError
-from estimation.core.estimates import Estimate
 from estimation.core.progress import Progress, portion
+
+Fit = volatility.QmleResult | volatility.FilterResult
 
 COEFFICIENTS = ("omega", "alpha", "beta")
 LEAST_WINDOW = 250
@@ -31,107 +29,70 @@ class Band:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
-    mean: float | complex
-    coefficients: volatility.Coefficients
-    parameters: dict[str, Estimate]
+class Paths:
     variance: Band  # the best estimate that the method has
     predicted_variance: Floats  # from earlier samples alone
-    filtered_variance: Floats | None
-    next_variance: float
-    squared_residuals: Floats
-    path_steps: Integers | None  # where the coefficients were estimated; None for every step
-    paths: dict[str, Band]
-    metrics: Metrics
+    coefficients: dict[str, Band]
+    positions: Integers | None = None  # of the samples at which those were estimated; None for every one
 
 
-def estimate(data: Prepared, settings: VolatilitySettings, progress: Progress) -> Outcome:
-    return (_fit_qmle if settings.method == "qmle" else _fit_filter)(data.samples, settings, progress)
+def fit(data: Prepared, settings: VolatilitySettings, seed: int, progress: Progress) -> Fit:
+    with in_file_rows(data.selection.rows):
+        if settings.method == "qmle":
+            return _fit_qmle(data.samples, settings, progress)
+        return volatility.filter_variance(
+            data.samples,
+            settings.method,
+            process_noise=settings.process_noise,
+            smooth=settings.smooth,
+            remove_mean=settings.remove_mean,
+            progress=progress,
+        )
 
 
-def _fit_filter(samples: Samples, settings: VolatilitySettings, progress: Progress) -> Outcome:
-    assert settings.method != "qmle"
-    result = volatility.filter_variance(
-        samples,
-        settings.method,
-        process_noise=settings.process_noise,
-        smooth=settings.smooth,
-        remove_mean=settings.remove_mean,
-        progress=progress,
-    )
-    parameters = {}
-    if settings.remove_mean and not np.iscomplexobj(samples):
-        spread = float(np.nanstd(samples)) / math.sqrt(np.isfinite(samples).sum())
-        parameters["mu"] = Estimate(result.mean.real, spread)
-    for name in COEFFICIENTS:
-        value, std_error = getattr(result.coefficients, name), getattr(result.filtered_std_error, name)[-1]
-        note = result.on_bounds.get(name)
-        parameters[name] = Estimate(value, None if note else float(std_error), note=note)
-    path, errors = result.smoothed or result.filtered, result.smoothed_std_error or result.filtered_std_error
-    return Outcome(
-        mean=result.mean,
-        coefficients=result.coefficients,
-        parameters=parameters,
-        variance=Band(path.variance, errors.variance),
-        predicted_variance=result.predicted_variance,
-        filtered_variance=result.filtered.variance,
-        next_variance=result.next_variance,
-        squared_residuals=result.squared_residuals,
-        path_steps=None,
-        paths={name: Band(getattr(path, name), getattr(errors, name)) for name in COEFFICIENTS},
-        metrics={
-            "log_likelihood": result.log_likelihood,
-            "process_noise": result.process_noise,
-            "dispersion": result.dispersion,
-        },
+def _fit_qmle(samples: Samples, settings: VolatilitySettings, progress: Progress) -> volatility.QmleResult:
+    """Its arrays have one entry a sample, also where those are many short series."""
+    if not (length := settings.segment_length):
+        return volatility.fit_qmle(samples, remove_mean=settings.remove_mean, progress=progress)
+    steps, gap = len(samples), complex(np.nan, np.nan) if np.iscomplexobj(samples) else np.nan
+    segments = np.append(samples, np.full(-steps % length, gap)).reshape(-1, length)
+    found = volatility.fit_qmle(segments, remove_mean=settings.remove_mean, progress=progress)
+    return replace(
+        found,
+        variance=found.variance.ravel()[:steps],
+        variance_std_error=found.variance_std_error.ravel()[:steps],
+        squared_residuals=found.squared_residuals.ravel()[:steps],
+        # Padding at the end of the last short series is already a forecast.
+        next_variance=float(found.variance.flat[steps]) if steps % length else found.next_variance,
     )
 
 
-def _fit_qmle(samples: Samples, settings: VolatilitySettings, progress: Progress) -> Outcome:
-    def fit_until(end: int, stage: Progress) -> volatility.QmleResult:
-        window = samples[:end]
-        if length := settings.segment_length:
-            gap = complex(np.nan, np.nan) if np.iscomplexobj(samples) else np.nan
-            window = np.append(window, np.full(-end % length, gap)).reshape(-1, length)
-        return volatility.fit_qmle(window, remove_mean=settings.remove_mean, progress=stage)
-
-    steps = len(samples)
-    result = fit_until(steps, portion(progress, 0.0, 0.4))
+def paths_of(data: Prepared, fitted: Fit, settings: VolatilitySettings, progress: Progress) -> Paths:
+    if isinstance(fitted, volatility.FilterResult):
+        path, errors = fitted.smoothed or fitted.filtered, fitted.smoothed_std_error or fitted.filtered_std_error
+        bands = {name: Band(getattr(path, name), getattr(errors, name)) for name in COEFFICIENTS}
+        return Paths(Band(path.variance, errors.variance), fitted.predicted_variance, bands)
 
     # As in the paper, the path of QMLE is its estimate on a growing window.
+    steps = len(data.samples)
     windows = WINDOWS if steps <= LONG_SERIES else WINDOWS_WHEN_LONG
     ends = np.unique(np.geomspace(min(steps, max(LEAST_WINDOW, steps // 30)), steps, windows).round().astype(int))
     estimates = {}
     for index, end in enumerate(ends[:-1]):
         try:
-            stage = portion(progress, 0.4 + 0.6 * index / windows, 0.4 + 0.6 * (index + 1) / windows)
-            estimates[end - 1] = fit_until(end, stage).estimates
+            stage = portion(progress, index / windows, (index + 1) / windows)
+            estimates[end - 1] = _fit_qmle(data.samples[:end], settings, stage).estimates
         except InputError:
             continue  # the series opens with a gap or a constant stretch
-    estimates[steps - 1] = result.estimates
-
-    count, observations = len(result.estimates), int(np.isfinite(result.squared_residuals).sum())
-    variance = result.variance.ravel()[:steps]
-    return Outcome(
-        mean=result.mean,
-        coefficients=result.coefficients,
-        parameters=dict(result.estimates),
-        variance=Band(variance, result.variance_std_error.ravel()[:steps]),
-        predicted_variance=variance,
-        filtered_variance=None,
-        # Padding at the end of the last short series is already a forecast.
-        next_variance=float(np.append(result.variance.ravel()[steps : steps + 1], result.next_variance)[0]),
-        squared_residuals=result.squared_residuals.ravel()[:steps],
-        path_steps=np.array(list(estimates)),
-        paths={
-            name: Band(
-                np.array([found[name].value for found in estimates.values()]),
-                np.array([found[name].robust_std_error for found in estimates.values()], dtype=np.float64),
-            )
-            for name in COEFFICIENTS
-        },
-        metrics=likelihood_metrics(result.log_likelihood, count, observations) | {"converged": result.converged},
-    )
+    estimates[steps - 1] = fitted.estimates
+    bands = {
+        name: Band(
+            np.array([found[name].value for found in estimates.values()]),
+            np.array([found[name].robust_std_error for found in estimates.values()], dtype=np.float64),
+        )
+        for name in COEFFICIENTS
+    }
+    return Paths(Band(fitted.variance, fitted.variance_std_error), fitted.variance, bands, np.array(list(estimates)))
 
 
 def seconds(data: Prepared, settings: VolatilitySettings) -> float:

@@ -1,11 +1,10 @@
-"""The columns that the volatility analysis takes, and the checks on them."""
+"""The columns and settings that the volatility analysis takes, and the checks on them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from estimation.analyses.checks import STUCK_RUN, check_pair, standing_still
 from estimation.analyses.guessing import (
     PRICE_NAMES,
     RETURN_NAMES,
@@ -16,13 +15,24 @@ from estimation.analyses.guessing import (
     unclaimed,
 )
 from estimation.analyses.roles import TIME, Inputs, Role, first_named, truth_roles
-from estimation.analyses.selection import Selection
-from estimation.analyses.transforms import TAKING_CHANGES, Transform, refuse_for_complex, to_changes
-from estimation.analyses.volatility.settings import VolatilitySettings
+from estimation.analyses.selection import Selection, check_pair
+from estimation.analyses.settings import AnalysisSettings, horizon_setting
+from estimation.analyses.transforms import (
+    STUCK_RUN,
+    TAKING_CHANGES,
+    Transform,
+    refuse_for_complex,
+    standing_still,
+    to_changes,
+    transform_setting,
+)
 from estimation.core.arrays import Samples
 from estimation.core.errors import InputError
+from estimation.core.settings import setting
 from estimation.data.dataset import Column
 from estimation.volatility.model import MINIMUM_SAMPLES
+from estimation.volatility.qmle import LEAST_SEGMENT_LENGTH
+from estimation.volatility.settings import EstimatorSettings
 
 TRUTH_ROLES = truth_roles("variance", "omega", "alpha", "beta")
 
@@ -35,6 +45,29 @@ ROLES = (
 )
 
 SERIES_NAMES = ("series", *RETURN_NAMES, "iq", *PRICE_NAMES, "value")
+
+
+class VolatilitySettings(EstimatorSettings, AnalysisSettings):
+    transform: Transform = transform_setting("Automatic turns prices into returns.")
+    horizon: int = horizon_setting()
+    segment_length: int | None = setting(
+        None,
+        "Length of each short series",
+        "For many short series laid end to end, such as the range cells of each pulse.",
+        unit="rows",
+        methods=["qmle"],
+        advanced=True,
+        ge=LEAST_SEGMENT_LENGTH,
+    )
+    window: int = setting(
+        100,
+        "Moving window",
+        "The span of the moving autocorrelation of the innovations.",
+        unit="steps",
+        advanced=True,
+        ge=10,
+        le=100_000,
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,18 +1,25 @@
-"""Simulated GARCH processes, and one real series."""
+"""Simulated GARCH processes and one real series, and how a study judges a fit against their truth."""
 
 from importlib import resources
 from typing import Any
 
+import polars as pl
 from pydantic import ValidationInfo, field_validator
 
 from estimation import volatility
 from estimation.analyses.declaration import Scenario
+from estimation.analyses.evaluation import Curve, Evaluation, Measure, curve_rows, error_curve, parameter_measures
 from estimation.analyses.settings import change_setting, length_setting
+from estimation.analyses.volatility.fitting import COEFFICIENTS, Fit, paths_of
+from estimation.analyses.volatility.inputs import Prepared, VolatilitySettings
+from estimation.analyses.volatility.report import build_metrics, build_tables
+from estimation.core.progress import Progress
 from estimation.core.settings import Settings, setting
 from estimation.data import Dataset
 from estimation.volatility.model import MINIMUM_SAMPLES
 
 MOST_SAMPLES = 2_000_000
+LOST_ERROR = 1.0  # the variance is out by its own size
 
 
 def _length(default: int) -> Any:
@@ -111,3 +118,47 @@ SCENARIOS = (
         suggested={"method": "ukf"},
     ),
 )
+
+
+def evaluate(
+    data: Prepared, fit: Fit, settings: VolatilitySettings, scenario: Dataset, progress: Progress
+) -> Evaluation:
+    tables = build_tables(data, fit, paths_of(data, fit, settings, progress), settings)
+    metrics = build_metrics(fit, tables)
+    error, p_value = metrics.get("variance_relative_rmse"), metrics["ljung_box_p_value"]
+    measures = [
+        Measure("variance", "Relative error of the variance", "error", error),
+        *parameter_measures(fit.estimates, scenario),
+    ]
+    rejected = None if p_value is None else p_value < 0.05
+    measures.append(Measure("whiteness_rejected", "Whiteness of the innovations rejected at 5%", "event", rejected))
+    curves = [
+        *_error_curves(tables["variance"], "variance"),
+        *(curve for name in COEFFICIENTS for curve in _error_curves(tables["coefficients"], name)),
+        _innovation_curve(tables["residuals"]),
+    ]
+    return Evaluation(measures, curves, lost=error is not None and error > LOST_ERROR)
+
+
+def _error_curves(table: pl.DataFrame, name: str) -> list[Curve]:
+    if f"true_{name}" not in table.columns:
+        return []
+    kept = table[curve_rows(table.height)]
+    rows, errors = kept["row"].to_numpy(), (kept[name] - kept[f"true_{name}"]).to_numpy()
+    bias = Curve(
+        f"{name}-bias", f"Bias of {name}", "Without bias, the band holds zero.", "Row", "Mean error", rows, errors
+    )
+    return [error_curve(table, name), bias]
+
+
+def _innovation_curve(table: pl.DataFrame) -> Curve:
+    table = table[curve_rows(table.height)]
+    return Curve(
+        name="innovation-autocorrelation",
+        title="Autocorrelation of the innovations",
+        caption="At lag one, over a moving window. It stays near zero where the model holds.",
+        x_label="Row",
+        y_label="Correlation",
+        x=table["row"].to_numpy(),
+        values=table["moving_autocorrelation"].to_numpy(),
+    )

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from estimation import InputError
-from estimation.analyses.row_range import AnalysisSettings
 from estimation.analyses.selection import select
+from estimation.analyses.settings import AnalysisSettings
 from estimation.core.settings import parse_settings
 from estimation.data import Dataset
 

@@ -1,11 +1,13 @@
 import pytest
 
 from estimation.analyses.residuals import p_value_in_words
-from estimation.analyses.wording import figure, figure_with_band
+from estimation.analyses.wording import figure_with_band
+from estimation.core.wording import figure
 
 
 @pytest.mark.parametrize(
-    ("value", "text"), [(0.012345, "0.0123"), (-2.5, "−2.5"), (999.7, "1,000"), (12345.6, "12,346"), (3e12, "3e+12")]
+    ("value", "text"),
+    [(0.012345, "0.0123"), (-2.5, "−2.5"), (999.7, "1,000"), (12345.6, "12,346"), (3e12, "3e12"), (-1.5e-7, "−1.5e−7")],
 )
 def test_a_figure_has_three_digits_or_is_whole(value, text):
     assert figure(value) == text

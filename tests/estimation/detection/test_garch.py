@@ -3,7 +3,7 @@ import pytest
 
 from estimation import volatility
 from estimation.detection import detect, simulate_garch_clutter
-from estimation.volatility.protection import predict_protected
+from estimation.volatility.gating import predict_gated
 from tests.estimation.detection.references import swell
 
 
@@ -23,7 +23,7 @@ def test_targets_corrupt_neither_the_filter_nor_the_calibration():
     assert (on_clutter > result.threshold.value).mean() == pytest.approx(0.01, rel=0.15)
 
     energy = np.abs(scene.iq.ravel()) ** 2
-    run = predict_protected(energy, "ekf", gate=9.2, process_noise=0, progress=float)
+    run = predict_gated(energy, "ekf", gate=9.2, process_noise=0, progress=float)
     assert run.coefficients == pytest.approx([0.5, 0.3, 0.2], abs=0.04)
     assert volatility.filter_variance(scene.iq.ravel(), process_noise=0, smooth=False).coefficients.alpha < 0.15
 
@@ -31,7 +31,7 @@ def test_targets_corrupt_neither_the_filter_nor_the_calibration():
 def test_a_lasting_rise_is_followed():
     energy = np.abs(simulate_garch_clutter(seed=0, pulses=400, target_share=0).iq.ravel()) ** 2
     energy[12_000:] *= 1_000
-    predicted = predict_protected(energy, "ekf", gate=9.2, process_noise=1e-4, progress=float).predicted
+    predicted = predict_gated(energy, "ekf", gate=9.2, process_noise=1e-4, progress=float).predicted
     assert (energy[13_000:] > 9.2 * predicted[13_000:]).mean() < 0.02
 
 

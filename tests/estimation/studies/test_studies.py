@@ -73,12 +73,12 @@ def test_a_sweep_shows_the_error_falling_as_one_over_the_root_of_the_length():
 def test_failures_are_counted_and_a_method_that_mostly_fails_is_not_the_best(monkeypatch):
     usual = catalogue.ANALYSES["volatility"]
 
-    def compute(data, settings, seed, progress):
+    def fit(data, settings, seed, progress):
         if settings.method == "qmle" and seed % 4:
             raise NumericalError("it broke", 7)
-        return usual.compute(data, settings, seed, progress)
+        return usual.fit(data, settings, seed, progress)
 
-    monkeypatch.setitem(catalogue.ANALYSES, "volatility", replace(usual, compute=compute))
+    monkeypatch.setitem(catalogue.ANALYSES, "volatility", replace(usual, fit=fit))
     report = run_study(design())
     failed = sum(batches.seeds_of(3, run)[1] % 4 > 0 for run in range(8))
     assert figures(report, method="qmle", measure="failed")["value"] == failed / 8 > 0.5

@@ -1,17 +1,26 @@
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 from arch import arch_model
-from arch.data import sp500
+from arch.data import sp500, wti
 from scipy import optimize, stats
 from statsmodels.tools.numdiff import approx_fprime, approx_hess3
 
 from estimation import InputError
-from estimation.volatility import Coefficients, fit_qmle, qmle_search, simulate
-from estimation.volatility import qmle_kernels as kernels
+from estimation.core import search
+from estimation.core.compile import kernel
+from estimation.core.progress import PassCounter, ignore_progress
+from estimation.volatility import Coefficients, fit_qmle, simulate
+from estimation.volatility.garch import GARCH
+from estimation.volatility.likelihood import BLOCK, QuasiScore, Recursion, Series, quasi_likelihood
 from tests.estimation.volatility.references import plain_log_likelihood
 
 DAILY = Coefficients(0.02, 0.08, 0.9)
 PAPER = Coefficients(0.5, 0.3, 0.2)
+UNBOXED = replace(GARCH, parameters=lambda theta: (theta, np.eye(4)))
 
 
 def field(result, name):
@@ -55,22 +64,45 @@ def test_with_gaps_and_short_series_the_fit_is_the_peak_of_a_plain_likelihood(sh
 @pytest.mark.parametrize("seed", range(8))
 def test_the_derivatives_equal_finite_differences(seed):
     generator = np.random.default_rng(seed)
-    share = generator.choice([0.0, 1.0], 200, p=[0.1, 0.9])
+    length = 200 if seed < 6 else BLOCK + 200
+    share = generator.choice([0.0, 1.0], length, p=[0.1, 0.9])
     # Only complex samples can be half observed, and they have no mu.
     if is_complex := seed % 2:
         share[::7] = 0.5
-    series = kernels.Series(generator.standard_normal(200) * share, share, int(generator.integers(5, 300)))
+    series = Series(generator.standard_normal(length) * share, share, 1 + is_complex, int(generator.integers(5, 300)))
     theta = np.array([0.0 if is_complex else 0.2, *generator.uniform(0.05, 0.45, 3)])
-    free = slice(is_complex, None)
+    free, score = slice(is_complex, None), QuasiScore(UNBOXED, series, theta)
+    gradient = approx_fprime(theta, lambda values: QuasiScore(UNBOXED, series, values).log_likelihood, centered=True)
+    np.testing.assert_allclose(score.gradient, gradient, rtol=1e-6)
+    hessian = approx_fprime(theta, lambda values: QuasiScore(UNBOXED, series, values).gradient, centered=True)
+    np.testing.assert_allclose(score.second_order[0][free, free], -hessian[free, free], rtol=1e-6)
 
-    def evaluate(values):
-        return kernels.deviance_and_gradient(series, tuple(values))
 
-    gradient = approx_fprime(theta, lambda values: evaluate(values)[0], centered=True)
-    np.testing.assert_allclose(evaluate(theta)[1], gradient, rtol=1e-6)
-    hessian = approx_fprime(theta, lambda values: np.array(evaluate(values)[1]), centered=True)
-    ours = kernels.hessian_and_score_products(series, tuple(theta))[0]
-    np.testing.assert_allclose(ours[free, free], hessian[free, free], rtol=1e-6)
+@kernel
+def fill_gjr(samples, share, first, segment_length, theta, state, states):
+    mu, omega, alpha, gamma, beta = theta
+    if first == 0:
+        state[:] = omega + alpha + gamma / 2 + beta, 0.0, 1.0, 1.0, 0.5, 1.0
+    for i, sample in enumerate(samples):
+        states[:, i], variance, residual = state, state[0], sample - mu
+        falls, weight = residual**2 * (residual < 0), alpha + gamma * (residual < 0)
+        state *= beta
+        state += np.array([omega + weight * residual**2, -2 * weight * residual, 1.0, residual**2, falls, variance])
+
+
+def test_another_model_needs_only_its_recursion():
+    """GJR, from the ten lines above, gets the estimates and both kinds of error that arch gives it."""
+    returns = np.diff(np.log(wti.load().dropna().iloc[:, 0].to_numpy()))
+    returns /= np.sqrt(np.mean(returns**2))
+    gjr = Recursion(fill_gjr, lambda theta: (theta, np.eye(5)), [1e-9, 0, 0, 0], [np.inf, 1, 1, 1])
+    likelihood = quasi_likelihood(gjr, Series(returns, np.ones(len(returns))), True, PassCounter(ignore_progress))
+    peak = search.maximise(likelihood, [np.array([0, 0.05, 0.05, 0.05, 0.85])])
+    options = {"disp": "off", "backcast": 1.0, "tol": 1e-12}
+    classic, robust = (arch_model(returns, o=1).fit(cov_type=kind, **options) for kind in ("classic", "robust"))
+    assert peak.converged
+    np.testing.assert_allclose(peak.point, classic.params, rtol=1e-3)
+    np.testing.assert_allclose(np.sqrt(np.diag(peak.covariance)), classic.std_err, rtol=3e-3)
+    np.testing.assert_allclose(np.sqrt(np.diag(peak.robust_covariance)), robust.std_err, rtol=3e-3)
 
 
 def test_the_likelihood_of_complex_samples_counts_each_part_that_was_observed():
@@ -126,21 +158,24 @@ def test_a_growing_variance_ends_on_the_bound_and_says_so():
 def test_no_other_optimiser_finds_a_higher_peak_on_short_heavy_tailed_series(seed):
     samples = simulate(Coefficients(0.2, 0.25, 0.55), 150, seed=seed).samples ** 3
     result = fit_qmle(samples, remove_mean=False)
-    series = kernels.Series(samples / np.sqrt(np.mean(samples**2)), np.ones(150), 150)
+    series = Series(samples / np.sqrt(np.mean(samples**2)), np.ones(150))
+
+    def deviance_at(*theta):
+        return -2 * QuasiScore(UNBOXED, series, np.array([0.0, *theta])).log_likelihood
 
     def deviance(point):
         omega, persistence, split = point
-        return kernels.deviance_and_gradient(series, (0.0, omega, persistence * split, persistence * (1 - split)))[0]
+        return deviance_at(omega, persistence * split, persistence * (1 - split))
 
     found = result.coefficients
-    ours = kernels.deviance_and_gradient(series, (0.0, found.omega / np.mean(samples**2), found.alpha, found.beta))[0]
+    ours = deviance_at(found.omega / np.mean(samples**2), found.alpha, found.beta)
     best = optimize.differential_evolution(deviance, [(1e-6, 3), (0, 0.9999), (0, 1)], rng=seed, tol=1e-6)
     # A peak with alpha = 0 is traded for the constant variance, at a stated price.
     assert ours < best.fun + (6 if best.x[1] * best.x[2] < 1e-3 else 1e-3)
 
 
 def test_a_fit_that_stops_short_says_so(monkeypatch):
-    monkeypatch.setattr(qmle_search.Search, "_descend", lambda self, start, scaled_by: qmle_search.STARTS[-1])
+    monkeypatch.setattr(search, "climb", lambda likelihood, here: here)
     assert not fit_qmle(simulate(DAILY, 3_000, seed=0).samples).converged
 
 
@@ -153,6 +188,8 @@ def test_a_fit_that_stops_short_says_so(monkeypatch):
         ([*range(50), np.inf], "Sample 51 is infinite"),
         (["a"] * 50, "not text"),
         (np.arange(100.0).reshape(-1, 2), "Each row"),
+        (pd.DataFrame(np.eye(100, 5), columns=list("abcde")), "5 columns \\(“a”, “b”, “c” and 2 more"),
+        (pl.DataFrame(np.eye(100, 2), schema=["a", "b"]), "Give one column"),
     ],
 )
 def test_unusable_samples_are_refused(samples, cause):
@@ -165,3 +202,27 @@ def test_the_callers_array_is_left_alone():
     before = samples.copy()
     fit_qmle(samples)
     assert (samples == before).all()
+
+
+def test_an_extended_fit_forecasts_what_arch_does_with_the_parameters_fixed():
+    returns = 100 * np.log(sp500.load()["Adj Close"]).diff().dropna()
+    fit = fit_qmle(returns[:4_500])
+    longer = fit.extend(returns[4_500:])
+    peer = arch_model(returns).fix(field(fit, "value"))
+    np.testing.assert_allclose(longer.variance[1_000:], peer.conditional_volatility[1_000:] ** 2, rtol=1e-9)
+    np.testing.assert_allclose(longer.forecast(10).mean, peer.forecast(horizon=10).variance.iloc[-1], rtol=1e-9)
+    added = stats.norm.logpdf(returns[4_500:], fit.mean, peer.conditional_volatility[4_500:]).sum()
+    assert longer.log_likelihood == pytest.approx(fit.log_likelihood + added, rel=1e-12)
+    assert (longer.aic, longer.bic) == pytest.approx(
+        np.array([8, 4 * np.log(len(returns))]) - 2 * longer.log_likelihood
+    )
+
+
+def test_short_series_are_extended_by_more_short_series():
+    samples = simulate(PAPER, 900, seed=0, complex_samples=True).samples.reshape(-1, 30)
+    fit = fit_qmle(samples)
+    np.testing.assert_allclose(fit.extend(samples[:3]).variance[-3:], fit.variance[:3], rtol=1e-12)
+    with pytest.raises(InputError, match="series of 30"):
+        fit.extend(samples[0])
+    with pytest.raises(InputError, match="must be complex"):
+        fit.extend(samples.real)

@@ -14,7 +14,7 @@ PILOT_SAMPLES = 10_000
 
 
 @dataclass(frozen=True)
-class ProtectedRun:
+class GatedRun:
     """Each sample's variance given those before it, and (omega, alpha, beta) after the last with their errors."""
 
     predicted: Floats
@@ -22,9 +22,9 @@ class ProtectedRun:
     std_errors: Floats
 
 
-def predict_protected(
+def predict_gated(
     energy: Floats, method: FilterMethod, *, gate: float, process_noise: float, progress: Progress
-) -> ProtectedRun:
+) -> GatedRun:
     """Filter |sample|², and learn nothing from a sample over `gate` times its predicted variance.
 
     A pilot run over the first samples gives the coefficients to start from, so the opening needs no warm-up.
@@ -44,7 +44,7 @@ def predict_protected(
     start = Prior((1.0, omega, alpha, beta), (0.5, spreads[0], spreads[1], spreads[2]))
     run = run_filter(problem(energy), start, progress=progress)
     units = np.array([unit, 1.0, 1.0])
-    return ProtectedRun(run.predicted * unit, run.mean[1:] * units, _std_errors(run)[1:] * units)
+    return GatedRun(run.predicted * unit, run.mean[1:] * units, _std_errors(run)[1:] * units)
 
 
 def _std_errors(run: FilterRun) -> Floats:

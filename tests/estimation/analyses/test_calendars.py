@@ -4,32 +4,10 @@ import numpy as np
 import pytest
 
 from estimation.analyses import run, simulate
-from estimation.analyses.row_range import AnalysisSettings
-from estimation.analyses.selection import select
-from estimation.analyses.steps import step_of
 from estimation.data import Dataset
 
 COUNT = np.arange(200)
-DAYS = np.datetime64("2020-01-01") + COUNT
 SESSIONS = np.busday_offset("2020-01-02", COUNT, holidays=["2020-04-10", "2020-04-13"])
-
-
-@pytest.mark.parametrize(
-    ("times", "noun"),
-    [
-        (DAYS, "day"),
-        (SESSIONS, "trading day"),
-        (DAYS[::7], "week"),
-        ((np.datetime64("2000-01") + COUNT).astype("datetime64[D]"), "month"),
-        (np.delete(DAYS, 50), "step"),
-        (np.delete(SESSIONS, np.s_[50:70]), "step"),
-        (np.delete(np.busday_offset("2020-01-02", np.arange(2000)), np.s_[50:70]), "trading day"),
-        (COUNT, "step"),
-    ],
-)
-def test_the_dates_say_what_a_row_is(times, noun):
-    frame = Dataset.from_columns({"time": times}).frame
-    assert step_of(select(frame, {"time": "time"}, AnalysisSettings())).noun == noun
 
 
 @pytest.mark.parametrize(("analysis", "role"), [("state-space", "observations"), ("autoregression", "channels")])

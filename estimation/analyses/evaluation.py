@@ -1,17 +1,17 @@
 """How one run on a scenario is judged against the truth, for a study to add up."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 import polars as pl
 
-from estimation.analyses.report import Report
-from estimation.analyses.tables import band_of
+from estimation.analyses.bands import band_of
 from estimation.core.arrays import Floats, Integers
 from estimation.core.diagnostics import NORMAL_95
+from estimation.core.estimates import Estimate
 from estimation.data.dataset import Dataset
 
 # An "estimate" has a truth, and an "error" is already a root mean square over its run. A "gain" is better when
@@ -53,7 +53,7 @@ class Curve:
 
 
 @dataclass(frozen=True)
-class Score:
+class Evaluation:
     """The first measure is the one by which a study's findings rank the methods."""
 
     measures: Sequence[Measure]
@@ -61,17 +61,12 @@ class Score:
     lost: bool = False  # the method gave an answer, but one that has lost touch with the truth
 
 
-def score_metrics(report: Report, data: Dataset) -> Score:
-    """For an analysis with no scoring of its own."""
-    return Score([Measure(name, name, "figure", value) for name, value in report.metrics.items()])
-
-
-def parameter_measures(report: Report, data: Dataset) -> list[Measure]:
+def parameter_measures(estimates: Mapping[str, Estimate], scenario: Dataset) -> list[Measure]:
     """Each parameter that has a column true_NAME, against that column's last row."""
-    truth = data.frame.row(-1, named=True)
+    truth = scenario.frame.row(-1, named=True)
     return [
         Measure(name, name, "estimate", parameter.value, truth[f"true_{name}"], parameter.std_error)
-        for name, parameter in report.parameters.items()
+        for name, parameter in estimates.items()
         if f"true_{name}" in truth
     ]
 

@@ -1,4 +1,12 @@
-"""Whether a point is a peak, and how well it fixes each parameter."""
+"""Whether a point is a peak of the likelihood, and how well it fixes each parameter.
+
+These words mean the same in every family:
+
+    converged        the likelihood bends down in every direction that the data identify, and its peak within the
+                     bounds is nearer than a tenth of a standard error
+    on a bound       the parameter equals a bound. It is held there for the errors of the others
+    not identified   the parameter moves along a direction in which the information is flat
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,12 +16,14 @@ import numpy as np
 
 from estimation.core.arrays import Floats
 from estimation.core.estimates import Estimate
-from estimation.statespace.search import Position, Problem
+from estimation.core.likelihood import Likelihood, Position
 
-CONVERGED = 0.01  # the peak is within a tenth of a standard error
+CONVERGED = 0.01  # the squared distance to the peak, in standard errors
 FLAT = 1e-10  # an eigenvalue of the information, with its diagonal scaled to 1
 DIFFERENCE = 1e-3  # in standard errors
 
+# Why an estimate has no standard error.
+HELD = "it was held fixed"
 ON_BOUND = "it is on a bound"
 NOT_IDENTIFIED = "the data do not identify it"
 NO_PEAK = "the likelihood has no peak here"
@@ -23,9 +33,17 @@ NO_PEAK = "the likelihood has no peak here"
 class Peak:
     position: Position
     converged: bool
-    covariance: Floats  # zero for a parameter with a note
-    robust_covariance: Floats
+    covariance: Floats  # zero for a parameter on a bound
+    robust_covariance: Floats  # the sandwich form
     notes: Sequence[str | None]
+
+    @property
+    def point(self) -> Floats:
+        return self.position.point
+
+    @property
+    def log_likelihood(self) -> float:
+        return self.position.score.log_likelihood
 
     def estimate(self, value: float, slopes: Floats, note: str | None) -> Estimate:
         """Of a function of the parameters that has these derivatives."""
@@ -35,9 +53,9 @@ class Peak:
         return Estimate(float(value), next(errors), next(errors))
 
 
-def assess(problem: Problem, here: Position, sizes: Floats) -> Peak:
+def assess(likelihood: Likelihood, here: Position, sizes: Floats) -> Peak:
     """`sizes` are the parameters' usual magnitudes, or 0 where that is not known."""
-    score, on_bounds = here.score, problem.on_bounds(here.point)
+    score, on_bounds = here.score, likelihood.on_bounds(here.point)
     diagonal = score.information.diagonal()
     is_free = ~on_bounds & (diagonal > 0)
     scale = np.sqrt(diagonal[is_free])
@@ -48,12 +66,16 @@ def assess(problem: Problem, here: Position, sizes: Floats) -> Peak:
     axes = np.zeros((len(diagonal), int((~is_flat).sum())))
     axes[is_free] = directions[:, ~is_flat] / np.sqrt(strengths[~is_flat]) / scale[:, None]
 
-    curvature = _curvature(problem, here, axes, sizes)
+    if likelihood.curvature:
+        curvature = axes.T @ likelihood.curvature(here) @ axes
+    else:
+        curvature = _curvature_by_differences(likelihood, here, axes, sizes)
     bends, turn = np.linalg.eigh(curvature)
     is_peak = bool((bends > 0).all())
     root = axes @ turn / np.sqrt(bends) if is_peak else axes
     covariance = root @ root.T
-    inward = np.where(here.point <= problem.lower, score.gradient, -score.gradient) * (on_bounds & (diagonal > 0))
+    could_leave = on_bounds & (diagonal > 0) & (likelihood.lower < likelihood.upper)
+    inward = np.where(here.point <= likelihood.lower, score.gradient, -score.gradient) * could_leave
     leaving = np.maximum(inward, 0.0) ** 2 / np.where(diagonal > 0, diagonal, 1.0)
     converged = is_peak and score.gradient @ covariance @ score.gradient + leaving.sum() < CONVERGED
     notes = [
@@ -63,19 +85,19 @@ def assess(problem: Problem, here: Position, sizes: Floats) -> Peak:
     return Peak(here, bool(converged), covariance, covariance @ score.outer_products @ covariance, notes)
 
 
-def _curvature(problem: Problem, here: Position, axes: Floats, sizes: Floats) -> Floats:
-    """Minus the Hessian along the axes, by differences of the exact score.
+def _curvature_by_differences(likelihood: Likelihood, here: Position, axes: Floats, sizes: Floats) -> Floats:
+    """Minus the Hessian along the axes, from the exact gradient.
 
-    Where rounding error or the edge of the valid models spoils those, the information stands in.
+    Where rounding error or the edge of the valid models spoils the differences, the information stands in.
     """
     sizes = np.maximum(sizes, np.abs(here.point))
-    room = np.minimum(here.point - problem.lower, problem.upper - here.point)
+    room = np.minimum(here.point - likelihood.lower, likelihood.upper - here.point)
     room = np.minimum(0.5 * room, np.where(sizes > 0, DIFFERENCE * sizes, np.inf))
     ahead, behind = np.zeros((2, axes.shape[1], axes.shape[1]))
     lengths = 1.0 / (np.abs(axes) / np.where(room > 0, room, np.inf)[:, None]).max(axis=0, initial=1 / DIFFERENCE)
     for place, (axis, length) in enumerate(zip(axes.T, lengths.tolist(), strict=True)):
         for target, signed in ((ahead, length), (behind, -length)):
-            if (there := problem.visit(here.point + signed * axis)) is None:
+            if (there := likelihood.visit(here.point + signed * axis)) is None:
                 return np.eye(len(ahead))
             target[place] = (here.score.gradient - there.score.gradient) @ axes / signed
     both = ahead + behind

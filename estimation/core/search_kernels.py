@@ -65,7 +65,7 @@ def bounded_step(curvature: Floats, gradient: Floats, down: Floats, up: Floats, 
 
 
 @kernel
-def learn_curvature(curvature: Floats, step: Floats, change: Floats) -> None:
+def bfgs_update(curvature: Floats, step: Floats, change: Floats) -> None:
     """The BFGS update in place, with Powell's damping to keep it positive definite. Overwrites `change`."""
     short_loops()
     size, assumed, found = len(step), 0.0, 0.0

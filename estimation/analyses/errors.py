@@ -19,7 +19,7 @@ def in_file_rows(rows: Integers | None) -> Iterator[None]:
 
 @contextmanager
 def in_request_fields(otherwise: str | None = None, **fields: str) -> Iterator[None]:
-    """An estimator blames its arguments, and `fields` has the field of each.
+    """An estimator names its arguments, and `fields` has the field of each.
 
     Any other is filed under `otherwise`, or else under the setting of its own name.
     """

@@ -1,0 +1,348 @@
+"""A volatility fit in tables, figures, words and charts."""
+
+import math
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from estimation import volatility
+from estimation.analyses.bands import banded_line, errors_in_column, estimate_lines, truth_lines, with_band, with_edges
+from estimation.analyses.charts import ahead_label, time_charts, value_label
+from estimation.analyses.metrics import GARCH_GLOSSARY, SHARED_GLOSSARY, fit_metrics
+from estimation.analyses.report import Columns, Metrics, Report, Tables, as_table, as_tables
+from estimation.analyses.residuals import (
+    autocorrelation_chart,
+    autocorrelation_columns,
+    chance_limits,
+    residual_chart,
+    whiteness_findings,
+    whiteness_of,
+    wild_warnings,
+)
+from estimation.analyses.views import Chart, Level, Line, LineChart
+from estimation.analyses.volatility.fitting import COEFFICIENTS, Fit, Paths, paths_of
+from estimation.analyses.volatility.inputs import Prepared, VolatilitySettings
+from estimation.analyses.wording import fit_warnings, offset_removed, out_by
+from estimation.core.arrays import Floats
+from estimation.core.diagnostics import autocorrelation, moving_autocorrelation, root_mean_square
+from estimation.core.progress import Progress
+from estimation.core.time_axis import Calendar
+from estimation.core.wording import counted, figure
+from estimation.volatility.settings import METHODS
+
+NAME = "volatility"
+WILD_RESIDUAL = 15
+ENOUGH_SAMPLES = 250
+# From here on the filters and QMLE are on their bound, and omega / (1 − persistence) means nothing.
+INTEGRATED = 0.999 - 1e-9
+
+GLOSSARY = {
+    **SHARED_GLOSSARY,
+    **GARCH_GLOSSARY,
+    "mu": "Mean",
+    "process_noise": "Process noise",
+    "dispersion": "Assumed variance of squared residuals",
+    "half_life": "Half-life of a shock (steps)",
+    "unconditional_variance": "Unconditional variance",
+    "next_variance": "Variance of the next step",
+    "variance_relative_rmse": "Relative RMSE of the variance",
+    "variance_coverage": "Share of true variances inside the band",
+    **{f"{name}_error": f"Final error in {name}" for name in COEFFICIENTS},
+}
+
+
+def describe(data: Prepared, fit: Fit, settings: VolatilitySettings, seed: int, progress: Progress) -> Report:
+    paths = paths_of(data, fit, settings, progress)
+    tables = build_tables(data, fit, paths, settings) | {"forecast": _forecast_table(fit, settings.horizon, seed)}
+    metrics = build_metrics(fit, tables)
+    return Report(
+        analysis=NAME,
+        findings=_findings(data, fit, paths, settings, metrics),
+        warnings=[*data.selection.warnings, *_warnings(data, fit, paths, settings, metrics)],
+        parameters=dict(fit.estimates),
+        metrics=metrics,
+        tables=tables,
+        charts=_charts(data, settings, tables, metrics["unconditional_variance"]),
+    )
+
+
+def build_tables(data: Prepared, fit: Fit, paths: Paths, settings: VolatilitySettings) -> Tables:
+    """All but the forecast, which a study does not need."""
+    energy = fit.squared_residuals * paths.predicted_variance
+    # Dividing by the prediction gives the innovations one variance, which a test of correlation needs.
+    innovations = fit.squared_residuals - 1
+    residuals = np.sqrt(fit.squared_residuals)
+    if not data.is_complex:
+        np.copysign(residuals, data.samples.real - fit.mean.real, out=residuals)
+    tables: dict[str, Columns] = {
+        "variance": _variance_columns(data, fit, paths, energy),
+        "coefficients": _coefficient_columns(data, paths),
+        "residuals": {
+            **data.selection.axis(),
+            "standardised_residual": residuals,
+            "innovation": energy - paths.predicted_variance,
+            "moving_autocorrelation": moving_autocorrelation(innovations, settings.window),
+        },
+        "autocorrelation": autocorrelation_columns({"squared_samples": energy, "innovations": innovations}),
+    }
+    return as_tables(tables)
+
+
+def _forecast_table(fit: Fit, horizon: int, seed: int) -> pl.DataFrame:
+    forecast = fit.forecast(horizon, seed=seed)
+    band = with_edges("variance", forecast.mean, forecast.lower, forecast.upper)
+    return as_table({"steps_ahead": np.arange(1, horizon + 1), **band, "volatility": np.sqrt(forecast.mean)})
+
+
+def _variance_columns(data: Prepared, fit: Fit, paths: Paths, energy: Floats) -> Columns:
+    columns: Columns = data.selection.axis()
+    if data.is_complex:
+        columns |= {"i": data.samples.real, "q": data.samples.imag, "magnitude": np.sqrt(energy)}
+    else:
+        columns["sample"] = data.samples
+    columns |= with_band("variance", paths.variance.value, paths.variance.std_error, least=0.0)
+    columns["volatility"] = np.sqrt(paths.variance.value)
+    if isinstance(fit, volatility.FilterResult):
+        columns |= {"filtered_variance": fit.filtered.variance, "predicted_variance": paths.predicted_variance}
+    columns |= {
+        "running_sample_variance": _running_mean(energy),
+        "running_variance": _running_mean(paths.variance.value),
+    }
+    if "true_variance" in data.selection:
+        truth = data.selection.values("true_variance")
+        with np.errstate(divide="ignore", invalid="ignore"):
+            error = np.where(truth > 0, 100 * (paths.variance.value / truth - 1), np.nan)
+        columns |= {"true_variance": truth, "variance_error_percent": error}
+    return columns
+
+
+def _coefficient_columns(data: Prepared, paths: Paths) -> Columns:
+    selection = data.selection if paths.positions is None else data.selection.take(paths.positions)
+    columns: Columns = selection.axis()
+    for name, band in paths.coefficients.items():
+        columns |= with_band(name, band.value, band.std_error, 0.0, np.inf if name == "omega" else 1.0)
+        columns |= selection.given(f"true_{name}")
+    return columns
+
+
+def _running_mean(values: Floats) -> Floats:
+    """The paper's equation 22."""
+    gaps = np.isnan(values)
+    totals = np.cumsum(np.where(gaps, 0.0, values) if gaps.any() else values)
+    with np.errstate(invalid="ignore"):
+        totals /= np.cumsum(~gaps) if gaps.any() else np.arange(1.0, len(values) + 1)
+    return totals
+
+
+def build_metrics(fit: Fit, tables: Tables) -> Metrics:
+    whiteness = whiteness_of(tables, "innovations", fit.observations, fitted=2)
+    persistence = fit.coefficients.persistence
+    settles = persistence < INTEGRATED
+    of_a_filter = ("observations", "log_likelihood", "process_noise", "dispersion")
+    is_filter = isinstance(fit, volatility.FilterResult)
+    return {
+        **({name: getattr(fit, name) for name in of_a_filter} if is_filter else fit_metrics(fit)),
+        "persistence": persistence,
+        "half_life": math.log(0.5) / math.log(persistence) if settles and persistence > 0 else None,
+        "unconditional_variance": fit.coefficients.unconditional_variance if settles else None,
+        "next_variance": fit.next_variance,
+        "ljung_box": whiteness.statistic,
+        "ljung_box_p_value": whiteness.p_value,
+        **_errors_against_truth(fit, tables),
+    }
+
+
+def _errors_against_truth(fit: Fit, tables: Tables) -> Metrics:
+    if metrics := errors_in_column(tables["variance"], "variance"):
+        percent = root_mean_square(tables["variance"]["variance_error_percent"].to_numpy())
+        metrics["variance_relative_rmse"] = None if np.isnan(percent) else float(percent) / 100
+    last = tables["coefficients"].row(-1, named=True)
+    for name in COEFFICIENTS:
+        if last.get(f"true_{name}") is not None:
+            metrics[f"{name}_error"] = fit.estimates[name].value - last[f"true_{name}"]
+    return metrics
+
+
+def _findings(data: Prepared, fit: Fit, paths: Paths, settings: VolatilitySettings, metrics: Metrics) -> list[str]:
+    calendar = data.selection.calendar
+    findings = [
+        _persistence(fit, metrics["half_life"], calendar),
+        _outlook(data, fit, paths, metrics["unconditional_variance"], calendar),
+    ]
+    if settings.method != "qmle" and settings.process_noise is None:
+        findings.append(
+            f"The coefficients drift: the likelihood chose a process noise of {figure(noise, 2)} a step."
+            if (noise := metrics["process_noise"])
+            else "The coefficients look constant: the likelihood chose no process noise."
+        )
+    p_value = metrics["ljung_box_p_value"]
+    findings += whiteness_findings("squared standardised residuals", "Ljung-Box", p_value, "clustering")
+    if (error := metrics.get("variance_relative_rmse")) is not None:
+        findings.append(out_by("the variance is", f"{error:.1%}") + ".")
+    return findings
+
+
+def _persistence(fit: Fit, half_life: float | None, calendar: Calendar) -> str:
+    if fit.coefficients.alpha == 0:
+        return "The variance does not react to large samples (alpha is 0), so there is no sign of clustering."
+    if not half_life:
+        return "Shocks to the variance do not fade (alpha + beta is about 1), so it has no long-run level."
+    fades = f"about {counted(round(half_life), calendar.noun)}" if half_life > 0.7 else f"less than a {calendar.noun}"
+    return f"A shock to the variance halves in {fades} (alpha + beta = {fit.coefficients.persistence:.3f})."
+
+
+def _outlook(data: Prepared, fit: Fit, paths: Paths, long_run: float | None, calendar: Calendar) -> str:
+    unit = "%" if data.transform == "log-returns" else ""
+
+    def in_words(variance: float) -> str:
+        annual = (
+            f" ({figure(math.sqrt(variance * calendar.in_a_year))}% annualised)" if unit and calendar.in_a_year else ""
+        )
+        return f"{figure(math.sqrt(variance))}{unit}{annual}"
+
+    comparison = f", against {in_words(long_run)} in the long run" if long_run else ""
+    outlook = f"The next {calendar.noun}'s volatility is {in_words(fit.next_variance)}{comparison}."
+    if fit.coefficients.alpha == 0:
+        return outlook
+    peak = int(np.argmax(paths.variance.value))
+    highest = figure(math.sqrt(paths.variance.value[peak]))
+    return f"{outlook} It peaked at {highest}{unit} in {data.selection.place(peak)}."
+
+
+def _warnings(data: Prepared, fit: Fit, paths: Paths, settings: VolatilitySettings, metrics: Metrics) -> list[str]:
+    warnings = fit_warnings(fit.estimates, fit.converged)
+    observations = fit.observations
+    if observations < ENOUGH_SAMPLES:
+        warnings.append(f"{observations} samples say little about GARCH coefficients. Several hundred are usual.")
+    elif settings.method != "qmle" and observations < 2_000:
+        warnings.append(
+            f"After {observations:,} samples a filter still leans on its first guess. {METHODS['qmle']} does not."
+        )
+    if (metrics.get("dispersion") or 0) > (1 if data.is_complex else 2):
+        warnings.append("The tails are heavier than Gaussian, so the filter used the measured spread of the residuals.")
+    warnings += wild_warnings(data.selection, np.sqrt(fit.squared_residuals), ["The sample"], WILD_RESIDUAL)
+    correlation = float(autocorrelation(data.samples.real, 1)[0])
+    if abs(correlation) > max(0.3, 4 / math.sqrt(len(data.samples))):
+        warnings.append(
+            f"Neighbouring samples are correlated ({figure(correlation, 2)}), which GARCH does not model. "
+            "Samples further apart suit it better: try every n-th row."
+        )
+    if data.is_complex and abs(fit.mean) ** 2 > 0.01 * np.median(paths.predicted_variance):
+        warnings.append(f"{offset_removed(fit.mean)}.")
+    return warnings
+
+
+def _charts(data: Prepared, settings: VolatilitySettings, tables: Tables, long_run: float | None) -> list[Chart]:
+    in_percent = data.transform == "log-returns"
+    variance_label = "Variance (%²)" if in_percent else "Variance (data units²)"
+    long_run_levels = [Level(value=long_run, label="Unconditional variance")] if long_run else []
+    over_time, coefficients = time_charts(data.selection), tables["coefficients"]
+    if settings.method == "qmle":
+        paths = "Fitted on all the data up to each point, with a 95% band. A path that keeps moving suggests drift."
+    else:
+        kind = "smoothed" if settings.smooth else "filtered"
+        paths = f"The {kind} estimate, with a 95% band. A path that leaves its earlier band has drifted."
+    charts: list[Chart] = [
+        over_time(
+            name="series",
+            title="Samples and volatility",
+            caption="Volatility is the square root of the variance. It should rise where the samples swing widely.",
+            table="variance",
+            y_label=f"Magnitude of {data.column}" if data.is_complex else value_label(data.column, data.transform),
+            lines=[
+                Line(label="Samples", column="magnitude" if data.is_complex else "sample", style="data"),
+                Line(label="Volatility", column="volatility"),
+            ],
+        ),
+        over_time(
+            name="variance",
+            title="Conditional variance",
+            caption="The variance of each sample given the past. The 95% band shows how well it is known.",
+            table="variance",
+            y_label=variance_label,
+            # The variance is too jagged for dashes to show.
+            lines=[
+                *truth_lines(tables["variance"], "True variance", "variance", "data"),
+                banded_line("Variance", "variance"),
+            ],
+        ),
+        over_time(
+            name="coefficients",
+            title="Reaction (alpha) and memory (beta)",
+            caption=paths,
+            table="coefficients",
+            y_label="Coefficient",
+            lines=[*estimate_lines(coefficients, "Alpha", "alpha"), *estimate_lines(coefficients, "Beta", "beta")],
+        ),
+        over_time(
+            name="omega",
+            title="The constant (omega)",
+            caption=paths,
+            table="coefficients",
+            y_label=variance_label.replace("Variance", "Omega"),
+            lines=estimate_lines(coefficients, "Omega", "omega"),
+        ),
+        over_time(
+            name="unconditional",
+            title="Unconditional variance",
+            caption="Averages from the start to each point. If the model fits, they settle on one level.",
+            table="variance",
+            y_label=variance_label,
+            lines=[
+                Line(label="Mean estimated variance", column="running_variance"),
+                Line(label="Mean squared sample", column="running_sample_variance"),
+            ],
+            levels=long_run_levels,
+        ),
+        LineChart(
+            name="forecast",
+            title="Variance forecast",
+            caption="The expected variance. The band holds 95% of simulated futures, given the coefficients.",
+            table="forecast",
+            x_label=ahead_label(data.selection),
+            y_label=variance_label,
+            lines=[banded_line("Forecast", "variance")],
+            levels=long_run_levels,
+        ),
+    ]
+    if coefficients.height == 1:  # a short series has one window, and so no path
+        charts = [chart for chart in charts if chart.name not in ("coefficients", "omega")]
+    return [*charts, *_diagnostics(data, settings, tables)]
+
+
+def _diagnostics(data: Prepared, settings: VolatilitySettings, tables: Tables) -> list[Chart]:
+    over_time = partial(time_charts(data.selection), diagnostic=True)
+    charts: list[Chart] = [
+        residual_chart(data.selection, "residuals", {"standardised_residual": "Residual"}),
+        autocorrelation_chart(
+            {"innovations": "Innovations", "squared_samples": "Squared samples"},
+            tables["residuals"]["innovation"].count(),
+            title="Autocorrelation by lag",
+            caption="Squared samples are correlated if variance clusters. Innovations should stay within the limits.",
+        ),
+    ]
+    if len(data.samples) > settings.window:
+        charts.append(
+            over_time(
+                name="moving-autocorrelation",
+                title="Innovation autocorrelation over time",
+                caption=f"Lag 1, over the last {settings.window:,} steps. Staying outside the limits shows a misfit.",
+                table="residuals",
+                y_label="Autocorrelation",
+                lines=[Line(label="Innovations", column="moving_autocorrelation")],
+                levels=chance_limits(settings.window),
+            )
+        )
+    if "true_variance" in data.selection:
+        charts.append(
+            over_time(
+                name="variance-error",
+                title="Error in the variance",
+                caption="The estimate against the truth. Above zero, the variance was overestimated.",
+                table="variance",
+                y_label="Error (%)",
+                lines=[Line(label="Error", column="variance_error_percent")],
+            )
+        )
+    return charts
