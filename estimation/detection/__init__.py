@@ -12,7 +12,19 @@ Estimation Methods for Rapidly-Varying Sea Clutter". `garch` uses the filters of
     (300, 4)
 """
 
-from estimation.detection.scanning import DetectionResult, detect
+from estimation.detection.injection import Injection
+from estimation.detection.scanning import Alarms, DetectionResult, detect
 from estimation.detection.simulation import Scene, simulate_garch_clutter, simulate_sea
+from estimation.detection.thresholds import Rate, Threshold
 
-__all__ = ["DetectionResult", "Scene", "detect", "simulate_garch_clutter", "simulate_sea"]
+__all__ = [
+    "Alarms",
+    "DetectionResult",
+    "Injection",
+    "Rate",
+    "Scene",
+    "Threshold",
+    "detect",
+    "simulate_garch_clutter",
+    "simulate_sea",
+]

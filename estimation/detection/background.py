@@ -13,10 +13,10 @@ from estimation.detection.recording import Recording
 from estimation.detection.settings import COVARIANCE_FILTERS, DetectorSettings
 
 NEIGHBOURHOOD = 25  # range cells over which the long-run level is smoothed
-MOST_SURVEYED = 2**21  # samples
+MOST_AVERAGED = 2**21  # samples
 MOST_COMPARED = 2**17  # samples on which a taper or a walk is chosen
-STANDING_DECIBELS = 6.0
-LEAST_DWELLS_TO_STAND = 32
+PERSISTENT_DECIBELS = 6.0
+LEAST_PERSISTENT_DWELLS = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Background:
     noise: float
     power: Floats  # by cell, in one pulse: what a signal-to-clutter ratio refers to
     walk: float
-    standing: Flags  # far above the neighbouring cells for most of the recording
+    persistent: Flags  # far above the neighbouring cells for most of the recording
     clutter_cells: Flags  # the recording's, less those that seem to hold a target
 
     def spectra(self, dwells: Complexes) -> Complexes:
@@ -40,11 +40,11 @@ class Background:
         return self.power * float(self.window.sum()) ** 2 * 10 ** (scr / 10)
 
 
-def survey(recording: Recording, settings: DetectorSettings, progress: Progress) -> Background:
-    most = max(MOST_SURVEYED // recording.dwells[0].size, LEAST_DWELLS_TO_STAND)
+def estimate_background(recording: Recording, settings: DetectorSettings, progress: Progress) -> Background:
+    most = max(MOST_AVERAGED // recording.dwells[0].size, LEAST_PERSISTENT_DWELLS)
     clutter = recording.dwells[np.flatnonzero(recording.clutter_dwells)[:most]]
     compared = clutter[: max(MOST_COMPARED // clutter[0].size, 2)]
-    tapered = _taper_pays(recording, compared) if settings.taper is None else settings.taper
+    tapered = _taper_helps(recording, compared) if settings.taper is None else settings.taper
     window = radar.taper_window(recording.pulses, tapered)
 
     def power_in(dwells: Complexes) -> Floats:
@@ -55,32 +55,32 @@ def survey(recording: Recording, settings: DetectorSettings, progress: Progress)
     power = power_in(clutter)
     named = recording.clutter_cells & recording.is_named & ~recording.clutter_cells.all()
     throughout = recording.dwells[:: math.ceil(len(recording.dwells) / most)]
-    standing = _standing(power_in(throughout), named)
+    persistent = _persistent_echoes(power_in(throughout), named)
     cells = recording.clutter_cells
     if not recording.is_named and settings.decision != "dwell":
-        clear = cells & ~_standing(power, named).any(axis=0)
+        clear = cells & ~_persistent_echoes(power, named).any(axis=0)
         cells = clear if recording.usable[np.ix_(recording.clutter_dwells, clear)].any() else cells
 
     # A compressed cell also takes in its neighbours, through the chirp's sidelobes.
     overlap = float(radar.power_of(np.correlate(recording.waveform, recording.waveform, "full")).sum())
-    level = _among_neighbours(_tamed(power, slack=1.0).mean(axis=0), named) / overlap
+    level = _among_neighbours(_winsorised(power, slack=1.0).mean(axis=0), named) / overlap
     level /= (1 - 1 / (9 * len(power))) ** 3  # the median of a mean of so many exponentials
     level = np.maximum(level, 1e-12 * np.median(level.max(axis=0)))
     # The weakest tenth of the quietest bin, read as if it were noise alone. A little is left for its clutter.
     noise = 0.8 * float(np.quantile(power[:, :, cells], 0.1, axis=(0, 2)).min()) / -math.log(0.9)
     noise = max(noise, 1e-10 * float(level.mean()))
     profile = level.mean(axis=0)
-    mean_power = float(_tamed(power[:, :, cells], slack=10.0).mean()) / overlap
+    mean_power = float(_winsorised(power[:, :, cells], slack=10.0).mean()) / overlap
     walk = settings.range_walk
     if walk is None:
         walk = _likeliest_walk(power[: len(compared)] / level) if settings.method in COVARIANCE_FILTERS else 0.0
     progress(1.0)
     return Background(
-        tapered, window, level, noise, profile * mean_power / profile[cells].mean(), walk, standing, cells
+        tapered, window, level, noise, profile * mean_power / profile[cells].mean(), walk, persistent, cells
     )
 
 
-def _taper_pays(recording: Recording, clutter: Complexes) -> bool:
+def _taper_helps(recording: Recording, clutter: Complexes) -> bool:
     """Whether it raises a target's ratio to the clutter, in decibels and on average over the Doppler bins."""
     cells = recording.compressed(clutter)[..., recording.clutter_cells]
     plain, tapered = (
@@ -90,7 +90,7 @@ def _taper_pays(recording: Recording, clutter: Complexes) -> bool:
     return bool(tapered < plain - 0.1)
 
 
-def _tamed(power: Floats, slack: float) -> Floats:
+def _winsorised(power: Floats, slack: float) -> Floats:
     """Held down to `slack` times what all but one dwell in 200 stay below, so that no wild sample sets a mean."""
     if len(power) < 20:
         return power
@@ -119,15 +119,15 @@ def _running_median(values: Floats) -> Floats:
     return np.array([ndimage.median_filter(row, NEIGHBOURHOOD, mode="mirror") for row in values])
 
 
-def _standing(power: Floats, named: Flags) -> Flags:
+def _persistent_echoes(power: Floats, named: Flags) -> Flags:
     """Bins whose median is far above their neighbours', and by more than cells usually differ."""
-    if len(power) < LEAST_DWELLS_TO_STAND:
+    if len(power) < LEAST_PERSISTENT_DWELLS:
         return np.zeros(power.shape[1:], np.bool_)
     typical = radar.decibels(np.median(power, axis=0))
     excess = typical - _among_neighbours(typical, named)
     others = excess[:, named] if named.any() else excess
     spread = 1.48 * np.median(np.abs(others), axis=1, keepdims=True) if others.shape[1] >= 5 else 0.0
-    return np.asarray((excess > np.maximum(STANDING_DECIBELS, 3.5 * spread)) & ~named)
+    return np.asarray((excess > np.maximum(PERSISTENT_DECIBELS, 3.5 * spread)) & ~named)
 
 
 def _likeliest_walk(relative_power: Floats) -> float:
@@ -136,7 +136,7 @@ def _likeliest_walk(relative_power: Floats) -> float:
     texture = np.log(relative_power)
     texture -= texture.mean(axis=(0, 2), keepdims=True)
     texture /= texture.std() or 1.0
-    scores = {0.0: 0.0}
+    evidence = {0.0: 0.0}
     for walk in (1, -1):
         gain, pairs = 0.0, 0
         for index, shift in enumerate(walk * radar.doppler_bins(pulses)):
@@ -145,5 +145,5 @@ def _likeliest_walk(relative_power: Floats) -> float:
                 before = texture[:-1, index]
                 gain += float((texture[1:, index, now] * (before[:, now + shift] - before[:, now])).sum())
                 pairs += (count - 1) * len(now)
-        scores[float(walk)] = gain / math.sqrt(2 * pairs) - 4.0 if pairs else -1.0  # standard errors beyond four
-    return max(scores, key=lambda walk: scores[walk])
+        evidence[float(walk)] = gain / math.sqrt(2 * pairs) - 4.0 if pairs else -1.0  # standard errors beyond four
+    return max(evidence, key=lambda walk: evidence[walk])

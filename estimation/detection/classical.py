@@ -1,7 +1,11 @@
-"""Detectors that compare a cell with its references: CFAR, the adaptive matched filters, and the Weibull fit."""
+"""Detectors that compare a cell with its references: CFAR, the adaptive matched filters, and the Weibull fit.
+
+The references are the other cells or dwells that stand for the clutter of the tested cell.
+"""
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -10,18 +14,110 @@ from scipy import linalg
 from estimation.core.arrays import Complexes, Flags, Floats, Integers
 from estimation.core.errors import InputError
 from estimation.core.progress import Progress
-from estimation.detection import closed_forms, radar
+from estimation.detection import radar, thresholds
 from estimation.detection.amplitudes import fit_weibull
 from estimation.detection.background import Background
-from estimation.detection.detector import Detector, Test
+from estimation.detection.detector import Detector, TestStatistic
 from estimation.detection.radar import SILENCE
 from estimation.detection.recording import Recording
-from estimation.detection.references import choose_references
 from estimation.detection.settings import DetectorSettings
 
 MOST_GATHERED = 2**19  # reference samples at a time
 MOST_FILTER_WEIGHTS = 2**24
 MOST_WORK = 2e10  # reference samples in all
+
+
+def neighbours(places: Integers, length: int, count: int, guard: int, before: int) -> Integers:
+    """For each place, `count` others beyond the guard, in rising order, of which `before` come first.
+
+    Near an end the rest come from the other side, so every place has as many and one threshold serves all.
+    """
+    places = places[:, np.newaxis]
+    earlier = np.clip(before, count - np.maximum(length - 1 - guard - places, 0), np.maximum(places - guard, 0))
+    order = np.arange(count) - earlier
+    return np.asarray(places + np.where(order < 0, order - guard, order + guard + 1))
+
+
+@dataclass(frozen=True)
+class References:
+    """`cells` neighbours in each of `dwells` dwells. With no neighbours, the cell itself in other dwells."""
+
+    recording: Recording
+    guard: int
+    dwells: int
+    cells: int
+    looks_ahead: bool
+
+    @property
+    def count(self) -> int:
+        return self.dwells * max(self.cells, 1)
+
+    @property
+    def are_in_the_dwell(self) -> bool:
+        return self.cells > 0 and self.dwells == 1
+
+    def describe(self) -> str:
+        if not self.cells:
+            return f"the same cell in {self.dwells} other dwell{'s' * (self.dwells > 1)}"
+        return f"{self.cells} neighbouring cells" + (f" in each of {self.dwells} dwells" if self.dwells > 1 else "")
+
+    def masked_by(self, places: Flags) -> Flags:
+        """Of dwells × cells, those that have one of these among their references, leaving the edges aside."""
+        from scipy.ndimage import maximum_filter1d
+
+        if self.cells:
+            places = maximum_filter1d(places, (self.cells + 2 * self.guard) | 1, axis=1)
+        if self.looks_ahead:
+            return maximum_filter1d(places, (self.dwells + 2 * self.guard) | 1, axis=0)
+        span = self.dwells if self.cells else self.dwells + self.guard + 1
+        return maximum_filter1d(places, span, axis=0, origin=(span - 1) // 2, mode="constant")
+
+    def cells_of(self, tested: Integers) -> Integers:
+        """Tested cells × references, as places among all the cells that reach the samples."""
+        edge = len(self.recording.waveform) - 1
+        if not self.cells:
+            return (tested + edge)[:, np.newaxis]
+        return neighbours(tested + edge, self.recording.samples + edge, self.cells, self.guard, self.cells // 2)
+
+    def dwells_of(self, tested: Integers) -> Integers:
+        """Tested dwells × references. The first dwells have no past, and take later ones."""
+        total = len(self.recording.dwells)
+        if self.cells:
+            return np.asarray(np.maximum(tested - self.dwells + 1, 0)[:, np.newaxis] + np.arange(self.dwells))
+        return neighbours(tested, total, self.dwells, self.guard, self.dwells // 2 if self.looks_ahead else self.dwells)
+
+
+def choose_references(recording: Recording, settings: DetectorSettings) -> References:
+    """As many as were asked for, or a refusal. The usual number is cut down to what the data has."""
+    method, guard, pulses = settings.method, settings.guard, recording.pulses
+    least, usual = (2 if method == "go-cfar" else 1), 16
+    if method == "weibull":
+        least, usual = math.ceil(3 / pulses), max(10, math.ceil(64 / pulses))
+    elif method in ("amf", "anmf"):
+        least, usual = pulses + 1, max(4 * pulses, 16)
+    wanted = settings.references or usual
+    if wanted < least:
+        raise InputError(f"This method needs {least} references or more.", "settings.references")
+    enough = settings.references or max(least, usual // 2)
+
+    dwells = len(recording.dwells)
+    in_range = min(recording.samples + len(recording.waveform) - 2 - 2 * guard, wanted)
+    # Weibull is fitted on the dwells just before, as in its paper.
+    time_guard = 0 if method == "weibull" else guard
+    along_time = References(recording, time_guard, min(dwells - 1 - 2 * time_guard, wanted), 0, method.endswith("cfar"))
+    along_range = References(recording, guard, int(in_range > 0), in_range, False)
+    if method in ("amf", "anmf") and 2 <= in_range < wanted:
+        along_range = References(recording, guard, min(math.ceil(wanted / in_range), dwells), in_range, False)
+    options = {
+        "range": [along_range],
+        "time": [along_time],
+        "auto": [along_time, along_range] if method == "weibull" else [along_range, along_time],
+    }[settings.references_along]
+    best = next((option for option in options if option.count >= enough), max(options, key=lambda o: o.count))
+    if best.count < (needed := settings.references or least):
+        message = f"The data has room for {max(best.count, 0)} references beside the guard, and {needed} are needed."
+        raise InputError(f"{message} Try fewer references or guard cells, or shorter dwells.", "settings.references")
+    return best
 
 
 class _ReferenceDetector(Detector):
@@ -35,7 +131,7 @@ class _ReferenceDetector(Detector):
         self.description = f"The clutter of each cell was taken from {self.references.describe()}."
 
     def masked_by(self, targets: Flags) -> Flags:
-        return self.references.reaching(targets)
+        return self.references.masked_by(targets)
 
     def _gather(self, values: np.ndarray, dwells: Integers) -> Iterator[tuple[slice, np.ndarray]]:
         """From dwells × pulses × all cells, some tested cells at a time: dwells × cells × references × pulses."""
@@ -54,14 +150,14 @@ class Cfar(_ReferenceDetector):
         count = self.references.count
         self.half, self.rank = count // 2, math.ceil(0.75 * count)
         self.exceedance = {
-            "ca-cfar": partial(closed_forms.cell_averaging, count),
-            "go-cfar": partial(closed_forms.greatest_of, self.half),
-            "os-cfar": partial(closed_forms.ordered_statistic, count, self.rank),
+            "ca-cfar": partial(thresholds.cell_averaging_pfa, count),
+            "go-cfar": partial(thresholds.greatest_of_pfa, self.half),
+            "os-cfar": partial(thresholds.ordered_statistic_pfa, count, self.rank),
         }[self.settings.method]
         if not self.references.are_in_the_dwell:
             self.power = self._power(self.recording.dwells)
 
-    def advance(self, start: int, stop: int, progress: Progress) -> Test:
+    def advance(self, start: int, stop: int, progress: Progress) -> TestStatistic:
         from_other_dwells = None
         if not self.references.are_in_the_dwell:
             from_other_dwells = self._level(self.power, self.references.dwells_of(np.arange(start, stop)), progress)
@@ -127,14 +223,14 @@ class MatchedFilter(_ReferenceDetector):
                 "Dwells this long are too much for a matched filter in every cell.", "settings.dwell_length"
             )
         super().__init__(recording, settings)
-        form = closed_forms.normalised_matched_filter if self.normalised else closed_forms.adaptive_matched_filter
+        form = thresholds.normalised_matched_filter_pfa if self.normalised else thresholds.adaptive_matched_filter_pfa
         self.exceedance = partial(form, self.references.count, recording.pulses)
 
     def start(self, background: Background, seed: int, progress: Progress) -> None:
         super().start(background, seed, progress)
         self.cells = radar.compress(self.recording.dwells, self.recording.waveform)
 
-    def advance(self, start: int, stop: int, progress: Progress) -> Test:
+    def advance(self, start: int, stop: int, progress: Progress) -> TestStatistic:
         pulses = self.recording.pulses
         whiteners = []
         for some, around in self._gather(self.cells, self.references.dwells_of(np.arange(start, stop))):
@@ -160,7 +256,7 @@ class WeibullFit(_ReferenceDetector):
         super().start(background, seed, progress)
         self.logs = _log_amplitudes(radar.compress(self.recording.dwells, self.recording.waveform))
 
-    def advance(self, start: int, stop: int, progress: Progress) -> Test:
+    def advance(self, start: int, stop: int, progress: Progress) -> TestStatistic:
         shape, log_scale = np.empty((2, stop - start, 1, self.recording.cells))
         for some, around in self._gather(self.logs, self.references.dwells_of(np.arange(start, stop))):
             shape[:, 0, some], log_scale[:, 0, some] = fit_weibull(around.reshape(*around.shape[:2], -1))

@@ -34,7 +34,7 @@ def plus_multiple(total: Pair, factor: float, pair: Pair) -> Pair:
 
 
 @inlined
-def plus_turned(total: Pair, factor: complex, pair: Pair) -> Pair:
+def plus_complex_multiple(total: Pair, factor: complex, pair: Pair) -> Pair:
     """total + factor · pair. The product comes first, so that a sum waits for one addition a term."""
     real = multiply_add(-factor.imag, pair[1], factor.real * pair[0])
     imaginary = multiply_add(factor.imag, pair[0], factor.real * pair[1])

@@ -11,13 +11,11 @@ from estimation.core.progress import Progress
 from estimation.detection.background import Background
 from estimation.detection.recording import Recording
 from estimation.detection.settings import DetectorSettings
+from estimation.detection.thresholds import Exceedance
 
 # From dwells × pulses × samples to the statistic in decibels, as dwells × Doppler bins × tested cells.
 # A method that is blind to Doppler has one bin.
-Test = Callable[[Complexes], Floats]
-
-# The chance that the statistic of one bin exceeds a power ratio, in homogeneous Gaussian clutter.
-Exceedance = Callable[[float], float]
+TestStatistic = Callable[[Complexes], Floats]
 
 BLOCK_SAMPLES = 2**15
 
@@ -37,14 +35,14 @@ class Detector(ABC):
         self.exceedance: Exceedance | None = None
         self.estimates: dict[str, Estimate] = {}
         self.description = ""  # how it was set up, in words for the user
-        self.remarks: list[str] = []  # and its troubles
+        self.warnings: list[str] = []  # and its troubles
 
     def start(self, background: Background, seed: int, progress: Progress) -> None:
-        """Get ready for the first dwell."""
+        """Set the state that holds before the first dwell."""
         self.background = background
 
     @abstractmethod
-    def advance(self, start: int, stop: int, progress: Progress) -> Test:
+    def advance(self, start: int, stop: int, progress: Progress) -> TestStatistic:
         """Learn these dwells. The test that comes back takes them, or any that stand in their place."""
 
     def masked_by(self, targets: Flags) -> Flags:

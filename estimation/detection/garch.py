@@ -9,9 +9,9 @@ from estimation.core.arrays import Complexes, Floats
 from estimation.core.errors import InputError
 from estimation.core.estimates import Estimate
 from estimation.core.progress import Progress
-from estimation.detection import closed_forms, radar
+from estimation.detection import radar, thresholds
 from estimation.detection.background import Background
-from estimation.detection.detector import Detector, Test
+from estimation.detection.detector import Detector, TestStatistic
 from estimation.detection.recording import LEAST_SAMPLES, Recording
 from estimation.detection.settings import DetectorSettings
 from estimation.volatility.gating import predict_gated
@@ -28,11 +28,11 @@ class GarchVariance(Detector):
             raise InputError(message, "settings.dwell_length")
         if not recording.dwells[:, 0].any():
             raise InputError(f"One pulse in {recording.pulses} leaves nothing but zeros.", "settings.dwell_length")
-        self.exceedance = closed_forms.known_power
+        self.exceedance = thresholds.known_power_pfa
         which = "Every pulse" if recording.pulses == 1 else f"One pulse in {recording.pulses}"
         self.description = f"{which} was joined into a series of {length:,} samples."
         if length < SETTLED:
-            self.remarks.append(f"After {length:,} samples the GARCH filter still leans on its first guess.")
+            self.warnings.append(f"After {length:,} samples the GARCH filter still leans on its first guess.")
 
     def start(self, background: Background, seed: int, progress: Progress) -> None:
         super().start(background, seed, progress)
@@ -53,7 +53,7 @@ class GarchVariance(Detector):
         ):
             self.estimates[name] = Estimate(float(value * unit), float(error * unit))
 
-    def advance(self, start: int, stop: int, progress: Progress) -> Test:
+    def advance(self, start: int, stop: int, progress: Progress) -> TestStatistic:
         return lambda dwells: radar.decibels(self._energy(dwells) / self.variance[start:stop])
 
     def _energy(self, dwells: Complexes) -> Floats:

@@ -12,7 +12,7 @@ from estimation.core.progress import Progress, portion
 from estimation.core.results import result
 from estimation.detection import radar
 from estimation.detection.background import Background
-from estimation.detection.detector import Test
+from estimation.detection.detector import TestStatistic
 from estimation.detection.recording import Recording
 from estimation.detection.settings import DetectorSettings
 from estimation.detection.simulation import complex_normal
@@ -26,7 +26,11 @@ MOST_REPEATED = 2**18  # samples, when a short recording is tried again and agai
 
 @result
 class Injection:
-    """The chance of detection at each of `scrs`; and for the ratio that was asked for, at each of `roc_pfas`."""
+    """How often a synthetic target was found.
+
+    `pd` is at the signal-to-clutter ratio and the `pfa` that were asked for. `curve` varies the ratio over `scrs`, in
+    decibels, and `roc` varies the false-alarm probability over `roc_pfas`.
+    """
 
     pd: Rate
     scrs: Floats
@@ -34,6 +38,11 @@ class Injection:
     roc_pfas: Floats
     roc: list[Rate]
     doppler: float | None  # in cycles a pulse; None if each trial drew its own
+
+    def __repr__(self) -> str:
+        doppler = "" if self.doppler is None else f", doppler={self.doppler:.6g}"
+        curves = f"curve=<at {len(self.scrs)} scrs>, roc=<at {len(self.roc_pfas)} roc_pfas>"
+        return f"Injection(pd={self.pd!r},\n    {curves}{doppler})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +86,7 @@ class Injector:
         trials = int(self.is_trial.sum()) * self.at_once
         self.repeats = max(min(math.ceil(WANTED_TRIALS / trials), MOST_REPEATED // recording.dwells.size, 200), 1)
 
-    def probe(self, test: Test, start: int, stop: int, progress: Progress) -> None:
+    def try_new_targets(self, test: TestStatistic, start: int, stop: int, progress: Progress) -> None:
         """Try targets that have just appeared: the detector has learnt these dwells without them."""
         for _ in range(self.repeats if self.is_trial[start:stop].any() else 0):
             targets = self._draw(start, stop)
@@ -87,7 +96,7 @@ class Injector:
                 )
                 progress(0.0)
 
-    def leave_in(self, scan: Callable[[Recording, Progress], Floats], progress: Progress) -> None:
+    def try_staying_target(self, scan: Callable[[Recording, Progress], Floats], progress: Progress) -> None:
         """Try a target that stays, by scanning the whole recording again for each ratio."""
         targets = self._draw(0, len(self.is_trial))
         for index, scr in enumerate(self.scrs):
@@ -95,7 +104,7 @@ class Injector:
             stage = portion(progress, index / len(self.scrs), (index + 1) / len(self.scrs))
             self.trials[index].append(self._at(targets, scan(altered, stage)))
 
-    def outcome(self, threshold: float, ordered_clutter: Floats) -> Injection | None:
+    def detection_rates(self, threshold: float, ordered_clutter: Floats) -> Injection | None:
         """None if every trial fell in a gap."""
         trials = [np.concatenate(parts) for parts in self.trials]
         chosen = trials[int(np.searchsorted(self.scrs, self.settings.inject_scr or 0.0))]

@@ -17,8 +17,8 @@ from estimation.core.progress import Progress
 from estimation.detection import particle_kernels as kernels
 from estimation.detection import radar
 from estimation.detection.background import Background
-from estimation.detection.detector import Detector, Test
-from estimation.detection.particle_kernels import Draws, Model, Step
+from estimation.detection.detector import Detector, TestStatistic
+from estimation.detection.particle_kernels import Draws, DwellArrays, ParticleModel
 from estimation.detection.recording import Recording
 from estimation.detection.settings import DetectorSettings
 
@@ -57,12 +57,12 @@ class ParticleFilters:
         evolutions = np.array([radar.evolution_matrix(cells, shift, settings.edge_decay) for shift in shifts])
         firsts = (evolutions != 0).argmax(axis=2)
         spans = np.stack([firsts, cells - (evolutions[:, :, ::-1] != 0).argmax(axis=2)], axis=2)
-        self.model = Model(math.sqrt(settings.damping) * evolutions, spans, waveform[::-1].copy(), noise)
+        self.model = ParticleModel(math.sqrt(settings.damping) * evolutions, spans, waveform[::-1].copy(), noise)
         # What Q must add, as a share of the long-run power, for that power to hold.
-        self.top_up = np.maximum(1 - (self.model.evolutions**2).sum(axis=2), 1e-6)
+        self.noise_share = np.maximum(1 - (self.model.evolutions**2).sum(axis=2), 1e-6)
         self.covariances = lanes.zeros(filters, cells * cells, 2 * lanes.padded(settings.particles))
         self.covariances[:, :: cells + 1, : settings.particles] = level[:, :, np.newaxis]
-        self.room = kernels.new_room(cells, cells - len(waveform) + 1, settings.particles)
+        self.scratch = kernels.new_scratch(cells, cells - len(waveform) + 1, settings.particles)
         self.log_weights = np.full((filters, settings.particles), -math.log(settings.particles))
         self.generator = np.random.Generator(np.random.SFC64(seed))  # the quickest: drawing is half the work
         self.slice = max(SLICE_WORK // work_of_a_filter(cells, len(waveform), settings.particles), 1)
@@ -72,13 +72,15 @@ class ParticleFilters:
         (filters, width), cells = observed.shape, self.level.shape[1]
         degrees = self.settings.wishart_degrees
         evolution = shifts.clip(-self.most_shift, self.most_shift) + self.most_shift
-        spread = np.sqrt(self.level * self.top_up[evolution] / degrees)
-        whole = Step(evolution, spread, observed, np.empty((filters, width, width), np.complex128), np.empty(filters))
+        spread = np.sqrt(self.level * self.noise_share[evolution] / degrees)
+        whole = DwellArrays(
+            evolution, spread, observed, np.empty((filters, width, width), np.complex128), np.empty(filters)
+        )
         for first in range(0, filters, self.slice):
             some = slice(first, first + self.slice)
-            step = Step._make(part[some] for part in whole)
-            draws = draw(self.generator, len(step.spread), cells, self.settings.particles, degrees)
-            kernels.advance(self.model, step, draws, self.covariances[some], self.log_weights[some], self.room)
+            dwell = DwellArrays._make(part[some] for part in whole)
+            draws = draw(self.generator, len(dwell.spread), cells, self.settings.particles, degrees)
+            kernels.advance(self.model, dwell, draws, self.covariances[some], self.log_weights[some], self.scratch)
             progress(0.0)
         return whole.predicted, whole.effective
 
@@ -115,7 +117,7 @@ class MultipleParticleFilter(Detector):
         )
         self.effective_total = self.collapses = 0.0
 
-    def advance(self, start: int, stop: int, progress: Progress) -> Test:
+    def advance(self, start: int, stop: int, progress: Progress) -> TestStatistic:
         recording, background = self.recording, self.background
         gates = self.starts[:, np.newaxis] + np.arange(self.width)
         observed = np.ascontiguousarray(background.spectra(recording.dwells[start:stop])[:, :, gates])
@@ -128,7 +130,7 @@ class MultipleParticleFilter(Detector):
         self.effective_total += float(effective.mean(axis=1).sum())
         self.collapses += float((effective < COLLAPSED).mean(axis=1).sum())
         self.latest = predicted[-1, :, 0]
-        self._sum_up(stop)
+        self._update_diagnostics(stop)
 
         columns = self.echo[:, len(recording.waveform) - 1 : self.width]
         filters = np.linalg.solve(predicted, columns).conj()  # dwells × Doppler bins × gates × samples × cells
@@ -147,8 +149,8 @@ class MultipleParticleFilter(Detector):
     def covariance(self, samples: int) -> Complexes:
         return self.latest[:, :samples, :samples]
 
-    def _sum_up(self, dwells: int) -> None:
+    def _update_diagnostics(self, dwells: int) -> None:
         self.estimates = {"effective_particles": Estimate(self.effective_total / dwells)}
         share = self.collapses / dwells
         collapse = f"The weight fell on a single particle in {share:.0%} of the updates. The clutter changes faster"
-        self.remarks = [f"{collapse} than the model allows, or holds targets."] if share > 0.02 else []
+        self.warnings = [f"{collapse} than the model allows, or holds targets."] if share > 0.02 else []

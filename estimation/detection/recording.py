@@ -1,17 +1,22 @@
-"""Samples cut into dwells, and the part of them that is taken for clutter. Nothing here compiles."""
+"""Samples checked, freed of the receiver's offset and imbalance, and cut into dwells; and which are clutter alone.
 
+Nothing here compiles.
+"""
+
+import math
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from estimation.core.arrays import Complexes, Flags, Integers
-from estimation.core.checks import as_numbers
+from estimation.core.checks import as_floats, as_numbers
 from estimation.core.errors import InputError
-from estimation.core.iq_imbalance import Imbalance
+from estimation.core.frames import library_of, without_dates
+from estimation.core.iq_imbalance import Imbalance, measure_imbalance
 from estimation.detection import radar
-from estimation.detection.receiver import find_imbalance
 from estimation.detection.settings import DetectorSettings
 
 USUAL_DWELL = 16
@@ -23,6 +28,11 @@ LEAST_DWELLS_TO_SPLIT = 8  # with fewer, the first part of a recording is its ne
 WANTED_FALSE_ALARMS = 100  # in the calibration data, which fixes their rate to about 10%
 UNCORRELATED = 0.2
 MOST_STRIDE = 64
+
+# For the receiver's offset and imbalance.
+IMBALANCE_BLOCKS = 64
+MOST_MEASURED = 2**19  # samples
+CLEAR = 4.0  # standard errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,8 +108,19 @@ def _has_decisions(usable: Flags, settings: DetectorSettings) -> bool:
     return bool((usable.all(axis=1) if settings.decision == "dwell" else usable).any())
 
 
+def _joined_parts(iq: Any) -> Any:
+    """polars has no complex type, so its columns are structs of i and q, as in a `Dataset`."""
+    if library_of(iq) != "polars":
+        return iq
+    columns = without_dates(iq).get_columns() if hasattr(iq, "columns") else [iq]
+    if not columns or any({part.name for part in getattr(one.dtype, "fields", ())} != {"i", "q"} for one in columns):
+        return iq
+    parts = [as_floats("iq", column.struct.field(name)) for column in columns for name in "iq"]
+    return np.column_stack(parts).view(np.complex128)
+
+
 def _checked(iq: ArrayLike) -> Complexes:
-    values = as_numbers("iq", iq)
+    values = as_numbers("iq", _joined_parts(iq))
     if values.dtype.kind != "c":
         raise InputError("The samples must be complex: I + 1j * Q.", "iq")
     if values.ndim not in (1, 2):
@@ -193,3 +214,37 @@ def _within(spans: str, numbers: Integers, name: str, strict: bool) -> Flags:
     if strict and lasts[-1] > numbers.max():
         raise InputError(f"The tested cells run from 1 to {numbers.max()}.", f"settings.{name}")
     return np.asarray(np.searchsorted(firsts, numbers, side="right") > np.searchsorted(lasts, numbers))
+
+
+def find_imbalance(samples: Complexes, wanted: bool | None) -> Imbalance | None:
+    """What to remove. Left to choose, only what is clear: a wrong correction mirrors the clutter's spectrum."""
+    if wanted is False:
+        return None
+    # Cell after cell, so that fixed echoes, which differ between cells, do not pass for an offset.
+    series = samples[: max(MOST_MEASURED // samples.shape[1], 1)].T.ravel()
+    series = series[~np.isnan(series)]
+    if len(series) < IMBALANCE_BLOCKS:
+        series = samples.T[~np.isnan(samples.T)]
+    count = min(IMBALANCE_BLOCKS, len(series) // 4)
+    blocks = series[: len(series) // count * count].reshape(count, -1)
+    blocks = blocks[(np.ptp(blocks.real, axis=1) > 0) & (np.ptp(blocks.imag, axis=1) > 0)]
+    if len(blocks) < 2:
+        return None
+    # Each block counts by its precision, so that a spike or a target decides nothing.
+    spreads = blocks.var(axis=1)
+    weights = np.median(spreads) / np.maximum(spreads, np.median(spreads))
+    found = measure_imbalance(blocks, np.broadcast_to(weights[:, np.newaxis], blocks.shape))
+    if wanted:
+        return found
+    centred = blocks - found.offset
+    has_offset = _is_clear(weights * blocks.mean(axis=1))
+    is_skewed = _is_clear((centred**2).mean(axis=1) / radar.power_of(centred).mean(axis=1))
+    if is_skewed:
+        return found
+    return Imbalance(found.offset) if has_offset else None
+
+
+def _is_clear(estimates: Complexes) -> bool:
+    """Whether the mean of independent estimates differs from zero."""
+    scaled = estimates / (np.abs(estimates).max() or 1.0)
+    return bool(abs(scaled.mean()) > CLEAR * scaled.std(ddof=1) / math.sqrt(len(scaled)))

@@ -10,17 +10,25 @@ from estimation.core.arrays import Complexes, Flags, Floats, Integers
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.progress import Progress, ignore_progress, portion
 from estimation.core.results import result
-from estimation.core.settings import check_seed, parse_settings
+from estimation.core.settings import check_seed
 from estimation.detection import radar, thresholds
-from estimation.detection.background import Background, survey
+from estimation.detection.background import Background, estimate_background
 from estimation.detection.classical import Cfar, MatchedFilter, WeibullFit
 from estimation.detection.detector import Detector
 from estimation.detection.garch import GarchVariance
 from estimation.detection.injection import Injection, Injector, check_injection
 from estimation.detection.particles import MultipleParticleFilter
 from estimation.detection.recording import Recording, cut_into_dwells
-from estimation.detection.settings import CFARS, MATCHED_FILTERS, WITH_CLOSED_FORM, Decision, DetectorSettings, Method
-from estimation.detection.signatures import takes_settings
+from estimation.detection.settings import (
+    CFARS,
+    MATCHED_FILTERS,
+    WITH_CLOSED_FORM,
+    Decision,
+    DetectorSettings,
+    MethodName,
+    check_keywords,
+    takes_settings,
+)
 from estimation.detection.texture import TextureFilter
 from estimation.detection.thresholds import Rate, Threshold
 
@@ -45,10 +53,16 @@ class Alarms:
     strength: Floats  # in decibels over the long-run clutter in the same range-Doppler bin
     statistic: Floats
 
+    def __repr__(self) -> str:
+        return f"Alarms(<{len(self.cell):,}, each with {', '.join(vars(self))}>)"
+
 
 @result
 class DetectionResult:
-    """Dwell n is pulses n · `dwell_length` onwards. Doppler bins run from −(`dwell_length` // 2) up."""
+    """The alarms in a recording, with the statistic and the threshold that raised them.
+
+    Dwell n is pulses n · `dwell_length` onwards. Doppler bins run from −(`dwell_length` // 2) up.
+    """
 
     dwell_length: int
     statistic: Floats  # dwells × Doppler bins × cells, in decibels; NaN in gaps; one bin for `weibull` and `garch`
@@ -57,7 +71,7 @@ class DetectionResult:
     calibration: Flags  # dwells × cells
     alarm_rate: Rate | None  # outside the calibration data, if anything is
     covariance: Complexes  # of one dwell's first range samples over its pulses, with range running fastest
-    injection: Injection | None
+    injection: Injection | None  # if `inject_scr` was given
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,15 +85,38 @@ class Scan:
 
 @takes_settings(DetectorSettings)
 def detect(
-    iq: ArrayLike, method: Method = "texture", *, seed: int = 0, progress: Progress = ignore_progress, **settings: Any
+    iq: ArrayLike,
+    method: MethodName = "texture",
+    *,
+    seed: int = 0,
+    progress: Progress = ignore_progress,
+    **settings: Any,
 ) -> DetectionResult:
-    """Look for targets in complex pulses × range cells, or in the pulses of one cell. NaN marks a missing sample.
+    """Look for targets in clutter, at a chosen false-alarm probability.
 
     Settings count cells and rows from 1, as the pages do. The result is for indexing arrays, and counts from 0.
-    `seed` serves `multiple-pf` and injected targets.
+
+    Args:
+        iq: Complex pulses × range cells, or the pulses of one cell, with NaN in the gaps: an array, or a frame or a
+            series of pandas or polars. In polars a complex column is a struct of `i` and `q`. A frame's column of
+            dates is left out.
+        seed: For `multiple-pf` and for injected targets.
+        progress: Is told the share done, and can stop the scan by raising.
+
+    Returns:
+        The alarms, the statistic of every range-Doppler bin, the threshold, and the alarm rate with its interval.
+
+    Example:
+        >>> from estimation import detection
+        >>> iq = detection.simulate_sea(seed=0, dwells=200, moving=False, chirp_length=1, target="none").iq
+        >>> iq[1_350:1_359, 4] += 30  # a target in dwell 150
+        >>> alarms = detection.detect(iq, "os-cfar", dwell_length=9).alarms
+        >>> strongest = alarms.strength.argmax()
+        >>> int(alarms.dwell[strongest]), int(alarms.cell[strongest])
+        (150, 4)
     """
     check_seed(seed)
-    parsed = parse_settings(DetectorSettings, {"method": method, **settings})
+    parsed = check_keywords(DetectorSettings, {"method": method, **settings})
     return scan(set_up(iq, parsed), seed, progress).result
 
 
@@ -94,7 +131,7 @@ def set_up(iq: ArrayLike, settings: DetectorSettings, rows: Integers | None = No
 
 def scan(detector: Detector, seed: int, progress: Progress) -> Scan:
     recording, settings = detector.recording, detector.settings
-    background = survey(recording, settings, portion(progress, 0.0, 0.05))
+    background = estimate_background(recording, settings, portion(progress, 0.0, 0.05))
     injector = None if settings.inject_scr is None else Injector(recording, background, settings, seed)
     if injector and settings.inject_staying:
         statistic = _statistic(detector, background, seed, portion(progress, 0.05, 0.12))
@@ -102,7 +139,7 @@ def scan(detector: Detector, seed: int, progress: Progress) -> Scan:
         def again(altered: Recording, stage: Progress) -> Floats:
             return _statistic(type(detector)(altered, settings), background, seed, stage)
 
-        injector.leave_in(again, portion(progress, 0.12, 0.95))
+        injector.try_staying_target(again, portion(progress, 0.12, 0.95))
     else:
         statistic = _statistic(detector, background, seed, portion(progress, 0.05, 0.95), injector)
 
@@ -127,7 +164,7 @@ def scan(detector: Detector, seed: int, progress: Progress) -> Scan:
         calibration=calibration,
         alarm_rate=thresholds.rate_of(decisions[is_made & ~calibrates] > threshold.value),
         covariance=_covariance(detector) * recording.unit**2,
-        injection=injector.outcome(threshold.value, clutter) if injector else None,
+        injection=injector.detection_rates(threshold.value, clutter) if injector else None,
     )
     return Scan(found, background, detector)
 
@@ -148,7 +185,7 @@ def _statistic(
             pulse = (start + int(np.argmin(is_finite))) * recording.pulses + 1
             raise NumericalError("the statistic overflowed on a sample far larger than the others", pulse)
         if injector:
-            injector.probe(test, start, stop, waiting)
+            injector.try_new_targets(test, start, stop, waiting)
         waiting(0.0)
     return np.where(recording.usable[:, np.newaxis], np.concatenate(parts), np.nan)
 

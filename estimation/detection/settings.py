@@ -1,13 +1,18 @@
-"""The settings of a detector, declared once for `detect` and for the analysis."""
+"""The settings of a detector, declared once for `detect` and for the analysis, and their use as keywords."""
 
-from typing import Annotated, Any, Literal
+import inspect
+import textwrap
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 from pydantic import BeforeValidator, StringConstraints
+from pydantic.fields import FieldInfo
 
-from estimation.core.settings import Settings, setting
+from estimation.core.errors import InputError
+from estimation.core.settings import Settings, SettingsType, check_arguments, parse_settings, setting
 
-Method = Literal["texture", "multiple-pf", "weibull", "garch", "ca-cfar", "go-cfar", "os-cfar", "amf", "anmf"]
+MethodName = Literal["texture", "multiple-pf", "weibull", "garch", "ca-cfar", "go-cfar", "os-cfar", "amf", "anmf"]
 Decision = Literal["bin", "cell", "dwell"]
 
 METHODS = {
@@ -30,13 +35,17 @@ WITH_CLOSED_FORM = (*CFARS, *MATCHED_FILTERS, "garch")
 MOST_PULSES = 256  # in a dwell
 MOST_CHIRP = 32
 
+Function = TypeVar("Function", bound=Callable[..., Any])
+
 
 def _as_text(value: Any) -> Any:
-    """A number, a list of them or a range is as good as text."""
+    """A number, a range, or a list or an array of numbers is as good as text."""
     if isinstance(value, range) and value and value.step == 1:
         return f"{value[0]}-{value[-1]}"
-    if isinstance(value, list | tuple | range | np.ndarray):
-        return ", ".join(map(str, np.ravel(value) if isinstance(value, np.ndarray) else value))
+    if isinstance(value, list | tuple | range):
+        return ", ".join(map(str, value))
+    if isinstance(value, np.ndarray) or hasattr(value, "to_list"):  # a series or an index of pandas or polars
+        return ", ".join(map(str, np.ravel(value)))
     return str(value) if isinstance(value, int | np.integer) else value
 
 
@@ -47,7 +56,7 @@ def _radar(default: Any, title: str, description: str, **more: Any) -> Any:
     return setting(default, title, description, section="Radar", **more)
 
 
-def _tuning(default: Any, title: str, description: str, methods: tuple[str, ...], **more: Any) -> Any:
+def _advanced(default: Any, title: str, description: str, methods: tuple[str, ...], **more: Any) -> Any:
     return setting(default, title, description, methods=methods, advanced=True, **more)
 
 
@@ -56,7 +65,7 @@ def _injection(default: Any, title: str, description: str, **more: Any) -> Any:
 
 
 class DetectorSettings(Settings):
-    method: Method = setting(
+    method: MethodName = setting(
         "texture",
         "Method",
         "The texture filter follows the clutter's power in each range-Doppler bin, and keeps targets out of it.",
@@ -104,14 +113,14 @@ class DetectorSettings(Settings):
         le=8,
     )
 
-    threshold: Literal["auto", "closed-form", "calibrated"] = _tuning(
+    threshold: Literal["auto", "closed-form", "calibrated"] = _advanced(
         "auto",
         "Threshold",
         "Automatic takes the closed form unless the calibration data contradicts it.",
         WITH_CLOSED_FORM,
         labels={"auto": "Automatic", "closed-form": "Closed form", "calibrated": "Calibrated"},
     )
-    references: int | None = _tuning(
+    references: int | None = _advanced(
         None,
         "Reference cells",
         "Left empty: 16 for CFAR, four times the pulses for the matched filters, and 10 for Weibull.",
@@ -119,17 +128,17 @@ class DetectorSettings(Settings):
         ge=1,
         le=1_024,
     )
-    guard: int = _tuning(
+    guard: int = _advanced(
         1, "Guard cells", "Left out of the references on each side of the tested cell.", WITH_REFERENCES, ge=0, le=64
     )
-    references_along: Literal["auto", "range", "time"] = _tuning(
+    references_along: Literal["auto", "range", "time"] = _advanced(
         "auto",
         "References along",
         "Neighbouring range cells, or other dwells of the same cell.",
         WITH_REFERENCES,
         labels={"auto": "Automatic", "range": "Range", "time": "Time"},
     )
-    design_scr: float = _tuning(
+    design_scr: float = _advanced(
         10.0,
         "Design signal-to-clutter ratio",
         "The target that the likelihood ratio expects.",
@@ -138,24 +147,24 @@ class DetectorSettings(Settings):
         ge=-40,
         le=60,
     )
-    particles: int = _tuning(50, "Particles", "In the filter of each Doppler bin.", ("multiple-pf",), ge=2, le=2_000)
-    wishart_degrees: int = _tuning(
+    particles: int = _advanced(50, "Particles", "In the filter of each Doppler bin.", ("multiple-pf",), ge=2, le=2_000)
+    wishart_degrees: int = _advanced(
         16, "Wishart degrees of freedom", "Fewer let the covariance change faster.", ("multiple-pf",), ge=1, le=1_000
     )
-    damping: float = _tuning(
+    damping: float = _advanced(
         0.9, "Damping", "The share of the covariance that a dwell passes on.", ("multiple-pf",), ge=0, le=0.999
     )
-    edge_decay: float = _tuning(
+    edge_decay: float = _advanced(
         1.0, "Edge decay", "The paper's α, for cells that enter the gate.", ("multiple-pf",), ge=0.7, le=20
     )
-    garch_filter: Literal["ekf", "ukf", "ckf"] = _tuning(
+    garch_filter: Literal["ekf", "ukf", "ckf"] = _advanced(
         "ekf",
         "Filter",
         "The Kalman filter that predicts the variance.",
         ("garch",),
         labels={"ekf": "Extended", "ukf": "Unscented", "ckf": "Cubature"},
     )
-    process_noise: float = _tuning(
+    process_noise: float = _advanced(
         1e-4, "Process noise", "The drift of a GARCH coefficient.", ("garch",), unit="per sample", ge=0, le=0.1
     )
 
@@ -177,3 +186,42 @@ class DetectorSettings(Settings):
     inject_staying: bool = _injection(
         False, "Injected target stays", "Leave it in the recording, where the detector may learn it. This takes longer."
     )
+
+
+def check_keywords(model: type[SettingsType], keywords: Mapping[str, Any]) -> SettingsType:
+    """Each problem is filed under settings.NAME, as are those that only the data can show."""
+    if keywords.keys() - model.model_fields.keys():  # it may be `model`, which is check_arguments's own
+        return parse_settings(model, keywords)
+    try:
+        return check_arguments(model, **keywords)
+    except InputError as error:
+        raise InputError.of({f"settings.{name}": text for name, text in error.problems.items()}) from error
+
+
+def takes_settings(model: type[Settings]) -> Callable[[Function], Function]:
+    """List a function's `**settings` in its signature and under its `Args:`, where `help` and editors see them."""
+
+    def describe(function: Function) -> Function:
+        signature = inspect.signature(function)
+        own = {name: one for name, one in signature.parameters.items() if one.kind != one.VAR_KEYWORD}
+        added = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=field.default)
+            for name, field in model.model_fields.items()
+            if name not in own
+        ]
+        function.__signature__ = signature.replace(parameters=[*own.values(), *added])  # type: ignore[attr-defined]
+        entries = (_entry(name, field) for name, field in model.model_fields.items())
+        arguments, heading, rest = (inspect.getdoc(function) or "").partition("\n\nReturns:")
+        function.__doc__ = "\n".join([arguments, *entries]) + heading + rest
+        return function
+
+    return describe
+
+
+def _entry(name: str, field: FieldInfo) -> str:
+    extras: Any = field.json_schema_extra or {}
+    unit = f" ({extras['x-unit']})" if "x-unit" in extras else ""
+    choices = f" One of: {', '.join(extras['x-labels'])}." if "x-labels" in extras else ""
+    methods = f" For {', '.join(extras['x-methods'])}." if "x-methods" in extras else ""
+    text = f"{name}: {field.title}{unit}. {field.description}{choices}{methods}"
+    return textwrap.fill(text, 110, initial_indent=" " * 4, subsequent_indent=" " * 8, break_on_hyphens=False)

@@ -9,9 +9,9 @@ from pydantic import ValidationInfo, field_validator
 from estimation import volatility
 from estimation.core.arrays import Complexes, Floats
 from estimation.core.results import result
-from estimation.core.settings import Settings, check_seed, parse_settings, setting
+from estimation.core.settings import Settings, check_seed, setting
 from estimation.detection import radar
-from estimation.detection.signatures import takes_settings
+from estimation.detection.settings import check_keywords, takes_settings
 
 MOST_SIMULATED = 8_000_000  # samples
 BRIEF_TARGET_SPACING = 10  # dwells
@@ -19,9 +19,10 @@ BRIEF_TARGET_SPACING = 10  # dwells
 
 @result
 class Scene:
-    """Pulses × range samples, and for each pulse the target's cell (from 0) and Doppler (in cycles a pulse).
+    """A simulated recording of pulses × range samples, and the truth behind it.
 
-    Both are NaN without a target. A cell outside the tested ones is a target whose echo is only partly seen.
+    Each pulse has the target's cell (from 0) and Doppler (in cycles a pulse), which are NaN without a target. A cell
+    outside the tested ones is a target whose echo is only partly seen.
     """
 
     iq: Complexes
@@ -121,9 +122,22 @@ def simulate_sea(*, seed: int, moving: bool = True, **settings: Any) -> Scene:
 
     If `moving`, the texture τ of Doppler bin l comes l cells nearer in each dwell. Otherwise it stands still, and
     all the bins of a cell share it.
+
+    Args:
+        seed: The same one gives the same clutter, whatever the target.
+        moving: Whether the texture and the target move through range with their Doppler.
+
+    Returns:
+        The samples, and the target's cell and Doppler at each pulse.
+
+    Example:
+        >>> from estimation import detection
+        >>> scene = detection.simulate_sea(seed=0, dwells=100, moving=False)
+        >>> scene.iq.shape, float(scene.target_cell[-1])
+        ((900, 11), 3.0)
     """
     check_seed(seed)
-    scene = parse_settings(SeaSceneSettings, settings)
+    scene = check_keywords(SeaSceneSettings, settings)
     # Streams of their own, so that a seed gives the same clutter with any target.
     for_clutter, for_target = np.random.default_rng(seed).spawn(2)
     bins = radar.doppler_bins(scene.pulses)
@@ -175,9 +189,20 @@ def simulate_garch_clutter(*, seed: int, **settings: Any) -> Scene:
     """One complex GARCH(1,1) series that runs through the cells of each pulse, and on into the next pulse.
 
     Targets are added to the samples, and do not drive the variance.
+
+    Args:
+        seed: The same one gives the same samples.
+
+    Returns:
+        The samples, and the target's cell at each pulse. No target has a Doppler.
+
+    Example:
+        >>> from estimation import detection
+        >>> detection.simulate_garch_clutter(seed=0, pulses=100, cells=20).iq.shape
+        (100, 20)
     """
     check_seed(seed)
-    scene = parse_settings(GarchClutterSettings, settings)
+    scene = check_keywords(GarchClutterSettings, settings)
     coefficients = volatility.Coefficients(scene.omega, scene.alpha, scene.beta)
     series = volatility.simulate(coefficients, scene.pulses * scene.cells, seed=seed, complex_samples=True).samples
     iq = np.asarray(series, np.complex128).reshape(scene.pulses, scene.cells)

@@ -13,11 +13,10 @@ from estimation.core.progress import Progress
 from estimation.detection import radar
 from estimation.detection import texture_kernels as kernels
 from estimation.detection.background import Background
-from estimation.detection.detector import BLOCK_SAMPLES, Detector, Test
-from estimation.detection.gate_kernels import new_gates
+from estimation.detection.detector import BLOCK_SAMPLES, Detector, TestStatistic
 from estimation.detection.recording import Recording
 from estimation.detection.settings import DetectorSettings
-from estimation.detection.texture_kernels import CLUTTER, LEVELS, MULTIPLES, Model, Predictions
+from estimation.detection.texture_kernels import CLUTTER, LEVELS, MULTIPLES, Predictions, TextureModel
 
 RENEWALS = (0.01, 0.05, 0.2, 0.9)
 WANDERS = (0.08, 0.25)
@@ -25,7 +24,7 @@ SEARCHED_BINS = 2**15  # on which the dynamics are chosen
 FITTED_BINS = 2**18  # on which the prior is estimated
 MOST_WORK_IN_A_DWELL = 2**27
 POOLED = 0.1  # the share of a Doppler bin's prior that comes from all the bins
-UNSEEN = 1e-4 / np.maximum(MULTIPLES, 1) ** 2  # the prior's floor
+PRIOR_FLOOR = 1e-4 / np.maximum(MULTIPLES, 1) ** 2
 
 
 class TextureFilter(Detector):
@@ -46,13 +45,13 @@ class TextureFilter(Detector):
         if len(self.recording.dwells) > 1:
             self.estimates = {"renewal": Estimate(self.model.renewal), "wander": Estimate(self.model.wander)}
 
-    def advance(self, start: int, stop: int, progress: Progress) -> Test:
+    def advance(self, start: int, stop: int, progress: Progress) -> TestStatistic:
         recording, background, model = self.recording, self.background, self.model
         spectra = background.spectra(recording.dwells[start:stop])
         shifts = radar.range_shifts(background.walk, recording.pulses, start, stop)
         predictions = _empty_predictions(model, stop - start, recording.tested)
-        room = kernels.new_room(model.wander)
-        kernels.follow(model, spectra, shifts, self.beliefs, predictions, np.zeros_like(model.prior), room)
+        scratch = kernels.new_scratch(model.wander)
+        kernels.filter_dwells(model, spectra, shifts, self.beliefs, predictions, np.zeros_like(model.prior), scratch)
 
         shape = predictions.interference.shape
         firsts = np.repeat(model.gates.starts, np.diff(model.gates.edges))[recording.tested]
@@ -65,35 +64,37 @@ class TextureFilter(Detector):
             amplitudes = background.spectra(dwells)
             if self.width > 1:
                 amplitudes = np.einsum("dbcs,dbcs->dbc", predictions.weights, amplitudes[:, :, gates])
-            ratios = kernels.log_ratios(radar.power_of(amplitudes).ravel(), level, interference, clutter, target, room)
+            ratios = kernels.log_ratios(
+                radar.power_of(amplitudes).ravel(), level, interference, clutter, target, scratch
+            )
             return ratios.reshape(shape) * (10 / math.log(10))
 
         return test
 
     def covariance(self, samples: int) -> Complexes:
         echo = radar.echo_matrix(self.recording.waveform, samples)
-        seen = self.beliefs[:, : echo.shape[1], CLUTTER]
-        clutter = seen + (1 - seen.sum(axis=2, keepdims=True)) * self.model.prior[:, np.newaxis]
+        belief = self.beliefs[:, : echo.shape[1], CLUTTER]
+        clutter = belief + (1 - belief.sum(axis=2, keepdims=True)) * self.model.prior[:, np.newaxis]
         power = self.model.level[:, : echo.shape[1]] * (clutter @ MULTIPLES)
         return np.asarray((echo * power[:, np.newaxis]) @ echo.conj().T + self.model.noise * np.eye(samples))
 
-    def _model(self, samples: int, level: Floats, standing: Flags, counted: Flags) -> Model:
+    def _model(self, samples: int, level: Floats, persistent: Flags, counted: Flags) -> TextureModel:
         """With a first guess of the prior and the dynamics. The arrays cover the tested cells."""
         length = len(self.recording.waveform)
         sides = (length - 1, length - 1)
         gamma = np.sqrt(MULTIPLES) * np.exp(-MULTIPLES / 2)  # of shape ½: spiky, with a thin tail
-        return Model(
+        return TextureModel(
             level=np.ascontiguousarray(np.pad(level, ((0, 0), sides), mode="edge")),
             noise=self.background.noise,
             prior=_prior(np.tile(gamma, (len(level), 1))),
             renewal=RENEWALS[1],
             wander=WANDERS[0],
-            standing=np.ascontiguousarray(np.pad(standing, ((0, 0), sides))),
+            persistent=np.ascontiguousarray(np.pad(persistent, ((0, 0), sides))),
             counted=np.pad(counted, sides),
-            gates=new_gates(self.recording.waveform, samples, self.width),
+            gates=kernels.new_gates(self.recording.waveform, samples, self.width),
         )
 
-    def _calibration(self, bins: int) -> tuple[Model, Complexes]:
+    def _calibration(self, bins: int) -> tuple[TextureModel, Complexes]:
         """About so many bins of the calibration data, and a model for them."""
         recording, background = self.recording, self.background
         dwells = np.flatnonzero(recording.clutter_dwells)
@@ -103,23 +104,23 @@ class TextureFilter(Detector):
             cells = samples = cells[:: math.ceil(len(cells) * len(dwells) * recording.pulses / bins)]
         dwells = dwells[: max(bins // (recording.pulses * len(samples)), 2)]
         model = self._model(
-            len(samples), background.level[:, cells], background.standing[:, cells], background.clutter_cells[cells]
+            len(samples), background.level[:, cells], background.persistent[:, cells], background.clutter_cells[cells]
         )
         return model, background.spectra(recording.dwells[dwells][:, :, samples])
 
-    def _run(self, model: Model, spectra: Complexes, progress: Progress) -> tuple[float, Floats]:
+    def _run(self, model: TextureModel, spectra: Complexes, progress: Progress) -> tuple[float, Floats]:
         """The log-likelihood, and the prior that the levels seen suggest."""
-        beliefs, seen, log_likelihood = _first_beliefs(model), np.zeros_like(model.prior), 0.0
+        beliefs, counts, log_likelihood = _first_beliefs(model), np.zeros_like(model.prior), 0.0
         block = min(max(self.block_samples // spectra[0].size, 1), len(spectra))
-        nothing, room = _empty_predictions(model, block, slice(0, 0)), kernels.new_room(model.wander)
+        nothing, scratch = _empty_predictions(model, block, slice(0, 0)), kernels.new_scratch(model.wander)
         for start in range(0, len(spectra), block):
             part = spectra[start : start + block]
             shifts = radar.range_shifts(self.background.walk, self.recording.pulses, start, start + len(part))
-            log_likelihood += kernels.follow(model, part, shifts, beliefs, nothing, seen, room)
+            log_likelihood += kernels.filter_dwells(model, part, shifts, beliefs, nothing, counts, scratch)
             progress(0.0)
-        return log_likelihood, _prior(seen)
+        return log_likelihood, _prior(counts)
 
-    def _fit(self, progress: Progress) -> Model:
+    def _fit(self, progress: Progress) -> TextureModel:
         """Expectation-maximisation for the prior, around a search for the likeliest dynamics."""
         recording, background = self.recording, self.background
         model, spectra = self._calibration(SEARCHED_BINS)
@@ -135,24 +136,24 @@ class TextureFilter(Detector):
         model = model._replace(renewal=best.renewal, wander=best.wander, prior=best.prior)
         for _ in range(2):
             model = model._replace(prior=self._run(model, spectra, progress)[1])
-        whole = self._model(recording.samples, background.level, background.standing, np.zeros(recording.cells, bool))
+        whole = self._model(recording.samples, background.level, background.persistent, np.zeros(recording.cells, bool))
         return whole._replace(renewal=model.renewal, wander=model.wander, prior=model.prior)
 
 
-def _prior(seen: Floats) -> Floats:
+def _prior(counts: Floats) -> Floats:
     """Each Doppler bin's own levels, with some of the others', and a thin tail for what none has shown yet."""
-    own = seen / np.maximum(seen.sum(axis=1, keepdims=True), radar.SILENCE)
-    prior = (1 - POOLED) * own + POOLED * own.mean(axis=0) + UNSEEN
+    own = counts / np.maximum(counts.sum(axis=1, keepdims=True), radar.SILENCE)
+    prior = (1 - POOLED) * own + POOLED * own.mean(axis=0) + PRIOR_FLOOR
     return np.asarray(prior / prior.sum(axis=1, keepdims=True))
 
 
-def _first_beliefs(model: Model) -> Floats:
+def _first_beliefs(model: TextureModel) -> Floats:
     beliefs = lanes.zeros(*model.level.shape, 2, LEVELS)
     beliefs[:, :, CLUTTER] = model.prior[:, np.newaxis]
     return beliefs
 
 
-def _empty_predictions(model: Model, dwells: int, cells: slice) -> Predictions:
+def _empty_predictions(model: TextureModel, dwells: int, cells: slice) -> Predictions:
     shape, width = (dwells, len(model.level), cells.stop - cells.start), len(model.gates.root)
     weights = np.empty((*shape, width if width > 1 else 0), np.complex128)
     return Predictions(cells.start, weights, np.empty(shape), np.empty((*shape, LEVELS)))

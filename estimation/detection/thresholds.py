@@ -1,6 +1,11 @@
-"""From the statistic on clutter, in decibels, to a threshold; and from alarms to a rate."""
+"""From a false-alarm probability to a threshold, and from alarms to a rate.
+
+A threshold is calibrated on the statistic of clutter, in decibels, or else comes from a closed form. The functions
+named `…_pfa` are those forms: for homogeneous complex Gaussian clutter, and a threshold given as a power ratio.
+"""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,8 +13,7 @@ import numpy as np
 from scipy import special
 
 from estimation.core.arrays import Flags, Floats
-from estimation.detection.closed_forms import threshold_for
-from estimation.detection.detector import Exceedance
+from estimation.core.results import brief_repr
 from estimation.detection.settings import Decision
 
 TAIL = 30  # false alarms that make a quantile steady. With fewer, the tail is fitted to this many.
@@ -17,10 +21,16 @@ SUPPORT = 5  # with fewer expected in the calibration data, a threshold is an ex
 BATCHES = 20
 LEAST_TARGET = 10.0  # decibels: no weaker statistic is left out of a calibration
 
+# The chance that the statistic of one bin exceeds a power ratio, in homogeneous Gaussian clutter.
+Exceedance = Callable[[float], float]
+
 
 @dataclass(frozen=True)
 class Threshold:
-    """`value` is in decibels. It was set or checked on `decisions`, after `screened` were left out as targets."""
+    """What a statistic must exceed to raise an alarm.
+
+    `value` is in decibels. It was set or checked on `decisions`, after `screened` were left out as targets.
+    """
 
     value: float
     kind: Literal["closed-form", "calibrated"]
@@ -33,6 +43,9 @@ class Threshold:
         """The smallest false-alarm probability that the calibration data can show."""
         return min(SUPPORT / self.decisions, 1.0)
 
+    def __repr__(self) -> str:
+        return brief_repr("Threshold", vars(self))
+
 
 @dataclass(frozen=True)
 class Rate:
@@ -42,6 +55,9 @@ class Rate:
     lower: float
     upper: float
     decisions: int
+
+    def __repr__(self) -> str:
+        return brief_repr("Rate", vars(self))
 
 
 def decide_on(statistic: Floats, decision: Decision) -> Floats:
@@ -53,14 +69,14 @@ def without_targets(ordered: Floats) -> Floats:
     """Rising values, less those that stand clear of the clutter's tail. Weak targets cannot be told from it."""
     if len(ordered) < 100:
         return ordered
-    ordered = ordered[: np.searchsorted(ordered, max(_foot_of_a_hump(ordered), LEAST_TARGET), side="right")]
-    # Too few for a hump: an exponential through these percentiles passes the limit once in a hundred calibrations.
+    ordered = ordered[: np.searchsorted(ordered, max(_end_of_the_tail(ordered), LEAST_TARGET), side="right")]
+    # For a few lone targets: an exponential through these percentiles passes the limit once in a hundred calibrations.
     lower, upper = ordered[int(0.75 * len(ordered))], ordered[int(0.9 * len(ordered))]
     limit = upper + max((upper - lower) / math.log(2.5), 1.0) * math.log(10 * len(ordered))
     return ordered[: np.searchsorted(ordered, max(limit, LEAST_TARGET), side="right")]
 
 
-def _foot_of_a_hump(ordered: Floats) -> float:
+def _end_of_the_tail(ordered: Floats) -> float:
     """Each halving of the clutter's tail takes about as many decibels as the last. Targets make one take far more."""
     beyond = len(ordered) >> np.arange(1, int(math.log2(len(ordered))) - 1)
     edges = ordered[-beyond]
@@ -91,13 +107,15 @@ def choose_threshold(
     hidden = len(screened) * math.log(2) * 10 ** ((ordered[-1] - np.median(screened)) / 10) if len(screened) else 0.0
     if exceedance:
         levels = [level for level in (0.3, 0.1, 0.01, 1e-3, 1e-4) if level > pfa] + [pfa]
-        holds = all(_is_borne_out(ordered, hidden, threshold_for(exceedance, level, bins), level) for level in levels)
+        holds = all(
+            _agrees_with_pfa(ordered, hidden, threshold_for(exceedance, level, bins), level) for level in levels
+        )
         if wanted == "closed-form" or (wanted == "auto" and holds):
             return Threshold(threshold_for(exceedance, pfa, bins), "closed-form", len(ordered), len(screened), holds)
     return Threshold(quantile_threshold(ordered, pfa), "calibrated", len(ordered), len(screened), holds)
 
 
-def _is_borne_out(ordered: Floats, hidden: float, threshold: float, pfa: float) -> bool:
+def _agrees_with_pfa(ordered: Floats, hidden: float, threshold: float, pfa: float) -> bool:
     """Within chance and a tenth, allowing for so many `hidden` targets."""
     alarms, expected = len(ordered) - int(np.searchsorted(ordered, threshold, side="right")), pfa * len(ordered)
     margin = 0.1 * expected + 3.3 * math.sqrt(expected) + 1
@@ -105,17 +123,64 @@ def _is_borne_out(ordered: Floats, hidden: float, threshold: float, pfa: float) 
 
 
 def rate_of(alarms: Flags) -> Rate | None:
-    """Decisions in order of time get the Clopper-Pearson interval of as many independent ones as they are worth."""
+    """Of decisions in order of time, with the Clopper-Pearson interval of their effective number, by batch means."""
     count = len(alarms)
     if not count:
         return None
-    rate, worth = float(alarms.mean()), float(count)
+    rate, effective = float(alarms.mean()), float(count)
     if count >= 5 * BATCHES and 0 < rate < 1:
         variance = float(np.var([batch.mean() for batch in np.array_split(alarms, BATCHES)], ddof=1)) / BATCHES
         # The variance is itself estimated, which Student's t allows for.
         widening = (float(special.stdtrit(BATCHES - 1, 0.975)) / 1.96) ** 2
-        worth = min(worth, rate * (1 - rate) / (widening * variance)) if variance else worth
-    hits, misses = rate * worth, (1 - rate) * worth
+        effective = min(effective, rate * (1 - rate) / (widening * variance)) if variance else effective
+    hits, misses = rate * effective, (1 - rate) * effective
     lower = float(special.betaincinv(hits, misses + 1, 0.025)) if hits else 0.0
     upper = float(special.betaincinv(hits + 1, misses, 0.975)) if misses else 1.0
     return Rate(rate, lower, upper, count)
+
+
+def known_power_pfa(threshold: float) -> float:
+    return math.exp(-threshold)
+
+
+def cell_averaging_pfa(references: int, threshold: float) -> float:
+    return math.exp(-references * math.log1p(threshold / references))
+
+
+def greatest_of_pfa(half: int, threshold: float) -> float:
+    """Against the greater of two means, each of `half` cells."""
+    return 2 * cell_averaging_pfa(half, threshold) * float(special.betainc(half, half, 1 / (2 + threshold / half)))
+
+
+def ordered_statistic_pfa(references: int, rank: int, threshold: float) -> float:
+    """Against the reference of this rank, counted from the weakest."""
+    return math.exp(-np.log1p(threshold / (references - np.arange(rank))).sum())
+
+
+def adaptive_matched_filter_pfa(references: int, pulses: int, threshold: float) -> float:
+    """Given the loss factor ρ, the statistic times ρ is that of cell averaging on n − K + 1 cells."""
+    if pulses == 1:
+        return cell_averaging_pfa(references, threshold)
+    loss, _, weights = _loss_factors(references, pulses)
+    return float(weights @ np.exp(-(references - pulses + 1) * np.log1p(threshold * loss / references)))
+
+
+def normalised_matched_filter_pfa(references: int, pulses: int, threshold: float) -> float:
+    """For the statistic cos² / sin² of the angle between the whitened sample and the whitened target."""
+    _, complement, weights = _loss_factors(references, pulses)
+    return float(weights @ np.exp(-(references - pulses + 1) * np.log1p(threshold * complement)))
+
+
+def _loss_factors(references: int, pulses: int) -> tuple[Floats, Floats, Floats]:
+    """Nodes ρ and 1 − ρ, and weights, for ρ ~ Beta(n − K + 2, K − 1). Even steps in its logit reach both far tails."""
+    logit = np.arange(-60, 60, 0.02)
+    log_density = (references - pulses + 2) * special.log_expit(logit) + (pulses - 1) * special.log_expit(-logit)
+    return special.expit(logit), special.expit(-logit), special.softmax(log_density)
+
+
+def threshold_for(exceedance: Exceedance, pfa: float, bins: int) -> float:
+    """In decibels, for the greatest of so many independent bins."""
+    from scipy.optimize import brentq
+
+    each = -math.expm1(math.log1p(-pfa) / bins)
+    return float(brentq(lambda level: exceedance(10 ** (level / 10)) / each - 1, -100, 300, xtol=1e-10))

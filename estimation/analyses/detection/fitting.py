@@ -1,49 +1,16 @@
-"""The scan of a prepared recording, and the laws of its clutter."""
+"""The scan of a prepared recording."""
 
-import math
-from dataclasses import dataclass
-
-import numpy as np
-
-from estimation.analyses.detection.inputs import Prepared
-from estimation.analyses.detection.settings import DetectionSettings
-from estimation.analyses.detection.truth import AgainstTruth, compare_with_truth
-from estimation.core.arrays import Complexes, Floats
-from estimation.core.progress import Progress, portion
-from estimation.detection import detect, radar, scanning, simulate_garch_clutter, simulate_sea
-from estimation.detection.amplitudes import AmplitudeLaw, fit_laws
+from estimation.analyses.detection.inputs import DetectionSettings, Prepared
+from estimation.analyses.errors import in_file_rows
+from estimation.core.progress import Progress
+from estimation.detection import detect, scanning, simulate_garch_clutter, simulate_sea
 from estimation.detection.particles import MultipleParticleFilter
 from estimation.detection.scanning import Scan
 
-MOST_DESCRIBED = 2**18  # samples of clutter, for its amplitudes and its spectrum
-LEAST_AMPLITUDES = 10
 
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    scan: Scan
-    clutter: Complexes  # dwells × pulses × cells of the calibration data
-    amplitudes: Floats  # of that clutter, in units of their root mean square
-    laws: dict[str, AmplitudeLaw]  # none where the amplitudes are too few
-    against_truth: AgainstTruth | None
-
-
-def estimate(data: Prepared, seed: int, progress: Progress) -> Outcome:
-    scan = scanning.scan(data.detector, seed, portion(progress, 0.0, 0.95))
-    clutter = _clutter(scan)
-    power = radar.power_of(clutter).ravel()
-    amplitudes = np.sqrt(power[power > 0] / (power.mean() or 1.0))
-    laws = fit_laws(amplitudes) if len(amplitudes) >= LEAST_AMPLITUDES else {}
-    return Outcome(scan, clutter, amplitudes, laws, compare_with_truth(data, scan))
-
-
-def _clutter(scan: Scan) -> Complexes:
-    """Long runs from a few cells, if there is too much."""
-    recording = scan.detector.recording
-    dwells = np.flatnonzero(recording.clutter_dwells)[: MOST_DESCRIBED // recording.pulses]
-    cells = np.flatnonzero(scan.background.clutter_cells)
-    cells = cells[:: math.ceil(len(cells) * len(dwells) * recording.pulses / MOST_DESCRIBED)]
-    return recording.compressed(recording.dwells[dwells])[:, :, cells]
+def fit(data: Prepared, settings: DetectionSettings, seed: int, progress: Progress) -> Scan:
+    with in_file_rows(None if settings.method == "garch" else data.axes.rows):  # GARCH counts no pulses
+        return scanning.scan(data.detector, seed, progress)
 
 
 def seconds(data: Prepared, settings: DetectionSettings) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from estimation.analyses.detection.axes import Axes
+from estimation.analyses.detection.inputs import Axes
 from estimation.analyses.report import Tables
 from estimation.analyses.views import HeatMap, Path
 from estimation.core.arrays import Complexes, Floats

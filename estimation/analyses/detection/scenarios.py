@@ -1,11 +1,17 @@
-"""Simulated clutter with a target."""
+"""Simulated clutter with a target, and how a study judges a detector on it."""
 
 from functools import partial
 
 import numpy as np
 
 from estimation.analyses.declaration import Scenario
-from estimation.data import Dataset
+from estimation.analyses.detection.inputs import DetectionSettings, Prepared
+from estimation.analyses.detection.targets import compare_with_truth
+from estimation.analyses.evaluation import BAND_CAPTION, Curve, Evaluation, Measure
+from estimation.core.progress import Progress
+from estimation.data.dataset import Dataset
+from estimation.detection.injection import ROC_PFAS
+from estimation.detection.scanning import Scan
 from estimation.detection.simulation import (
     GarchClutterSettings,
     Scene,
@@ -63,3 +69,28 @@ SCENARIOS = (
         suggested={"method": "garch", "pfa": 0.001},
     ),
 )
+
+
+def evaluate(
+    data: Prepared, scan: Scan, settings: DetectionSettings, scenario: Dataset, progress: Progress
+) -> Evaluation:
+    injection, truth = scan.result.injection, compare_with_truth(data, scan)
+    measures = []
+    if injection:
+        measures.append(Measure("injected_pd", "Injected targets detected", "gain", injection.pd.value))
+    if truth and truth.pd:
+        measures.append(Measure("pd", "The scene's target detected", "gain", truth.pd.value))
+    false_alarms = truth.false_alarms.value if truth and truth.false_alarms else None
+    measures.append(Measure("false_alarm_rate", "Alarm rate without a target", "figure", false_alarms))
+    if not injection:
+        return Evaluation(measures)
+    # How small a rate its clutter supports may differ from run to run.
+    roc = np.full(len(ROC_PFAS), np.nan)
+    roc[np.isin(ROC_PFAS, injection.roc_pfas)] = [rate.value for rate in injection.roc]
+    pds = np.array([rate.value for rate in injection.curve])
+    caption, found = f"Higher is better. {BAND_CAPTION}", "Probability of detection"
+    curves = [
+        Curve("roc", "ROC", caption, "False-alarm probability", found, ROC_PFAS, roc, log_x=True),
+        Curve("pd", "Pd against SCR", caption, "Signal-to-clutter ratio (dB)", found, injection.scrs, pds),
+    ]
+    return Evaluation(measures, curves)

@@ -7,6 +7,7 @@ import pytest
 from estimation import InputError
 from estimation.analyses import run, simulate
 from estimation.analyses.detection import DETECTION
+from estimation.core.progress import ignore_progress
 from estimation.data import Dataset
 from estimation.detection import detect, simulate_sea
 from tests.estimation.detection.references import swell, tone, white
@@ -79,7 +80,7 @@ def test_a_staying_injection_shows_which_method_learns_a_target():
     assert kept.value > 0.9 > 0.1 > learnt.value
 
 
-def test_a_scenario_needs_no_settings_and_is_scored_against_its_truth():
+def test_a_scenario_needs_no_settings_and_is_judged_against_its_truth():
     scene = simulate("sea-clutter", settings={"dwells": 600, "scr": 25, "target": "brief"})
     for decision in ("bin", "cell", "dwell"):
         report = run("detection", scene, settings={"first_row": 4, "decision": decision})
@@ -88,6 +89,22 @@ def test_a_scenario_needs_no_settings_and_is_scored_against_its_truth():
         assert report.metrics["false_alarm_rate"] < min(report.metrics["alarm_rate"], 0.04)
     assert said(report, "range walk of 1")
     assert said(report, "first dwell has only 6")
+
+
+@pytest.mark.parametrize("injected", [{}, {"inject_scr": 7}])
+def test_a_study_measures_what_the_report_shows(injected):
+    scene = simulate("sea-clutter", settings={"dwells": 200})
+    plan = DETECTION.plan(scene.columns, {}, {"method": "ca-cfar", **injected}, 0)
+    data = DETECTION.check(scene.frame, plan)
+    scan = DETECTION.fit(data, plan.settings, 0, ignore_progress)
+    evaluation = DETECTION.evaluate(data, scan, plan.settings, scene, ignore_progress)
+    report = DETECTION.run(scene.frame, plan)
+    names = ["injected_pd"] * bool(injected) + ["pd", "false_alarm_rate"]
+    assert [(one.name, one.value) for one in evaluation.measures] == [(name, report.metrics[name]) for name in names]
+    assert len(evaluation.curves) == 2 * bool(injected)
+    for curve, table in zip(evaluation.curves, ("roc", "detection_curve"), strict=False):
+        is_known = ~np.isnan(curve.values)
+        assert list(zip(curve.x[is_known], curve.values[is_known], strict=True)) == report.tables[table][:, :2].rows()
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -7,8 +7,8 @@ from scipy import stats
 from estimation.core.iq_imbalance import measure_imbalance
 from estimation.detection import detect, thresholds
 from estimation.detection.amplitudes import fit_laws, fit_weibull
-from estimation.detection.receiver import find_imbalance
-from estimation.detection.references import neighbours
+from estimation.detection.classical import neighbours
+from estimation.detection.recording import find_imbalance
 from estimation.detection.scanning import set_up
 from estimation.detection.settings import DetectorSettings
 from tests.estimation.detection.references import swell, tone, white
@@ -90,7 +90,7 @@ def test_a_target_masks_the_cells_that_have_it_as_a_reference(method, cells):
     target[50, cells // 2] = True
     in_time = (references.dwells_of(np.arange(100)) == 50).any(axis=1)
     in_range = (references.cells_of(np.arange(cells)) == cells // 2).any(axis=1)
-    difference = references.reaching(target).astype(int) - np.outer(in_time, in_range)
+    difference = references.masked_by(target).astype(int) - np.outer(in_time, in_range)
     assert difference.min() == 0
     assert difference.sum() <= 3  # the target's own place, and its guards
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from estimation.detection import closed_forms, detect, radar
+from estimation.detection import detect, radar, thresholds
 from estimation.detection.classical import matched_filter
 from estimation.detection.particles import glrt
 from tests.estimation.detection.references import white
@@ -30,7 +30,7 @@ def by_chance(probability, trials):
 def test_the_matched_filter_of_a_known_covariance_has_its_pfa_and_pd(pfa):
     trials, power = 100_000, 0.3
     clutter, whitener = coloured(trials), np.linalg.inv(np.linalg.cholesky(COVARIANCE))
-    threshold = 10 ** (closed_forms.threshold_for(closed_forms.known_power, pfa, 1) / 10)
+    threshold = 10 ** (thresholds.threshold_for(thresholds.known_power_pfa, pfa, 1) / 10)
 
     def rate(amplitudes):
         return (matched_filter(clutter + amplitudes * TARGET, whitener, False)[:, BIN] > threshold).mean()
@@ -94,8 +94,8 @@ def test_the_adaptive_filters_closed_forms_are_the_hypergeometric_ones(threshold
     n, spare, cosine = 24, 24 - PULSES + 1, threshold / (1 + threshold)
     amf = special.hyp2f1(spare, spare + 1, n + 1, -threshold / n)
     anmf = (1 - cosine) ** spare * special.hyp2f1(spare + 1, spare, n + 1, cosine)
-    assert closed_forms.adaptive_matched_filter(n, PULSES, threshold) == pytest.approx(amf, rel=1e-7)
-    assert closed_forms.normalised_matched_filter(n, PULSES, threshold) == pytest.approx(anmf, rel=1e-7)
+    assert thresholds.adaptive_matched_filter_pfa(n, PULSES, threshold) == pytest.approx(amf, rel=1e-7)
+    assert thresholds.normalised_matched_filter_pfa(n, PULSES, threshold) == pytest.approx(anmf, rel=1e-7)
 
 
 @pytest.mark.parametrize("decision", ["cell", "dwell"])

@@ -5,22 +5,21 @@ import pytest
 
 from estimation.detection import detect, radar, simulate_sea
 from estimation.detection import texture_kernels as kernels
-from estimation.detection.gate_kernels import new_gates
 from estimation.detection.texture import _empty_predictions, _first_beliefs
-from estimation.detection.texture_kernels import LEVELS, MULTIPLES
+from estimation.detection.texture_kernels import LEVELS, MULTIPLES, new_gates
 from tests.estimation.detection.references import SCENE, swell, tone, white
 
 
 def small_model(waveform, samples):
     cells = samples + len(waveform) - 1
     prior = np.exp(-0.5 * (np.arange(LEVELS) - 7.0) ** 2 / 9)
-    return kernels.Model(
+    return kernels.TextureModel(
         level=np.linspace(1, 2, cells)[None],
         noise=0.1,
         prior=(prior / prior.sum())[None],
         renewal=0.05,
         wander=0.2,
-        standing=np.zeros((1, cells), bool),
+        persistent=np.zeros((1, cells), bool),
         counted=np.ones(cells, bool),
         gates=new_gates(waveform, samples, samples),
     )
@@ -29,7 +28,9 @@ def small_model(waveform, samples):
 def follow(model, spectra):
     beliefs, out = _first_beliefs(model), _empty_predictions(model, len(spectra), slice(0, model.level.size))
     shifts = np.zeros((len(spectra), 1), int)
-    kernels.follow(model, spectra, shifts, beliefs, out, np.zeros((1, LEVELS)), kernels.new_room(model.wander))
+    kernels.filter_dwells(
+        model, spectra, shifts, beliefs, out, np.zeros((1, LEVELS)), kernels.new_scratch(model.wander)
+    )
     return beliefs, out
 
 
