@@ -8,6 +8,7 @@ COPY requirements/run.txt requirements/
 RUN pip install --no-cache-dir --requirement requirements/run.txt
 COPY pyproject.toml README.md ./
 COPY estimation estimation
+COPY kalmanac kalmanac
 COPY templates templates
 COPY webapp webapp
 COPY workers workers

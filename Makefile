@@ -26,7 +26,7 @@ test-slow: compile
 	$(PYTEST) -m slow $(ARGS)
 
 compile: $(VENV)/.dev
-	$(BIN)/python -m compileall -q estimation webapp workers
+	$(BIN)/python -m compileall -q estimation kalmanac webapp workers
 	$(BIN)/kalmanac compile
 
 check: $(VENV)/.dev

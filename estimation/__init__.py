@@ -5,9 +5,10 @@
     tracking         manoeuvring targets, by Kalman, multiple model and particle filters
     detection        targets in radar clutter, at a chosen rate of false alarms
     autoregression   a multichannel autoregression seen through noise
-    data             reading files
+    data             reading files and data frames
     analyses         whole analyses, as the site runs them
 
+The package `kalmanac` is the short way to run an analysis.
 Each package's `help` opens with an example. A name is public when a package lists it in `__all__`.
 """
 

@@ -15,6 +15,7 @@ from estimation.core.errors import InputError
 from estimation.core.progress import Progress, ignore_progress
 from estimation.core.settings import suggest
 from estimation.data.dataset import Dataset
+from estimation.data.reading import Readable, read
 
 ANALYSES: dict[str, AnyAnalysis] = {
     analysis.name: analysis
@@ -46,13 +47,27 @@ def warm_up(analysis: str) -> None:
 
 
 def simulate(scenario: str, *, settings: Mapping[str, Any] | None = None, seed: int = 0) -> Dataset:
-    """The data of a scenario, with the truth in columns named `true_…`."""
+    """The data of a scenario, which is a simulation or a real series that ships with Kalmanac.
+
+    Args:
+        scenario: Its name, such as "garch-change" or "nile". docs/settings.md has them all.
+        settings: Those of the scenario that differ from its defaults.
+        seed: The same seed gives the same data.
+
+    Returns:
+        The dataset. A simulation has its truth in columns named `true_…`.
+
+    Example:
+        >>> from estimation.analyses import simulate
+        >>> simulate("garch-change", settings={"length": 2_000}, seed=1).rows
+        2000
+    """
     return find_scenario(scenario)[1].simulate(settings or {}, seed)
 
 
 def run(
     analysis: str,
-    dataset: Dataset,
+    dataset: Dataset | Readable,
     *,
     inputs: Mapping[str, Any] | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -61,10 +76,30 @@ def run(
 ) -> Report:
     """Run an analysis.
 
-    `inputs` maps a role to a column (a name, or a position from 1) or to a list of them. A role that is
-    left out is guessed, and one given as None stays empty. `progress` is told the share done, and can
-    stop the work by raising.
+    Args:
+        analysis: Its name, such as "volatility", "state-space" or "tracking". docs/settings.md has them all.
+        dataset: A `Dataset`, or whatever `estimation.data.read` takes: a path, an open file, a frame or series of
+            pandas or polars, a dict of arrays, or an array.
+        inputs: Maps a role to a column (a name, or a position from 1) or to a list of them. A role that is left out is
+            guessed, and one given as None stays empty.
+        settings: Those that differ from the defaults.
+        seed: For the methods that draw random numbers.
+        progress: Is told the share done, and can stop the work by raising.
+
+    Returns:
+        The findings, warnings, parameters, metrics, tables and charts.
+
+    Raises:
+        InputError: The data or a setting cannot be used.
+        NumericalError: The arithmetic broke down.
+
+    Example:
+        >>> from estimation.analyses import run, simulate
+        >>> prices = simulate("wti-oil").frame
+        >>> run("volatility", prices, inputs={"series": "price"}, settings={"horizon": 5}).tables["forecast"].height
+        5
     """
     declared = find_analysis(analysis)
+    dataset = dataset if isinstance(dataset, Dataset) else read(dataset)
     plan = declared.plan(dataset.columns, inputs or {}, settings or {}, seed)
     return declared.run(dataset.frame, plan, progress).after(dataset.warnings)

@@ -1,103 +1,26 @@
-"""How a report's tables are shown.
+"""How a report's tables are shown: as the charts that `estimation.figures` draws, and as listings."""
 
-Each view is a description that points at table columns, so that the site can thin, zoom and overlay it
-without knowing the analysis.
-"""
+from pydantic import TypeAdapter
 
-from typing import Annotated, Literal
+from estimation.figures.charts import Chart, Description, HeatMap, Level, Line, LineChart, Path, PathChart, Style
 
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
-
-# "line", "points" and "bars" are estimates, each in a new colour. "data" is drawn faintly behind them,
-# "truth" dashed in the colour of the estimate before it, and "marks" as crosses that call for attention.
-Style = Literal["line", "points", "bars", "data", "truth", "marks"]
-
-
-class _Description(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-
-class Line(_Description):
-    """A column drawn against its table's first column, with a band between two others."""
-
-    label: str
-    column: str
-    band: tuple[str, str] | None = None
-    style: Style = "line"
-    goes_with: str | None = None  # the column of another line, whose entry in the legend it shares
+__all__ = [
+    "CHART_LIST",
+    "LISTING_LIST",
+    "Chart",
+    "HeatMap",
+    "Level",
+    "Line",
+    "LineChart",
+    "Listing",
+    "Path",
+    "PathChart",
+    "Style",
+    "columns_shown",
+]
 
 
-class Level(_Description):
-    """A horizontal line to compare with."""
-
-    value: float
-    label: str = ""
-
-
-class Path(_Description):
-    """Two columns of any table, drawn against each other. Here "data" is drawn as dots."""
-
-    label: str
-    table: str
-    x: str
-    y: str
-    style: Style = "line"
-    group: str | None = None  # a column that tells apart several paths in one table
-    # Columns with the variance of x, the covariance and the variance of y. Some rows get their 95% ellipse.
-    ellipse: tuple[str, str, str] | None = None
-    hover: dict[str, str] = {}  # more columns to show under the pointer, with their labels
-
-    @property
-    def columns(self) -> list[str]:
-        return [name for name in (self.x, self.y, self.group, *(self.ellipse or ()), *self.hover) if name]
-
-
-class _Chart(_Description):
-    name: str
-    title: str
-    caption: str  # how to read it
-    x_label: str
-    y_label: str
-    linked_axis: str | None = None  # charts that name the same axis zoom together
-    diagnostic: bool = False
-
-
-class LineChart(_Chart):
-    """The table's first column is the axis, and rises."""
-
-    kind: Literal["lines"] = "lines"
-    table: str
-    lines: list[Line]
-    levels: list[Level] = []
-    log_x: bool = False
-    log_y: bool = False
-
-
-class PathChart(_Chart):
-    """A plane at equal scale: tracks, or poles in the unit circle."""
-
-    kind: Literal["path"] = "path"
-    paths: list[Path]
-    aspect: float = 1.0  # the length of one unit of y in units of x: 1 / cos(latitude) for degrees
-    unit_circle: bool = False
-
-
-class HeatMap(_Chart):
-    """The table's first column is the x axis, and rises. Each of `columns` is a stripe at its height in `y`.
-
-    Where rows must be merged, the greatest value is shown.
-    """
-
-    kind: Literal["heatmap"] = "heatmap"
-    table: str
-    columns: list[str]
-    y: list[float]
-    value_label: str
-    marks: list[Path] = []
-    value_range: tuple[float, float] | None = None
-
-
-class Listing(_Description):
+class Listing(Description):
     """The first rows of a table, as text. `columns` maps each one shown to its heading."""
 
     title: str
@@ -110,7 +33,6 @@ class Listing(_Description):
     notes: list[str] = []  # shown below it
 
 
-Chart = Annotated[LineChart | PathChart | HeatMap, Field(discriminator="kind")]
 CHART_LIST = TypeAdapter(list[Chart])
 LISTING_LIST = TypeAdapter(list[Listing])
 

@@ -5,7 +5,12 @@ class InputError(ValueError):
     """Data or settings that cannot be used.
 
     `problems` maps each field at fault to its message. A field is a dotted path, such as
-    `inputs.series`, `settings.horizon` or `file`, or is empty when no single field is to blame.
+    `inputs.series`, `settings.horizon` or `file`, or is empty when no single field is at fault.
+
+    Example:
+        >>> from estimation import InputError
+        >>> InputError("Give a number.", "settings.horizon").problems
+        {'settings.horizon': 'Give a number.'}
     """
 
     def __init__(self, message: str, field: str = "") -> None:
@@ -25,9 +30,19 @@ class InputError(ValueError):
 
 
 class NumericalError(ArithmeticError):
-    """Arithmetic broke down on accepted input. `row` counts from 1."""
+    """Arithmetic broke down on accepted input. `row` counts from 1, and is None where no single row is at fault.
+
+    Example:
+        >>> from estimation import NumericalError
+        >>> print(NumericalError("the variance overflowed", row=12))
+        Numerical failure at row 12: the variance overflowed.
+    """
 
     def __init__(self, cause: str, row: int | None = None) -> None:
         super().__init__(f"Numerical failure{'' if row is None else f' at row {row}'}: {cause}.")
         self.cause = cause
         self.row = row
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """By default, a copy would take the whole message for its cause."""
+        return type(self), (self.cause, self.row), vars(self)

@@ -1,4 +1,4 @@
-r"""Datasets, and the reading of files into them.
+r"""Datasets, and the reading of files and data frames into them.
 
 `read` tells the format from the contents, and says in `warnings` what it had to guess.
 

@@ -1,6 +1,7 @@
 """A table of named columns, with what is known of how it was read."""
 
 import hashlib
+import html
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -18,31 +19,56 @@ from estimation.core.arrays import Samples
 from estimation.core.checks import as_numbers, check_choice
 from estimation.core.errors import InputError
 from estimation.core.results import MOST_SHOWN
-from estimation.core.wording import some
+from estimation.core.wording import NOTHING, counted, html_table, some
+from estimation.data.notebook import html_list, html_output
 
 Kind = Literal["number", "complex", "time", "text"]
 
 # polars has no complex type.
 COMPLEX = pl.Struct({"i": pl.Float64, "q": pl.Float64})
 
+SHOWN_ROWS, SHOWN_COLUMNS, SHOWN_LETTERS = 5, 20, 60  # in a notebook
+
 
 @dataclass(frozen=True)
 class Column:
-    """What can be said of a column without its values. Columns are guessed from this alone."""
+    """What can be said of a column without its values. Columns are guessed from this alone.
+
+    Attributes:
+        name: As in the dataset's frame.
+        kind: "number", "complex", "time" or "text".
+        gaps: How many values are missing.
+        varies: Whether it has two values that differ.
+        ordered: Whether it varies, and never falls or never rises.
+
+    Example:
+        >>> from estimation.data import read
+        >>> read({"x": [1.5, None, 2.5]}).columns[0]
+        Column(name='x', kind='number', gaps=1, varies=True, ordered=True)
+    """
 
     name: str
     kind: Kind
     gaps: int
     varies: bool
-    ordered: bool  # never falls, or never rises
+    ordered: bool
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
     """Numbers, complex numbers, times (UTC, without a zone) and text. A gap is a null.
 
-    `reading` says how the file was read, and `warnings` what was guessed or repaired on the way. `choices`
-    has the options that matter for this file, each with what the file offers for it, such as its sheets.
+    Attributes:
+        frame: The values, as a data frame of polars.
+        reading: How the file was read.
+        warnings: What was guessed or repaired on the way.
+        choices: The options that matter for this file, each with what the file offers for it, such as its sheets.
+
+    Example:
+        >>> from estimation.data import read
+        >>> dataset = read({"x": [1.5, 2.5], "site": ["a", "b"]})
+        >>> dataset.rows, dataset.frame.columns
+        (2, ['x', 'site'])
     """
 
     frame: pl.DataFrame
@@ -59,11 +85,34 @@ class Dataset:
         shown = ", ".join(kinds) if len(kinds) <= MOST_SHOWN else some(kinds)
         return "\nWarning: ".join([f"<Dataset of {self.rows:,} rows: {shown}>", *self.warnings])
 
+    def _repr_html_(self) -> str:
+        """The first and last rows of the first columns, and the warnings."""
+        frame = self.frame[:, :SHOWN_COLUMNS]
+        if self.rows <= 2 * SHOWN_ROWS:
+            cells = _cells(frame)
+        else:
+            cells = [*_cells(frame.head(SHOWN_ROWS)), ["…"] * frame.width, *_cells(frame.tail(SHOWN_ROWS))]
+        title = f"Dataset of {counted(self.rows, 'row')} and {counted(self.frame.width, 'column')}"
+        table = html_table([f"{series.name} ({kind_of(series)})" for series in frame], cells)
+        hidden = self.frame.columns[SHOWN_COLUMNS:]
+        more = f"<p>Not shown: {html.escape(some(hidden))}.</p>" if hidden else ""
+        return html_output([f"<p><strong>{title}</strong></p>", table, more, html_list(self.warnings)])
+
     @classmethod
     def from_columns(cls, columns: Mapping[str, ArrayLike] | Any) -> "Dataset":
-        """A dataset of named arrays of equal length, or of a data frame of pandas or polars. NaN and None are gaps.
+        """A dataset of columns just as they are. Unlike `read`, it takes no text or number for a date.
 
-        A pandas index that has a name or holds times becomes the first column.
+        Args:
+            columns: Named arrays of equal length, or a data frame of pandas or polars. NaN and None are gaps. A pandas
+                index that has a name or holds times becomes the first column.
+
+        Returns:
+            The dataset.
+
+        Example:
+            >>> from estimation.data import Dataset
+            >>> Dataset.from_columns({"date": [20210301, 20210302], "iq": [1 + 2j, 3j]})
+            <Dataset of 2 rows: date (number), iq (complex)>
         """
         series = [series_from_array(usable_name(str(name)), values) for name, values in _named_columns(columns)]
         if len({len(column) for column in series}) != 1:
@@ -74,10 +123,12 @@ class Dataset:
 
     @property
     def rows(self) -> int:
+        """How many there are."""
         return self.frame.height
 
     @cached_property
     def columns(self) -> tuple[Column, ...]:
+        """Each one's name, kind and gaps."""
         return tuple(_describe(series) for series in self.frame)
 
     @cached_property
@@ -97,7 +148,19 @@ class Dataset:
         return digest.hexdigest()
 
     def values(self, name: str) -> Samples:
-        """A numeric or complex column as an array, with NaN in the gaps."""
+        """A numeric or complex column as an array.
+
+        Args:
+            name: The column's.
+
+        Returns:
+            Its values, with NaN in the gaps.
+
+        Example:
+            >>> from estimation.data import read
+            >>> read({"x": [1.5, None]}).values("x").tolist()
+            [1.5, nan]
+        """
         check_choice("column", name, self.frame.columns)
         if kind_of(self.frame[name]) == "text":
             raise InputError(f"“{name}” holds text. The dataset's `frame` has it as it is.", "column")
@@ -185,6 +248,19 @@ def split_complex(frame: pl.DataFrame) -> pl.DataFrame:
                 name += "_"
             columns[name] = part
     return pl.DataFrame(columns)
+
+
+def _cells(frame: pl.DataFrame) -> list[list[str]]:
+    """Row by row. Numbers have no separators, since they may be years or identifiers."""
+
+    def text(value: Any) -> str:
+        if isinstance(value, float | complex):
+            return format(value, ".10g")
+        whole = NOTHING if value is None else str(value)
+        return whole if len(whole) <= SHOWN_LETTERS else f"{whole[: SHOWN_LETTERS - 1]}…"
+
+    columns = [array_from_series(series) if series.dtype == COMPLEX else series for series in frame]
+    return [list(map(text, row)) for row in zip(*columns, strict=True)]
 
 
 def _describe(series: pl.Series) -> Column:

@@ -1,16 +1,17 @@
-"""From a file to a Dataset: the one path that the pages, the API and the command line share."""
+"""From a file or a table to a Dataset: the one path that the pages, the API, the command line and notebooks share."""
 
 import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Protocol
 
+import polars as pl
 from polars.exceptions import PanicException
 
 from estimation.core.errors import InputError
 from estimation.core.settings import parse_settings
-from estimation.data import archives, isolation, limits
+from estimation.data import archives, in_memory, isolation, limits
 from estimation.data.dataset import Dataset
 from estimation.data.decoding import as_utf8
 from estimation.data.interpretation import interpret
@@ -19,24 +20,63 @@ from estimation.data.raw import Account, printable, quoted
 from estimation.data.recognition import FORMATS, binary_format, text_format
 
 
-def read(
-    source: str | os.PathLike[str] | bytes | IO[Any], *, name: str = "", options: Mapping[str, Any] | None = None
-) -> Dataset:
-    """Read a file, given by its path or its bytes, or open. docs/files.md lists the formats and the `options`.
+class Table(Protocol):
+    """An array, or a frame or series of pandas or polars. pandas is no dependency, so its types cannot be named."""
 
-    The format is told from the contents. Only MATLAB's version 4 needs a `name` that ends in .mat.
+    def __array__(self) -> Any: ...
+
+
+Readable = str | os.PathLike[str] | bytes | IO[Any] | Table | pl.LazyFrame | Mapping[Any, Any]
+
+
+def read(source: Readable, *, name: str = "", options: Mapping[str, Any] | None = None) -> Dataset:
+    r"""Read a file, or a table in memory. docs/files.md lists the formats and the options.
+
+    A table is read as the same table in a file would be: dates and numbers held as text are parsed, and an array is
+    taken as a .npy file. The index of pandas becomes the first column, unless it is of whole numbers and has no name.
+
+    Args:
+        source: A path, a file's bytes, an open file, a frame or series of pandas or polars, a dict of arrays, or a
+            NumPy array. A file's format is told from its contents.
+        name: The file's name. Only MATLAB's version 4 needs one, which ends in .mat.
+        options: What would otherwise be detected, such as `{"date_order": "day-first"}`.
+
+    Returns:
+        The dataset. Its `warnings` say what was guessed or repaired.
+
+    Raises:
+        InputError: The source cannot be read, or an option is wrong.
+
+    Example:
+        >>> from estimation.data import read
+        >>> read(b"day;x\n01/02/2021;1,5\n", options={"date_order": "day-first"}).frame.row(0)
+        (datetime.date(2021, 2, 1), 1.5)
+        >>> read({"day": ["2021-02-01", "2021-02-02"], "x": [1.5, 2.5]})
+        <Dataset of 2 rows: day (time), x (number)>
     """
-    parsed = parse_settings(ReadOptions, options or {}, "options")
+    parsed, account = parse_settings(ReadOptions, options or {}, "options"), Account()
+    if in_memory.is_table(source):
+        dataset = interpret(in_memory.table_of(source, parsed, account), parsed, account)
+    else:
+        dataset = _read_file(source, name, parsed, account)
+    unused = [option for option in parsed.model_dump(exclude_defaults=True) if option not in dataset.choices]
+    return replace(
+        dataset,
+        reading={printable(title): printable(text) for title, text in dataset.reading.items()},
+        warnings=(*dataset.warnings, *(f"The option {option} has no effect on this file." for option in unused)),
+    )
+
+
+def _read_file(source: object, name: str, options: ReadOptions, account: Account) -> Dataset:
     if isinstance(source, str | os.PathLike):
         content, name = _load(Path(source)), name or Path(source).name
     else:
         content = _contents(source)
     limits.check_file_size(len(content))
-    account = Account()
-    content, name = archives.unpack(content, name, parsed, account)
+    content, name = archives.unpack(content, name, options, account)
     format_name = binary_format(content, name)
     if format_name is None:
-        content = as_utf8(content, parsed.encoding, account)
+        content = as_utf8(content, options.encoding, account)
         if not content[:1].strip() and not content.strip():
             raise InputError("The file is empty.", "file")
         format_name = text_format(content)
@@ -44,15 +84,8 @@ def read(
     file_format = FORMATS[format_name]
     account.details = {"Format": file_format.title, **account.details}
     if len(content) >= file_format.isolated_from:
-        dataset = isolation.read_in_child(format_name, file_format.title, content, parsed, account)
-    else:
-        dataset = _read_format(format_name, content, parsed, account)
-    unused = [option for option in parsed.model_dump(exclude_defaults=True) if option not in dataset.choices]
-    return replace(
-        dataset,
-        reading={printable(title): printable(text) for title, text in dataset.reading.items()},
-        warnings=(*dataset.warnings, *(f"The option {option} has no effect on this file." for option in unused)),
-    )
+        return isolation.read_in_child(format_name, file_format.title, content, options, account)
+    return _read_format(format_name, content, options, account)
 
 
 def serve_parent() -> None:
@@ -75,7 +108,7 @@ def _load(path: Path) -> bytes:
 def _contents(source: object) -> bytes:
     content = source.read(limits.most_file_bytes() + 1) if hasattr(source, "read") else source
     if not isinstance(content, bytes | bytearray | memoryview | str):
-        message = f"Give a path, bytes or an open file, not {type(source).__name__}. Dataset.from_columns takes tables."
+        message = f"Give a path, an open file, a data frame, a dict of arrays or an array, not {type(source).__name__}."
         raise InputError(message, "file")
     return content.encode() if isinstance(content, str) else bytes(content)
 

@@ -62,7 +62,7 @@ def test_short_forms_of_the_coefficients():
         (lambda y, iq: detection.detect(iq.reshape(20, 16, 20)), r"\(20, 16, 20\)"),
         (lambda y, iq: detection.detect([[1j, 2], [3]]), "rows of equal length"),
         (lambda y, iq: detection.simulate_sea(seed=-1), "seed"),
-        (lambda y, iq: data.read(y), "from_columns"),
+        (lambda y, iq: data.read(y.tolist()), "not list"),
         (lambda y, iq: data.Dataset(pd.DataFrame(y)), "from_columns"),
         (lambda y, iq: data.Dataset.from_columns(y), "need names"),
         (lambda y, iq: data.Dataset.from_columns(pd.DataFrame(y, columns=["x", "x"])), "called “x”"),

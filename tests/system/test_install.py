@@ -8,6 +8,14 @@ from tests.system.service import Service
 
 CHECKOUT = Path(__file__).parents[2]
 UV = Path(sys.executable).with_name("uv")
+IN_A_NOTEBOOK = """
+from importlib.resources import files
+import kalmanac
+
+assert kalmanac.__version__
+assert all((files(package) / "py.typed").is_file() for package in ("kalmanac", "estimation"))
+assert kalmanac.run("volatility", kalmanac.simulate("wti-oil").frame).figure().data
+"""
 
 pytestmark = pytest.mark.slow
 
@@ -29,3 +37,5 @@ def test_an_install_serves_and_runs_jobs_from_any_folder(tmp_path, source):
         for static in ("kalmanac/site.css", "plotly/plotly.min.js"):
             assert service.session.get(f"{service.url}/static/{static}").ok
         assert service.command("run", "volatility", "--scenario", "wti-oil", "--out", "out").returncode == 0
+
+    subprocess.run([tmp_path / "venv/bin/python", "-I", "-c", IN_A_NOTEBOOK], cwd=tmp_path, check=True)

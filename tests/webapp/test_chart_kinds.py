@@ -8,9 +8,9 @@ import pytest
 from scipy import stats
 
 from estimation.analyses.views import HeatMap, Line, LineChart, Path, PathChart
-from webapp.charts.drawing import MOST_POINTS
-from webapp.charts.figures import figure
-from webapp.charts.sources import FrameSource, Window
+from estimation.figures import figure
+from estimation.figures.drawing import MOST_POINTS
+from estimation.figures.sources import FrameSource, Window
 from webapp.reports.presentation import charts_context
 from webapp.tables import storage
 

@@ -6,10 +6,10 @@ import pytest
 
 from estimation.analyses.views import Line, LineChart
 from estimation.data import Dataset
-from webapp.charts.drawing import MOST_POINTS
-from webapp.charts.figures import figure
-from webapp.charts.sources import FrameSource, Window
-from webapp.charts.thinning import envelope, extremes
+from estimation.figures import figure
+from estimation.figures.drawing import MOST_POINTS
+from estimation.figures.sources import FrameSource, Window
+from estimation.figures.thinning import envelope, extremes
 from webapp.reports import exports
 from webapp.tables import storage
 from webapp.tables.models import Table

@@ -1,6 +1,8 @@
 """Downloads and figures, for datasets and jobs alike."""
 
+import math
 from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime
 from typing import Any
 
 from django.http import StreamingHttpResponse
@@ -11,8 +13,9 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from estimation.analyses.views import Chart
-from webapp.charts.figures import figure, has_dates
-from webapp.charts.sources import Source, Window
+from estimation.core.errors import InputError
+from estimation.figures import figure, has_dates
+from estimation.figures.sources import Source, Window
 from webapp.reports.exports import FORMATS
 from webapp.tables import storage
 from webapp.tables.models import Table
@@ -45,4 +48,28 @@ def figure_response(request: Request, chart: Chart, sources: Mapping[str, Source
 
 def windows_of(request: Request, of_dates: bool) -> tuple[Window, Window]:
     query = request.query_params
-    return Window.parse(query, "start", "end", of_dates), Window.parse(query, "bottom", "top")
+    return _window(query, "start", "end", of_dates), _window(query, "bottom", "top")
+
+
+def _window(query: Mapping[str, Any], start: str, end: str, of_dates: bool = False) -> Window:
+    """From the parameters of a query that are named `start` and `end`."""
+    window = Window(
+        _position(query[start], of_dates, start) if query.get(start) else -math.inf,
+        _position(query[end], of_dates, end) if query.get(end) else math.inf,
+    )
+    if window.start > window.end:
+        raise InputError(f"The {end} comes before the {start}.", end)
+    return window
+
+
+def _position(text: str, of_dates: bool, field: str) -> float:
+    try:
+        if of_dates:
+            # Plotly leaves out the parts of a date that are at their start.
+            moment = datetime.fromisoformat(text + {4: "-01-01", 7: "-01"}.get(len(text), ""))
+            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() * 1000
+        if not math.isnan(position := float(text)):
+            return position
+    except ValueError:
+        pass
+    raise InputError(f"Give {'a date such as 2008-09-15' if of_dates else 'a number'}.", field)

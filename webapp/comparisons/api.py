@@ -11,11 +11,11 @@ from rest_framework.response import Response
 from rest_framework.views import APIView
 
 from estimation.core.settings import suggest
+from estimation.figures import has_dates
 from webapp.api import files
 from webapp.api.errors import INVALID, checked
 from webapp.api.idempotency import KEY_PARAMETER, once
-from webapp.charts.figures import has_dates
-from webapp.charts.overlays import overlay
+from webapp.comparisons.overlays import overlay
 from webapp.comparisons.services import comparison_address, comparison_query, jobs_named, jobs_submit
 from webapp.comparisons.sides import Comparison
 from webapp.jobs.models import Job

@@ -9,7 +9,7 @@ from typing import Any
 from estimation.analyses import catalogue
 from estimation.analyses.views import Chart
 from estimation.core.wording import listed
-from webapp.charts.overlays import Layer
+from webapp.comparisons.overlays import Layer
 from webapp.jobs import results
 from webapp.jobs.models import Job
 from webapp.reports.presentation import setting_title, setting_value

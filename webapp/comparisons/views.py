@@ -4,9 +4,9 @@ from django.urls import reverse
 from django.views.decorators.http import require_safe
 
 from estimation.core.errors import InputError
-from webapp.charts.drawing import rgba
-from webapp.charts.overlays import colour_at
+from estimation.figures.drawing import rgba
 from webapp.comparisons.forms import ComparisonForm
+from webapp.comparisons.overlays import colour_at
 from webapp.comparisons.services import comparison_address, comparison_query, jobs_named, jobs_submit
 from webapp.comparisons.sides import Comparison
 from webapp.datasets.services import columns_of

@@ -12,7 +12,7 @@ from estimation.analyses.views import Chart, Line, LineChart
 from estimation.core.errors import InputError
 from estimation.core.wording import some
 from estimation.data import Column
-from webapp.charts.sources import FrameSource, Source, axis_positions
+from estimation.figures.sources import FrameSource, Source, axis_positions
 from webapp.datasets.models import Reading
 from webapp.datasets.services import columns_of
 from webapp.tables import storage

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 from estimation.analyses import catalogue
 from estimation.analyses.report import Report
 from estimation.analyses.views import CHART_LIST, LISTING_LIST, Chart
-from webapp.charts.sources import Source
+from estimation.figures.sources import Source
 from webapp.jobs.models import Job, Result, ResultTable
 from webapp.reports.presentation import Contents, Provenance, provenance_context
 from webapp.reports.standalone import render_report

@@ -12,7 +12,7 @@ from estimation.analyses.report import Report
 from estimation.analyses.views import Chart, Listing
 from estimation.core.settings import Settings, ruled_out_by
 from estimation.core.wording import some
-from webapp.charts.sources import FrameSource, Source
+from estimation.figures.sources import FrameSource, Source
 
 NUMERICAL_PACKAGES = ("kalmanac", "numba", "numpy", "polars", "scipy")
 MOST_NAMED_COLUMNS = 12

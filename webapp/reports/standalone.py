@@ -10,7 +10,7 @@ from django.template.loader import render_to_string
 
 from estimation.analyses.studies.design import Design
 from estimation.analyses.studies.reporting import GLOSSARY
-from webapp.charts.figures import figure
+from estimation.figures import figure
 from webapp.reports.presentation import Contents, result_context
 
 

@@ -11,7 +11,7 @@ from estimation.analyses import catalogue
 from estimation.analyses.studies.papers import PAPERS
 from estimation.analyses.studies.reporting import sheets_of
 from estimation.core.errors import InputError
-from webapp.charts.sources import FrameSource
+from estimation.figures.sources import FrameSource
 from webapp.datasets.views import scenario_or_404
 from webapp.jobs.models import Worker
 from webapp.pages import form_page, page_of, posted, user_of

@@ -10,8 +10,8 @@ import polars as pl
 
 from estimation.core.arrays import Floats
 from estimation.data.dataset import kind_of
-from webapp.charts.sources import EVERYTHING, Points, Window, axis_positions, drawn_values, rises
-from webapp.charts.thinning import extremes
+from estimation.figures.sources import EVERYTHING, Points, Window, axis_positions, drawn_values, rises
+from estimation.figures.thinning import extremes
 from webapp.tables.models import Chunk, Table
 from webapp.tables.pieces import decoded, encoded
 

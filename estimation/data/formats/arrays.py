@@ -65,7 +65,7 @@ def table_of(variables: Mapping[str, Variable], options: ReadOptions, account: A
         if (value := variables[name].load()).dtype.kind in "iuf":
             account.details[quoted(name)] = f"{value.item():g}"
     return RawTable(
-        [name for name, _ in columns], [series_from_array("", _plain(name, values)) for name, values in columns]
+        [name for name, _ in columns], [series_from_array("", plain(name, values)) for name, values in columns]
     )
 
 
@@ -106,7 +106,7 @@ def _columns(
     ]
 
 
-def _plain(name: str, values: NDArray[Any]) -> NDArray[Any]:
+def plain(name: str, values: NDArray[Any]) -> NDArray[Any]:
     kind = values.dtype.kind
     if kind == "S":
         return np.char.decode(values, "utf-8", "replace")

@@ -13,7 +13,12 @@ from estimation.data.raw import Account, RawTable, quoted
 def read(content: bytes, options: ReadOptions, account: Account) -> RawTable:
     # Both come from the file's footer, before anything is unpacked.
     limits.check_shape(pl.scan_parquet(content).select(pl.len()).collect().item(), len(pl.read_parquet_schema(content)))
-    columns = [part for series in pl.read_parquet(content) for part in _flattened(series.name, series, 0, account)]
+    return flat_table([(series.name, series) for series in pl.read_parquet(content)], account)
+
+
+def flat_table(named: list[tuple[str, pl.Series]], account: Account) -> RawTable:
+    """Each field of a struct becomes a column."""
+    columns = [part for name, series in named for part in _flattened(name, series, 0, account)]
     return RawTable([name for name, _ in columns], [series for _, series in columns])
 
 

@@ -36,6 +36,10 @@ def test_every_method_and_every_scenario_gives_a_sound_report(analysis, scenario
     for view in [*report.charts, *report.listings]:
         assert all(names <= set(report.tables[table].columns) for table, names in columns_shown(view).items())
 
+    assert len(repr(report)) < 1_500
+    for chart in [] if method else report.charts:
+        assert report.figure(chart.name).data  # Plotly checks every property as it builds a figure
+
     again = run(analysis.name, simulate(scenario.name), settings=settings)
     assert again.summary() == report.summary()
     assert all(again.tables[name].equals(table) for name, table in report.tables.items())

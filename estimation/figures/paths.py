@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from estimation.analyses.views import Path, PathChart
 from estimation.core.arrays import Floats, Integers
-from webapp.charts import drawing
-from webapp.charts.drawing import Colour, Figure, listed, plain, rgba
-from webapp.charts.sources import Source, Window, axis_positions
-from webapp.charts.thinning import extremes
+from estimation.figures import drawing
+from estimation.figures.charts import Path, PathChart
+from estimation.figures.drawing import Colour, Figure, listed, plain, rgba
+from estimation.figures.sources import Source, Window, axis_positions
+from estimation.figures.thinning import extremes
 
 MOST_ELLIPSES = 40
 RADIUS_95 = math.sqrt(-2 * math.log(0.05))  # of a standard normal in two dimensions

@@ -1,11 +1,15 @@
-"""Plotly figures, as plain dictionaries: plotly.py's own objects take longer than all the rest."""
+"""Charts as Plotly figures, for the site, the downloaded report and the notebook alike. All of it is internal.
+
+Figures are drawn as plain dictionaries, since plotly.py's own objects take longer than all the rest. Only
+`standalone` imports Plotly.
+"""
 
 from collections.abc import Mapping
 
-from estimation.analyses.views import Chart, HeatMap, LineChart
-from webapp.charts import heat_maps, lines, paths
-from webapp.charts.drawing import Figure
-from webapp.charts.sources import EVERYTHING, Source, Window
+from estimation.figures import heat_maps, lines, paths
+from estimation.figures.charts import Chart, HeatMap, LineChart
+from estimation.figures.drawing import Figure
+from estimation.figures.sources import EVERYTHING, Source, Window
 
 
 def figure(

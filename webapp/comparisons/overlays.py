@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimation.analyses.views import Chart
-from webapp.charts.drawing import COLOURS, GREY, Colour, Figure, plain, rgba
-from webapp.charts.figures import figure, has_dates
-from webapp.charts.sources import Source, Window
+from estimation.figures import figure, has_dates
+from estimation.figures.drawing import COLOURS, GREY, Colour, Figure, plain, rgba
+from estimation.figures.sources import Source, Window
 
 DASHES = ("solid", "dash", "dashdot", "longdash")
 SYMBOLS = ("circle", "diamond-open", "square-open", "triangle-up-open")

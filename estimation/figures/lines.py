@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from estimation.analyses.views import Level, Line, LineChart
-from webapp.charts import drawing
-from webapp.charts.drawing import MOST_POINTS, Colour, Figure, axis_values, listed, plain, rgba
-from webapp.charts.sources import Source, Window
-from webapp.charts.thinning import envelope, extremes
+from estimation.figures import drawing
+from estimation.figures.charts import Level, Line, LineChart
+from estimation.figures.drawing import MOST_POINTS, Colour, Figure, axis_values, listed, plain, rgba
+from estimation.figures.sources import Source, Window
+from estimation.figures.thinning import envelope, extremes
 
 BAND_BUCKETS = 1_000
 

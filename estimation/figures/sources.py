@@ -1,16 +1,14 @@
 """Where a chart's points come from."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 import polars as pl
 
 from estimation.core.arrays import Flags, Floats
-from estimation.core.errors import InputError
 from estimation.data.dataset import array_from_series, kind_of
 
 
@@ -20,17 +18,6 @@ class Window:
 
     start: float = -math.inf
     end: float = math.inf
-
-    @classmethod
-    def parse(cls, query: Mapping[str, Any], start: str, end: str, of_dates: bool = False) -> "Window":
-        """From the parameters of a query that are named `start` and `end`."""
-        window = cls(
-            _position(query[start], of_dates, start) if query.get(start) else -math.inf,
-            _position(query[end], of_dates, end) if query.get(end) else math.inf,
-        )
-        if window.start > window.end:
-            raise InputError(f"The {end} comes before the {start}.", end)
-        return window
 
     def holds(self, positions: Floats) -> Flags:
         return (positions >= self.start) & (positions <= self.end)
@@ -104,16 +91,3 @@ def drawn_values(column: pl.Series) -> Floats:
     """A complex column is drawn by its magnitude."""
     values = array_from_series(column)
     return np.abs(values) if np.iscomplexobj(values) else values.real
-
-
-def _position(text: str, of_dates: bool, field: str) -> float:
-    try:
-        if of_dates:
-            # Plotly leaves out the parts of a date that are at their start.
-            moment = datetime.fromisoformat(text + {4: "-01-01", 7: "-01"}.get(len(text), ""))
-            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() * 1000
-        if not math.isnan(position := float(text)):
-            return position
-    except ValueError:
-        pass
-    raise InputError(f"Give {'a date such as 2008-09-15' if of_dates else 'a number'}.", field)

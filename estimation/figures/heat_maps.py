@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from estimation.analyses.views import HeatMap
-from webapp.charts import drawing
-from webapp.charts.drawing import Figure, listed, plain
-from webapp.charts.paths import path_traces
-from webapp.charts.sources import EVERYTHING, Source, Window, drawn_values
+from estimation.figures import drawing
+from estimation.figures.charts import HeatMap
+from estimation.figures.drawing import Figure, listed, plain
+from estimation.figures.paths import path_traces
+from estimation.figures.sources import EVERYTHING, Source, Window, drawn_values
 
 MOST_CELLS = 60_000
 MOST_STEPS = 900  # about the pixels of a chart: the browser would drop any more, and their peaks with them

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from estimation.analyses.views import Chart, Style
 from estimation.core.arrays import Floats
+from estimation.figures.charts import Chart, Style
 
 Figure = dict[str, Any]
 Colour = tuple[int, int, int]

@@ -1,0 +1,84 @@
+"""The package `kalmanac`, and the help of what it leads to."""
+
+import doctest
+import inspect
+import os
+import pydoc
+import subprocess
+import sys
+import tomllib
+import typing
+from pathlib import Path
+
+import pytest
+
+import kalmanac
+from estimation import analyses, data
+
+ROOT = Path(__file__).parent.parent
+PACKAGES = [kalmanac, analyses, data]
+MEMBERS = {getattr(package, name) for package in PACKAGES for name in package.__all__ if name[0] != "_"}
+METHODS = [analyses.Report.figure, analyses.Report.summary, data.Dataset.from_columns, data.Dataset.values]
+
+LOADING = """
+import sys
+def loaded():
+    print(*(name for name in ("celery", "django", "numba", "pandas", "plotly") if name in sys.modules))
+
+import kalmanac
+loaded()
+kalmanac.read({"x": [1.5, 2.5]})._repr_html_()
+loaded()
+report = kalmanac.run("volatility", kalmanac.simulate("wti-oil").frame)
+repr(report)
+loaded()
+report.figure()
+loaded()
+"""
+
+
+def test_each_library_is_loaded_only_when_it_is_needed():
+    plain = {name: value for name, value in os.environ.items() if name != "DJANGO_SETTINGS_MODULE"}
+    printed = subprocess.check_output([sys.executable, "-c", LOADING], text=True, env=plain, cwd=ROOT)
+    assert printed.splitlines() == ["", "", "numba", "numba plotly"]
+
+
+def test_the_version_is_the_projects():
+    assert kalmanac.__version__ == tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+
+
+def test_help_opens_with_an_example_and_lists_the_functions():
+    text = pydoc.plain(pydoc.render_doc(kalmanac))
+    assert ">>> import kalmanac" in text[:300]
+    assert all(f"\n    {name}(" in text for name in ("read", "run", "simulate"))
+    assert not hasattr(kalmanac, "rnu")
+
+
+def test_run_passes_on_every_argument():
+    prices, shares = kalmanac.simulate("wti-oil"), []
+    request = {"inputs": {"time": None}, "settings": {"horizon": 3}, "seed": 4}
+    report = kalmanac.run("volatility", data=prices, progress=shares.append, **request)
+    assert report.tables["forecast"].equals(analyses.run("volatility", dataset=prices, **request).tables["forecast"])
+    assert "time" not in report.tables["variance"].columns
+    assert shares[-1] == 1
+
+
+@pytest.mark.parametrize(
+    "documented",
+    sorted([*PACKAGES, *MEMBERS, *METHODS, analyses.Report.after], key=lambda one: one.__name__),
+    ids=lambda one: one.__name__,
+)
+def test_each_docstring_has_its_parts_and_an_example_that_gives_what_it_shows(documented):
+    text = inspect.getdoc(documented)
+    outcome = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, documented.__name__, None, 0))
+    assert outcome.attempted
+    assert not outcome.failed
+    if inspect.isroutine(documented):
+        assert "Returns:" in text
+        assert all(f"\n    {name}: " in text for name in inspect.signature(documented).parameters if name != "self")
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_a_package_exports_the_types_that_its_functions_return(package):
+    members = [getattr(package, name) for name in package.__all__]
+    assert all(typing.get_type_hints(one)["return"] in members for one in members if inspect.isfunction(one))
