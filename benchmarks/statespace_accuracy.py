@@ -5,7 +5,6 @@ import numpy as np
 from benchmarks.timing import verdict
 from estimation import NumericalError
 from estimation.analyses.statespace import STATE_SPACE
-from estimation.analyses.statespace.fitting import estimate
 from estimation.core.progress import ignore_progress
 from estimation.data import Dataset
 
@@ -20,7 +19,10 @@ def error(data: Dataset, method: str) -> float:
     """NaN for a run that was reported as a failure."""
     plan = STATE_SPACE.plan(data.columns, {}, {**SCENARIO.suggested, "method": method}, 0)
     try:
-        return estimate(STATE_SPACE.check(data.frame, plan), plan.settings, ignore_progress).fit.values["theta"] - THETA
+        return (
+            STATE_SPACE.fit(STATE_SPACE.check(data.frame, plan), plan.settings, 0, ignore_progress).values["theta"]
+            - THETA
+        )
     except NumericalError:
         return np.nan
 

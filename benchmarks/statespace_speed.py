@@ -38,9 +38,9 @@ def _nile() -> None:
         level = statespace.ParametricModel(
             unknowns, transition=1, observation=1, state_noise="q", observation_noise="h"
         )
-        values = statespace.fit(level, flow).values
-        statespace.smooth_states(level.at(values), flow)
-        return list(values.values())
+        found = statespace.fit(level, flow)
+        statespace.smooth_states(found.model(), flow)
+        return list(found.values.values())
 
     def peer() -> Any:
         return UnobservedComponents(flow, "llevel", use_exact_diffuse=True).fit(disp=0).params

@@ -14,11 +14,14 @@ Observations are rows × channels, and NaN marks a gap in any one of them.
     >>> found = statespace.fit(level, observations)
     >>> {name: round(value) for name, value in found.values.items()}
     {'q': 1, 'h': 4}
-    >>> statespace.smooth_states(level.at(found.values), observations).smoothed.mean.shape
+    >>> statespace.smooth_states(found.model(), observations).smoothed.mean.shape
     (5000, 1)
+    >>> found.forecast(10).mean.shape
+    (10, 1)
 """
 
 from estimation.core.estimates import Estimate
+from estimation.core.fitted import Summary
 from estimation.core.likelihood import Score
 from estimation.statespace.efficiency import EfficiencyResult, fit_efficiency
 from estimation.statespace.fitting import Fit, fit
@@ -49,6 +52,7 @@ __all__ = [
     "Simulation",
     "SmootherResult",
     "States",
+    "Summary",
     "Unknown",
     "filter_states",
     "fit",

@@ -11,9 +11,9 @@ from estimation.core import ud
 from estimation.core.arrays import Floats
 from estimation.core.compile import inlined, kernel
 from estimation.core.lanes import add_row, clear_row, multiply, short_loops, zeros
-from estimation.statespace import steps
+from estimation.statespace import mean_recursion
+from estimation.statespace.mean_recursion import Mean, MeanSlopes, Stretch
 from estimation.statespace.smoother import FILTERED, PREDICTED, Moments
-from estimation.statespace.steps import Mean, MeanSlopes, Stretch
 
 # A variance this small beside the one that it was subtracted from has no digit left.
 NO_DIGITS = 1e-15
@@ -123,11 +123,11 @@ def run(
     layers, states, _ = work.state.shape
     channels, noise_row = len(mean.innovations), mean.point.shape[1]
     for step in range(len(stretch.observations)):
-        steps.set_varying(stretch, step)
+        mean_recursion.set_varying(stretch, step)
         if (step == 0 or stretch.noise_varies) and not ud.factorise(
             channels + states, stretch.matrices[0, noise_row:], work.joint[0], array.pivots
         ):
-            return step, steps.INDEFINITE_NOISE
+            return step, mean_recursion.INDEFINITE_NOISE
         _predict(stretch, noise_row, work)
         for j in range(channels):
             array.explained[0, j] = work.joint[0, j, j]
@@ -135,23 +135,23 @@ def run(
             ud.skip(array, j)
             if not math.isnan(stretch.observations[step, j]):
                 if not work.joint[0, j, j] > NO_DIGITS * abs(array.explained[0, j]):
-                    return step, steps.LOST_PRECISION
+                    return step, mean_recursion.LOST_PRECISION
                 _condition(j, work, array, slopes)
 
-        steps.predict(stretch, step, states, mean)
-        status = steps.innovate(stretch, step, array, mean)
-        if status != steps.FINE:
+        mean_recursion.predict(stretch, step, states, mean)
+        status = mean_recursion.innovate(stretch, step, array, mean)
+        if status != mean_recursion.FINE:
             return step, status
         if layers > 1:
-            steps.differentiate_mean(stretch, step, array, mean, slopes)
+            mean_recursion.differentiate_mean(stretch, step, array, mean, slopes)
         if len(residuals):
             _write(stretch.matrices[0], step, array, mean, work, moments)
             for j in range(channels):
                 pivot = array.pivots[j]
                 residuals[step, j] = mean.innovations[j] / math.sqrt(pivot) if pivot > 0.0 else math.nan
-        steps.move_on(states, mean)
+        mean_recursion.advance(states, mean)
         for layer in range(layers):
             for i in range(states):
                 for k in range(states):
                     work.state[layer, i, k] = work.joint[layer, channels + max(i, k), channels + min(i, k)]
-    return len(stretch.observations), steps.FINE
+    return len(stretch.observations), mean_recursion.FINE

@@ -39,6 +39,10 @@ class Expression:
     head: float | str
     operands: tuple["Expression", ...] = ()
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Expression":
+        """It cannot change, and copying a long sum would exhaust the stack."""
+        return self
+
     def names(self) -> set[str]:
         if self.operands:
             return {name for operand in self.operands for name in operand.names()}

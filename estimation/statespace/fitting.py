@@ -2,47 +2,219 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Literal, get_args
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from estimation.core.arrays import Floats
-from estimation.core.checks import check_choice
+from estimation.core.checks import check_count
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.estimates import Estimate
 from estimation.core.fitted import Summary, summarise
+from estimation.core.frames import Labels
 from estimation.core.likelihood import Likelihood, Score, information_criterion
 from estimation.core.progress import PassCounter, Progress, ignore_progress
 from estimation.core.results import result
 from estimation.core.search import maximise
+from estimation.core.settings import check_arguments
 from estimation.core.uncertainty import CONVERGED, HELD, Peak
-from estimation.statespace.first_guess import first_guess
-from estimation.statespace.parametric import Packer, ParametricModel
-from estimation.statespace.passes import LONGEST_STRETCH, Method, Pass, check_method
-from estimation.statespace.starting import opening
-from estimation.statespace.system import Series, checked_series
+from estimation.statespace.inference import Forecast, check_coverage, forecast_rest, recent
+from estimation.statespace.initial_state import initial_step
+from estimation.statespace.kalman import LONGEST_STRETCH, Checkpoint, KalmanFilter
+from estimation.statespace.model import Model
+from estimation.statespace.parametric import Packer, ParametricModel, without_start
+from estimation.statespace.settings import FitSettings, GradientName, MethodName
+from estimation.statespace.starting_values import starting_values
+from estimation.statespace.system import Series, checked_series, checked_table, pack
 
-Gradient = Literal["analytic", "numerical"]
+
+class FittedFilter(Protocol):
+    """A fitted model's filter, where it stands after the last row. It keeps none of the data."""
+
+    @property
+    def title(self) -> str: ...
+    @property
+    def parameter_count(self) -> int: ...
+    def model(self, regressors: ArrayLike | None) -> Model: ...
+    def forecast(self, steps: int, regressors: ArrayLike | None, coverage: float) -> Forecast: ...
+    def extend(self, rows: ArrayLike, regressors: ArrayLike | None) -> tuple["FittedFilter", float, int]:
+        """Where it stands after these rows, their log-likelihood, and how many of them have a value."""
 
 
 @result
 class Fit:
+    """The estimates of a model's parameters, and its filter's state after the last row."""
+
     estimates: dict[str, Estimate]
     log_likelihood: float
     aic: float  # each diffuse state counts as a parameter, here and in the BIC
     bic: float
     converged: bool
-    evaluations: int  # passes over the data
+    evaluations: int  # the search's passes over the data
     observations: int  # rows with a value
+    _filter: FittedFilter | None = field(default=None, kw_only=True, repr=False)
+    _labels: Labels = field(default=Labels(), kw_only=True, repr=False)
 
     @property
     def values(self) -> dict[str, float]:
+        """Each parameter's value, without its errors."""
         return {name: estimate.value for name, estimate in self.estimates.items()}
 
     def summary(self) -> Summary:
-        return summarise("State-space model by maximum likelihood", self)
+        """The estimates, their errors and the criteria.
+
+        Returns:
+            A table to read, as text and in a notebook.
+
+        Example:
+            >>> from estimation import statespace
+            >>> unknowns = [statespace.Unknown("h", lower=0)]
+            >>> level = statespace.ParametricModel(
+            ...     unknowns, transition=1, observation=1, state_noise="h / 2", observation_noise="h"
+            ... )
+            >>> found = statespace.fit(level, [1.0, 3.0, 2.0, 5.0, 4.0])
+            >>> found.summary().splitlines()[0]
+            'State-space model by maximum likelihood, on 5 observations'
+        """
+        title = self._filter.title if self._filter else _LinearFilter.title
+        return summarise(f"{title} by maximum likelihood", self)
+
+    def model(self, regressors: ArrayLike | None = None) -> Model:
+        """The fitted model, for `smooth_states`, `simulate` and the like.
+
+        Args:
+            regressors: Rows × regressors. They are needed if an expression uses them.
+
+        Returns:
+            The model with the estimates in its matrices.
+
+        Example:
+            >>> from estimation import statespace
+            >>> unknowns = [statespace.Unknown("h", lower=0)]
+            >>> level = statespace.ParametricModel(
+            ...     unknowns, transition=1, observation=1, state_noise="h / 2", observation_noise="h"
+            ... )
+            >>> found = statespace.fit(level, [1.0, 3.0, 2.0, 5.0, 4.0])
+            >>> statespace.smooth_states(found.model(), [1.0, 3.0, 2.0]).smoothed.mean.shape
+            (3, 1)
+        """
+        return self._fitted().model(regressors)
+
+    def forecast(self, steps: int, regressors: ArrayLike | None = None, *, coverage: float = 0.95) -> Forecast:
+        """Predict the rows that follow the last. The intervals take the estimates as known.
+
+        Args:
+            steps: How far ahead.
+            regressors: Their future values, steps × regressors, if the model has any.
+            coverage: The probability between `lower` and `upper`.
+
+        Returns:
+            `mean`, `variance`, `lower` and `upper` as steps × channels, and `times` if the data had a regular index.
+
+        Example:
+            >>> from estimation import statespace
+            >>> unknowns = [statespace.Unknown("h", lower=0)]
+            >>> level = statespace.ParametricModel(
+            ...     unknowns, transition=1, observation=1, state_noise="h / 2", observation_noise="h"
+            ... )
+            >>> found = statespace.fit(level, [1.0, 3.0, 2.0, 5.0, 4.0])
+            >>> found.forecast(3).mean.shape
+            (3, 1)
+        """
+        check_count("steps", steps)
+        check_coverage(coverage)
+        return replace(self._fitted().forecast(steps, regressors, coverage), times=self._labels.future(steps))
+
+    def extend(self, rows: ArrayLike, regressors: ArrayLike | None = None) -> "Fit":
+        """Filter on through new rows, with the estimates held. It costs a pass over those rows alone.
+
+        Args:
+            rows: The observations that follow the last, rows × channels, with NaN in the gaps.
+            regressors: For those rows alone, if the model has any.
+
+        Returns:
+            A new fit, whose log-likelihood, observations and criteria cover the old rows and the new.
+
+        Example:
+            >>> from estimation import statespace
+            >>> unknowns = [statespace.Unknown("h", lower=0)]
+            >>> level = statespace.ParametricModel(
+            ...     unknowns, transition=1, observation=1, state_noise="h / 2", observation_noise="h"
+            ... )
+            >>> found = statespace.fit(level, [1.0, 3.0, 2.0, 5.0, 4.0])
+            >>> found.extend([6.0, 5.0]).observations
+            7
+        """
+        advanced, added, count = self._fitted().extend(self._labels.aligned(rows), regressors)
+        totals = self.log_likelihood + added, self.observations + count
+        return new_fit(self.estimates, self.converged, self.evaluations, *totals, advanced, self._labels.extended(rows))
+
+    def _fitted(self) -> FittedFilter:
+        if self._filter is None:
+            raise InputError("This Fit has no model. Only those that fit and fit_efficiency return have one.")
+        return self._filter
+
+
+def new_fit(
+    estimates: Mapping[str, Estimate],
+    converged: bool,
+    evaluations: int,
+    log_likelihood: float,
+    observations: int,
+    end: FittedFilter,
+    labels: Labels,
+) -> Fit:
+    aic = information_criterion("aic", log_likelihood, end.parameter_count, observations)
+    bic = information_criterion("bic", log_likelihood, end.parameter_count, observations)
+    figures = log_likelihood, aic, bic, converged, evaluations, observations
+    return Fit(dict(estimates), *figures, _filter=end, _labels=recent(labels))
+
+
+@dataclass(frozen=True, eq=False)
+class _LinearFilter:
+    """The `FittedFilter` of a parametric model."""
+
+    parametric: ParametricModel
+    values: Mapping[str, float]
+    parameter_count: int
+    regressor_labels: Labels
+    checkpoint: Checkpoint
+
+    title = "State-space model"
+
+    def model(self, regressors: ArrayLike | None) -> Model:
+        return self.parametric.at(self.values, self._aligned(regressors))
+
+    def forecast(self, steps: int, regressors: ArrayLike | None, coverage: float) -> Forecast:
+        layout = self.parametric.layout
+        if regressors is None and layout.regressors:
+            needed = f"{steps:,} × {layout.regressors} (steps × regressors)"
+            raise InputError(f"The forecast needs the regressors' future values: {needed}.", "regressors")
+        return forecast_rest(*self._resumed(np.full((steps, layout.channels), np.nan), regressors), coverage)
+
+    def extend(self, rows: ArrayLike, regressors: ArrayLike | None) -> tuple["_LinearFilter", float, int]:
+        if not len(values := checked_table("rows", rows, self.parametric.layout.channels)):
+            return self, 0.0, 0
+        forward = self._resumed(values, regressors)[0]
+        forward.forward(len(values), ignore_progress)
+        return replace(self, checkpoint=forward.checkpoint()), forward.log_likelihood, _rows_with_values(forward.series)
+
+    def _resumed(self, observations: Floats, regressors: ArrayLike | None) -> tuple[KalmanFilter, Model]:
+        layout = self.parametric.layout
+        series = checked_series(observations, self._aligned(regressors), layout.channels, layout.regressors)
+        model = without_start(self.parametric).at(self.values, series.regressors)
+        forward = KalmanFilter(layout, series, 0, shortcut=True)
+        forward.begin(pack(model, len(series)), self.checkpoint)
+        return forward, model
+
+    def _aligned(self, regressors: ArrayLike | None) -> Any:
+        try:
+            return self.regressor_labels.aligned(regressors)
+        except InputError as error:
+            raise InputError(f"These are not the fit's regressors. {error}", "regressors") from error
 
 
 def fit(
@@ -52,8 +224,8 @@ def fit(
     *,
     fixed: Mapping[str, float] | None = None,
     starts: Sequence[Mapping[str, float]] = (),
-    method: Method = "ud",
-    gradient: Gradient = "analytic",
+    method: MethodName = "ud",
+    gradient: GradientName = "analytic",
     progress: Progress = ignore_progress,
 ) -> Fit:
     """Estimate the parameters that are not `fixed`. The memory needed does not grow with the series.
@@ -61,38 +233,58 @@ def fit(
     The search climbs from each of `starts`, which need not name every parameter, and from others if it
     does not converge. The result is always judged by the exact UD score. Where the conventional filter
     disagrees with that, it has broken down, and NumericalError is raised.
+
+    Args:
+        model: The matrices, as expressions in the parameters.
+        observations: Rows × channels, with NaN in the gaps: an array, or a table of pandas or polars.
+        regressors: Rows × regressors, if the model has any.
+        fixed: Parameters to hold at these values.
+        starts: Where the search begins. Without any, values are chosen that suit the data.
+        method: "ud", or "conventional" for the filter that subtracts covariances.
+        gradient: "analytic" for the exact score, or "numerical" for finite differences.
+        progress: Is told the share done, and can stop the work by raising.
+
+    Returns:
+        The estimates with their errors. It has `summary`, `forecast`, `extend` and `model`.
+
+    Example:
+        >>> from estimation import statespace
+        >>> unknowns = [statespace.Unknown("h", lower=0)]
+        >>> level = statespace.ParametricModel(
+        ...     unknowns, transition=1, observation=1, state_noise="h / 2", observation_noise="h"
+        ... )
+        >>> found = statespace.fit(level, [1.0, 3.0, 2.0, 5.0, 4.0])
+        >>> round(found.values["h"], 2), found.converged
+        (1.47, True)
     """
-    check_method(method)
-    check_choice("gradient", gradient, get_args(Gradient))
+    check_arguments(FitSettings, method=method, gradient=gradient)
+    fixed = dict(fixed or {})  # the model checks these, and names the parameter at fault
     series = checked_series(observations, regressors, model.layout.channels, model.layout.regressors)
-    fixed = dict(fixed or {})
     guesses = checked_starts(model, series, fixed, starts)
     free = [name for name in model.parameters if name not in fixed]
     points = [np.array([guess[name] for name in free], np.float64) for guess in guesses]
     likelihood = _Likelihood(model, series, free, fixed, progress)
     lower, upper = np.array([model.parameters[name].bounds for name in free], np.float64).reshape(-1, 2).T
     exact = Likelihood(likelihood.score, lower, upper)
-    problem = exact if method == "ud" else replace(exact, score=lambda point: likelihood.score(point, method))
+    searched = exact if method == "ud" else replace(exact, score=lambda point: likelihood.score(point, method))
     if gradient == "numerical":
-        problem = Likelihood(lambda point: likelihood.differences(point, method, exact, points[0]), lower, upper, False)
+        searched = Likelihood(
+            lambda point: likelihood.differences(point, method, exact, points[0]), lower, upper, False
+        )
 
-    peak = maximise(problem, points, None if problem is exact else exact)
-    point, score = peak.position.point, peak.position.score
+    peak = maximise(searched, points, None if searched is exact else exact)
+    point = peak.point
     if method == "conventional":
         _check_agreement(likelihood.score(point, method), peak)
     estimates = {name: Estimate(float(value), note=HELD) for name, value in fixed.items()}
     for name, value, slopes, note in zip(free, point, np.eye(len(free)), peak.notes, strict=True):
         estimates[name] = peak.estimate(value, slopes, note)
-    rows, count = _rows_with_values(series), len(free) + model.start.count("diffuse")
-    return Fit(
-        {name: estimates[name] for name in model.parameters},
-        score.log_likelihood,
-        information_criterion("aic", score.log_likelihood, count, rows),
-        information_criterion("bic", score.log_likelihood, count, rows),
-        peak.converged,
-        likelihood.passes.count,
-        rows,
-    )
+    estimates = {name: estimates[name] for name in model.parameters}
+    values = {name: estimate.value for name, estimate in estimates.items()}
+    evaluations, count = likelihood.passes.count, len(free) + model.start.count("diffuse")
+    end = _LinearFilter(model, values, count, Labels(None, Labels.of(regressors).columns), likelihood.checkpoint(point))
+    totals = peak.log_likelihood, _rows_with_values(series)
+    return new_fit(estimates, peak.converged, evaluations, *totals, end, Labels.of(observations))
 
 
 def checked_starts(
@@ -104,7 +296,7 @@ def checked_starts(
         model.check_values(start, "starts")
     if not _rows_with_values(series):
         raise InputError("Every observation is missing.", "observations")
-    guesses = [first_guess(model, series, {**start, **fixed}) for start in starts or [{}]]
+    guesses = [starting_values(model, series, {**start, **fixed}) for start in starts or [{}]]
     is_varying = any(np.ndim(value) for value in model.regressor_values(series.regressors).values())
     length = 1 + 2**17 // model.layout.outputs**2
     for first in range(0, len(series) if is_varying else 1, length):
@@ -116,7 +308,7 @@ def checked_starts(
     if "stationary" in model.start:
         free = {name: value for name, value in guesses[0].items() if name not in fixed}
         system = Packer(model, list(free), fixed, series.regressors).pack(np.array(list(free.values())))
-        opening(system, series.regressors[0])
+        initial_step(system, series.regressors[0])
     return guesses
 
 
@@ -138,22 +330,37 @@ def _rows_with_values(series: Series) -> int:
 
 
 class _Likelihood:
+    """Of one series, at one point after another."""
+
     def __init__(
         self, model: ParametricModel, series: Series, free: list[str], fixed: Mapping[str, float], progress: Progress
     ) -> None:
         self.packer = Packer(model, free, fixed, series.regressors)
-        self.differentiated = Pass(model.layout, series, len(free), shortcut=True)
-        self.plain: Pass | None = None
+        self.differentiated = KalmanFilter(model.layout, series, len(free), shortcut=True)
         self.passes = PassCounter(progress)
+        self.best: tuple[float, Floats, Checkpoint] | None = None  # of the UD filter's passes
 
-    def score(self, point: Floats, method: Method = "ud") -> Score:
-        return self.differentiated.score(self.packer.pack(point), method, self.passes.next())
+    @cached_property
+    def plain(self) -> KalmanFilter:
+        return KalmanFilter(self.differentiated.layout, self.differentiated.series, 0, shortcut=True)
 
-    def height(self, point: Floats, method: Method) -> float:
-        self.plain = self.plain or Pass(self.differentiated.layout, self.differentiated.series, 0, shortcut=True)
+    def score(self, point: Floats, method: MethodName = "ud") -> Score:
+        found = self.differentiated.score(self.packer.pack(point), method, self.passes.next())
+        if method == "ud" and (self.best is None or found.log_likelihood > self.best[0]):
+            self.best = found.log_likelihood, point, self.differentiated.checkpoint()
+        return found
+
+    def height(self, point: Floats, method: MethodName) -> float:
         return self.plain.score(self.packer.pack(point, with_slopes=False), method, self.passes.next()).log_likelihood
 
-    def differences(self, point: Floats, method: Method, bounds: Likelihood, start: Floats) -> Score:
+    def checkpoint(self, point: Floats) -> Checkpoint:
+        """After the last row. The peak is nearly always the search's best point, and then needs no further pass."""
+        if self.best and self.best[1] is point:
+            return self.best[2]
+        self.height(point, "ud")
+        return self.plain.checkpoint()
+
+    def differences(self, point: Floats, method: MethodName, bounds: Likelihood, start: Floats) -> Score:
         """The gradient from a parabola through three heights for each parameter, as the paper's comparison has."""
         here, gradient, bends = self.height(point, method), np.zeros(len(point)), np.zeros(len(point))
         for place, direction in enumerate(np.eye(len(point))):

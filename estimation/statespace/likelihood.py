@@ -14,11 +14,13 @@ from estimation.core.errors import InputError
 from estimation.core.likelihood import Score
 from estimation.core.progress import Progress, ignore_progress, portion
 from estimation.core.results import result
+from estimation.core.settings import check_arguments
 from estimation.statespace import adjoint
+from estimation.statespace.initial_state import accumulate, fading_powers, initial_step, kind_mask
+from estimation.statespace.kalman import KalmanFilter
 from estimation.statespace.layout import AXES, COVARIANCES, FEEDBACKS
 from estimation.statespace.model import Model
-from estimation.statespace.passes import Method, Pass, check_method
-from estimation.statespace.starting import accumulate, fading_powers, kind_mask, opening
+from estimation.statespace.settings import FitSettings, MethodName
 from estimation.statespace.system import System, checked_series, pack
 
 
@@ -33,19 +35,37 @@ class MatrixScore:
     log_likelihood: float
     gradients: dict[str, Floats]
 
+    def __repr__(self) -> str:
+        return f"MatrixScore(log_likelihood={self.log_likelihood:.6g}, gradients=<{len(self.gradients)} matrices>)"
+
 
 def log_likelihood(
     model: Model,
     observations: ArrayLike,
     regressors: ArrayLike | None = None,
     *,
-    method: Method = "ud",
+    method: MethodName = "ud",
     steady_state: bool = True,
     progress: Progress = ignore_progress,
 ) -> float:
-    """`observations` is rows × channels, with NaN in the gaps.
+    """The log-likelihood of the observations.
 
-    With `steady_state`, the UD filter stops updating a covariance that has settled to rounding error.
+    Args:
+        model: The matrices and the start.
+        observations: Rows × channels, with NaN in the gaps: an array, or a table of pandas or polars.
+        regressors: Rows × regressors, if the model has any.
+        method: "ud", or "conventional" for the filter that subtracts covariances.
+        steady_state: Stop updating a covariance that has settled to rounding error.
+        progress: Is told the share done, and can stop the work by raising.
+
+    Returns:
+        The log of their density. Under a diffuse start it is the diffuse log-likelihood of Durbin and Koopman.
+
+    Example:
+        >>> from estimation import statespace
+        >>> level = statespace.Model(transition=1, observation=1, state_noise=1, observation_noise=2)
+        >>> round(statespace.log_likelihood(level, [1.0, 2.0]), 3)
+        -2.743
     """
     return score(
         model, (), observations, regressors, method=method, steady_state=steady_state, progress=progress
@@ -58,19 +78,35 @@ def score(
     observations: ArrayLike,
     regressors: ArrayLike | None = None,
     *,
-    method: Method = "ud",
+    method: MethodName = "ud",
     steady_state: bool = True,
     progress: Progress = ignore_progress,
 ) -> Score:
     """The exact score, by the differentiated filter. Each parameter costs about one more filter.
 
-    `derivatives` has a mapping for each parameter, from the names of the matrices that depend on it to
-    their derivatives. The derivatives of a stationary start follow from those.
+    Args:
+        model: The matrices and the start.
+        derivatives: A mapping for each parameter, from the names of the matrices that depend on it to their
+            derivatives. The derivatives of a stationary start follow from those.
+        observations: Rows × channels, with NaN in the gaps: an array, or a table of pandas or polars.
+        regressors: Rows × regressors, if the model has any.
+        method: "ud", or "conventional" for the filter that subtracts covariances.
+        steady_state: Stop updating a covariance that has settled to rounding error.
+        progress: Is told the share done, and can stop the work by raising.
+
+    Returns:
+        The log-likelihood, its gradient by the parameters, and their information.
+
+    Example:
+        >>> from estimation import statespace
+        >>> level = statespace.Model(transition=1, observation=1, state_noise=1, observation_noise=2)
+        >>> statespace.score(level, [{"state_noise": 1}], [1.0, 2.0]).gradient.round(2).tolist()
+        [-0.08]
     """
-    check_method(method)
+    check_arguments(FitSettings, method=method)
     series = checked_series(observations, regressors, model.layout.channels, model.layout.regressors)
     system = pack(model, len(series), derivatives)
-    return Pass(model.layout, series, len(derivatives), steady_state).score(system, method, progress)
+    return KalmanFilter(model.layout, series, len(derivatives), steady_state).score(system, method, progress)
 
 
 def matrix_score(
@@ -84,13 +120,29 @@ def matrix_score(
     """The exact derivative by every entry, at the cost of a few filters however many parameters there are.
 
     The matrices must not vary, and no state may be diffuse. Unlike `score`, this keeps a record of each row.
+
+    Args:
+        model: The matrices and the start.
+        observations: Rows × channels, with NaN in the gaps: an array, or a table of pandas or polars.
+        regressors: Rows × regressors, if the model has any.
+        steady_state: Stop updating a covariance that has settled to rounding error.
+        progress: Is told the share done, and can stop the work by raising.
+
+    Returns:
+        The log-likelihood, and a gradient in the shape of each matrix.
+
+    Example:
+        >>> from estimation import statespace
+        >>> noise = statespace.Model(transition=0, observation=0, observation_noise=1, start="known")
+        >>> statespace.matrix_score(noise, [1.0, 2.0]).gradients["observation_intercept"].tolist()
+        [3.0]
     """
     layout = model.layout
     if model.rows is not None or "diffuse" in model.start:
         raise InputError("matrix_score needs constant matrices, and a known or stationary start.", "model")
     series = checked_series(observations, regressors, layout.channels, layout.regressors)
     system = pack(model, len(series))
-    forward = Pass(layout, series, 0, steady_state)
+    forward = KalmanFilter(layout, series, 0, steady_state)
     forward.begin(system)
     records = forward.record(portion(progress, 0.0, 0.5), with_gains=True)
 
@@ -130,7 +182,7 @@ def _add_start(system: System, regressors: Floats, by_mean: Floats, by_covarianc
         return
     chosen = np.flatnonzero(kind_mask(system, "stationary"))
     lanes = layout.channels + chosen
-    first = opening(system, regressors)[0]
+    first = initial_step(system, regressors)[0]
     mean, covariance = first[constant, lanes], first[np.ix_(top + lanes, lanes)]
     transposed = system.matrices[0][np.ix_(chosen, lanes)]
     by_noise = accumulate(fading_powers(transposed), by_covariance[np.ix_(chosen, chosen)])

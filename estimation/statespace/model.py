@@ -1,7 +1,7 @@
 """A model with numbers in its matrices, checked once."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Literal, get_args
 
@@ -39,6 +39,18 @@ class Model:
     `start` says what is known of α(0), for all states or for each. It is "known" (by `start_mean` and
     `start_covariance`) if that covariance is given, and otherwise "diffuse". y(−1) is zero, unless every
     state is "stationary": then it has its stationary distribution too.
+
+    Args:
+        transition: T, states × states.
+        observation: Z, channels × states.
+        start: "diffuse", "stationary" or "known", or a list of those with one for each state.
+        **others: Any other matrix of the table, `start_mean` and `start_covariance`.
+
+    Example:
+        >>> from estimation import statespace
+        >>> level = statespace.Model(transition=1, observation=1, state_noise=1, observation_noise=2)
+        >>> level["observation_noise"].tolist(), level.start
+        ([[2.0]], ('diffuse',))
     """
 
     def __init__(
@@ -60,7 +72,12 @@ class Model:
         _check_covariances(self)
 
     def __repr__(self) -> str:
-        return brief_repr("Model", {**self.matrices, "start": list(self.start)})
+        start = self.start[0] if len(set(self.start)) == 1 else list(self.start)
+        return brief_repr("Model", {**self.matrices, "start": start})
+
+    def __reduce__(self) -> tuple[Callable[[], "Model"], tuple[()]]:
+        """A copy is built anew, so that its matrices are read-only too."""
+        return functools.partial(type(self), start=self.start, **self.matrices), ()
 
     def __getitem__(self, name: str) -> Floats:
         return self.matrices[name] if name in self.matrices else np.zeros(self.layout.shape(name))

@@ -1,5 +1,6 @@
 """A model whose entries are expressions in unknown parameters and in the regressors."""
 
+import copy
 import math
 import sys
 from collections.abc import Container, Mapping, Sequence
@@ -23,7 +24,19 @@ from estimation.statespace.system import System, checked_table, moves_mean, noth
 
 @dataclass(frozen=True)
 class Unknown:
-    """A parameter. Without a `start`, the search starts from a value that suits the data."""
+    """A parameter that is to be estimated.
+
+    Args:
+        name: By which the expressions know it.
+        start: Where the search begins. Without it, a value is chosen that suits the data.
+        lower: Its least value, if it has one.
+        upper: Its greatest.
+
+    Example:
+        >>> from estimation import statespace
+        >>> statespace.Unknown("variance", lower=0).bounds
+        (0, inf)
+    """
 
     name: str
     start: float | None = None
@@ -63,6 +76,23 @@ class ParametricModel:
 
     An expression may use numbers, pi, + - * / ^, exp, log, sqrt, sin, cos, tanh, the `parameters` and the
     `regressors`. Those also go by x1, x2, …, and make the entry vary from row to row.
+
+    Args:
+        parameters: The unknowns. Each must be in some matrix.
+        transition: T, as numbers and expressions.
+        observation: Z, likewise.
+        regressors: A name for each column of regressors.
+        start: As for `Model`.
+        **others: Any other matrix of a `Model`.
+
+    Example:
+        >>> from estimation import statespace
+        >>> unknowns = [statespace.Unknown("h", lower=0)]
+        >>> level = statespace.ParametricModel(
+        ...     unknowns, transition=1, observation=1, state_noise="h / 2", observation_noise="h"
+        ... )
+        >>> level
+        ParametricModel(parameters=['h'], states=1, channels=1, regressors=0)
     """
 
     def __init__(
@@ -96,7 +126,24 @@ class ParametricModel:
         return brief_repr("ParametricModel", {"parameters": list(self.parameters), **sizes})
 
     def at(self, values: Mapping[str, float], regressors: ArrayLike | None = None) -> Model:
-        """The model for these values of the parameters. It needs `regressors` if an expression uses them."""
+        """The model for these values of the parameters.
+
+        Args:
+            values: One for each parameter.
+            regressors: Rows × regressors. They are needed if an expression uses them.
+
+        Returns:
+            A model of numbers, with a matrix for each row where an entry varies.
+
+        Example:
+            >>> from estimation import statespace
+            >>> unknowns = [statespace.Unknown("h", lower=0)]
+            >>> level = statespace.ParametricModel(
+            ...     unknowns, transition=1, observation=1, state_noise="h / 2", observation_noise="h"
+            ... )
+            >>> level.at({"h": 3})["state_noise"].tolist()
+            [[1.5]]
+        """
         self.check_values(values, "values")
         if missing := [name for name in self.parameters if name not in values]:
             raise InputError(f"“{missing[0]}” needs a value.", "values")
@@ -118,6 +165,23 @@ class ParametricModel:
         return Model(start=self.start, **matrices)
 
     def check_values(self, values: Mapping[str, float], field: str) -> None:
+        """Refuse unknown names and values out of bounds.
+
+        Args:
+            values: For some or all of the parameters.
+            field: Under which the InputError files its message.
+
+        Returns:
+            Nothing, if the values can be used.
+
+        Example:
+            >>> from estimation import statespace
+            >>> unknowns = [statespace.Unknown("h", lower=0)]
+            >>> level = statespace.ParametricModel(
+            ...     unknowns, transition=1, observation=1, state_noise="h / 2", observation_noise="h"
+            ... )
+            >>> level.check_values({"h": 3}, "fixed")
+        """
         for name, value in values.items():
             if name not in self.parameters:
                 raise InputError(f"The model has no parameter “{name}”. {suggest(name, self.parameters)}", field)
@@ -126,7 +190,21 @@ class ParametricModel:
                 raise InputError(f"“{name}” must lie between {lower:g} and {upper:g}, and is {value:g}.", field)
 
     def regressor_values(self, regressors: Floats) -> dict[str, Value]:
-        """Those that expressions use, by name. One that never changes is a number, and makes nothing vary."""
+        """The regressors that expressions use.
+
+        Args:
+            regressors: An array of rows × regressors.
+
+        Returns:
+            Each one's column by name. One that never changes is a number, and makes nothing vary.
+
+        Example:
+            >>> import numpy as np
+            >>> from estimation import statespace
+            >>> model = statespace.ParametricModel([], regressors=["u", "v"], transition=1, observation="v")
+            >>> model.regressor_values(np.eye(2))
+            {'v': array([0., 1.])}
+        """
         used = {name for entry in self.entries for name in entry.names} - self.parameters.keys()
         columns = {name: regressors[:, self.regressor_columns[name]] for name in used}
         return {name: column[0] if column.min() == column.max() else column for name, column in columns.items()}
@@ -171,6 +249,14 @@ class ParametricModel:
                 if len(unequal := np.argwhere(~np.isclose(matrix, matrix.T, 1e-10, 0, equal_nan=True))):
                     one, other = _place(name, unequal[0].tolist()), _place(name, unequal[0][::-1].tolist())
                     raise InputError(f"{name} is a covariance, so {one} must equal {other}.", name)
+
+
+def without_start(model: ParametricModel) -> ParametricModel:
+    """For later rows. The start's expressions hold for the first row's regressors, and may fail on others."""
+    later = copy.copy(model)
+    later.constants = {name: matrix for name, matrix in model.constants.items() if name not in STARTS}
+    later.entries = [entry for entry in model.entries if entry.matrix not in STARTS]
+    return later
 
 
 class Packer:

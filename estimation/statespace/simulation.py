@@ -8,26 +8,44 @@ from estimation.core.checks import check_count
 from estimation.core.errors import NumericalError
 from estimation.core.results import result
 from estimation.core.settings import check_seed
+from estimation.statespace.initial_state import initial_step
 from estimation.statespace.model import Model
-from estimation.statespace.starting import opening
 from estimation.statespace.system import checked_series, pack
 
 
 @result
 class Simulation:
+    """A series drawn from a model, with the hidden states behind it."""
+
     observations: Floats  # rows × channels
     states: Floats  # rows × states
 
 
 def simulate(model: Model, rows: int, regressors: ArrayLike | None = None, *, seed: int) -> Simulation:
-    """A diffuse state starts at its `start_mean`. This compiles nothing, so a web process can call it."""
+    """Draw a series. This compiles nothing, so a web process can call it.
+
+    Args:
+        model: The matrices and the start. A diffuse state starts at its `start_mean`.
+        rows: How many to draw.
+        regressors: Rows × regressors, if the model has any.
+        seed: The same seed gives the same series.
+
+    Returns:
+        The observations and the states.
+
+    Example:
+        >>> from estimation import statespace
+        >>> level = statespace.Model(transition=1, observation=1, state_noise=1, observation_noise=2)
+        >>> statespace.simulate(level, 100, seed=0).observations.shape
+        (100, 1)
+    """
     check_seed(seed)
     check_count("rows", rows)
     layout, generator = model.layout, np.random.default_rng(seed)
     states, channels, outputs, top = layout.all_states, layout.channels, layout.outputs, layout.noise_row
     known = checked_series(np.zeros((rows, channels)), regressors, channels, layout.regressors).regressors
     system = pack(model, rows)
-    first = opening(system, known[0])[0, :, :outputs]
+    first = initial_step(system, known[0])[0, :, :outputs]
     state = (first[top - 1] + generator.standard_normal(outputs) @ _root(first[top:]))[channels:]
 
     matrices = system.matrices[:, : layout.start_row, :outputs]

@@ -1,7 +1,7 @@
 """The predicted, filtered and smoothed moments, from a record of the UD filter.
 
 A predicted state is α = a + U u, with the entries of u independent. Each row's array is built again
-with u riding along, which regresses u on the innovations and on the next row's u:
+with u as further rows, which regresses u on the innovations and on the next row's u:
 
     u = C (ē, u⁺) + remainder
 
@@ -18,8 +18,8 @@ from estimation.core import ud
 from estimation.core.arrays import Floats
 from estimation.core.compile import inlined, kernel
 from estimation.core.lanes import WIDTH, add_row, clear_row, load, multiply, prefetch, short_loops, splat, store, zeros
-from estimation.statespace import steps
-from estimation.statespace.steps import Stretch
+from estimation.statespace import mean_recursion
+from estimation.statespace.mean_recursion import Stretch
 from estimation.statespace.ud_filter import Factors, Record, fill_array
 
 PREDICTED, FILTERED, SMOOTHED = range(3)
@@ -34,7 +34,7 @@ class Moments(NamedTuple):
     lag_covariances: Floats  # rows × states × states. May have no rows
 
 
-class Hindsight(NamedTuple):
+class Workspace(NamedTuple):
     """The smoothed u of the row after this one, and room to work."""
 
     array: ud.PreArray
@@ -50,9 +50,9 @@ class Hindsight(NamedTuple):
     spreads: Floats  # (kinds + 1) × (states + 1) × outputs: the covariances, and last the variances
 
 
-def new_hindsight(states: int, channels: int) -> Hindsight:
+def new_workspace(states: int, channels: int) -> Workspace:
     outputs = states + channels
-    return Hindsight(
+    return Workspace(
         ud.new_pre_array(2 * states + outputs, states),
         np.eye(states),
         np.zeros((2, outputs)),
@@ -69,7 +69,7 @@ def new_hindsight(states: int, channels: int) -> Hindsight:
 
 @inlined
 def _describe(
-    columns: int, parts: Floats, array: ud.PreArray, work: Hindsight, kind: int, in_full: bool, is_diffuse: bool
+    columns: int, parts: Floats, array: ud.PreArray, work: Workspace, kind: int, in_full: bool, is_diffuse: bool
 ) -> None:
     """The variances of the outputs, where u is `parts` times the independent variables of `array`."""
     images, result, weights = work.images, work.spreads[kind], array.weights
@@ -113,7 +113,7 @@ def _restore(kept: Floats, factors: Factors) -> None:
 
 
 @inlined
-def _read_out(factors: Factors, work: Hindsight, is_diffuse: bool) -> None:
+def _read_out(factors: Factors, work: Workspace, is_diffuse: bool) -> None:
     short_loops()
     states, array = len(work.unit), factors.array
     channels = len(work.gains) - states
@@ -127,7 +127,7 @@ def _read_out(factors: Factors, work: Hindsight, is_diffuse: bool) -> None:
 
 
 @inlined
-def _fill_backward(array: ud.PreArray, riders: Floats, work: Hindsight) -> bool:
+def _fill_backward(array: ud.PreArray, augmented: Floats, work: Workspace) -> bool:
     """The pre-array of the smoothed u: C U⁺, then the remainder. Returns whether it is diffuse."""
     back, states = work.array, len(work.unit)
     gains = work.gains[len(work.gains) - states :]
@@ -137,7 +137,7 @@ def _fill_backward(array: ud.PreArray, riders: Floats, work: Hindsight) -> bool:
         back.weights[states + c] = array.weights[c]
         back.spreads[states + c] = array.spreads[c]
         for start in range(0, back.entries.shape[1], WIDTH):
-            store(back.entries, states + c, start, load(riders, c, start))
+            store(back.entries, states + c, start, load(augmented, c, start))
     clear_row(back.explained, 0)
     for i in range(states):
         back.pivot_spreads[i] = 0.0
@@ -145,7 +145,7 @@ def _fill_backward(array: ud.PreArray, riders: Floats, work: Hindsight) -> bool:
 
 
 @inlined
-def _lag_covariance(work: Hindsight) -> None:
+def _lag_covariance(work: Workspace) -> None:
     """Of the next row's state with this row's. They share only the first columns of the backward array."""
     short_loops()
     states, result = len(work.unit), work.spreads[3]
@@ -158,7 +158,7 @@ def _lag_covariance(work: Hindsight) -> None:
 
 
 @inlined
-def _write(step: int, record: Record, work: Hindsight, moments: Moments) -> None:
+def _write(step: int, record: Record, work: Workspace, moments: Moments) -> None:
     short_loops()
     states, outputs = len(work.unit), len(work.gains)
     channels = outputs - states
@@ -180,7 +180,7 @@ def _write(step: int, record: Record, work: Hindsight, moments: Moments) -> None
 
 
 @inlined
-def _look_ahead(step: int, record: Record, moments: Moments) -> None:
+def _prefetch_row(step: int, record: Record, moments: Moments) -> None:
     if step >= 0:
         prefetch(record.factors, record.slots[step])
         prefetch(record.predicted, step)
@@ -190,17 +190,17 @@ def _look_ahead(step: int, record: Record, moments: Moments) -> None:
 
 
 @inlined
-def _run(stretch: Stretch, record: Record, factors: Factors, work: Hindsight, moments: Moments) -> None:
+def _run(stretch: Stretch, record: Record, factors: Factors, work: Workspace, moments: Moments) -> None:
     array, back, observations = factors.array, work.array, stretch.observations
     states, outputs, width = len(work.unit), len(work.gains), factors.noise_unit.shape[1]
     channels, noise_row = outputs - states, states + stretch.regressors.shape[1] + 1
-    riders, in_full = array.entries[:, width:], len(moments.covariances) > 0
+    augmented, in_full = array.entries[:, width:], len(moments.covariances) > 0
     slot, is_steady = -1, False
     for step in range(len(observations) - 1, -1, -1):
-        _look_ahead(step - 3, record, moments)
+        _prefetch_row(step - 3, record, moments)
         is_new = record.slots[step] != slot
         if is_new:
-            steps.set_varying(stretch, step)
+            mean_recursion.set_varying(stretch, step)
             if slot < 0 or stretch.noise_varies:
                 ud.factorise(outputs, stretch.matrices[0, noise_row:], factors.noise_unit, array.weights[states:])
             slot, is_steady = record.slots[step], False
@@ -210,14 +210,14 @@ def _run(stretch: Stretch, record: Record, factors: Factors, work: Hindsight, mo
             _read_out(factors, work, is_diffuse)
             for kind in range(FILTERED + 1):
                 first, last = (channels, outputs) if kind == FILTERED else (0, channels)
-                _describe(states + first, riders, array, work, kind, in_full, is_diffuse)
+                _describe(states + first, augmented, array, work, kind, in_full, is_diffuse)
                 ud.eliminate(array, first, last, states + 1, observations[step], is_diffuse)
             for j in range(outputs):
                 for start in range(0, work.gains.shape[1], WIDTH):
                     store(work.gains, j, start, load(array.factor, j, width + start))
 
         if moments.means.shape[1] > SMOOTHED and not is_steady:
-            is_diffuse = _fill_backward(array, riders, work)
+            is_diffuse = _fill_backward(array, augmented, work)
             if len(moments.lag_covariances):
                 _lag_covariance(work)
             ud.eliminate(back, 0, states, len(back.weights), observations[step, :0], is_diffuse)
@@ -238,7 +238,7 @@ def _run(stretch: Stretch, record: Record, factors: Factors, work: Hindsight, mo
 
 
 @kernel
-def run(stretch: Stretch, record: Record, factors: Factors, work: Hindsight, moments: Moments) -> None:
+def run(stretch: Stretch, record: Record, factors: Factors, work: Workspace, moments: Moments) -> None:
     """Fill the moments of a stretch, from its last row to its first. Smooths if they have room for that."""
     short_loops()
     # Small models get their own copy of the same code, compiled for rows of one lane group.

@@ -48,6 +48,8 @@ def checked_series(
         values = checked_table("observations", np.vstack([values, np.full((further_rows, channels), np.nan)]), channels)
     if not len(values):
         raise InputError("There are no observations.", "observations")
+    if regressors is None and columns:
+        raise InputError(f"regressors must be rows × {columns} for this model, and none were given.", "regressors")
     known = checked_table("regressors", np.zeros((len(values), 0)) if regressors is None else regressors, columns)
     if len(known) != len(values):
         raise InputError(f"regressors has {len(known):,} rows, and {len(values):,} are needed.", "regressors")

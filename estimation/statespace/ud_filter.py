@@ -22,8 +22,8 @@ from estimation.core import ud
 from estimation.core.arrays import Floats, Integers
 from estimation.core.compile import inlined, kernel
 from estimation.core.lanes import WIDTH, add_row, clear_row, load, multiply, short_loops, store, zeros
-from estimation.statespace import steps
-from estimation.statespace.steps import Mean, MeanSlopes, Stretch
+from estimation.statespace import mean_recursion
+from estimation.statespace.mean_recursion import Mean, MeanSlopes, Stretch
 
 SETTLED_SLOPE = 1e-12
 
@@ -54,9 +54,10 @@ class Record(NamedTuple):
     gains: Floats  # slots × channels × outputs: R's first columns, with the pivots on the diagonal. May be empty
 
 
-def new_factors(states: int, channels: int, riders: bool = False) -> Factors:
+def new_factors(states: int, channels: int, augmented: bool = False) -> Factors:
+    """The smoother's array is `augmented` with a row for each state, to be regressed on the outputs."""
     outputs = states + channels
-    array = ud.new_pre_array(states + outputs, outputs, states * riders, states * (not riders))
+    array = ud.new_pre_array(states + outputs, outputs, states * augmented, states * (not augmented))
     return Factors(array, np.eye(states), zeros(outputs, outputs))
 
 
@@ -243,20 +244,20 @@ def _run(
             for j in range(channels):
                 is_steady &= math.isnan(observations[step, j]) == math.isnan(observations[step - 1, j])
         if len(stretch.places):
-            steps.set_varying(stretch, step)
-        steps.predict(stretch, step, states, mean)
+            mean_recursion.set_varying(stretch, step)
+        mean_recursion.predict(stretch, step, states, mean)
         if not is_steady:
             if is_diffuse:
                 is_diffuse = ud.any_diffuse(array, states)
                 if only_diffuse and not is_diffuse:
-                    return step, steps.FINE
+                    return step, mean_recursion.FINE
                 for j in range(outputs):
                     array.pivot_spreads[j] = 0.0
             if step == 0 or stretch.noise_varies:
                 if not ud.factorise(
                     outputs, stretch.matrices[0, noise_row:], factors.noise_unit, array.weights[states:]
                 ):
-                    return step, steps.INDEFINITE_NOISE
+                    return step, mean_recursion.INDEFINITE_NOISE
                 for a in range(parameters):
                     _differentiate_noise(stretch.matrices[1 + a, noise_row:], factors.noise_unit, slopes.noise[a])
             slot += 1
@@ -272,18 +273,18 @@ def _run(
                 is_steady = _adopt_slopes(array.pivots, slopes.outputs, slopes.state[a], is_steady)
             is_steady = ud.adopt(array, channels, states, factors.unit, is_steady)
 
-        status = steps.innovate(stretch, step, array, mean)
-        if status != steps.FINE:
+        status = mean_recursion.innovate(stretch, step, array, mean)
+        if status != mean_recursion.FINE:
             return step, status
         if parameters:
-            steps.differentiate_mean(stretch, step, array, mean, mean_slopes)
+            mean_recursion.differentiate_mean(stretch, step, array, mean, mean_slopes)
         if is_recorded:
             _keep_row(step, array, mean, record, slot)
-        steps.move_on(states, mean)
+        mean_recursion.advance(states, mean)
         step += 1
         if is_steady and outputs <= WIDTH and not (parameters or is_recorded):
-            step = steps.coast(stretch, step, states, array, mean)
-    return len(observations), steps.FINE
+            step = mean_recursion.run_steady_state(stretch, step, states, array, mean)
+    return len(observations), mean_recursion.FINE
 
 
 @kernel

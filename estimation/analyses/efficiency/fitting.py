@@ -3,12 +3,14 @@
 import numpy as np
 
 from estimation import statespace
-from estimation.analyses.efficiency.settings import MarketEfficiencySettings
+from estimation.analyses.efficiency.inputs import MarketEfficiencySettings
 from estimation.analyses.transforms import Transformed
 from estimation.core.progress import Progress
 
 
-def estimate(data: Transformed, settings: MarketEfficiencySettings, progress: Progress) -> statespace.EfficiencyResult:
+def fit(
+    data: Transformed, settings: MarketEfficiencySettings, seed: int, progress: Progress
+) -> statespace.EfficiencyResult:
     return statespace.fit_efficiency(
         data.values, intercept_spread=settings.intercept_spread, slope_spread=settings.slope_spread, progress=progress
     )

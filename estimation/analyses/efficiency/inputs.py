@@ -1,17 +1,27 @@
-"""The columns that the market-efficiency analysis takes, and the checks on them."""
+"""The columns and settings that the market-efficiency analysis takes, and the checks on them."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 
-from estimation.analyses.efficiency.settings import MarketEfficiencySettings
 from estimation.analyses.guessing import PRICE_NAMES, RETURN_NAMES, as_inputs, namesakes, numbers_among, unclaimed
 from estimation.analyses.roles import TIME, Inputs, Role, first_named, truth_roles
 from estimation.analyses.selection import Selection
-from estimation.analyses.transforms import STUCK_RUN, Transformed, standing_still, to_changes
+from estimation.analyses.settings import AnalysisSettings
+from estimation.analyses.transforms import (
+    STUCK_RUN,
+    Transform,
+    Transformed,
+    standing_still,
+    to_changes,
+    transform_setting,
+)
 from estimation.core.errors import InputError
+from estimation.core.settings import limited, setting
 from estimation.data.dataset import Column
 from estimation.statespace.efficiency import LEAST_RETURNS
+from estimation.statespace.settings import EfficiencySettings
 
 MOST_RETURNS = 2_000_000
 TRUTH_ROLES = truth_roles("slope", "variance")
@@ -21,6 +31,27 @@ ROLES = (
     TIME,
     *TRUTH_ROLES,
 )
+
+
+class MarketEfficiencySettings(EfficiencySettings, AnalysisSettings):
+    transform: Transform = transform_setting("Automatic turns prices into returns.")
+    estimate: Literal["filtered", "smoothed"] = setting(
+        "filtered",
+        "Judge by",
+        "The filtered slope uses the returns up to each day, as the paper does. The smoothed one uses them all.",
+        labels={"filtered": "The filtered slope", "smoothed": "The smoothed slope"},
+    )
+    join: int = setting(
+        20,
+        "Join periods within",
+        "Periods that are no further apart than this are listed as one.",
+        unit="rows",
+        advanced=True,
+        ge=0,
+        le=1_000_000,
+    )
+    slope_spread: float = limited(EfficiencySettings, "slope_spread", ge=1e-6, le=100)
+    intercept_spread: float | None = limited(EfficiencySettings, "intercept_spread", ge=1e-30, le=1e30)
 
 
 def guess(columns: Sequence[Column], named: Inputs) -> Inputs:

@@ -1,12 +1,20 @@
-"""Simulated markets whose slope is known."""
+"""Simulated markets whose slope is known, and how a study judges a run."""
 
 import math
 from typing import Any
 
 import numpy as np
 
+from estimation import statespace
+from estimation.analyses.bands import errors_in_column
 from estimation.analyses.declaration import Scenario
+from estimation.analyses.efficiency.inputs import MarketEfficiencySettings
+from estimation.analyses.efficiency.report import GLOSSARY, coefficient_band, predicted_rows
+from estimation.analyses.evaluation import Evaluation, Measure, error_curve
+from estimation.analyses.report import as_table
 from estimation.analyses.settings import length_setting
+from estimation.analyses.transforms import Transformed
+from estimation.core.progress import Progress
 from estimation.core.settings import Settings, setting
 from estimation.data import Dataset
 from estimation.statespace.efficiency import LEAST_RETURNS
@@ -48,3 +56,21 @@ SCENARIOS = (
         _simulate,
     ),
 )
+
+
+def evaluate(
+    data: Transformed,
+    result: statespace.EfficiencyResult,
+    settings: MarketEfficiencySettings,
+    scenario: Dataset,
+    progress: Progress,
+) -> Evaluation:
+    selection = predicted_rows(data)
+    estimates = coefficient_band(result, settings.estimate, "slope") | {"variance": result.variance}
+    table = as_table({"row": selection.rows, **estimates, **selection.given("true_slope", "true_variance")})
+    errors = errors_in_column(table, "slope") | errors_in_column(table, "variance")
+    measures = [
+        *(Measure(name, f"Error in the {name}", "error", errors[f"{name}_rmse"]) for name in ("slope", "variance")),
+        Measure("slope_coverage", GLOSSARY["slope_coverage"], "figure", errors["slope_coverage"]),
+    ]
+    return Evaluation(measures, [error_curve(table, "slope")], lost=not result.converged)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from estimation.analyses.statespace import ready
+from estimation.analyses.statespace import models
 from estimation.core.wording import counted
 from estimation.statespace.expressions import RESERVED
 from estimation.statespace.layout import AXES, COVARIANCES
@@ -27,17 +27,17 @@ SEASONS = {"quarterly": 4, "days of the week": 7, "monthly": 12}
 ORDERS = ((1, 1), (1, 0), (2, 0), (0, 1), (2, 1), (2, 2))
 
 
-def _template(title: str, recipe: ready.Recipe, model: str, **choices: Any) -> dict[str, Any]:
-    return {"title": title, "when": {"model": model}, "prefer": choices, "value": recipe}
+def _template(title: str, specification: models.Specification, model: str, **choices: Any) -> dict[str, Any]:
+    return {"title": title, "when": {"model": model}, "prefer": choices, "value": specification}
 
 
 TEMPLATES = [
-    _template("Local level", ready.structural(False, None), model="local-level"),
-    _template("Local linear trend", ready.structural(True, None), model="local-linear-trend"),
+    _template("Local level", models.structural(False, None), model="local-level"),
+    _template("Local linear trend", models.structural(True, None), model="local-linear-trend"),
     *(
         _template(
             f"Level{', slope' * slope} and seasonal, {name}",
-            ready.structural(slope, period),
+            models.structural(slope, period),
             model="structural",
             period=period,
             slope=slope,
@@ -45,18 +45,18 @@ TEMPLATES = [
         for name, period in SEASONS.items()
         for slope in (False, True)
     ),
-    *(_template(f"ARMA({p}, {q})", ready.arma(p, q), model="arma", ar_order=p, ma_order=q) for p, q in ORDERS),
+    *(_template(f"ARMA({p}, {q})", models.arma(p, q), model="arma", ar_order=p, ma_order=q) for p, q in ORDERS),
     *(
         _template(
             f"Drifting regression on {counted(count, 'regressor')}",
-            ready.drifting_regression([f"x{place + 1}" for place in range(count)]),
+            models.drifting_regression([f"x{place + 1}" for place in range(count)]),
             model="regression",
             regressors=count,
         )
         for count in (1, 2, 3)
     ),
-    _template("Pairwise, 1 channel", ready.pairwise(1), model="pairwise", observations=1),
-    _template("Pairwise, 2 channels", ready.pairwise(2), model="pairwise", observations=2),
+    _template("Pairwise, 1 channel", models.pairwise(1), model="pairwise", observations=1),
+    _template("Pairwise, 2 channels", models.pairwise(2), model="pairwise", observations=2),
 ]
 
 EDITOR = {

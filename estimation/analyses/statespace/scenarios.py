@@ -1,4 +1,4 @@
-"""The Nile, and series drawn from the models that their suggested settings then fit."""
+"""The Nile, series drawn from the models that their suggested settings then fit, and how a study judges a run."""
 
 from collections.abc import Mapping
 from importlib import resources
@@ -7,17 +7,25 @@ from typing import Any
 import numpy as np
 
 from estimation import statespace
+from estimation.analyses.bands import state_with_band
 from estimation.analyses.declaration import Scenario
+from estimation.analyses.evaluation import Evaluation, Measure, error_curve, parameter_measures
+from estimation.analyses.report import as_table
 from estimation.analyses.settings import length_setting
-from estimation.analyses.statespace import ready
-from estimation.analyses.statespace.matrices import StateSpaceMatrices, diagonal
+from estimation.analyses.statespace import models
+from estimation.analyses.statespace.fitting import find_paths
+from estimation.analyses.statespace.inputs import Prepared, StateSpaceSettings
+from estimation.analyses.statespace.models import StateSpaceMatrices, diagonal
+from estimation.analyses.statespace.report import errors_against_truth, parameter_table
 from estimation.core.arrays import Floats
+from estimation.core.progress import Progress
 from estimation.core.settings import Settings, setting
 from estimation.data import Dataset
 
 MOST_ROWS = 200_000
+MOST_STATE_CURVES = 4
 
-EXAMPLE_1: ready.Recipe = {
+EXAMPLE_1: models.Specification = {
     "states": [{"name": f"state{place}", "start": "known"} for place in range(1, 5)],
     "parameters": [{"name": "theta", "start": 1, "lower": 0}],
     "transition": [[1, 1, 0.5, 0.5], [0, 1, 1, 1], [0, 0, 1, 0], [0, 0, 0, 0.606]],
@@ -27,7 +35,7 @@ EXAMPLE_1: ready.Recipe = {
     "start_covariance": diagonal(["theta^2"] * 4),
 }
 
-MIMO: ready.Recipe = {
+MIMO: models.Specification = {
     "states": [{"name": name, "start": "stationary"} for name in ("slow", "fast")],
     "parameters": [
         *({"name": name, "lower": -1, "upper": 1} for name in ("slow_pole", "fast_pole", "correlation")),
@@ -72,9 +80,13 @@ class CorrelatedMimoSettings(Settings):
 
 
 def _draw(
-    recipe: ready.Recipe, values: Mapping[str, float], regressors: Mapping[str, Floats], rows: int, seed: int
+    specification: models.Specification,
+    values: Mapping[str, float],
+    regressors: Mapping[str, Floats],
+    rows: int,
+    seed: int,
 ) -> dict[str, Floats]:
-    matrices = StateSpaceMatrices.model_validate(recipe)
+    matrices = StateSpaceMatrices.model_validate(specification)
     inputs = np.column_stack([np.zeros((rows, 0)), *regressors.values()])
     run = statespace.simulate(matrices.build(2, list(regressors)).at(values, inputs), rows, inputs, seed=seed)
     return {
@@ -95,7 +107,7 @@ def _example_1(settings: IllConditionedSettings, seed: int) -> Dataset:
 
 def _pairwise(settings: PairwiseMarkovSettings, seed: int) -> Dataset:
     values = PAIRWISE_VALUES | {"feedback_1": settings.feedback}
-    return Dataset.from_columns(_draw(ready.pairwise(2), values, {}, settings.length, seed))
+    return Dataset.from_columns(_draw(models.pairwise(2), values, {}, settings.length, seed))
 
 
 def _mimo(settings: CorrelatedMimoSettings, seed: int) -> Dataset:
@@ -105,9 +117,9 @@ def _mimo(settings: CorrelatedMimoSettings, seed: int) -> Dataset:
     return Dataset.from_columns(_draw(MIMO, values, inputs, settings.length, seed))
 
 
-def _custom(recipe: ready.Recipe) -> dict[str, Any]:
+def _custom(specification: models.Specification) -> dict[str, Any]:
     """With the defaults filled in, as a job stores them."""
-    return {"model": "custom", "matrices": StateSpaceMatrices.model_validate(recipe).model_dump(mode="json")}
+    return {"model": "custom", "matrices": StateSpaceMatrices.model_validate(specification).model_dump(mode="json")}
 
 
 SCENARIOS = (
@@ -143,3 +155,22 @@ SCENARIOS = (
         suggested=_custom(MIMO),
     ),
 )
+
+
+def evaluate(
+    data: Prepared, fit: statespace.Fit, settings: StateSpaceSettings, scenario: Dataset, progress: Progress
+) -> Evaluation:
+    paths = find_paths(data, fit, "ud", progress)  # only the smoothed states are judged
+    errors = errors_against_truth(data, paths, parameter_table(data, fit))
+    estimates = parameter_measures(fit.estimates, scenario)
+    overall = [
+        Measure("parameters", "Error in the parameters", "error", errors.get("parameter_rmse")),
+        Measure("states", "Error in the smoothed states", "error", errors.get("state_rmse")),
+    ]
+    known = [(i, state.name) for i, state in enumerate(data.choice.states) if state.shown and state.name in data.truth]
+    curves = []
+    for i, name in known[:MOST_STATE_CURVES]:
+        band = state_with_band(name, paths.smoothed.mean[:, i], paths.smoothed.variance[:, i])
+        curves.append(error_curve(as_table(data.selection.axis() | band | {f"true_{name}": data.truth[name]}), name))
+    measures = [*estimates, overall[1]] if len(estimates) == 1 else [*overall, *estimates]
+    return Evaluation(measures, curves, lost=not fit.converged)

@@ -9,7 +9,7 @@ from estimation import InputError, NumericalError
 from estimation.analyses import catalogue, run, simulate
 from estimation.analyses.statespace import STATE_SPACE
 from estimation.analyses.statespace.editor import TEMPLATES
-from estimation.analyses.statespace.matrices import StateSpaceMatrices
+from estimation.analyses.statespace.models import StateSpaceMatrices
 from estimation.data import Dataset
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -107,7 +107,7 @@ def test_the_conventional_filter_agrees_and_then_fails_outright(gradient):
             theta(delta, method="conventional", gradient=gradient)
 
 
-def test_every_template_is_a_valid_model_and_fits_as_its_ready_one():
+def test_every_template_is_a_valid_model_and_fits_as_its_built_in_one():
     for template in TEMPLATES:
         channels, regressors = template["prefer"].get("observations", 1), template["prefer"].get("regressors", 0)
         assert StateSpaceMatrices(**template["value"]).build(channels, ["a", "b", "c"][:regressors]).parameters

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from estimation import InputError, NumericalError
-from estimation.statespace import Model, filter_states, forecast, log_likelihood, passes, simulate, smooth_states
+from estimation.statespace import Model, filter_states, forecast, kalman, log_likelihood, simulate, smooth_states
 from tests.estimation.statespace.references import (
     by_conditioning,
     example_1,
@@ -144,7 +144,7 @@ def test_the_shortcut_and_the_stretches_change_nothing(monkeypatch):
     observations = simulate(model, 2000, seed=0).observations
     observations[500, 0] = observations[900:1300, 1] = observations[1500:1510] = np.nan
     plain = smooth_states(model, observations, steady_state=False, lag_covariances=True)
-    monkeypatch.setattr(passes, "LONGEST_STRETCH", 333)
+    monkeypatch.setattr(kalman, "LONGEST_STRETCH", 333)
     shares = []
     quick = smooth_states(model, observations, lag_covariances=True, progress=shares.append)
     close(quick.log_likelihood, plain.log_likelihood, 1e-13)

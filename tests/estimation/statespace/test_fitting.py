@@ -9,10 +9,10 @@ from statsmodels.tsa.api import UnobservedComponents
 
 from estimation import InputError
 from estimation.statespace import ParametricModel, Unknown, fit, fit_efficiency, log_likelihood, simulate
-from estimation.statespace.efficiency import efficiency_score
+from estimation.statespace.efficiency import filter_returns
 from estimation.statespace.expressions import parse
+from estimation.statespace.kalman import KalmanFilter
 from estimation.statespace.parametric import Packer
-from estimation.statespace.passes import Pass
 from estimation.statespace.system import checked_series
 
 NILE = nile.load().data.volume.to_numpy()
@@ -67,7 +67,7 @@ def test_the_score_of_expressions_equals_finite_differences_when_they_vary_with_
     observations = simulate(at(point), 60, inputs, seed=0).observations
     series = checked_series(observations, inputs, 1, 1)
     system = Packer(model, list(model.parameters), {}, series.regressors).pack(point)
-    found = Pass(model.layout, series, 2, True).score(system, "ud", lambda share: None)
+    found = KalmanFilter(model.layout, series, 2, True).score(system, "ud", lambda share: None)
     expected = differences(lambda point: log_likelihood(at(point), observations, inputs), point, 1e-4)
     assert_allclose(found.gradient, expected, rtol=1e-7)
 
@@ -121,8 +121,8 @@ def test_a_fits_memory_does_not_grow_with_the_series():
 RETURNS = np.random.default_rng(0).standard_t(6, 400) * np.exp(np.sin(np.arange(400) / 20))
 
 
-def textbook_efficiency(theta, returns=RETURNS):
-    variance, mean, covariance, total = returns.var(), np.zeros(2), np.eye(2), 0.0
+def textbook_efficiency(theta, returns=RETURNS, first_variance=None):
+    variance, mean, covariance, total = first_variance or returns.var(), np.zeros(2), np.eye(2), 0.0
     for last, value in pairwise(returns):
         design = np.array([1, last])
         error, spread = value - design @ mean - theta[3] * variance, design @ covariance @ design + variance
@@ -136,7 +136,7 @@ def textbook_efficiency(theta, returns=RETURNS):
 @pytest.mark.parametrize("drifts", [(0.01, 0.002), (0.0, 0.0)])
 def test_the_efficiency_score_equals_finite_differences_of_the_textbook_filter(drifts):
     theta = np.array([0.1, 0.15, 0.8, 0.05, *drifts])
-    found = efficiency_score(RETURNS, theta, np.array([RETURNS.var(), 0, 0, 1, 0, 1]))
+    found = filter_returns(RETURNS, theta, np.array([RETURNS.var(), 0, 0, 1, 0, 1]))[0]
     assert found.log_likelihood == pytest.approx(textbook_efficiency(theta)[0], rel=1e-12)
     expected = differences(lambda theta: textbook_efficiency(theta)[0], theta, [1e-4] * 4 + [1e-7] * 2)
     assert_allclose(found.gradient, expected, rtol=1e-6)

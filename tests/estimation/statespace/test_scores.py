@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from estimation import InputError
-from estimation.statespace import Model, log_likelihood, matrix_score, passes, score, simulate
+from estimation.statespace import Model, kalman, log_likelihood, matrix_score, score, simulate
 from tests.estimation.statespace.references import random_matrices, with_gaps
 
 ROWS = 40
@@ -80,7 +80,7 @@ def test_the_shortcut_and_the_stretches_leave_the_score_as_it_is(monkeypatch):
     observations[700, 0] = np.nan
     plain = score(model, derivatives, observations, steady_state=False)
     for length in (1, 400):
-        monkeypatch.setattr(passes, "LONGEST_STRETCH", length)
+        monkeypatch.setattr(kalman, "LONGEST_STRETCH", length)
         quick = score(model, derivatives, observations)
         assert_allclose(quick.gradient, plain.gradient, rtol=1e-9)
         assert_allclose(quick.information, plain.information, rtol=1e-9)
@@ -99,7 +99,7 @@ def test_information_and_outer_products_of_independent_samples():
 @pytest.mark.parametrize("pairwise", [False, True])
 @pytest.mark.parametrize(("states", "channels"), [(3, 2), (9, 3)])
 def test_the_matrix_score_equals_the_forward_score_for_each_matrix(states, channels, pairwise, start, monkeypatch):
-    monkeypatch.setattr(passes, "LONGEST_STRETCH", 250)
+    monkeypatch.setattr(kalman, "LONGEST_STRETCH", 250)
     matrices, slopes = (random_matrices(s, states, channels, 2, correlated=True, pairwise=pairwise) for s in (0, 1))
     model, regressors = Model(**matrices, start=start), np.tile(REGRESSORS, (15, 1))
     observations = simulate(model, len(regressors), regressors, seed=0).observations

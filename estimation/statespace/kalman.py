@@ -3,35 +3,35 @@
 import functools
 import math
 from collections.abc import Iterator
-from typing import Literal, get_args
+from typing import NamedTuple
 
 import numpy as np
 
 from estimation.core.arrays import Floats
-from estimation.core.checks import check_choice
 from estimation.core.elementary import LOG_TWO_PI
 from estimation.core.errors import NumericalError
 from estimation.core.likelihood import Score
 from estimation.core.progress import Progress
-from estimation.statespace import conventional, steps, ud_filter
+from estimation.statespace import conventional, mean_recursion, ud_filter
+from estimation.statespace.initial_state import initial_step, kind_mask
 from estimation.statespace.layout import Layout
+from estimation.statespace.mean_recursion import Stretch
+from estimation.statespace.settings import MethodName
 from estimation.statespace.smoother import Moments
-from estimation.statespace.starting import kind_mask, opening
-from estimation.statespace.steps import Stretch
 from estimation.statespace.system import NO_PLACES, Series, System, nothing_varies
 from estimation.statespace.ud_filter import Record
-
-Method = Literal["ud", "conventional"]
 
 STRETCH_WORK = 3e8  # multiplications: about a tenth of a second
 STRETCH_VALUES = 2**18  # of the entries that vary
 LONGEST_STRETCH = 16_384
 
 FAILURES = {
-    steps.INDEFINITE_NOISE: "a covariance is not positive semidefinite",
-    steps.NO_VARIANCE: "the model leaves an observation no variance at all",
-    steps.OVERFLOW: "the state or its variance overflowed",
-    steps.LOST_PRECISION: "the conventional filter's innovation variance is no longer positive. Use the UD filter",
+    mean_recursion.INDEFINITE_NOISE: "a covariance is not positive semidefinite",
+    mean_recursion.NO_VARIANCE: "the model leaves an observation no variance at all",
+    mean_recursion.OVERFLOW: "the state or its variance overflowed",
+    mean_recursion.LOST_PRECISION: (
+        "the conventional filter's innovation variance is no longer positive. Use the UD filter"
+    ),
 }
 NO_TOTALS = np.array([0.0, 1.0, 0.0, 0.0])
 NO_RECORD = Record._make([*[np.zeros((0, 0))] * 3, np.zeros(0, np.int64), *[np.zeros((0, 0, 0))] * 2])
@@ -43,17 +43,13 @@ def step_work(layout: Layout, parameters: int) -> int:
     return 2 * (layout.all_states + layout.outputs) * layout.outputs * layout.width * (1 + parameters)
 
 
-def check_method(method: str) -> None:
-    check_choice("method", method, get_args(Method))
-
-
-def _new_slopes(layout: Layout, parameters: int) -> tuple[ud_filter.FactorSlopes, steps.MeanSlopes]:
+def _new_slopes(layout: Layout, parameters: int) -> tuple[ud_filter.FactorSlopes, mean_recursion.MeanSlopes]:
     sizes = layout.all_states, layout.channels, parameters
-    return ud_filter.new_factor_slopes(*sizes), steps.new_mean_slopes(*sizes)
+    return ud_filter.new_factor_slopes(*sizes), mean_recursion.new_mean_slopes(*sizes)
 
 
 @functools.lru_cache(maxsize=16)
-def _no_slopes(layout: Layout) -> tuple[ud_filter.FactorSlopes, steps.MeanSlopes]:
+def _no_slopes(layout: Layout) -> tuple[ud_filter.FactorSlopes, mean_recursion.MeanSlopes]:
     """Without parameters nothing is written to these, so passes can share them."""
     return _new_slopes(layout, 0)
 
@@ -75,23 +71,34 @@ class Outputs:
         return Moments._make(array[rows] for array in self.moments), self.residuals[rows]
 
 
-class Pass:
-    """The working memory of the filters. `begin` readies it for another system of the same size."""
+class Checkpoint(NamedTuple):
+    """The predicted state after some rows, which is all that the UD filter needs to go on from there."""
+
+    rows: int
+    point: Floats  # it begins with the state's mean
+    unit: Floats  # U
+    weights: Floats  # they begin with D
+    spreads: Floats  # of the parts that are still diffuse
+
+
+class KalmanFilter:
+    """The working memory of the filters. `begin` starts it afresh, on any system of the same size."""
 
     def __init__(self, layout: Layout, series: Series, parameters: int, shortcut: bool) -> None:
         states, channels = layout.all_states, layout.channels
         self.layout, self.series, self.shortcut = layout, series, bool(shortcut)
         self.factors = ud_filter.new_factors(states, channels)
-        self.mean = steps.new_mean(states, channels, layout.regressors)
+        self.mean = mean_recursion.new_mean(states, channels, layout.regressors)
         self.factor_slopes, self.slopes = _new_slopes(layout, parameters) if parameters else _no_slopes(layout)
         self.longest = min(LONGEST_STRETCH, 1 + int(STRETCH_WORK / step_work(layout, parameters)))
         array, slopes = self.factors.array, self.slopes
         self.carried = array.weights, array.spreads, self.factor_slopes.state, slopes.state, slopes.factor, slopes.sums
         self.identity = self.factors.unit.copy()
-        self.row = 0
+        self.row = self.earlier_rows = 0
 
-    def begin(self, system: System) -> None:
-        self.system, self.row = system, 0
+    def begin(self, system: System, checkpoint: Checkpoint | None = None) -> None:
+        """From the system's own start, or from a checkpoint, which has no derivatives."""
+        self.system, self.row, self.earlier_rows = system, 0, checkpoint.rows if checkpoint else 0
         self.noise_varies = bool(len(system.places)) and bool((system.places[:, 0] >= self.layout.noise_row).any())
         layout, array = self.layout, self.factors.array
         # A pass that failed may have left anything here.
@@ -99,6 +106,10 @@ class Pass:
             carried.fill(0.0)
         self.factors.unit[:] = self.identity
         self.mean.totals[:] = NO_TOTALS
+        if checkpoint:
+            self.mean.point[:], self.factors.unit[:] = checkpoint.point, checkpoint.unit
+            array.weights[:], array.spreads[:] = checkpoint.weights, checkpoint.spreads
+            return
         if set(system.start) == {"diffuse"} and not layout.is_pairwise:
             means = system.matrices[0, layout.start_row + layout.noise_row - 1]
             self.mean.point[0, : layout.states] = means[layout.channels : layout.outputs]
@@ -107,13 +118,18 @@ class Pass:
         # One step with no observation factorises the start's covariance, and differentiates the factors.
         self.mean.point[0, :-1] = 0.0
         regressors = self.series.regressors[:1]
-        first = opening(system, regressors)
+        first = initial_step(system, regressors)
         gap = np.full((1, layout.channels), np.nan)
         gap.flags.writeable = False
         stretch = Stretch(gap, regressors, first, NO_PLACES, nothing_varies(0, 1), False, system.moves_mean)
         self._run_ud(stretch, NO_RECORD, only_diffuse=False)
         self.row = 0
         array.spreads[: layout.all_states] = kind_mask(system, "diffuse")
+
+    def checkpoint(self) -> Checkpoint:
+        array = self.factors.array
+        parts = self.mean.point.copy(), self.factors.unit.copy(), array.weights.copy(), array.spreads.copy()
+        return Checkpoint(self.earlier_rows + self.row, *parts)
 
     @property
     def is_diffuse(self) -> bool:
@@ -173,7 +189,7 @@ class Pass:
             moments, residuals = outputs.part(rows) if outputs else (NO_MOMENTS, NO_RECORD.residuals)
             self._note(*conventional.run(stretch, array, self.mean, work, self.slopes, moments, residuals))
 
-    def score(self, system: System, method: Method, progress: Progress) -> Score:
+    def score(self, system: System, method: MethodName, progress: Progress) -> Score:
         """A whole pass."""
         self.begin(system)
         self.forward(len(self.series), progress, only_diffuse=method == "conventional")
@@ -204,5 +220,5 @@ class Pass:
 
     def _note(self, done: int, status: int) -> None:
         self.row += done
-        if status != steps.FINE:
-            raise NumericalError(FAILURES[status], self.row + 1)
+        if status != mean_recursion.FINE:
+            raise NumericalError(FAILURES[status], self.earlier_rows + self.row + 1)

@@ -15,7 +15,7 @@ from estimation.statespace.system import Series
 SAMPLE_ROWS = 5_000
 
 
-def first_guess(model: ParametricModel, series: Series, given: Mapping[str, float]) -> dict[str, float]:
+def starting_values(model: ParametricModel, series: Series, given: Mapping[str, float]) -> dict[str, float]:
     """A value for every parameter: the one `given`, or its own start, or else one of the right size."""
     values = {name: p.start for name, p in model.parameters.items() if p.start is not None} | dict(given)
     if missing := [name for name in model.parameters if name not in values]:

@@ -18,7 +18,7 @@ def kind_mask(system: System, kind: str) -> Flags:
     return np.array([start == kind for start in (*system.start, *[lag] * lags)])
 
 
-def opening(system: System, regressors: Floats) -> Floats:
+def initial_step(system: System, regressors: Floats) -> Floats:
     """The packed step that leads from nothing to the finite part of the first state.
 
     Stationary states start as if the first row's matrices and `regressors` had always held.

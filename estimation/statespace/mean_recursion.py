@@ -164,7 +164,7 @@ def differentiate_mean(stretch: Stretch, step: int, array: ud.PreArray, mean: Me
 
 
 @inlined
-def move_on(states: int, mean: Mean) -> None:
+def advance(states: int, mean: Mean) -> None:
     short_loops()
     channels = len(mean.innovations)
     for i in range(states):
@@ -172,8 +172,8 @@ def move_on(states: int, mean: Mean) -> None:
 
 
 @inlined
-def coast(stretch: Stretch, first: int, states: int, array: ud.PreArray, mean: Mean) -> int:
-    """`predict`, `innovate` and `move_on` in a steady state, for outputs that fit one group of lanes.
+def run_steady_state(stretch: Stretch, first: int, states: int, array: ud.PreArray, mean: Mean) -> int:
+    """`predict`, `innovate` and `advance` in a steady state, for outputs that fit one group of lanes.
 
     Each step waits for the last, so this keeps values out of memory. It returns the first row that it leaves to
     those three: one with a gap, or with an overflow.
