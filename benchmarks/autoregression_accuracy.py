@@ -7,8 +7,7 @@ import numpy as np
 from benchmarks.timing import verdict
 from estimation.analyses.autoregression.scenarios import PAPER_COEFFICIENTS
 from estimation.autoregression import Model, Tuning, fading_model, fit, simulate
-from estimation.autoregression.model import stationary_covariance
-from estimation.autoregression.poles import matched
+from estimation.autoregression.model import matched_poles, stationary_covariance
 
 LENGTH = 300
 RUNS = 1_000
@@ -60,7 +59,7 @@ def _table(title: str, clean: Model) -> dict[str, float]:
     for name, options in VARIANTS.items():
         chosen = runs[: LIKELIHOOD_RUNS if options["method"] == "ml" else RUNS]
         models = [fit(samples, **(common | options)).model for samples in chosen]
-        poles = np.array([matched(model.poles, truth.poles) for model in models])
+        poles = np.array([matched_poles(model.poles, truth.poles) for model in models])
         moduli, angles = np.abs(poles) - np.abs(truth.poles), np.angle(poles / truth.poles)
         squares = np.array([moduli[:, 0], angles[:, 0], moduli[:, 2], moduli[:, 3]]) ** 2 * 1000
         cells = "".join(f"{f'{row.mean():.3g} ± {row.std() / len(row) ** 0.5:.2g}':>17}" for row in squares)

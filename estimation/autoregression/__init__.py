@@ -17,16 +17,19 @@ Samples are rows × channels, and NaN marks a gap in any one of them.
     (5000, 1)
 """
 
-from estimation.autoregression.filters import Tuning
 from estimation.autoregression.fitting import fit
 from estimation.autoregression.model import Model
-from estimation.autoregression.recovery import forecast, log_likelihood, recover
-from estimation.autoregression.results import CoefficientPath, Fit, Forecast, OrderSearch, Recovery, StdErrors
+from estimation.autoregression.recovery import Forecast, Recovery, forecast, log_likelihood, recover
+from estimation.autoregression.results import CoefficientPath, Fit, OrderSearch, StdErrors
+from estimation.autoregression.settings import Tuning
 from estimation.autoregression.simulation import Simulation, fading_model, simulate
 from estimation.autoregression.spectrum import Spectra, spectra
+from estimation.core.estimates import Estimate
+from estimation.core.fitted import Summary
 
 __all__ = [
     "CoefficientPath",
+    "Estimate",
     "Fit",
     "Forecast",
     "Model",
@@ -35,6 +38,7 @@ __all__ = [
     "Simulation",
     "Spectra",
     "StdErrors",
+    "Summary",
     "Tuning",
     "fading_model",
     "fit",

@@ -1,7 +1,7 @@
 """A model as a vector.
 
 Likelihoods give their derivatives by the natural parameters: Θ by rows, the lower triangle of the drive's
-covariance, and the noise variances. The optimiser moves in Θ, the factors of the drive's U D Uᵀ, and the
+covariance, and the noise variances. The search moves in Θ, the factors of the drive's U D Uᵀ, and the
 noise. Every constraint but stability is then a lower bound on one of the last entries.
 """
 
@@ -11,13 +11,11 @@ import numpy as np
 from scipy import linalg
 
 from estimation.autoregression.model import Model, by_lag, side_by_side
-from estimation.autoregression.results import StdErrors
 from estimation.core.arrays import Floats
+from estimation.core.uncertainty import fisher_errors
 
 # Beside a channel's own variance, which is one. It keeps the likelihood finite.
 LEAST_DRIVE = 1e-13
-# An eigenvalue of the information this small, on the scale of correlations, is a flat direction.
-FLAT = 1e-13
 LARGEST_MULTIPLIER = 2.0  # pivoting keeps every entry of U within one
 
 
@@ -97,23 +95,16 @@ class Coordinates:
         half = np.concatenate([natural[:count], jacobian.T @ natural[count:]])
         return half if half.ndim == 1 else np.hstack([half[:, :count], half[:, count:] @ jacobian])
 
-    def std_errors(self, vector: Floats, information: Floats) -> StdErrors:
-        """With whatever lies on a bound held there. What the information does not pin down gets NaN."""
-        free = np.diag(information) > 0
-        free[self._pivots :] &= vector[self._pivots :] > 2 * self.floors
-        scale = 1 / np.sqrt(np.diag(information)[free])
-        values, vectors = np.linalg.eigh(information[np.ix_(free, free)] * scale * scale[:, None])
-        is_flat = values < FLAT * values[-1]
-        directions = np.zeros((self.size, len(values)))
-        directions[free] = vectors * scale[:, None] / np.sqrt(np.where(is_flat, FLAT * values[-1], values))
-        natural = np.vstack([directions[: self.coefficients], self._jacobian(vector) @ directions[self.coefficients :]])
-        unsure, sure = ((natural[:, kind] ** 2).sum(axis=1) for kind in (is_flat, ~is_flat))
-        errors = np.where(sure > unsure, np.sqrt(sure), np.nan)
-        drive = np.empty((self.channels, self.channels))
-        drive[self._lower] = drive.T[self._lower] = errors[self.coefficients : -self.channels]
-        return StdErrors(
-            by_lag(errors[: self.coefficients].reshape(self.channels, -1)), drive, errors[-self.channels :]
-        )
+    def std_errors(self, model: Model, natural_information: Floats) -> tuple[Floats, Floats, Floats]:
+        """Of the coefficients, the drive and the noise, shaped like them."""
+        vector, count, channels = self.vector(model), self.coefficients, self.channels
+        on_bounds = np.zeros(self.size, np.bool_)
+        on_bounds[self._pivots :] = vector[self._pivots :] <= 2 * self.floors  # factorising lifts a pivot a little
+        slopes = linalg.block_diag(np.eye(count), self._jacobian(vector))
+        errors = fisher_errors(self.pulled_back(vector, natural_information), on_bounds, slopes)
+        drive = np.empty((channels, channels))
+        drive[self._lower] = drive.T[self._lower] = errors[count:-channels]
+        return by_lag(errors[:count].reshape(channels, -1)), drive, errors[-channels:]
 
     def _factors(self, vector: Floats) -> tuple[Floats, Floats]:
         unit = np.eye(self.channels)[:, self._sequence]

@@ -1,24 +1,20 @@
 """The recursive estimators. Each starts as the paper's do: from zero, with unit covariances."""
 
 import math
-from dataclasses import dataclass
-from typing import Literal, get_args
 
 import numpy as np
 
 from estimation.autoregression import dual_kernel, joint_kernel, methods
 from estimation.autoregression.model import Model, by_lag, with_least_eigenvalue
-from estimation.autoregression.results import CoefficientPath, Fit, Recovery, StdErrors
+from estimation.autoregression.recovery import Recovery
+from estimation.autoregression.results import CoefficientPath, Fit, StdErrors
+from estimation.autoregression.settings import EstimatorSettings
 from estimation.autoregression.signal_filter import Record, Signal
 from estimation.autoregression.updates import new_update
 from estimation.core.arrays import Floats
-from estimation.core.checks import check_choice
-from estimation.core.errors import InputError, NumericalError
+from estimation.core.errors import NumericalError
 from estimation.core.lanes import padded
 from estimation.core.progress import Progress
-
-ErrorWeight = Literal["model", "averaged"]
-CovarianceForm = Literal["auto", "full", "kronecker"]
 
 DIVERGED = "the filter diverged, as it can on nearly dependent channels or with too weak a drive. Try the method ml"
 
@@ -28,43 +24,27 @@ MOST_PATH_STEPS = 2_000
 MOST_PATH_VALUES = 2**19
 
 
-@dataclass(frozen=True, kw_only=True)
-class Tuning:
-    """The filters' options. The paper's own filters have no forgetting of either kind, and a full covariance."""
-
-    forgetting: float = 1.0  # the weight that the past keeps at each step
-    startup_forgetting: bool = True  # dual filters
-    zeta: float = 100.0  # H∞: γ² over the least value for which the filter exists
-    error_weight: ErrorWeight = "model"  # dual H∞: from the paper's (34), or a running mean of its (42)
-    adapt_noise: bool = False  # dual filters: the paper's (39) to (41)
-    noise_memory: float = 0.998  # their λ
-    coefficient_covariance: CovarianceForm = "auto"  # dual and serial filters
-
-    def __post_init__(self) -> None:
-        for name in ("forgetting", "noise_memory"):
-            if not 0 < getattr(self, name) <= 1:
-                raise InputError(f"{name} must be above 0, and at most 1.", name)
-        if not self.zeta > 1:
-            raise InputError("The H∞ filter exists only for zeta above 1.", "zeta")
-        check_choice("error_weight", self.error_weight, get_args(ErrorWeight))
-        check_choice("coefficient_covariance", self.coefficient_covariance, get_args(CovarianceForm))
-
-
 def run_filter(
-    values: Floats, method: str, order: int, drive: Floats, noise: Floats, tuning: Tuning, progress: Progress
+    values: Floats,
+    method: str,
+    order: int,
+    drive: Floats,
+    noise: Floats,
+    settings: EstimatorSettings,
+    progress: Progress,
 ) -> Fit:
     rows, channels = values.shape
     size = methods.Size(rows, channels, order)
-    is_joint, form = method in methods.JOINT, tuning.coefficient_covariance
+    is_joint, form = method in methods.JOINT, settings.coefficient_covariance
     is_kronecker = form == "kronecker" or (form == "auto" and size.coefficients > methods.QUICKLY_COVARIED)
     signal = _new_signal(size.states + size.coefficients * is_joint, drive, noise)
     record = _new_record(size)
-    options = _options(method, size, drive, tuning)
+    options = _options(method, size, drive, settings)
     if is_joint:
         roots = np.zeros((size.states * (method == "joint-ukf"), signal.covariance.shape[1]))
     else:
         coefficients = _new_coefficients(
-            size, drive, is_kronecker, tuning.startup_forgetting and method in methods.DUAL
+            size, drive, is_kronecker, settings.startup_forgetting and method in methods.DUAL
         )
 
     length = 1 + int(SLICE_WORK / methods.step_work(method, size, is_kronecker))
@@ -103,13 +83,13 @@ def with_enough_drive(model: Model) -> Floats | None:
     return np.asarray(root @ with_least_eigenvalue(shares, LEAST_DRIVE_SHARE) @ root.T)
 
 
-def _options(method: str, size: methods.Size, drive: Floats, tuning: Tuning) -> dual_kernel.Options:
+def _options(method: str, size: methods.Size, drive: Floats, settings: EstimatorSettings) -> dual_kernel.Options:
     return dual_kernel.Options(
         is_serial=method in methods.SERIAL,
-        is_averaged=method == "dual-hinf" and tuning.error_weight == "averaged",
-        zeta=float(tuning.zeta) if method in methods.H_INFINITY else math.inf,
-        forgetting=float(tuning.forgetting),
-        adaptation=1.0 - tuning.noise_memory if tuning.adapt_noise and method in methods.DUAL else 0.0,
+        is_averaged=method == "dual-hinf" and settings.error_weight == "averaged",
+        zeta=float(settings.zeta) if method in methods.H_INFINITY else math.inf,
+        forgetting=float(settings.forgetting),
+        adaptation=1.0 - settings.noise_memory if settings.adapt_noise and method in methods.DUAL else 0.0,
         # Until Θ has left zero the innovations are the whole signal, and would be taken for noise.
         adapt_from=100 + 5 * size.states,
         # A smooth signal's drive can rightly lie far below the usual floor.

@@ -8,18 +8,19 @@ from numpy.typing import ArrayLike
 
 from estimation.autoregression import batch, methods
 from estimation.autoregression.coordinates import Known
-from estimation.autoregression.filters import Tuning, run_filter, with_enough_drive
-from estimation.autoregression.methods import Method
+from estimation.autoregression.filters import run_filter, with_enough_drive
 from estimation.autoregression.model import rescaled
 from estimation.autoregression.pilot import FEW_PARAMETERS, FINE, ROUGH, Pilot, least_squares_criteria
-from estimation.autoregression.recovery import recover
-from estimation.autoregression.regression import Criterion, least_squares
+from estimation.autoregression.recovery import Recovery, recover
+from estimation.autoregression.regression import least_squares
 from estimation.autoregression.request import Request, checked_request
-from estimation.autoregression.results import CoefficientPath, Fit, OrderSearch, Recovery, StdErrors
-from estimation.autoregression.samples import Standardised, standardise
-from estimation.core.checks import check_count
+from estimation.autoregression.results import CoefficientPath, Fit, OrderSearch, StdErrors
+from estimation.autoregression.samples import standardise
+from estimation.autoregression.settings import USUAL, EstimatorSettings, MethodName, Tuning
 from estimation.core.errors import InputError, NumericalError
+from estimation.core.likelihood import Criterion
 from estimation.core.progress import Progress, ignore_progress, never_falling, paused, portion
+from estimation.core.settings import check_arguments
 
 BRIDGED_GAPS = "The gaps are dense, and were bridged by straight lines to judge the order and the noise. ml needs none."
 WEAK_DRIVE = "The estimated drive was too weak for a dual filter to lock on, and was raised. ml takes it as it is."
@@ -27,16 +28,16 @@ WEAK_DRIVE = "The estimated drive was too weak for a dual filter to lock on, and
 
 def fit(
     samples: ArrayLike,
-    method: Method = "auto",
+    method: MethodName = USUAL.method,
     *,
     order: int | None = None,
     max_order: int | None = None,
-    criterion: Criterion = "bic",
+    criterion: Criterion = USUAL.criterion,
     noise_variances: ArrayLike | None = None,
     drive_covariance: ArrayLike | None = None,
-    remove_mean: bool = True,
+    remove_mean: bool = USUAL.remove_mean,
     tuning: Tuning | None = None,
-    extra_lags: int = 0,
+    extra_lags: int = USUAL.extra_lags,
     windows: int = 0,
     names: Sequence[str] | None = None,
     progress: Progress = ignore_progress,
@@ -48,44 +49,70 @@ def fit(
     Least squares, Yule-Walker and Nuttall-Strand assume that there is no noise. Hasan's method always
     estimates it: from the residuals, or from the Yule-Walker equations at `extra_lags` beyond the order.
 
-    A filter always gives the path of its coefficients. Other methods give it on so many growing `windows`.
-    `tuning` has the filters' options. `names`, by default a data frame's columns, name the channels in messages.
+    Args:
+        samples: Rows × channels, with NaN in the gaps: an array, or a table of pandas or polars.
+        method: "auto", "ml", "whittle", a filter such as "dual-kalman", or a closed form such as "least-squares".
+        order: How many earlier samples each one depends on.
+        max_order: The highest order to try. By default 30, or less where the rows are few or the channels many.
+        criterion: What chooses the order: "bic", "hqic" or "aic".
+        noise_variances: One for all channels, or one for each.
+        drive_covariance: A variance for all channels or for each, or a matrix.
+        remove_mean: Subtract each channel's average first.
+        tuning: The filters' options.
+        extra_lags: For Hasan's method, the number of equations beyond the order.
+        windows: On how many growing windows to repeat the fit, for its `path`. A filter always has one.
+        names: Of the channels, for messages and the summary. By default a data frame's columns.
+        progress: Is told the share done, and can stop the fit by raising.
+
+    Returns:
+        The `model` with its `estimates`, which can `forecast`, `extend` and give a `summary`.
+
+    Example:
+        >>> from estimation import autoregression
+        >>> truth = autoregression.Model([1.2, -0.8], noise_variances=0.5)
+        >>> found = autoregression.fit(autoregression.simulate(truth, 5_000, seed=0).samples)
+        >>> found.method, found.model.order, round(found.estimates["A1[1,1]"].value, 1)
+        ('ml', 2, 1.2)
     """
-    check_count("windows", windows, 0)
-    request = checked_request(
-        standardise(samples, remove_mean, names),
-        method,
+    settings = check_arguments(
+        EstimatorSettings,
+        method=method,
         order=order,
         max_order=max_order,
         criterion=criterion,
-        noise_variances=noise_variances,
-        drive_covariance=drive_covariance,
-        tuning=tuning or Tuning(),
+        remove_mean=bool(remove_mean),
         extra_lags=extra_lags,
+        windows=windows,
+        **(vars(tuning) if tuning else {}),
     )
-    return fulfil(request, windows, progress)
+    data = standardise(samples, settings.remove_mean, names)
+    request = checked_request(data, settings, noise_variances, drive_covariance)
+    progress, share = never_falling(progress), 0.8 if settings.windows > 1 else 1.0
+    found = fit_request(request, portion(progress, 0.0, share))
+    return batch.with_windows(found, settings.windows, portion(progress, share, 1.0))
 
 
-def fulfil(request: Request, windows: int, progress: Progress) -> Fit:
+def fit_request(request: Request, progress: Progress) -> Fit:
+    """Without the growing windows, which `batch.with_windows` adds."""
     estimate = _fit_without_noise if request.method in methods.IGNORING_NOISE else _fit_with_noise
     try:
-        return _in_own_units(estimate(request, windows, never_falling(progress)), request.data)
+        return _in_own_units(estimate(request, never_falling(progress)), request)
     except np.linalg.LinAlgError as error:
         raise NumericalError("the channels are too nearly determined by their own past for this order") from error
 
 
-def _fit_without_noise(request: Request, windows: int, progress: Progress) -> Fit:
+def _fit_without_noise(request: Request, progress: Progress) -> Fit:
     order, orders = request.order, None
     if order is None:
         orders = OrderSearch(least_squares_criteria(request.data.values, request, progress))
         order = int(np.argmin(orders.without_noise)) + 1
-    return replace(batch.fit_in_closed_form(request, order, None, windows, progress), orders=orders)
+    return replace(batch.fit_in_closed_form(request, order, None, progress), orders=orders)
 
 
-def _fit_with_noise(request: Request, windows: int, progress: Progress) -> Fit:
+def _fit_with_noise(request: Request, progress: Progress) -> Fit:
     method, order, orders = request.method, request.order, None
     if order is not None and not _needs_variances(method, request.known):
-        return _fit_given(request, method, order, request.known, windows, progress)
+        return _fit_given(request, method, order, request.known, progress)
     pilot, finish = Pilot(request, progress), portion(progress, 0.6, 1.0)
     if order is None:
         order, orders = pilot.choose_order(portion(progress, 0.0, 0.4))
@@ -93,7 +120,7 @@ def _fit_with_noise(request: Request, windows: int, progress: Progress) -> Fit:
     if method == "auto":
         method = "ml" if pilot.is_exact else methods.suited_to(size)
         if doubt := _reason_to_ignore_noise(pilot, order, portion(progress, 0.4, 0.5)):
-            plain = _fit_without_noise(replace(request, method="least-squares"), windows, finish)
+            plain = _fit_without_noise(replace(request, method="least-squares"), finish)
             return replace(plain, warnings=(f"{doubt} So least squares was used. Choose ml to model the noise.",))
 
     stage, variances = portion(progress, 0.5, 0.6), request.known
@@ -101,7 +128,7 @@ def _fit_with_noise(request: Request, windows: int, progress: Progress) -> Fit:
     if method in methods.LIKELIHOODS:
         # Whittle's steps save exact ones only where those are dear.
         start = pilot.fit(order, ROUGH if method == "ml" and size.parameters <= FEW_PARAMETERS else FINE, stage)
-        found = batch.fit_by_likelihood(pilot, method, start, windows, finish)
+        found = batch.fit_by_likelihood(pilot, method, start, finish)
     else:
         if _needs_variances(method, variances):
             model = pilot.fit(order, FINE, stage).model
@@ -110,7 +137,7 @@ def _fit_with_noise(request: Request, windows: int, progress: Progress) -> Fit:
                 drive = raised
                 warnings.append(WEAK_DRIVE)
             variances = Known(model.noise_variances, drive)
-        found = _fit_given(request, method, order, variances, windows, finish)
+        found = _fit_given(request, method, order, variances, finish)
     return replace(found, orders=orders, warnings=(*warnings, *found.warnings))
 
 
@@ -121,12 +148,12 @@ def _needs_variances(method: str, known: Known) -> bool:
     return not known.is_everything if method in methods.FILTERS else method != "hasan"
 
 
-def _fit_given(request: Request, method: str, order: int, variances: Known, windows: int, progress: Progress) -> Fit:
+def _fit_given(request: Request, method: str, order: int, variances: Known, progress: Progress) -> Fit:
     if method not in methods.FILTERS:
-        return batch.fit_in_closed_form(request, order, variances.noise, windows, progress)
+        return batch.fit_in_closed_form(request, order, variances.noise, progress)
     assert variances.drive is not None
     assert variances.noise is not None
-    return run_filter(request.data.values, method, order, variances.drive, variances.noise, request.tuning, progress)
+    return run_filter(request.data.values, method, order, variances.drive, variances.noise, request.settings, progress)
 
 
 def _reason_to_ignore_noise(pilot: Pilot, order: int, progress: Progress) -> str | None:
@@ -141,7 +168,7 @@ def _reason_to_ignore_noise(pilot: Pilot, order: int, progress: Progress) -> str
         return None
     split = size.rows - size.rows // 5
     errors = []
-    rivals: dict[Method, int] = {"whittle": order, "least-squares": pilot.plain_order}
+    rivals: dict[MethodName, int] = {"whittle": order, "least-squares": pilot.plain_order}
     for rival, rival_order in rivals.items():
         try:
             model = fit(values[:split], rival, order=rival_order, remove_mean=False, progress=progress).model
@@ -156,7 +183,8 @@ def _reason_to_ignore_noise(pilot: Pilot, order: int, progress: Progress) -> str
     )
 
 
-def _in_own_units(found: Fit, data: Standardised) -> Fit:
+def _in_own_units(found: Fit, request: Request) -> Fit:
+    data = request.data
     scale, errors, path, online = data.scale, found.std_errors, found.path, found.online
     ratios, squares = scale[:, None] / scale, scale**2
     if path:
@@ -172,4 +200,5 @@ def _in_own_units(found: Fit, data: Standardised) -> Fit:
     errors = StdErrors(
         errors.coefficients * ratios, errors.drive_covariance * np.outer(scale, scale), errors.noise_variances * squares
     )
-    return replace(found, model=rescaled(found.model, scale, data.mean), std_errors=errors, path=path, online=online)
+    model = rescaled(found.model, scale, data.mean)
+    return replace(found, model=model, std_errors=errors, path=path, online=online, _request=request)

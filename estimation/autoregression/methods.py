@@ -4,24 +4,6 @@ Work is counted in multiplications, of which a core does a few billion a second.
 """
 
 from dataclasses import dataclass, replace
-from typing import Literal
-
-Method = Literal[
-    "auto",
-    "ml",
-    "whittle",
-    "dual-kalman",
-    "dual-hinf",
-    "serial-kalman",
-    "serial-hinf",
-    "joint-ekf",
-    "joint-ukf",
-    "least-squares",
-    "yule-walker",
-    "nuttall-strand",
-    "compensated-yule-walker",
-    "hasan",
-]
 
 LIKELIHOODS = ("ml", "whittle")
 DUAL = ("dual-kalman", "dual-hinf")
@@ -37,11 +19,11 @@ MOST_STATES = 400  # channels × order
 MOST_VALUES = 8_000_000  # rows × channels
 MOST_WORK = 3e12
 MOST_RECORDED = 1e8  # numbers that the exact likelihood keeps for its pass backwards
-MOST_SCORED = 2_600  # parameters, whose information matrix is factorised at each step of the optimiser
+MOST_SEARCHED = 2_600  # parameters, whose information matrix is factorised at each step of the search
 MOST_COVARIED = 4_096  # coefficients with a full covariance
 
 QUICK_EVALUATION = 5e8
-QUICKLY_SCORED = 1_200
+QUICKLY_SEARCHED = 1_200
 QUICKLY_COVARIED = 64
 
 SHORT_ROWS = 250
@@ -104,7 +86,7 @@ def is_affordable(method: str, size: Size, full_covariance: bool = False) -> boo
     """Whether a worker has the memory, and would be done within minutes."""
     if size.states > MOST_STATES or size.evaluation_work > MOST_WORK:
         return False
-    if method in LIKELIHOODS and size.parameters > MOST_SCORED:
+    if method in LIKELIHOODS and size.parameters > MOST_SEARCHED:
         return False
     if method == "ml":
         return size.recorded <= MOST_RECORDED and USUAL_EVALUATIONS * size.evaluation_work <= MOST_WORK
@@ -123,6 +105,6 @@ def highest_affordable_order(method: str, size: Size, full_covariance: bool) -> 
 
 def suited_to(size: Size) -> str:
     """The most accurate method that takes seconds rather than minutes."""
-    if size.parameters > QUICKLY_SCORED:
+    if size.parameters > QUICKLY_SEARCHED:
         return "dual-kalman"
     return "ml" if size.evaluation_work <= QUICK_EVALUATION and is_affordable("ml", size) else "whittle"

@@ -1,4 +1,4 @@
-"""The model, and the two layouts of its coefficients.
+"""The model, its poles, and the two layouts of its coefficients.
 
 Callers see lags × channels × channels. Estimators work on Θ = [A₁ … Aₚ], the matrices side by side.
 """
@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from estimation.autoregression.poles import in_order
 from estimation.core.arrays import Complexes, Floats
 from estimation.core.checks import as_finite
 from estimation.core.errors import InputError
@@ -17,13 +16,24 @@ from estimation.core.results import brief_repr
 
 TOLERANCE = 1e-9  # on correlations
 LARGEST_MODULUS = 1 - 1e-8
+SAME_POLE = 1e-6
 
 
 class Model:
-    """`coefficients[l, i, j]` is the weight in channel i of channel j, l + 1 steps earlier.
+    """An autoregression seen through white noise. A number stands for the same value in every channel.
 
-    A plain list of coefficients is one channel's, by lag, and one square matrix is a model of order 1.
-    A number stands for the same value in every channel, and a list of drive variances for a diagonal matrix.
+    Args:
+        coefficients: Entry [l, i, j] is the weight in channel i of channel j, l + 1 steps earlier. A plain list is
+            one channel's, by lag, and one square matrix is a model of order 1.
+        drive_covariance: Of what is new in the signal at each step. A list stands for a diagonal matrix.
+        noise_variances: One for each channel.
+        mean: Of each channel.
+
+    Example:
+        >>> from estimation import autoregression
+        >>> model = autoregression.Model([1.2, -0.8], noise_variances=0.5)
+        >>> model.order, model.is_stable, abs(model.poles).round(3).tolist()
+        (2, True, [0.894, 0.894])
     """
 
     def __init__(
@@ -46,6 +56,10 @@ class Model:
         for array in (self.coefficients, self.drive_covariance, self.noise_variances, self.mean):
             array.flags.writeable = False
 
+    def __reduce__(self) -> tuple[type["Model"], tuple[Floats, ...]]:
+        """A copy is built anew, so that its arrays are read-only too."""
+        return type(self), (self.coefficients, self.drive_covariance, self.noise_variances, self.mean)
+
     def __repr__(self) -> str:
         names = ("coefficients", "drive_covariance", "noise_variances", "mean")
         return brief_repr("Model", {name: getattr(self, name) for name in names})
@@ -53,7 +67,7 @@ class Model:
     @cached_property
     def poles(self) -> Complexes:
         """The largest first. A complex pole is followed by its conjugate."""
-        return in_order(np.linalg.eigvals(companion(self)))
+        return _in_order(np.linalg.eigvals(companion(self)))
 
     @property
     def is_stable(self) -> bool:
@@ -69,6 +83,38 @@ def check_model(model: object) -> None:
 def has_stationary_start(model: Model) -> bool:
     """Whether it is stable by a margin that arithmetic can resolve."""
     return bool(abs(model.poles[0]) < LARGEST_MODULUS)
+
+
+def _in_order(roots: ArrayLike) -> Complexes:
+    """The roots of a real polynomial, the largest first, each complex one followed by its conjugate."""
+    values = np.asarray(roots, dtype=np.complex128)
+    upper = values[values.imag >= 0]
+    upper = upper[np.argsort(-np.abs(upper), kind="stable")]
+    pairs = np.column_stack([upper, upper.conj()])
+    return pairs[np.column_stack([np.ones(len(upper), np.bool_), upper.imag > 0])]
+
+
+def matched_poles(estimates: Complexes, truth: Complexes) -> Complexes:
+    """For each true pole its estimate, by least total squared distance, or NaN where there are too few.
+
+    Distance cannot tell the copies of a repeated pole apart. The first gets the estimate of larger modulus.
+    Nor can it share two real estimates between a conjugate pair. The upper pole gets the smaller.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    tie_break = 1e-9 * np.outer(np.sign(truth.imag), np.abs(estimates))
+    rows, columns = linear_sum_assignment(np.abs(truth[:, None] - estimates) ** 2 + tie_break)
+    paired = np.full(len(truth), np.nan, np.complex128)
+    paired[rows] = estimates[columns]
+    for pole in truth:
+        copies = np.flatnonzero(np.abs(truth - pole) < SAME_POLE)
+        paired[copies] = paired[copies[np.argsort(-np.abs(paired[copies]), kind="stable")]]
+    return paired
+
+
+def coefficient_name(lag: int, row: int, column: int) -> str:
+    """From positions that count from 0."""
+    return f"A{lag + 1}[{row + 1},{column + 1}]"
 
 
 def side_by_side(coefficients: Floats) -> Floats:

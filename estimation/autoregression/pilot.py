@@ -17,11 +17,12 @@ from estimation.autoregression.model import Model, with_least_eigenvalue
 from estimation.autoregression.moments import YuleWalker
 from estimation.autoregression.request import ROWS_A_COEFFICIENT, Request
 from estimation.autoregression.results import OrderSearch
+from estimation.autoregression.ridge_search import Optimum, climb_ridge, value_at
 from estimation.autoregression.samples import interpolated
-from estimation.autoregression.scoring import Optimum, maximise, value_at
 from estimation.autoregression.whittle import WhittleLikelihood
 from estimation.core.arrays import Floats
 from estimation.core.errors import NumericalError
+from estimation.core.likelihood import penalty
 from estimation.core.progress import Progress, paused, portion
 
 MOST_SUMMARY_STATES = 480
@@ -54,18 +55,19 @@ def least_squares_criteria(values: Floats, request: Request, progress: Progress)
     """At the orders 1, 2, …, less the least."""
     channels = values.shape[1]
     order, products, windows = usable_order(values, request.max_order, progress)
-    cost = regression.penalty(request.criterion, windows) * channels**2 * np.arange(1, order + 1)
+    cost = penalty(request.settings.criterion, windows) * channels**2 * np.arange(1, order + 1)
     criteria = regression.deviances(products, windows, channels) + cost
     return np.asarray(criteria - criteria.min())
 
 
-def summarise(values: Floats, least_order: int, progress: Progress) -> WhittleLikelihood:
+def whittle_likelihood(values: Floats, least_order: int, progress: Progress) -> WhittleLikelihood:
     """Whittle's likelihood, on an autoregression long enough to show the noise beside a model of `least_order`."""
     rows, channels = values.shape
     room = min(rows // (ROWS_A_COEFFICIENT * channels), MOST_SUMMARY_STATES // channels, max(2 * least_order + 4, 40))
     highest, products, windows = usable_order(values, max(room, least_order), progress)
-    gains = regression.deviances(products, windows, channels) + 2 * channels**2 * np.arange(1, highest + 1)
-    order = min(max(2 * max(int(np.argmin(gains)) + 1, least_order), 8), highest)
+    cost = penalty("aic", windows) * channels**2 * np.arange(1, highest + 1)
+    criteria = regression.deviances(products, windows, channels) + cost
+    order = min(max(2 * max(int(np.argmin(criteria)) + 1, least_order), 8), highest)
     fitted, _ = regression.least_squares(values, order, paused(progress))
     # Its spectrum should have the samples' own power, which the correction for degrees of freedom would raise.
     drive = fitted.drive_covariance * (1 - order * channels / regression.whole_windows(values, order).sum())
@@ -90,7 +92,7 @@ class Pilot:
         self.values = interpolated(values) if self.has_dense_gaps else values
         self.criteria = np.zeros(0) if request.order else least_squares_criteria(self.values, request, progress)
         self.plain_order = request.order or int(np.argmin(self.criteria)) + 1
-        self.whittle = summarise(self.values, self.plain_order, progress)
+        self.whittle = whittle_likelihood(self.values, self.plain_order, progress)
         self.fits: dict[int, Optimum] = {}
 
     def choose_order(self, progress: Progress) -> tuple[int, OrderSearch]:
@@ -99,7 +101,7 @@ class Pilot:
         No order is likelier than a higher one. So each fit rules out the lower orders that could not win even
         with its likelihood, and the rest are halved until none is left.
         """
-        cost = regression.penalty(self.request.criterion, len(self.values)) * self.values.shape[1] ** 2
+        cost = penalty(self.request.settings.criterion, len(self.values)) * self.values.shape[1] ** 2
         criteria = np.full(len(self.criteria), np.nan)
         order = min(self.plain_order + 1, len(criteria))
         for attempt in range(MOST_ORDERS_TRIED):
@@ -121,23 +123,25 @@ class Pilot:
         request, size = self.request, self.request.data.size(order)
         is_final = effort is FINE and request.method in methods.LIKELIHOODS
         starts = [self.fits[order]] if order in self.fits else self.starts(order, paused(progress))
-        if size.parameters > methods.QUICKLY_SCORED and not is_final:
+        if size.parameters > methods.QUICKLY_SEARCHED and not is_final:
             best = self.fits.get(order) or self._climb_by_em(starts, progress)
         else:
             starts = starts[: 2 if size.parameters <= FEW_PARAMETERS else 1]
             tolerance, found = effort.tolerance * size.parameters, []
             for index, start in enumerate(starts):
                 stage = portion(progress, 0.5 * index / len(starts), 0.5 * (index + 1) / len(starts))
-                found.append(maximise(self.whittle, start.model, request.known, tolerance, effort.steps, stage))
+                found.append(climb_ridge(self.whittle, start.model, request.known, tolerance, effort.steps, stage))
             best = max(found, key=lambda optimum: optimum.log_likelihood)
             if self.is_exact:
                 exact = ExactLikelihood(request.data.values, paused(progress))
-                best = maximise(exact, best.model, request.known, tolerance, effort.steps, portion(progress, 0.5, 1.0))
+                best = climb_ridge(
+                    exact, best.model, request.known, tolerance, effort.steps, portion(progress, 0.5, 1.0)
+                )
         self.fits[order] = best
         return best
 
     def _climb_by_em(self, starts: list[Optimum], progress: Progress) -> Optimum:
-        """For a model too large to score. EM needs no information matrix, but its last digits would take long."""
+        """For a model too large for Fisher scoring. EM needs no information matrix, but its last digits are slow."""
         start = starts[0]
         # EM cannot move a variance away from zero.
         model = next((other for other in starts if other.model.noise_variances.all()), start).model
@@ -147,8 +151,8 @@ class Pilot:
             autocovariances, noise = self.whittle.expectations(model)
             clean = YuleWalker(autocovariances, model.order).model(0 * noise)
             model = self.request.known.imposed_on(Model(clean.coefficients, clean.drive_covariance, noise))
-        scored = value_at(self.whittle, model)
-        return Optimum(model, scored[0], False) if scored and scored[0] > start.log_likelihood else start
+        evaluated = value_at(self.whittle, model)
+        return Optimum(model, evaluated[0], False) if evaluated and evaluated[0] > start.log_likelihood else start
 
     def starts(self, order: int, progress: Progress) -> list[Optimum]:
         """Yule-Walker fits with various amounts of noise taken out, the likeliest first. All are stable."""
@@ -166,8 +170,8 @@ class Pilot:
         for noise in noises:
             progress(0.0)
             model = _started(equations.model(noise), known)
-            if scored := value_at(self.whittle, model):
-                found.append(Optimum(model, scored[0], False))
+            if evaluated := value_at(self.whittle, model):
+                found.append(Optimum(model, evaluated[0], False))
         if not found:
             raise NumericalError("no stable model was found to start from")
         return sorted(found, key=lambda start: -start.log_likelihood)

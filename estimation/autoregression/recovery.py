@@ -1,6 +1,7 @@
 """What a given model says of some samples: the clean signal, predictions, a forecast and the likelihood."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,16 +11,48 @@ from estimation.autoregression.exact import as_state_space
 from estimation.autoregression.methods import Size
 from estimation.autoregression.model import Model, check_model, has_stationary_start, rescaled
 from estimation.autoregression.regression import predictions
-from estimation.autoregression.results import Forecast, Recovery
 from estimation.autoregression.samples import as_table, count_breaks
 from estimation.core.arrays import Floats
 from estimation.core.checks import check_count
+from estimation.core.diagnostics import NORMAL_95
 from estimation.core.errors import NumericalError
+from estimation.core.frames import Labels
 from estimation.core.progress import Progress, ignore_progress, portion
+from estimation.core.results import result
 
 BLOCK_VALUES = 1e7  # times about six is what the smoother holds at once
 OVERLAP = 1_000  # rows, after which a filter has all but forgotten its start
+FORECAST_ROWS = 2 * OVERLAP  # the last ones, from which a forecast is made
 BROAD_START = 100.0  # times a channel's mean square
+
+
+@result
+class Recovery:
+    """The clean signal and the one-step predictions. Each array is rows × channels."""
+
+    signal: Floats  # the samples without their noise
+    signal_variance: Floats
+    prediction: Floats  # of each sample, from the earlier ones
+    prediction_variance: Floats  # with the noise
+
+
+@result
+class Forecast:
+    """Future samples, as steps × channels. The variance includes the noise, and takes the model as known."""
+
+    mean: Floats
+    variance: Floats
+    times: Any = None  # of those steps, where the samples had a regular index
+
+    @property
+    def lower(self) -> Floats:
+        """The lower edge of the 95% band."""
+        return self.mean - NORMAL_95 * np.sqrt(self.variance)
+
+    @property
+    def upper(self) -> Floats:
+        """The upper edge of the 95% band."""
+        return self.mean + NORMAL_95 * np.sqrt(self.variance)
 
 
 def recover(model: Model, samples: ArrayLike, *, progress: Progress = ignore_progress) -> Recovery:
@@ -27,6 +60,20 @@ def recover(model: Model, samples: ArrayLike, *, progress: Progress = ignore_pro
 
     A series too long for memory is smoothed in overlapping blocks. Without noise or gaps the signal is the
     samples, and the first `order` of them have no prediction.
+
+    Args:
+        model: Such as a fit's `model`.
+        samples: Rows × channels, with NaN in the gaps: an array, or a table of pandas or polars.
+        progress: Is told the share done, and can stop the work by raising.
+
+    Returns:
+        The `signal` and the `prediction`, each with its variance.
+
+    Example:
+        >>> from estimation import autoregression
+        >>> model = autoregression.Model([1.2, -0.8], noise_variances=0.5)
+        >>> autoregression.recover(model, autoregression.simulate(model, 100, seed=0).samples).signal.shape
+        (100, 1)
     """
     table = _table_for(model, samples)
     centred = table - model.mean
@@ -63,20 +110,50 @@ def recover(model: Model, samples: ArrayLike, *, progress: Progress = ignore_pro
 
 
 def forecast(model: Model, samples: ArrayLike, horizon: int, *, progress: Progress = ignore_progress) -> Forecast:
-    """The `horizon` samples that follow these."""
+    """The `horizon` samples that follow these.
+
+    Args:
+        model: Such as a fit's `model`.
+        samples: Rows × channels, with NaN in the gaps: an array, or a table of pandas or polars.
+        horizon: How many steps.
+        progress: Is told the share done, and can stop the work by raising.
+
+    Returns:
+        The `mean` and `variance`, the 95% band from `lower` to `upper`, and the steps' `times`.
+
+    Example:
+        >>> from estimation import autoregression
+        >>> autoregression.forecast(autoregression.Model([0.5]), [1.0, 8.0], 3).mean.round(6).ravel().tolist()
+        [4.0, 2.0, 1.0]
+    """
     check_count("horizon", horizon)
-    recent = _table_for(model, samples)[-2 * OVERLAP :] - model.mean
+    recent = _table_for(model, samples)[-FORECAST_ROWS:] - model.mean
     system, scale = _system(model, recent)
     extended = np.vstack([recent / scale, np.full((horizon, model.channels), np.nan)])
     ahead = statespace.filter_states(system, extended, covariances=False, progress=progress).predicted
     return Forecast(
         ahead.signal[-horizon:] * scale + model.mean,
         ahead.signal_variance[-horizon:] * scale**2 + model.noise_variances,
+        Labels.of(samples).future(horizon),
     )
 
 
 def log_likelihood(model: Model, samples: ArrayLike, *, progress: Progress = ignore_progress) -> float:
-    """The exact Gaussian log-likelihood. It is NaN for an unstable model, which has no stationary start."""
+    """The exact Gaussian log-likelihood.
+
+    Args:
+        model: Such as a fit's `model`.
+        samples: Rows × channels, with NaN in the gaps: an array, or a table of pandas or polars.
+        progress: Is told the share done, and can stop the work by raising.
+
+    Returns:
+        The log-likelihood. It is NaN for an unstable model, which has no stationary start.
+
+    Example:
+        >>> from estimation import autoregression
+        >>> round(autoregression.log_likelihood(autoregression.Model([0.0]), [0.0, 0.0]), 4)
+        -1.8379
+    """
     centred = _table_for(model, samples) - model.mean
     if not has_stationary_start(model):
         return math.nan

@@ -1,10 +1,7 @@
-"""Least squares on lagged samples, which is ARFIT's estimate, and its information criteria.
+"""Least squares on lagged samples, which is ARFIT's estimate, and its deviance at each order.
 
 A window is (y(n), y(n−1), …, y(n−p)). Only windows without a gap count.
 """
-
-import math
-from typing import Literal
 
 import numpy as np
 from scipy import linalg
@@ -14,8 +11,6 @@ from estimation.autoregression.samples import NOTHING_LEFT
 from estimation.core.arrays import Flags, Floats
 from estimation.core.errors import NumericalError
 from estimation.core.progress import Progress, ignore_progress
-
-Criterion = Literal["bic", "hqic", "aic"]
 
 BLOCK_VALUES = 2**20
 CACHED_VALUES = 2**15
@@ -89,11 +84,6 @@ def first_determined(products: Floats, channels: int) -> tuple[int, int] | None:
     tiny = np.flatnonzero(np.diag(root)[:sound] ** 2 <= NOTHING_LEFT * np.diag(products)[order][:sound])
     place = int(tiny[0]) if len(tiny) else sound
     return None if place == len(root) else divmod(place, channels)
-
-
-def penalty(criterion: Criterion, rows: int) -> float:
-    """What each parameter adds to −2 × the log-likelihood."""
-    return {"bic": math.log(rows), "hqic": 2 * math.log(math.log(rows)), "aic": 2.0}[criterion]
 
 
 def deviances(products: Floats, windows: int, channels: int) -> Floats:

@@ -1,25 +1,22 @@
 """A request for a fit, checked before any long work starts."""
 
-from dataclasses import dataclass, field
-from typing import get_args
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from estimation.autoregression import methods
 from estimation.autoregression.coordinates import Known
-from estimation.autoregression.filters import Tuning
 from estimation.autoregression.model import checked_drive, checked_noise
-from estimation.autoregression.regression import Criterion, first_determined, whole_windows, window_products
+from estimation.autoregression.regression import first_determined, whole_windows, window_products
 from estimation.autoregression.samples import Standardised, interpolated
-from estimation.core.checks import check_choice, check_count
+from estimation.autoregression.settings import EstimatorSettings
 from estimation.core.errors import InputError
 from estimation.core.wording import listed
 
 USUAL_MAX_ORDER = 30
 USUAL_MAX_STATES = 192
 ROWS_A_COEFFICIENT = 5  # in each channel's equation. With fewer, the criteria favour the highest order
-MOST_EXTRA_LAGS = 50
 CHECKED_ROWS = 20_000
 
 
@@ -29,47 +26,32 @@ class Request:
     method: str
     order: int | None
     max_order: int  # the order itself, if that was given
-    criterion: Criterion
     known: Known  # in the units of `data`
-    tuning: Tuning = field(default_factory=Tuning)
-    extra_lags: int = 0
+    settings: EstimatorSettings  # for the options that have no field here
 
 
 def checked_request(
-    data: Standardised,
-    method: str,
-    *,
-    order: int | None,
-    max_order: int | None,
-    criterion: Criterion,
-    noise_variances: ArrayLike | None,
-    drive_covariance: ArrayLike | None,
-    tuning: Tuning,
-    extra_lags: int,
+    data: Standardised, settings: EstimatorSettings, noise: ArrayLike | None, drive: ArrayLike | None
 ) -> Request:
-    check_choice("method", method, get_args(methods.Method))
-    check_choice("criterion", criterion, get_args(Criterion))
-    for name, count in (("order", order), ("max_order", max_order)):
-        if count is not None:
-            check_count(name, count)
-    check_count("extra_lags", extra_lags, 0, MOST_EXTRA_LAGS)
-    if method == "auto" and (tuning.forgetting < 1 or tuning.adapt_noise):
+    """The variances come apart from the settings, since they may be any array, and must suit the channels."""
+    method = settings.method
+    if method == "auto" and (settings.forgetting < 1 or settings.adapt_noise):
         method = "dual-kalman"
     if data.breaks and method in methods.REFUSING_GAPS:
-        holed = listed([name for name, gaps in zip(data.names, np.isnan(data.values).T, strict=True) if gaps.any()])
+        holed = listed([name for name, gaps in zip(data.cited, np.isnan(data.values).T, strict=True) if gaps.any()])
         raise InputError(
             f"The method {method} cannot work with gaps, and there are gaps in {holed}. "
             "Use ml, least-squares or one of the filters.",
             "method",
         )
-    highest = _highest_order(data, method, order, max_order, tuning)
-    known = _known(data, method, noise_variances, drive_covariance)
-    return Request(data, method, order and int(order), highest, criterion, known, tuning, extra_lags)
+    highest = _highest_order(data, method, settings)
+    return Request(data, method, settings.order, highest, _known(data, method, noise, drive), settings)
 
 
-def _highest_order(data: Standardised, method: str, order: int | None, max_order: int | None, tuning: Tuning) -> int:
+def _highest_order(data: Standardised, method: str, settings: EstimatorSettings) -> int:
+    order, max_order = settings.order, settings.max_order
     rows, channels = data.values.shape
-    least = int(order or 1)
+    least = order or 1
     _check_rows(data, method, least, "order" if order else "samples")
     usual = max_order or min(USUAL_MAX_ORDER, USUAL_MAX_STATES // channels)
     wanted = int(
@@ -77,7 +59,7 @@ def _highest_order(data: Standardised, method: str, order: int | None, max_order
     )
     # Whatever else "auto" chooses is cheaper still.
     costed = "dual-kalman" if method == "auto" else method
-    highest = methods.highest_affordable_order(costed, data.size(wanted), tuning.coefficient_covariance == "full")
+    highest = methods.highest_affordable_order(costed, data.size(wanted), settings.coefficient_covariance == "full")
     if highest < least:
         remedy = f"an order up to {highest}" if highest else "fewer channels or rows"
         cheaper = ", or the method auto" if method != "auto" and methods.is_affordable("auto", data.size(least)) else ""
@@ -97,7 +79,7 @@ def _check_rows(data: Standardised, method: str, order: int, field: str) -> None
     rows = int(counts.min())
     highest = (rows - channels - 2) // (channels + 1)
     if order > highest:
-        where = f" in {data.names[int(counts.argmin())]}" if data.breaks else ""
+        where = f" in {data.cited[int(counts.argmin())]}" if data.breaks else ""
         remedy = f"The highest order for these rows is {highest}." if highest > 0 else "Use fewer channels."
         raise InputError(
             f"Order {order} with {channels} channel{'s' * (channels > 1)} needs "
@@ -128,7 +110,7 @@ def _check_random(data: Standardised, order: int) -> None:
     lags, channel = found
     remedy = f"Leave it out, or use an order below {lags}." if lags > 1 else "Leave it out."
     raise InputError(
-        f"At order {max(lags, 1)}, {data.names[channel]} follows exactly from other samples, "
+        f"At order {max(lags, 1)}, {data.cited[channel]} follows exactly from other samples, "
         f"as a delayed copy, a counter or a pure tone does. {remedy}",
         "order" if lags > 1 else "samples",
     )

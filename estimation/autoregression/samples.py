@@ -1,7 +1,7 @@
 """Checked samples, in units of each channel's own spread. Every estimator works on these."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,7 @@ from estimation.autoregression.methods import MOST_CHANNELS, MOST_VALUES, Size
 from estimation.core.arrays import Floats
 from estimation.core.checks import as_floats
 from estimation.core.errors import InputError
+from estimation.core.frames import Labels
 from estimation.core.wording import listed
 
 LEAST_ROWS = 10
@@ -23,20 +24,32 @@ class Standardised:
     values: Floats  # (samples − mean) / scale
     mean: Floats
     scale: Floats
-    names: tuple[str, ...]  # as messages show them
+    names: tuple[str, ...]
+    cited: tuple[str, ...]  # the names as messages show them
     breaks: int  # how often the set of missing channels changes
+    labels: Labels
+
+    def samples(self, first: int = 0) -> Floats:
+        """In their own units."""
+        return self.values[first:] * self.scale + self.mean
+
+    def extended(self, rows: ArrayLike) -> "Standardised":
+        """With the rows that follow, in the same units."""
+        rows = self.labels.aligned(rows)
+        values = np.vstack([self.values, (as_table(rows, len(self.names), "rows") - self.mean) / self.scale])
+        return replace(self, values=values, breaks=count_breaks(values), labels=self.labels.extended(rows))
 
     def size(self, order: int) -> Size:
         return Size(len(self.values), len(self.names), order, self.breaks)
 
 
-def as_table(samples: ArrayLike, channels: int | None = None) -> Floats:
-    table = as_floats("samples", samples)
+def as_table(samples: ArrayLike, channels: int | None = None, name: str = "samples") -> Floats:
+    table = as_floats(name, samples)
     table = table[:, None] if table.ndim == 1 else table
     if table.ndim != 2 or not table.size or channels not in (None, table.shape[1]):
-        raise InputError(f"The samples must be rows × {channels or 'channels'}, and are {table.shape}.", "samples")
+        raise InputError(f"The {name} must be rows × {channels or 'channels'}, and are {table.shape}.", name)
     if np.isinf(table).any():
-        raise InputError(f"The samples are infinite in row {np.argmax(np.isinf(table).any(axis=1)) + 1}.", "samples")
+        raise InputError(f"The {name} are infinite in row {np.argmax(np.isinf(table).any(axis=1)) + 1}.", name)
     return table
 
 
@@ -49,23 +62,26 @@ def standardise(samples: ArrayLike, remove_mean: bool, names: Sequence[str] | No
     if table.size > MOST_VALUES:
         most = MOST_VALUES // channels
         raise InputError(f"There are {rows:,} rows, and {channels} channels allow at most {most:,}.", "samples")
-    names = list(getattr(samples, "columns", ()) if names is None else names)
+    labels = Labels.of(samples)
+    names = labels.columns if names is None else tuple(map(str, names))
     if names and len(names) != channels:
         raise InputError(f"There are {len(names)} names for {channels} channels.", "names")
-    labels = tuple(f"“{names[index]}”" if names else f"channel {index + 1}" for index in range(channels))
+    numbered = tuple(f"channel {index + 1}" for index in range(channels))
+    cited = tuple(f"“{name}”" for name in names) or numbered
 
     columns = np.array(table.T, order="C")
     missing = np.isnan(columns)
     has_gaps = bool(missing.any())
     present = [column[~gaps] for column, gaps in zip(columns, missing, strict=True)] if has_gaps else list(columns)
-    _check_each(present, labels)
+    _check_each(present, cited)
     mean = np.array([values.mean() if remove_mean else 0.0 for values in present])
     scale = np.array([np.sqrt(np.mean((values - centre) ** 2)) for values, centre in zip(present, mean, strict=True)])
     columns -= mean[:, None]
     columns /= scale[:, None]
-    _check_independent(columns[:, ~missing.any(axis=0)] if has_gaps else columns, labels)
+    _check_independent(columns[:, ~missing.any(axis=0)] if has_gaps else columns, cited)
     breaks = count_breaks(table) if has_gaps else 0
-    return Standardised(np.ascontiguousarray(columns.T), mean, scale, labels, breaks)
+    labels = Labels(labels.index, labels.columns or tuple(names))
+    return Standardised(np.ascontiguousarray(columns.T), mean, scale, tuple(names) or numbered, cited, breaks, labels)
 
 
 def count_breaks(table: Floats) -> int:
@@ -80,9 +96,9 @@ def interpolated(values: Floats) -> Floats:
     return np.column_stack([np.interp(steps, steps[k], column[k]) for column, k in zip(values.T, known, strict=True)])
 
 
-def _check_each(present: list[Floats], labels: tuple[str, ...]) -> None:
+def _check_each(present: list[Floats], cited: tuple[str, ...]) -> None:
     constant = []
-    for values, label in zip(present, labels, strict=True):
+    for values, label in zip(present, cited, strict=True):
         if len(values) < LEAST_ROWS:
             raise InputError(f"There are {len(values)} values in {label}, and {LEAST_ROWS} are needed.", "samples")
         lowest, highest = float(values.min()), float(values.max())
@@ -96,7 +112,7 @@ def _check_each(present: list[Floats], labels: tuple[str, ...]) -> None:
         raise InputError(f"A constant channel has nothing to model. Leave out {listed(constant)}.", "samples")
 
 
-def _check_independent(columns: Floats, labels: tuple[str, ...]) -> None:
+def _check_independent(columns: Floats, cited: tuple[str, ...]) -> None:
     if columns.shape[1] < len(columns) + 2:
         return  # so few rows are always dependent, and the check on the order says so
     products = columns @ columns.T
@@ -107,8 +123,8 @@ def _check_independent(columns: Floats, labels: tuple[str, ...]) -> None:
         if products[index, index] - products[index, kept] @ weights > NOTHING_LEFT * products[index, index]:
             kept.append(int(index))
             continue
-        sources = [labels[source] for source, weight in zip(kept, weights, strict=True) if abs(weight) > 1e-5]
+        sources = [cited[source] for source, weight in zip(kept, weights, strict=True) if abs(weight) > 1e-5]
         relation = "duplicates" if len(sources) == 1 else "is a weighted sum of"
-        faults.append(f"{labels[index]} {relation} {listed(sources)}")
+        faults.append(f"{cited[index]} {relation} {listed(sources)}")
     if faults:
         raise InputError(f"Each channel must add something, but {'; '.join(faults)}. Leave one out.", "samples")

@@ -20,14 +20,29 @@ FADING_FLOOR = 1e-7
 
 @result
 class Simulation:
-    """Both are rows × channels, and include the mean."""
+    """Simulated samples, and the signal in them. Both are rows × channels, and include the mean."""
 
     samples: Floats
     signal: Floats
 
 
 def simulate(model: Model, length: int, *, seed: int, changes: Mapping[int, Model] | None = None) -> Simulation:
-    """Start from the stationary distribution. `changes` maps a row, from 0, to the model that holds from there."""
+    """Draw samples, starting from the stationary distribution.
+
+    Args:
+        model: A stable one.
+        length: The number of rows.
+        seed: For the draws.
+        changes: Maps a row, from 0, to the model that holds from there.
+
+    Returns:
+        The noisy `samples` and the clean `signal`.
+
+    Example:
+        >>> from estimation import autoregression
+        >>> autoregression.simulate(autoregression.Model([1.2, -0.8]), 100, seed=0).samples.shape
+        (100, 1)
+    """
     check_count("length", length)
     check_seed(seed)
     stages = dict(sorted({0: model, **(changes or {})}.items()))
@@ -57,8 +72,21 @@ def simulate(model: Model, length: int, *, seed: int, changes: Mapping[int, Mode
 def fading_model(doppler: float, *, channels: int = 2, correlation: float = 0.6, order: int = 2) -> Model:
     """Channels of unit power whose autocorrelation is J₀(2π doppler k) up to the lag `order`.
 
-    `doppler` is the greatest Doppler shift in cycles a sample, and `correlation` holds between any two
-    channels. This is the method of Baddour and Beaulieu: the Yule-Walker equations on the paper's (45).
+    This is the method of Baddour and Beaulieu: the Yule-Walker equations on the paper's (45).
+
+    Args:
+        doppler: The greatest Doppler shift, in cycles a sample.
+        channels: How many.
+        correlation: Between any two channels.
+        order: The model's.
+
+    Returns:
+        A model without noise.
+
+    Example:
+        >>> from estimation import autoregression
+        >>> autoregression.fading_model(0.1).coefficients.shape
+        (2, 2, 2)
     """
     if not 0 < doppler < 0.5:
         raise InputError("The Doppler rate must lie between 0 and 0.5 cycles a sample.", "doppler")

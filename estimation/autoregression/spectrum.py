@@ -12,7 +12,7 @@ from estimation.core.results import result
 
 @result
 class Spectra:
-    """Of the signal without its noise. The first axis is the frequency."""
+    """Power and coherence of the signal without its noise. The first axis is the frequency."""
 
     frequencies: Floats
     power: Floats  # × channels. One-sided, so its integral from 0 to ½ is the variance
@@ -22,7 +22,20 @@ class Spectra:
 
 
 def spectra(model: Model, frequencies: ArrayLike | None = None) -> Spectra:
-    """Power and coherence at `frequencies` in cycles a sample, or at 512 evenly spread between 0 and ½."""
+    """Power and coherence by frequency.
+
+    Args:
+        model: Such as a fit's `model`.
+        frequencies: In cycles a sample. By default, 512 evenly spread between 0 and ½.
+
+    Returns:
+        Each channel's `power`, and each pair's `coherence` and `partial_directed_coherence`.
+
+    Example:
+        >>> from estimation import autoregression
+        >>> autoregression.spectra(autoregression.Model([0.5]), [0.0]).power.tolist()
+        [[8.0]]
+    """
     check_model(model)
     chosen = (np.arange(512) + 0.5) / 1024 if frequencies is None else as_finite("frequencies", frequencies).ravel()
     whitener = inverse_filter(model.coefficients, delays(chosen, model.order))

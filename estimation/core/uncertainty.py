@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Flags, Floats
 from estimation.core.estimates import Estimate
 from estimation.core.likelihood import Likelihood, Position
 
@@ -57,14 +57,7 @@ def assess(likelihood: Likelihood, here: Position, sizes: Floats) -> Peak:
     """`sizes` are the parameters' usual magnitudes, or 0 where that is not known."""
     score, on_bounds = here.score, likelihood.on_bounds(here.point)
     diagonal = score.information.diagonal()
-    is_free = ~on_bounds & (diagonal > 0)
-    scale = np.sqrt(diagonal[is_free])
-    strengths, directions = np.linalg.eigh(score.information[is_free][:, is_free] / scale / scale[:, None])
-    is_flat, is_unknown = strengths < FLAT, ~is_free
-    is_unknown[is_free] = (directions[:, is_flat] ** 2).sum(axis=1) > 1e-4
-    # Along these axes the information is the identity.
-    axes = np.zeros((len(diagonal), int((~is_flat).sum())))
-    axes[is_free] = directions[:, ~is_flat] / np.sqrt(strengths[~is_flat]) / scale[:, None]
+    axes, is_unknown = _identified_axes(score.information, on_bounds)
 
     if likelihood.curvature:
         curvature = axes.T @ likelihood.curvature(here) @ axes
@@ -83,6 +76,29 @@ def assess(likelihood: Likelihood, here: Position, sizes: Floats) -> Peak:
         for is_bound, unknown in zip(on_bounds, is_unknown, strict=True)
     ]
     return Peak(here, bool(converged), covariance, covariance @ score.outer_products @ covariance, notes)
+
+
+def fisher_errors(information: Floats, on_bounds: Flags, slopes: Floats) -> Floats:
+    """Standard errors from the information alone, for a model too large to have its curvature measured.
+
+    They are those of functions of the parameters, each with its derivatives in a row of `slopes`. One that is not
+    identified, or that the bounds hold still, gets NaN.
+    """
+    axes, is_unknown = _identified_axes(information, on_bounds, slopes)
+    return np.where(is_unknown, np.nan, np.linalg.norm(slopes @ axes, axis=1))
+
+
+def _identified_axes(information: Floats, on_bounds: Flags, slopes: Floats | None = None) -> tuple[Floats, Flags]:
+    """Axes along which the information is the identity, and which parameters, or functions, they do not fix."""
+    diagonal = information.diagonal()
+    is_free = ~on_bounds & (diagonal > 0)
+    scale = np.sqrt(diagonal[is_free])
+    strengths, directions = np.linalg.eigh(information[is_free][:, is_free] / scale / scale[:, None])
+    is_flat = strengths < FLAT
+    axes = np.zeros((len(diagonal), int((~is_flat).sum())))
+    axes[is_free] = directions[:, ~is_flat] / np.sqrt(strengths[~is_flat]) / scale[:, None]
+    moves = (np.eye(len(diagonal)) if slopes is None else slopes)[:, is_free] / scale
+    return axes, ((moves @ directions[:, is_flat]) ** 2).sum(axis=1) >= 1e-4 * (moves**2).sum(axis=1)
 
 
 def _curvature_by_differences(likelihood: Likelihood, here: Position, axes: Floats, sizes: Floats) -> Floats:

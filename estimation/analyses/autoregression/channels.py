@@ -1,9 +1,15 @@
-"""From the chosen columns to the table of samples, and to the unit of its frequencies."""
+"""From the chosen columns to the table of samples, and to the unit of its frequencies.
+
+A report's columns are numbered by channel from 1, as in `signal_2`, so that no channel's name can collide with
+another. Its tables hold every channel, and its charts the first few.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from estimation.analyses.charts import value_label
+from estimation.analyses.report import Columns
 from estimation.analyses.roles import name_key
 from estimation.analyses.selection import Selection
 from estimation.analyses.transforms import STUCK_RUN, Transform, transform_channels
@@ -17,6 +23,7 @@ from estimation.core.wording import listed
 from estimation.data.dataset import kind_of
 
 ROLE = "channels"
+MOST_LINES = 6  # as many as there are colours
 STEADY_TREND = 0.85  # a channel's correlation with time
 FAST_STEP = 0.05  # a bare time with shorter steps is a recording's, and not months in fractions of a year
 
@@ -28,12 +35,27 @@ class Channels:
     samples: Floats
     transforms: list[Transform]
 
+    def first(self, most: int) -> list[tuple[int, str]]:
+        """Each with its number and name."""
+        return list(enumerate(self.names[:most], 1))
+
+    def value_label(self, number: int) -> str:
+        name, transform = self.names[number - 1], self.transforms[number - 1]
+        return f"Growth of {name} (%)" if transform == "log-returns" else value_label(name, transform)
+
 
 @dataclass(frozen=True)
 class Clock:
     rate: float = 1.0  # samples in a unit of time
     frequency_unit: str = "cycles a sample"
     time_unit: str = "samples"
+
+
+def numbered(**arrays: Floats | None) -> Columns:
+    """Each array is rows × channels. A channel's columns stand together."""
+    given = {name: array for name, array in arrays.items() if array is not None}
+    channels = next(iter(given.values())).shape[1]
+    return {f"{name}_{index + 1}": array[:, index] for index in range(channels) for name, array in given.items()}
 
 
 def read_channels(selection: Selection, transform: Transform) -> Channels:

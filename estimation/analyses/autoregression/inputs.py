@@ -1,4 +1,4 @@
-"""The columns that the autoregression analysis takes, and the checks on them."""
+"""The columns and settings that the autoregression analysis takes, and the checks on them."""
 
 import re
 from collections.abc import Sequence
@@ -7,15 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimation.analyses.autoregression.channels import Channels, Clock, read_channels, read_clock
-from estimation.analyses.autoregression.settings import AutoregressionSettings
 from estimation.analyses.errors import in_request_fields
 from estimation.analyses.guessing import TRACK_MARKS, iq_pairs, numbers_among, unclaimed
 from estimation.analyses.roles import TIME, TIME_NAMES, Inputs, Role, first_named, name_key
 from estimation.analyses.selection import Selection
+from estimation.analyses.settings import AnalysisSettings, horizon_setting
+from estimation.analyses.transforms import Transform, transform_setting
+from estimation.autoregression.methods import MOST_STATES
 from estimation.autoregression.request import Request, checked_request
 from estimation.autoregression.samples import standardise
+from estimation.autoregression.settings import EstimatorSettings
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError
+from estimation.core.settings import limited, setting
 from estimation.data.dataset import Column
 
 ROLES = (
@@ -35,6 +39,36 @@ MOST_GUESSED = 8
 COUNTER_NAMES = {*TIME_NAMES, "quarter", "month", "week", "hour", "minute", "id", "index", "row", "n", "sample"}
 OTHER_KINDS = (*TRACK_MARKS, "position", "close", "adjclose", "price")  # names that mark a track, or prices
 TRUE_COEFFICIENT = re.compile(r"true_A\d+\[\d+,\d+\]")
+
+
+class AutoregressionSettings(EstimatorSettings, AnalysisSettings):
+    order: int | None = limited(EstimatorSettings, "order", le=MOST_STATES)
+    max_order: int | None = limited(EstimatorSettings, "max_order", le=MOST_STATES)
+    windows: int = limited(EstimatorSettings, "windows", le=30)
+    # With shorter memories a filter has too few samples to estimate anything, and a job's JSON has no infinity.
+    forgetting: float = limited(EstimatorSettings, "forgetting", ge=0.5)
+    noise_memory: float = limited(EstimatorSettings, "noise_memory", ge=0.9)
+    zeta: float = limited(EstimatorSettings, "zeta", le=1e15)
+
+    transform: Transform = transform_setting("Automatic turns a channel that grows steadily into its changes.")
+    horizon: int = horizon_setting()
+    holdout: float = setting(
+        0.0,
+        "Share to withhold",
+        "0.2 leaves the last fifth out of the fit, and compares its predictions with those of least squares.",
+        advanced=True,
+        ge=0,
+        le=0.5,
+    )
+    sampling_rate: float | None = setting(
+        None,
+        "Sampling rate",
+        "Of the file's rows, to give frequencies in hertz. Left empty, an evenly spaced time column supplies it.",
+        unit="Hz",
+        advanced=True,
+        ge=1e-12,
+        le=1e15,
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,17 +145,8 @@ def prepare(selection: Selection, settings: AutoregressionSettings) -> Prepared:
     if withheld := round(settings.holdout * len(selection.rows)):
         selection = selection.take(np.arange(len(selection.rows) - withheld))
     with in_request_fields(samples="inputs.channels"):
-        request = checked_request(
-            standardise(channels.samples[: len(selection.rows)], settings.remove_mean, channels.names),
-            settings.method,
-            order=settings.order,
-            max_order=settings.max_order,
-            criterion=settings.criterion,
-            noise_variances=settings.noise_variances,
-            drive_covariance=settings.drive_covariance,
-            tuning=settings.tuning,
-            extra_lags=settings.extra_lags,
-        )
+        data = standardise(channels.samples[: len(selection.rows)], settings.remove_mean, channels.names)
+        request = checked_request(data, settings, settings.noise_variances, settings.drive_covariance)
 
     truth = _truth(selection, len(channels.names))
     if set(channels.transforms) != {"none"} and any(part is not None for part in vars(truth).values()):

@@ -1,4 +1,5 @@
 import json
+import pickle
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from statsmodels.datasets import macrodata
 from estimation import InputError
 from estimation.analyses import catalogue, run, simulate
 from estimation.analyses.views import columns_shown
+from estimation.core.progress import ignore_progress
 from estimation.data import Dataset
 
 PAPER = simulate("ar-paper", settings={"length": 2_000})
@@ -37,6 +39,18 @@ def test_with_nothing_given_the_papers_process_is_recovered():
     assert metrics["portmanteau_p_value"] > 0.01
     assert report.tables["poles"]["frequency"][0] == pytest.approx(1.125 / (2 * np.pi), abs=0.003)
     assert report.findings[0].startswith("Maximum likelihood")
+
+
+@pytest.mark.parametrize("method", ["ml", "least-squares"])
+def test_the_growing_windows_are_left_to_the_report_which_has_the_fits_own_figures(method):
+    analysis = catalogue.find_analysis("autoregression")
+    plan = analysis.plan(PAPER.columns, {}, {"method": method, "order": 2}, 0)
+    prepared = analysis.check(PAPER.frame, plan)
+    fitted = pickle.loads(pickle.dumps(analysis.fit(prepared, plan.settings, 0, ignore_progress)))
+    report = analysis.describe(prepared, fitted, plan.settings, 0, ignore_progress)
+    assert fitted.path is None
+    assert report.tables["convergence"].height == 6
+    assert (report.parameters, report.metrics["bic"]) == (fitted.estimates, fitted.bic)
 
 
 def test_the_scenarios_noise_follows_the_ratio_of_each_channel():

@@ -8,10 +8,11 @@ import pytest
 from estimation import InputError
 from estimation.autoregression import Model, Tuning, fit, methods, simulate
 from estimation.autoregression.exact import as_state_space
+from estimation.autoregression.settings import MethodName
 from estimation.statespace import filter_states
 from tests.estimation.autoregression.references import FADING, PAPER, random_model
 
-METHODS = get_args(methods.Method)
+METHODS = get_args(MethodName)
 SAMPLES = simulate(PAPER, 400, seed=0).samples
 FIRST, SECOND = SAMPLES.T
 TWO_PEAKS = Model(-np.convolve([1, -1.6, 0.9], [1, 0.5, 0.85])[1:, None, None], 1.0, 2.0)
@@ -94,7 +95,7 @@ def test_the_default_goes_without_noise_on_an_explosive_or_a_short_clean_series(
         ([FIRST, SECOND * 1e200], {}, "samples", "“b” are too large"),
         ([FIRST, np.where(SECOND > 3, np.inf, SECOND)], {}, "samples", "infinite in row"),
         ([FIRST[:40], SECOND[:40]], {"order": 13}, "order", "Order 13 .* needs 43 rows, and there are 40.* is 12"),
-        ([FIRST, SECOND], {"order": 0}, "order", "1 or more"),
+        ([FIRST, SECOND], {"order": 0}, "order", "order must be greater than or equal to 1"),
         ([FIRST, SECOND], {"method": "dual-kalmann"}, "method", "Did you mean “dual-kalman”"),
         ([np.tile(FIRST, 200)], {"method": "joint-ukf", "order": 390}, "order", "too large for the method joint-ukf"),
         ([FIRST, SECOND], {"noise_variances": [1, 2, 3]}, "noise_variances", "each of 2 channels"),

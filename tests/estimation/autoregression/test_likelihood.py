@@ -7,13 +7,13 @@ from statsmodels.tsa.statespace.varmax import VARMAX
 from estimation.autoregression import Model, fit, forecast, log_likelihood, recover, recovery, simulate
 from estimation.autoregression.coordinates import Coordinates, Known
 from estimation.autoregression.exact import ExactLikelihood
-from estimation.autoregression.model import side_by_side
+from estimation.autoregression.model import matched_poles, side_by_side
 from estimation.autoregression.moments import YuleWalker
-from estimation.autoregression.pilot import summarise
-from estimation.autoregression.poles import matched
-from estimation.autoregression.scoring import maximise
+from estimation.autoregression.pilot import whittle_likelihood
+from estimation.autoregression.ridge_search import climb_ridge
 from estimation.autoregression.whittle import WhittleLikelihood, asymptotic_information, grid
 from estimation.core.progress import ignore_progress
+from estimation.core.uncertainty import fisher_errors
 from tests.estimation.autoregression.references import FADING, PAPER, random_model
 
 
@@ -125,8 +125,8 @@ def test_ml_of_one_channel_is_statsmodels_own_fit():
 
 def test_the_maximum_of_whittles_likelihood_is_a_fixed_point_of_em():
     samples = simulate(PAPER, 3_000, seed=0).samples
-    likelihood = summarise(samples, 2, ignore_progress)
-    best = maximise(likelihood, PAPER, Known(), 1e-10, 100, ignore_progress).model
+    likelihood = whittle_likelihood(samples, 2, ignore_progress)
+    best = climb_ridge(likelihood, PAPER, Known(), 1e-10, 100, ignore_progress).model
     autocovariances, noise = likelihood.expectations(best)
     np.testing.assert_allclose(noise, best.noise_variances, rtol=1e-5)
     np.testing.assert_allclose(
@@ -145,10 +145,10 @@ def test_whittles_fit_lies_close_to_the_exact_one():
 
 def test_on_fading_channels_ml_is_accurate_and_its_errors_are_honest():
     fits = [fit(simulate(FADING, 300, seed=seed).samples, "ml", order=2) for seed in range(15)]
-    errors = [abs(matched(found.model.poles, FADING.poles)[0]) - abs(FADING.poles[0]) for found in fits]
+    errors = [abs(matched_poles(found.model.poles, FADING.poles)[0]) - abs(FADING.poles[0]) for found in fits]
     assert np.mean(np.square(errors)) < 0.46e-3 / 3
-    scores = [(found.model.coefficients - FADING.coefficients) / found.std_errors.coefficients for found in fits]
-    assert stats.median_abs_deviation(np.ravel(scores), scale="normal") == pytest.approx(1, abs=0.3)
+    ratios = [(found.model.coefficients - FADING.coefficients) / found.std_errors.coefficients for found in fits]
+    assert stats.median_abs_deviation(np.ravel(ratios), scale="normal") == pytest.approx(1, abs=0.3)
     assert all(found.converged and found.model.is_stable for found in fits)
 
 
@@ -178,3 +178,12 @@ def test_the_path_on_growing_windows_is_near_a_fresh_fit(method):
     fresh = fit(samples[: found.path.steps[-2] + 1], method, order=2, remove_mean=False, **variances)
     assert np.abs(fresh.model.coefficients - found.model.coefficients).max() > 0.015
     np.testing.assert_allclose(found.path.coefficients[-2], fresh.model.coefficients, atol=0.005)
+
+
+def test_errors_from_the_information_hold_bounds_and_leave_out_what_is_not_identified():
+    # The first two parameters count only by their sum, and the last is on a bound.
+    design = np.array([[1.0, 1.0, 0.0, 0.0], [1.0, 1.0, 2.0, 1.0], [0.0, 0.0, 1.0, 3.0]])
+    slopes = np.vstack([np.eye(4), [1.0, 1.0, 0.0, 0.0]])
+    errors = fisher_errors(design.T @ design, np.arange(4) == 3, slopes)
+    of_sum, of_third = np.sqrt(np.diag(np.linalg.inv(design[:, 1:3].T @ design[:, 1:3])))
+    np.testing.assert_allclose(errors, [np.nan, np.nan, of_third, np.nan, of_sum])

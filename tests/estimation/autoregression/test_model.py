@@ -6,10 +6,9 @@ from scipy import signal, special
 from statsmodels.tsa.api import VAR
 
 from estimation import InputError
+from estimation.analyses.autoregression.residuals import whiteness
 from estimation.autoregression import Model, fading_model, simulate, spectra
-from estimation.autoregression.model import stationary_covariance
-from estimation.autoregression.poles import matched
-from estimation.autoregression.whiteness import whiteness
+from estimation.autoregression.model import matched_poles, stationary_covariance
 from tests.estimation.autoregression.references import FADING, PAPER
 
 
@@ -65,8 +64,10 @@ def test_poles_are_paired_with_the_truth_whatever_their_sequence():
     turn = np.exp(0.44j)
     estimates = np.array([0.5, 0.8 * turn, 0.8 / turn, 0.1])
     for shift in range(4):
-        np.testing.assert_allclose(matched(np.roll(estimates, shift), FADING.poles), [0.8 * turn, 0.8 / turn, 0.1, 0.5])
-    assert np.isnan(matched(PAPER.poles[:2], PAPER.poles)).tolist() == [False, False, True, True]
+        np.testing.assert_allclose(
+            matched_poles(np.roll(estimates, shift), FADING.poles), [0.8 * turn, 0.8 / turn, 0.1, 0.5]
+        )
+    assert np.isnan(matched_poles(PAPER.poles[:2], PAPER.poles)).tolist() == [False, False, True, True]
 
 
 def test_the_portmanteau_test_is_statsmodels():

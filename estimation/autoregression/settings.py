@@ -1,17 +1,34 @@
-"""The settings of the autoregression analysis."""
+"""The settings that `fit` and `Tuning` take. The analysis inherits them."""
 
 import json
-from typing import Annotated, Any
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, field_validator
 
-from estimation.analyses.settings import AnalysisSettings, horizon_setting
-from estimation.analyses.transforms import Transform, transform_setting
 from estimation.autoregression import methods
-from estimation.autoregression.filters import CovarianceForm, ErrorWeight, Tuning
-from estimation.autoregression.regression import Criterion
-from estimation.autoregression.request import MOST_EXTRA_LAGS
-from estimation.core.settings import setting
+from estimation.core.likelihood import Criterion
+from estimation.core.results import brief_repr
+from estimation.core.settings import Settings, check_arguments, setting
+
+MethodName = Literal[
+    "auto",
+    "ml",
+    "whittle",
+    "dual-kalman",
+    "dual-hinf",
+    "serial-kalman",
+    "serial-hinf",
+    "joint-ekf",
+    "joint-ukf",
+    "least-squares",
+    "yule-walker",
+    "nuttall-strand",
+    "compensated-yule-walker",
+    "hasan",
+]
+ErrorWeight = Literal["model", "averaged"]
+CovarianceForm = Literal["auto", "full", "kronecker"]
 
 METHODS = {
     "auto": "Automatic",
@@ -31,7 +48,7 @@ METHODS = {
 }
 TAKING_NOISE = [name for name in METHODS if name not in (*methods.IGNORING_NOISE, "hasan")]
 FILTER_SECTION = "Filters"
-USUAL = Tuning()
+MOST_EXTRA_LAGS = 50
 
 
 def _from_text(value: Any) -> Any:
@@ -49,8 +66,8 @@ ByChannel = Annotated[float | list[float], BeforeValidator(_from_text)]
 Matrix = Annotated[float | list[float] | list[list[float]], BeforeValidator(_from_text)]
 
 
-class AutoregressionSettings(AnalysisSettings):
-    method: methods.Method = setting(
+class EstimatorSettings(Settings):
+    method: MethodName = setting(
         "auto",
         "Method",
         "Automatic is maximum likelihood wherever that is quick. The filters can follow a signal that changes.",
@@ -62,19 +79,14 @@ class AutoregressionSettings(AnalysisSettings):
         "How many earlier samples each one depends on. Left empty, an information criterion chooses.",
         unit="lags",
         ge=1,
-        le=methods.MOST_STATES,
     )
     forgetting: float = setting(
-        USUAL.forgetting,
+        1.0,
         "Forgetting factor",
         "Below 1 the coefficients may change: 0.99 remembers about 100 samples.",
         methods=["auto", *methods.FILTERS],
-        ge=0.5,
         le=1,
     )
-    transform: Transform = transform_setting("Automatic turns a channel that grows steadily into its changes.")
-    horizon: int = horizon_setting()
-
     noise_variances: ByChannel | None = setting(
         None,
         "Noise variances",
@@ -103,24 +115,6 @@ class AutoregressionSettings(AnalysisSettings):
         unit="lags",
         advanced=True,
         ge=1,
-        le=methods.MOST_STATES,
-    )
-    holdout: float = setting(
-        0.0,
-        "Share to withhold",
-        "0.2 leaves the last fifth out of the fit, and compares its predictions with those of least squares.",
-        advanced=True,
-        ge=0,
-        le=0.5,
-    )
-    sampling_rate: float | None = setting(
-        None,
-        "Sampling rate",
-        "Of the file's rows, to give frequencies in hertz. Left empty, an evenly spaced time column supplies it.",
-        unit="Hz",
-        advanced=True,
-        ge=1e-12,
-        le=1e15,
     )
     remove_mean: bool = setting(True, "Remove the means", "Subtract each channel's average first.", advanced=True)
     windows: int = setting(
@@ -130,7 +124,6 @@ class AutoregressionSettings(AnalysisSettings):
         methods=[name for name in METHODS if name not in methods.FILTERS],
         advanced=True,
         ge=0,
-        le=30,
     )
     extra_lags: int = setting(
         0,
@@ -143,16 +136,16 @@ class AutoregressionSettings(AnalysisSettings):
     )
 
     zeta: float = setting(
-        USUAL.zeta,
+        100.0,
         "ζ",
         "γ² over the least value for which the H∞ filter exists. The larger, the nearer to Kalman's filter.",
         methods=methods.H_INFINITY,
         section=FILTER_SECTION,
         gt=1,
-        le=1e15,
+        allow_inf_nan=True,
     )
     error_weight: ErrorWeight = setting(
-        USUAL.error_weight,
+        "model",
         "Weight of the coefficients' errors",
         "What the second H∞ filter takes for the covariance of the first one's corrections.",
         labels={"model": "From the model", "averaged": "A running mean of the corrections"},
@@ -160,30 +153,29 @@ class AutoregressionSettings(AnalysisSettings):
         section=FILTER_SECTION,
     )
     startup_forgetting: bool = setting(
-        USUAL.startup_forgetting,
+        True,
         "Forget the start",
         "Discount the first hundred or so samples, filtered while the coefficients were far off. The paper does not.",
         methods=methods.DUAL,
         section=FILTER_SECTION,
     )
     adapt_noise: bool = setting(
-        USUAL.adapt_noise,
+        False,
         "Adapt the noise",
         "Keep re-estimating the noise and the drive, by the paper's recursions.",
         methods=["auto", *methods.DUAL],
         section=FILTER_SECTION,
     )
     noise_memory: float = setting(
-        USUAL.noise_memory,
+        0.998,
         "Memory of the noise",
         "The forgetting factor of those recursions.",
         methods=["auto", *methods.DUAL],
         section=FILTER_SECTION,
-        ge=0.9,
         le=1,
     )
     coefficient_covariance: CovarianceForm = setting(
-        USUAL.coefficient_covariance,
+        "auto",
         "Covariance of the coefficients",
         f"Full is the paper's. Automatic turns to the much quicker Kronecker form above {methods.QUICKLY_COVARIED}.",
         labels={"auto": "Automatic", "full": "Full", "kronecker": "Kronecker"},
@@ -191,6 +183,49 @@ class AutoregressionSettings(AnalysisSettings):
         section=FILTER_SECTION,
     )
 
-    @property
-    def tuning(self) -> Tuning:
-        return Tuning(**{name: getattr(self, name) for name in vars(USUAL)})
+    @field_validator("forgetting", "noise_memory")
+    @classmethod
+    def _keeps_some_past(cls, weight: float) -> float:
+        if weight <= 0:
+            raise ValueError("Must be above 0, and at most 1")
+        return weight
+
+
+USUAL = EstimatorSettings()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    """The filters' options. The paper's own filters have no forgetting of either kind, and a full covariance.
+
+    Args:
+        forgetting: The weight that the past keeps at each step.
+        startup_forgetting: Whether a dual filter discounts its first hundred or so samples.
+        zeta: For H∞, γ² over the least value for which the filter exists.
+        error_weight: For dual H∞, "model" for the paper's (34), or "averaged" for a running mean of its (42).
+        adapt_noise: Whether a dual filter keeps estimating the noise and the drive, by the paper's (39) to (41).
+        noise_memory: The λ of those recursions.
+        coefficient_covariance: For dual and serial filters, "full", the quicker "kronecker", or "auto".
+
+    Example:
+        >>> from estimation import autoregression
+        >>> samples = autoregression.simulate(autoregression.Model([0.8]), 500, seed=0).samples
+        >>> autoregression.fit(samples, order=1, tuning=autoregression.Tuning(forgetting=0.99)).method
+        'dual-kalman'
+    """
+
+    forgetting: float = USUAL.forgetting
+    startup_forgetting: bool = USUAL.startup_forgetting
+    zeta: float = USUAL.zeta
+    error_weight: ErrorWeight = USUAL.error_weight
+    adapt_noise: bool = USUAL.adapt_noise
+    noise_memory: float = USUAL.noise_memory
+    coefficient_covariance: CovarianceForm = USUAL.coefficient_covariance
+
+    def __post_init__(self) -> None:
+        switches = {"startup_forgetting": bool(self.startup_forgetting), "adapt_noise": bool(self.adapt_noise)}
+        checked = check_arguments(EstimatorSettings, **vars(self) | switches)
+        vars(self).update({name: getattr(checked, name) for name in vars(self)})
+
+    def __repr__(self) -> str:
+        return brief_repr("Tuning", vars(self))

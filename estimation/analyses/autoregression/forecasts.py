@@ -1,0 +1,115 @@
+"""The forecast, and the predictions of withheld rows beside those of least squares."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from estimation import autoregression
+from estimation.analyses.autoregression.channels import numbered
+from estimation.analyses.autoregression.inputs import AutoregressionSettings, Prepared
+from estimation.analyses.charts import ahead_label
+from estimation.analyses.report import Columns, Metrics, Tables
+from estimation.analyses.views import Chart, Line, LineChart
+from estimation.autoregression import Forecast, Model
+from estimation.core.arrays import Floats
+from estimation.core.diagnostics import root_mean_square
+from estimation.core.errors import InputError, NumericalError
+from estimation.core.progress import Progress, portion
+
+LEAD_IN = 2_000  # rows that are filtered before the withheld ones
+MOST_FORECASTS = 4
+
+
+def finite_forecast(model: Model, samples: Floats, horizon: int, progress: Progress) -> Forecast:
+    """An explosive model's forecast ends before it would overflow."""
+    growth = np.log10(max(abs(model.poles[0]), 1.001))
+    return autoregression.forecast(model, samples, int(np.clip(30 / growth, 1, horizon)), progress=progress)
+
+
+def forecast_table(data: Prepared, forecast: Forecast) -> Columns:
+    """The last samples stand before it, at steps up to 0."""
+    mean = forecast.mean
+    recent = data.channels.samples[-2 * len(mean) :]
+    before = np.full_like(recent, np.nan)
+    return {"steps_ahead": np.arange(1 - len(recent), len(mean) + 1)} | numbered(
+        observed=np.vstack([recent, np.full_like(mean, np.nan)]),
+        forecast=np.vstack([before, mean]),
+        lower=np.vstack([before, forecast.lower]),
+        upper=np.vstack([before, forecast.upper]),
+    )
+
+
+def forecast_charts(data: Prepared) -> list[Chart]:
+    return [
+        LineChart(
+            name=f"forecast-{number}",
+            title=f"Forecast of {name}",
+            caption="The 95% band includes the noise, and takes the model as known.",
+            table="forecast",
+            x_label=ahead_label(data.selection),
+            y_label=data.channels.value_label(number),
+            linked_axis="ahead",
+            lines=[
+                Line(label="Samples", column=f"observed_{number}", style="data"),
+                Line(label="Forecast", column=f"forecast_{number}", band=(f"lower_{number}", f"upper_{number}")),
+            ],
+        )
+        for number, name in data.channels.first(MOST_FORECASTS)
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Holdout:
+    """One-step predictions of the withheld rows, by models that were not refitted to them."""
+
+    samples: Floats
+    prediction: Floats
+    least_squares: Floats  # NaN where gaps leave least squares nothing to fit
+
+    def rmse(self, prediction: Floats) -> Floats:
+        return root_mean_square(self.samples - prediction, axis=0)
+
+
+def predict_withheld(
+    data: Prepared, settings: AutoregressionSettings, model: Model, progress: Progress
+) -> Holdout | None:
+    samples, fitted = data.channels.samples, len(data.samples)
+    if fitted == len(samples):
+        return None
+    recent, withheld = samples[max(fitted - LEAD_IN, 0) :], samples[fitted:]
+    ours = autoregression.recover(model, recent, progress=portion(progress, 0.0, 0.4)).prediction[-len(withheld) :]
+    try:
+        plain = autoregression.fit(
+            data.samples,
+            "least-squares",
+            order=settings.order,
+            max_order=settings.max_order,
+            criterion=settings.criterion,
+            remove_mean=settings.remove_mean,
+            progress=portion(progress, 0.4, 0.7),
+        ).model
+    except (InputError, NumericalError):
+        return Holdout(withheld, ours, np.full_like(ours, np.nan))
+    theirs = autoregression.recover(plain, recent, progress=portion(progress, 0.7, 1.0)).prediction
+    return Holdout(withheld, ours, theirs[-len(withheld) :])
+
+
+def holdout_table(data: Prepared, holdout: Holdout) -> Columns:
+    withheld = data.channels.selection.take(np.arange(len(data.samples), len(data.channels.samples)))
+    return withheld.axis() | numbered(
+        observed=holdout.samples, prediction=holdout.prediction, least_squares=holdout.least_squares
+    )
+
+
+def holdout_metrics(holdout: Holdout, tables: Tables) -> Metrics:
+    ratio = (pl.col("holdout_rmse") / pl.col("least_squares_holdout_rmse")).mean()
+    return {"holdout_rows": len(holdout.samples), "holdout_ratio": tables["channels"].select(ratio).item()}
+
+
+def holdout_finding(metrics: Metrics) -> str:
+    if (ratio := metrics.get("holdout_ratio")) is None:
+        return ""
+    margin = abs(ratio - 1)
+    verdict = f"{margin:.1%} {'worse' if ratio > 1 else 'better'} than" if margin >= 5e-4 else "as good as"
+    return f"On the {metrics['holdout_rows']:,} withheld rows, predictions are {verdict} least squares'."

@@ -1,0 +1,155 @@
+"""The report of a fit, put together from its topics."""
+
+import numpy as np
+
+from estimation import autoregression
+from estimation.analyses.autoregression import coefficients, forecasts, residuals, signals, spectra
+from estimation.analyses.autoregression.inputs import AutoregressionSettings, Prepared
+from estimation.analyses.errors import in_file_rows
+from estimation.analyses.metrics import SHARED_GLOSSARY, fit_metrics
+from estimation.analyses.report import Metrics, Report, as_tables
+from estimation.analyses.residuals import whiteness_findings
+from estimation.analyses.wording import NOT_CONVERGED
+from estimation.autoregression import Fit, Forecast, methods
+from estimation.autoregression.batch import with_windows
+from estimation.autoregression.results import forgets, work_out_likelihood
+from estimation.autoregression.settings import METHODS
+from estimation.core.progress import Progress, portion
+
+NAME = "autoregression"
+
+GLOSSARY = SHARED_GLOSSARY | {
+    "order": "Order",
+    "stable": "Stable",
+    "largest_modulus": "Largest modulus of a pole",
+    "snr_db": "Median SNR of the noisy channels (dB)",
+    "portmanteau": "Portmanteau statistic",
+    "portmanteau_p_value": "Portmanteau p-value",
+    "holdout_rows": "Withheld rows",
+    "holdout_ratio": "Withheld prediction error, over least squares'",
+    "observed_rmse": "RMSE of the noisy samples",
+    "signal_rmse": "RMSE of the recovered signal",
+    "signal_coverage": "Share of the true signal inside the band",
+    "coefficient_rmse": "Final RMSE of the coefficients",
+    "tracking_rmse": "RMSE of the coefficients over time",
+    "noise_relative_rmse": "Relative RMSE of the noise variances",
+    **{
+        f"pole_{number}_{part}_error": f"Error in the {part} of pole {number}"
+        for number in range(1, spectra.NAMED_POLES + 1)
+        for part in ("modulus", "angle")
+    },
+}
+
+
+def describe(data: Prepared, fit: Fit, settings: AutoregressionSettings, seed: int, progress: Progress) -> Report:
+    model, samples = fit.model, data.channels.samples
+    with in_file_rows(data.channels.selection.rows):
+        fit = with_windows(fit, settings.windows, portion(progress, 0.0, 0.4))
+        recovery = fit.online or autoregression.recover(model, data.samples, progress=portion(progress, 0.4, 0.6))
+        work_out_likelihood(fit, portion(progress, 0.6, 0.7))
+        forecast = forecasts.finite_forecast(model, samples, settings.horizon, portion(progress, 0.7, 0.75))
+        holdout = forecasts.predict_withheld(data, settings, model, portion(progress, 0.75, 0.95))
+    errors = residuals.residuals_of(data.samples, fit, recovery)
+    whiteness = errors.whiteness
+
+    tables = as_tables(
+        {
+            "signals": signals.signal_table(data, recovery, errors.values),
+            "channels": signals.channel_table(data, fit, recovery, whiteness, holdout),
+            "coefficients": coefficients.coefficient_table(data, fit),
+            "matrices": coefficients.matrix_table(data, model),
+            **spectra.spectral_tables(data, model),
+            "autocorrelation": residuals.autocorrelation_table(whiteness),
+            "forecast": forecasts.forecast_table(data, forecast),
+            **({"convergence": coefficients.convergence_table(data, fit.path)} if fit.path else {}),
+            **({"orders": coefficients.order_table(fit.orders)} if fit.orders else {}),
+            **({"holdout": forecasts.holdout_table(data, holdout)} if holdout else {}),
+        }
+    )
+    ratios = tables["channels"]["snr_db"].drop_nulls().to_numpy()
+    metrics: Metrics = {
+        "observations": fit.observations,
+        "order": model.order,
+        **fit_metrics(fit),
+        "stable": model.is_stable,
+        "largest_modulus": float(abs(model.poles[0])),
+        "snr_db": float(np.median(ratios)) if len(ratios) else None,
+        "portmanteau": whiteness.joint.statistic,
+        "portmanteau_p_value": whiteness.joint.p_value,
+        **(forecasts.holdout_metrics(holdout, tables) if holdout else {}),
+        **signals.signal_errors(data, fit, recovery),
+        **coefficients.coefficient_errors(data, fit),
+        **spectra.pole_errors(tables),
+        **signals.noise_errors(data, model),
+    }
+    findings = [
+        _method_finding(data, fit, settings),
+        spectra.rhythm_finding(data, tables),
+        signals.noise_finding(data, fit, tables),
+        spectra.influence_finding(data, tables),
+        *whiteness_findings("residuals", "portmanteau", whiteness.joint.p_value, "correlation"),
+        forecasts.holdout_finding(metrics),
+        signals.signal_error_finding(metrics),
+    ]
+    return Report(
+        analysis=NAME,
+        findings=[finding for finding in findings if finding],
+        warnings=[
+            *data.selection.warnings,
+            *_fit_warnings(data, fit, forecast, settings),
+            *residuals.filter_warnings(fit, errors),
+            *signals.noise_warnings(data, model),
+            *residuals.outlier_warnings(data, errors),
+        ],
+        parameters=fit.estimates,
+        metrics=metrics,
+        tables=tables,
+        charts=[
+            *signals.signal_charts(data, fit),
+            *coefficients.convergence_charts(data, fit, tables),
+            spectra.pole_chart(data, tables),
+            *spectra.spectrum_charts(data),
+            *spectra.connection_charts(data, tables),
+            *forecasts.forecast_charts(data),
+            *residuals.residual_charts(data, whiteness),
+            spectra.measured_spectrum_chart(data),
+            *coefficients.order_charts(data, tables),
+        ],
+        listings=[signals.channel_listing(fit, tables), coefficients.matrix_listing(data), spectra.pole_listing(data)],
+    )
+
+
+def _method_finding(data: Prepared, fit: Fit, settings: AutoregressionSettings) -> str:
+    channels = f"{len(data.names)} channels" if len(data.names) > 1 else "one channel"
+    order = f"order {fit.model.order}" + (f", chosen by {settings.criterion.upper()}" if fit.orders else "")
+    drift = " It changes over time, and what follows describes it at the end." if forgets(fit) else ""
+    return f"{METHODS[fit.method]} fitted {channels} with a model of {order}.{drift}"
+
+
+def _fit_warnings(data: Prepared, fit: Fit, forecast: Forecast, settings: AutoregressionSettings) -> list[str]:
+    model, warnings = fit.model, list(fit.warnings)
+    if not model.is_stable:
+        warnings.append(
+            f"The fit is unstable: a pole has modulus {abs(model.poles[0]):.5g}. Its forecast grows without bound, and "
+            "its spectra describe no steady process. Take out any trend, or use ml, which is always stable."
+        )
+    if len(forecast.mean) < settings.horizon:
+        warnings.append(f"The forecast ends after {len(forecast.mean):,} steps, before it overflows.")
+    if not fit.converged:
+        warnings.append(NOT_CONVERGED)
+    if fit.orders and model.order == len(fit.orders.without_noise):
+        warnings.append(
+            f"Order {model.order} is the highest that was tried. Give the order, or raise max_order if the rows allow."
+        )
+    if fit.method in methods.LIKELIHOODS and np.isnan(fit.std_errors.coefficients).any():
+        warnings.append("The samples do not pin down some coefficients, so those have no standard error.")
+    scale = data.request.data.scale
+    if (
+        fit.method in methods.LIKELIHOODS
+        and np.linalg.eigvalsh(model.drive_covariance / np.outer(scale, scale))[0] < 1e-12
+    ):
+        warnings.append(
+            "The drive is on its bound: some mix of the channels has none. The samples hardly tell drive from noise, "
+            "and the standard errors, which hold that bound fixed, are too small."
+        )
+    return warnings
