@@ -14,9 +14,21 @@ A problem has one axis or two. A height is a problem of its own, beside that of 
     [30.0, 40.0]
 """
 
+from estimation.core.estimates import Estimate
+from estimation.core.fitted import Summary
 from estimation.tracking.estimator import Prediction, TrackResult, estimate_track
 from estimation.tracking.measurements import Measurements
-from estimation.tracking.methods import Method, Tuning
-from estimation.tracking.passes import States
+from estimation.tracking.settings import Method, Tuning
+from estimation.tracking.states import States
 
-__all__ = ["Measurements", "Method", "Prediction", "States", "TrackResult", "Tuning", "estimate_track"]
+__all__ = [
+    "Estimate",
+    "Measurements",
+    "Method",
+    "Prediction",
+    "States",
+    "Summary",
+    "TrackResult",
+    "Tuning",
+    "estimate_track",
+]

@@ -1,7 +1,7 @@
 """The Rao-Blackwellised filter: a particle draws only its volatility, and carries a Kalman filter for the state.
 
 After its mean and each axis's h, a particle's traits are the lower triangle of its covariance, and then the h of
-its last rows, in a ring. Weighing those later gives the volatility with hindsight, for the smoother.
+its last rows, in a ring. Weighing those later is a fixed-lag smoother of the volatility.
 """
 
 import math
@@ -127,7 +127,7 @@ def _update(size: int, rows: Rows, row: int, cloud: Cloud, trace: Trace) -> None
 
 
 @inlined
-def _look_back(size: int, rows: Rows, row: int, cloud: Cloud, hindsight: Floats) -> None:
+def _smooth_volatility(size: int, rows: Rows, row: int, cloud: Cloud, smoothed: Floats) -> None:
     """Put this row's h in the ring. Weigh the oldest there, or all of them at the end of a track."""
     axes, ring = size // 3, covariance_trait(size, size, 0)
     lags = (len(cloud.traits) - ring) // axes
@@ -136,16 +136,16 @@ def _look_back(size: int, rows: Rows, row: int, cloud: Cloud, hindsight: Floats)
         _blend(0.0, cloud.traits[ring + row % lags * axes + axis], 1.0, cloud.traits[size + axis])
         for earlier in range(row, row - lags, -1):
             if is_last or earlier == row - lags + 1:
-                hindsight[earlier, axis] = clouds.expectation(cloud, cloud.traits[ring + earlier % lags * axes + axis])
+                smoothed[earlier, axis] = clouds.expectation(cloud, cloud.traits[ring + earlier % lags * axes + axis])
             if rows.openings[earlier] != CONTINUES:
                 break
 
 
 @kernel
 def filter_gaussian_particles(
-    rows: Rows, law: Law, start: int, stop: int, rng: np.random.Generator, cloud: Cloud, trace: Trace, hindsight: Floats
+    rows: Rows, law: Law, start: int, stop: int, rng: np.random.Generator, cloud: Cloud, trace: Trace, smoothed: Floats
 ) -> None:
-    """Carry the cloud over rows of one track. An empty `hindsight` is not filled."""
+    """Carry the cloud over rows of one track. An empty `smoothed` is not filled."""
     size = trace.means.shape[1]
     traits, shocks = cloud.traits, cloud.scratch[0]
     column, noise = np.empty(3), np.empty((3, 3))
@@ -167,7 +167,7 @@ def filter_gaussian_particles(
             for j in range(i + 1):
                 trace.covariances[row, i, j] += clouds.expectation(cloud, traits[covariance_trait(size, i, j)])
                 trace.covariances[row, j, i] = trace.covariances[row, i, j]
-        if len(hindsight):
-            _look_back(size, rows, row, cloud, hindsight)
+        if len(smoothed):
+            _smooth_volatility(size, rows, row, cloud, smoothed)
         if clouds.is_depleted(trace.effective_size[row], cloud):
             clouds.resample(cloud, rng.random())

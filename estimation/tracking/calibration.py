@@ -9,18 +9,23 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from estimation.core.arrays import Flags, Integers
-from estimation.core.progress import Progress, portion
+from estimation.core.estimates import Estimate
+from estimation.core.likelihood import penalty
+from estimation.core.progress import Progress, paused, portion
 from estimation.tracking import particle_search, running
-from estimation.tracking.likelihood import Fit, Likelihood, usual_values
-from estimation.tracking.methods import MODE_KINDS, SENSOR_PARAMETERS, TIMING_ERRORS, Method, Values
+from estimation.tracking.likelihood import Candidate, TuningLikelihood, usual_values
+from estimation.tracking.methods import MODE_KINDS, SENSOR_PARAMETERS, TIMING_ERRORS, Values
 from estimation.tracking.observations import Observations
 from estimation.tracking.running import PILOT
 from estimation.tracking.screening import find_wild
+from estimation.tracking.settings import Method
 
 MOST_FITTED_ROWS = 6_000
 MOST_SEARCHED_ROWS = 1_500
 STRETCHES = 3
 FROM_PILOT = "it comes from the fit of imm-singer"
+FROM_SEARCH = "it comes from a coarse search"
+ABSENT = "none was found"
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +34,12 @@ class Calibration:
     wild: Flags
     values: Values
     pilot: Values  # empty if no pilot was needed
-    std_errors: Values = field(default_factory=dict)
-    notes: dict[str, str] = field(default_factory=dict)
+    estimates: dict[str, Estimate] = field(default_factory=dict)  # of the values that were not given
     converged: bool = True
 
 
 def calibrate(
-    observations: Observations, method: Method, tuning: Values, gate: float | None, seed: int, progress: Progress
+    observations: Observations, method: Method, tuning: Values, gate: float, seed: int, progress: Progress
 ) -> Calibration:
     names = [*observations.sensor_parameters, *method.parameters]
     if observations.sight_lines is None and observations.axes == 2 and not method.splits_axes:
@@ -48,36 +52,47 @@ def calibrate(
 
     is_gaussian, is_pilot = method.name in MODE_KINDS, method.name == PILOT.name and not method.splits_axes
     found = Calibration(observations, np.zeros(len(observations.times), dtype=np.bool_), given, {})
+    shared = given if is_pilot else {name: given[name] for name in SENSOR_PARAMETERS if name in given}
     if gate or timing or running.needs_guide(observations, method) or (free and (is_pilot or not is_gaussian)):
-        shared = given if is_pilot else {name: given[name] for name in SENSOR_PARAMETERS if name in given}
-        found = _fly_pilot(observations, shared, gate, timing, portion(progress, 0.0, 0.9 if is_pilot else 0.5))
+        found = _fit_pilot(observations, shared, gate, timing, portion(progress, 0.0, 0.9 if is_pilot else 0.5))
     sensor = {name: value for name, value in found.pilot.items() if name in SENSOR_PARAMETERS}
-    absent = {name: "none was found" for name in free if name in timing and not sensor[name]}
-    found, free = replace(found, notes=absent), [name for name in free if name not in absent]
+    absent = {name: Estimate(0.0, note=ABSENT) for name in free if name in timing and not sensor[name]}
+    free = [name for name in free if name not in absent]
 
     stage = portion(progress, 0.9 if is_pilot else 0.5, 1.0)
     if not free:
-        return replace(found, values=sensor | given)
+        return replace(found, values=sensor | given, estimates=absent)
+    sample = _sample(found.observations, MOST_FITTED_ROWS)
     if not is_gaussian:
+        pilot_free = [name for name, value in found.pilot.items() if value and name not in shared]
+        refined, converged = TuningLikelihood(sample, PILOT, paused(stage)).refine(found.pilot, pilot_free)
+        pilot = found.pilot | _values_of(refined)
+        known = {name: pilot[name] for name in sensor} | given
         sample = _sample(found.observations, MOST_SEARCHED_ROWS)
-        values = particle_search.search(sample, method, sensor | given, found.pilot, seed, stage)
-        notes = {name: FROM_PILOT if name in sensor else "it comes from a coarse search" for name in free}
-        return replace(found, values=values, notes=absent | notes)
-    likelihood = Likelihood(_sample(found.observations, MOST_FITTED_ROWS), method, stage)
+        values = particle_search.search(sample, method, known, pilot, seed, stage)
+        searched = {name: Estimate(values[name], note=FROM_PILOT if name in sensor else FROM_SEARCH) for name in free}
+        return replace(found, values=values, pilot=pilot, estimates=absent | searched, converged=converged)
+
+    likelihood, values, borrowed = TuningLikelihood(sample, method, stage), found.values, {}
     if not is_pilot:
-        # A method with one mode would blame the clock for the manoeuvres that it cannot follow.
-        borrowed = {name: FROM_PILOT for name in free if name in timing}
+        # A method with one mode would take the manoeuvres that it cannot follow for errors of the clock.
+        borrowed = {name: Estimate(sensor[name], note=FROM_PILOT) for name in free if name in timing}
         free = [name for name in free if name not in borrowed]
-        fit = _fit_afresh(likelihood, sensor | given, free)
-        found = replace(found, values=fit.values, converged=fit.converged, notes=absent | borrowed)
-    std_errors, notes = likelihood.std_errors(found.values, free)
-    return replace(found, std_errors=std_errors, notes=found.notes | notes)
+        values = _fit_afresh(likelihood, sensor | given, free).values
+    refined, converged = likelihood.refine(values, free)
+    return replace(
+        found, values=values | _values_of(refined), estimates=absent | borrowed | refined, converged=converged
+    )
 
 
-def _fly_pilot(
-    observations: Observations, given: Values, gate: float | None, timing: list[str], progress: Progress
+def _values_of(estimates: dict[str, Estimate]) -> Values:
+    return {name: estimate.value for name, estimate in estimates.items()}
+
+
+def _fit_pilot(
+    observations: Observations, given: Values, gate: float, timing: list[str], progress: Progress
 ) -> Calibration:
-    """`timing` names the timing errors that there may be. Each is kept if it is given, or pays for itself."""
+    """`timing` names the timing errors that there may be. Each is kept if it is given, or pays twice the BIC's cost."""
     stages = (portion(progress, stage / 8, (stage + 1) / 8) for stage in range(8))
     free = [name for name in (*observations.sensor_parameters, *PILOT.parameters) if name not in given]
 
@@ -86,13 +101,13 @@ def _fly_pilot(
             return np.zeros(len(observations.times), dtype=np.bool_)
         return find_wild(observations, values, gate, next(stages))
 
-    def likelihood(of: Observations) -> Likelihood:
-        return Likelihood(_sample(of.without(wild), MOST_FITTED_ROWS), PILOT, next(stages))
+    def likelihood(of: Observations) -> TuningLikelihood:
+        return TuningLikelihood(_sample(of.without(wild), MOST_FITTED_ROWS), PILOT, next(stages))
 
-    def with_headway(values: Values) -> Observations:
+    def with_travel(values: Values) -> Observations:
         run = running.run(observations.without(wild), PILOT, values, smooth=True, progress=next(stages))
         assert run.smoothed
-        return replace(observations, headway=run.smoothed.velocities.copy())
+        return replace(observations, travel_velocities=run.smoothed.velocities.copy())
 
     # Wild points would pass for manoeuvres in a fit. So the worst go first, judged by robust guesses.
     usual, exact_clock = usual_values(observations, PILOT.name), dict.fromkeys(timing, 0.0)
@@ -100,21 +115,21 @@ def _fly_pilot(
     fit = _fit_afresh(likelihood(observations), given | exact_clock, free)
 
     for name in timing:
-        if name == "timing_drift" and observations.headway is None and name not in given:
+        if name == "timing_drift" and observations.travel_velocities is None and name not in given:
             break  # a clock without jitter is trusted
-        directed = with_headway(fit.values)
+        directed = with_travel(fit.values)
         wider, wider_free = likelihood(directed), free if name in given else [*free, name]
         better = wider.maximise([_start_with(name, wider, fit.values, given, wider_free)], wider_free)
-        if name in given or better.log_likelihood > wider(fit.values) + math.log(len(wider.sample.times)):
+        if name in given or better.log_likelihood > wider(fit.values) + penalty("bic", len(wider.sample.times)):
             observations, fit, free = directed, better, wider_free
 
     earlier, wild = wild, screened(fit.values)
     if (wild != earlier).any():
         fit = likelihood(observations).maximise([fit.values], free)
-    return Calibration(observations.without(wild), wild, fit.values, fit.values, converged=fit.converged)
+    return Calibration(observations.without(wild), wild, fit.values, fit.values)
 
 
-def _fit_afresh(likelihood: Likelihood, known: Values, free: list[str]) -> Fit:
+def _fit_afresh(likelihood: TuningLikelihood, known: Values, free: list[str]) -> Candidate:
     """`known` has the fixed values, and perhaps better starts for the sensor's noise."""
     start = {name: likelihood.usual[name] for name in free} | known
     starts = [start]
@@ -124,12 +139,12 @@ def _fit_afresh(likelihood: Likelihood, known: Values, free: list[str]) -> Fit:
     return likelihood.maximise([likelihood.best_level(each, free) for each in starts], free)
 
 
-def _start_with(error: str, likelihood: Likelihood, values: Values, given: Values, free: list[str]) -> Values:
+def _start_with(error: str, likelihood: TuningLikelihood, values: Values, given: Values, free: list[str]) -> Values:
     """The best of several ways to hand some of the noise to a timing error."""
     sample = likelihood.sample
-    assert sample.headway is not None
+    assert sample.travel_velocities is not None
     if error == "timing_jitter":
-        speed = float(np.sqrt(2 * np.mean(sample.headway**2))) or sample.scales.speed
+        speed = float(np.sqrt(2 * np.mean(sample.travel_velocities**2))) or sample.scales.speed
         donor, size = "position_noise", max(values["position_noise"], sample.scales.noise) / speed
     else:
         donor, size = "timing_jitter", values["timing_jitter"] / math.sqrt(sample.scales.step)

@@ -1,24 +1,29 @@
 """From measurements to a track."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import get_args
+from dataclasses import field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from estimation.core.arrays import Flags, Floats, Integers
-from estimation.core.checks import as_finite, check_choice, check_count
+from estimation.core.checks import as_finite
 from estimation.core.errors import InputError, NumericalError
+from estimation.core.estimates import Estimate
+from estimation.core.fitted import Summary, summarise
+from estimation.core.likelihood import information_criterion
 from estimation.core.progress import Progress, ignore_progress, portion
-from estimation.core.results import result
-from estimation.core.settings import check_seed
+from estimation.core.results import brief_repr, result
+from estimation.core.settings import check_arguments, check_seed
+from estimation.core.wording import figure
 from estimation.tracking import running
-from estimation.tracking.calibration import calibrate
-from estimation.tracking.measurements import Measurements
-from estimation.tracking.methods import NOISES, TURNING, WITH_PARTICLES, Method, MethodName, Tuning
+from estimation.tracking.calibration import ABSENT, calibrate
+from estimation.tracking.measurements import Measurements, times_as_given
+from estimation.tracking.methods import NOISES, TURNING, WITH_PARTICLES, MethodName
 from estimation.tracking.observations import Observations, observe
-from estimation.tracking.passes import States
+from estimation.tracking.settings import METHODS, Method, TrackerSettings, Tuning
+from estimation.tracking.states import States
 
 DIFFUSE_FIXES = 2
 
@@ -30,11 +35,16 @@ class Prediction:
     tracks: Integers
     seconds_ahead: Floats
     states: States
+    times: Any = None  # in the form in which the measurements had theirs: seconds, dates or durations
 
 
 @result
 class TrackResult:
-    """Arrays have one entry for each row of the measurements. States are Cartesian."""
+    """An estimated track. Arrays have one entry for each row of the measurements. States are Cartesian.
+
+    A particle filter's likelihood is too rough to have a peak. Its `converged` is that of the fit of `imm-singer`,
+    which gives it the sensor's noise and its first guesses.
+    """
 
     filtered: States
     smoothed: States | None
@@ -52,11 +62,64 @@ class TrackResult:
     turn_probability: Floats | None
     volatility: Floats | None
     effective_size: Floats | None
+    _title: str = field(default="A track", kw_only=True, repr=False)
+
+    def __repr__(self) -> str:
+        shown = ("estimates", "log_likelihood", "converged", "states")
+        counts = {
+            "wild": int(self.wild.sum()),
+            "stale": int(self.stale.sum()),
+            "predicted": len(self.prediction.tracks),
+        }
+        rows = {"rows": {"all": len(self.wild)} | counts}
+        return brief_repr("TrackResult", {name: getattr(self, name) for name in shown} | rows)
 
     @property
     def states(self) -> States:
         """The best that there are."""
         return self.smoothed or self.filtered
+
+    @property
+    def estimates(self) -> dict[str, Estimate]:
+        """The values in `tuning` that were fitted. A timing error that was not found is no part of the model."""
+        return {
+            name: Estimate(value, self.std_errors.get(name), note=self.notes.get(name))
+            for name, value in self.tuning.given().items()
+            if name in self.std_errors or self.notes.get(name, ABSENT) != ABSENT
+        }
+
+    @property
+    def observations(self) -> int:
+        """The rows in the log-likelihood: those measured and kept, but for the two that settle a diffuse start."""
+        return int(np.count_nonzero(~np.isnan(self.nis)))
+
+    @property
+    def aic(self) -> float:
+        return information_criterion("aic", self.log_likelihood, len(self.estimates), self.observations)
+
+    @property
+    def bic(self) -> float:
+        return information_criterion("bic", self.log_likelihood, len(self.estimates), max(self.observations, 1))
+
+    def summary(self) -> Summary:
+        """The fitted noise levels, their errors and the criteria.
+
+        Returns:
+            A table to read, as text and in a notebook.
+
+        Example:
+            >>> from estimation import tracking
+            >>> measurements = tracking.Measurements(range(8), [0.3, 9.8, 20.4, 29.5, 40.3, 49.9, 60.1, 69.6])
+            >>> print(tracking.estimate_track(measurements, "kf-cv").summary().splitlines()[0])
+            Kalman filter: constant velocity, on 6 observations
+        """
+        fitted = self.std_errors.keys() | self.notes.keys()
+        held = [
+            f"{name} was held at {figure(value)}." for name, value in self.tuning.given().items() if name not in fitted
+        ]
+        left_out = {"Wild": int(self.wild.sum()), "Stale": int(self.stale.sum())}
+        rows = [f"{kind} rows left out: {count:,}." for kind, count in left_out.items() if count]
+        return summarise(self._title, self, [*held, *rows])
 
 
 def estimate_track(
@@ -71,23 +134,40 @@ def estimate_track(
     seed: int = 0,
     progress: Progress = ignore_progress,
 ) -> TrackResult:
-    """Follow one target or several, which share their tuning. Whatever `tuning` leaves out is fitted.
+    """Follow one target or several, which share their tuning.
 
-    `gate` is how many standard deviations off a point must be before it can be found wild; None keeps them all.
-    `horizon` is how many median intervals to predict. `start` is the exact state in each track's first row, laid
-    out as in `States`; without it the start is diffuse. The methods `pf`, `pf-garch` and `mmpf` do not smooth.
+    Args:
+        measurements: The times and positions.
+        method: A filter's name, or a `Method` with its options.
+        tuning: The noise levels and rates that are known. Whatever it leaves out is fitted.
+        smooth: Use later rows too in each estimate. The methods `pf`, `pf-garch` and `mmpf` do not smooth.
+        gate: How many standard deviations off a point must be before it can be found wild. None or 0 keeps them all.
+        horizon: How many median intervals to predict.
+        start: The exact state in each track's first row, laid out as in `States`. Without it the start is diffuse.
+        seed: Of the particle filters' draws.
+        progress: Is told the share done, and can stop the work by raising.
+
+    Returns:
+        The states with their covariances, the prediction, and the noise levels with their errors. It has `summary`.
+
+    Example:
+        >>> import numpy as np
+        >>> from estimation import tracking
+        >>> seconds = np.arange(200.0)
+        >>> positions = np.outer(seconds, [30, 40]) + np.random.default_rng(0).normal(scale=20, size=(200, 2))
+        >>> track = tracking.estimate_track(tracking.Measurements(seconds, positions), horizon=2)
+        >>> round(track.estimates["position_noise"].value), track.prediction.times.tolist()
+        (20, [200.0, 201.0])
     """
     if not isinstance(measurements, Measurements):
         raise InputError("Give the data as tracking.Measurements(times, positions).", "measurements")
     if not isinstance(method, Method):
-        check_choice("method", method, get_args(MethodName))
         method = Method(name=method)
     tuning = tuning or Tuning()
     check_request(measurements, method, tuning)
     check_seed(seed)
-    check_count("horizon", horizon, least=0)
-    if gate is not None and not gate > 0:
-        raise InputError("The gate must be over 0.", "gate")
+    checked = check_arguments(TrackerSettings, horizon=horizon, gate=0 if gate is None else gate)
+    horizon, gate = checked.horizon, checked.gate
     observations, origins, stale = observe(measurements, _starts(measurements, start))
     given = tuning.given()
     if method.name == "mie":  # it could never learn an acceleration that it knew at the start
@@ -116,10 +196,15 @@ def estimate_track(
     return TrackResult(
         filtered=_part(run.filtered, rows),
         smoothed=run.smoothed and _part(run.smoothed, rows),
-        prediction=Prediction(extended.tracks[is_ahead], ahead, _part(run.filtered, np.flatnonzero(is_ahead))),
+        prediction=Prediction(
+            extended.tracks[is_ahead],
+            ahead,
+            _part(run.filtered, np.flatnonzero(is_ahead)),
+            times_as_given(measurements, extended.times[is_ahead]),
+        ),
         tuning=Tuning(**found.values),
-        std_errors=found.std_errors,
-        notes=found.notes,
+        std_errors={name: each.std_error for name, each in found.estimates.items() if each.std_error is not None},
+        notes={name: each.note for name, each in found.estimates.items() if each.note},
         converged=found.converged,
         log_likelihood=float(run.log_likelihood[rows][counts].sum()),
         nis=np.where(counts, run.nis[rows] / np.maximum(channels, 1), np.nan),
@@ -130,6 +215,7 @@ def estimate_track(
         turn_probability=signals.get("turn_probability"),
         volatility=signals.get("volatility"),
         effective_size=signals.get("effective_size"),
+        _title=METHODS[method.name],
     )
 
 

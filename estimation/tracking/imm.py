@@ -10,8 +10,8 @@ from estimation.core.progress import Progress, portion, slices
 from estimation.tracking.gaussians import Rows
 from estimation.tracking.imm_kernels import (
     Bank,
+    Innovations,
     Modes,
-    Scores,
     Scratch,
     Span,
     filter_rows,
@@ -21,8 +21,8 @@ from estimation.tracking.imm_kernels import (
 )
 from estimation.tracking.methods import MODE_KINDS, TURNING, Values
 from estimation.tracking.motion import EXTENDED_TURN
-from estimation.tracking.passes import Pass, States
 from estimation.tracking.smoother_kernels import new_workspace, smooth_rows
+from estimation.tracking.states import FilterRun, States
 from estimation.tracking.turning import TURN_SIZE
 
 SLICE_ROWS = 8_192
@@ -63,10 +63,12 @@ class BankFilter:
         self.bank, self.interval = new_bank(count, size), new_interval(count, size)
         self.scratch = Scratch(new_bank(count, size), zeros(4, WIDTH))
         self.history = Bank(*(np.empty((kept, count, *shape)) for shape in ((size,), (size, size), ())))
-        self.scores = Scores(*(np.empty(each) for each in (length, length, length * screens, length * screens)))
+        self.innovations = Innovations(
+            *(np.empty(each) for each in (length, length, length * screens, length * screens))
+        )
 
     def advance(self, start: int, stop: int, *, used_from: int = 0, gate: float = math.inf) -> int:
-        arrays = self.interval, self.bank, self.scratch, self.history, self.scores
+        arrays = self.interval, self.bank, self.scratch, self.history, self.innovations
         return filter_rows(self.rows, self.modes, Span(start, stop, used_from, gate), *arrays)
 
     def merged(self) -> States:
@@ -79,10 +81,10 @@ class BankFilter:
 def log_likelihoods(rows: Rows, modes: Modes) -> Floats:
     bank = BankFilter(rows, modes)
     bank.advance(0, len(rows.intervals))
-    return bank.scores.log_likelihood
+    return bank.innovations.log_likelihood
 
 
-def run_modes(rows: Rows, modes: Modes, has_future: Flags | None, progress: Progress) -> Pass:
+def run_modes(rows: Rows, modes: Modes, has_future: Flags | None, progress: Progress) -> FilterRun:
     """Filter, and smooth if `has_future` is given."""
     length = len(rows.intervals)
     bank = BankFilter(rows, modes, keeps_history=True)
@@ -97,4 +99,4 @@ def run_modes(rows: Rows, modes: Modes, has_future: Flags | None, progress: Prog
             smooth_rows(rows, has_future, modes, first, stop, bank.interval, bank.history, work)
         smoothed = bank.merged()
     signals = dict(zip(("manoeuvre_probability", "turn_probability"), bank.history.probabilities.T[1:], strict=False))
-    return Pass(filtered, smoothed, bank.scores.log_likelihood, bank.scores.nis, signals)
+    return FilterRun(filtered, smoothed, bank.innovations.log_likelihood, bank.innovations.nis, signals)

@@ -41,12 +41,12 @@ class Bank(NamedTuple):
     probabilities: Floats
 
 
-class Scores(NamedTuple):
+class Innovations(NamedTuple):
     """One value a row. The last two serve the search for wild points, and are skipped if they are empty."""
 
     log_likelihood: Floats
     nis: Floats  # the normalised innovation squared, averaged over the modes as they stand after the row
-    surprise: Floats  # the same, as they stood before it
+    prior_nis: Floats  # the same, as they stood before it
     wild_log_likelihood: Floats  # with Student's t of 2 degrees of freedom for each mode's Gaussian
 
 
@@ -195,7 +195,7 @@ def _update(size: int, rows: Rows, row: int, bank: Bank, mode: int, scratch: Flo
 
 
 @inlined
-def _weigh(row: int, nis: Floats, peaks: Floats, probabilities: Floats, scores: Scores) -> None:
+def _weigh(row: int, nis: Floats, peaks: Floats, probabilities: Floats, innovations: Innovations) -> None:
     """Turn the modes' probabilities before a row into those after it."""
     best = -math.inf
     for mode in range(len(nis)):
@@ -208,22 +208,24 @@ def _weigh(row: int, nis: Floats, peaks: Floats, probabilities: Floats, scores: 
     for mode in range(len(nis)):
         probabilities[mode] = max(probabilities[mode] / total, LEAST_PROBABILITY)
         average += probabilities[mode] * nis[mode]
-    scores.log_likelihood[row] = best + math.log(total)
-    scores.nis[row] = average
+    innovations.log_likelihood[row] = best + math.log(total)
+    innovations.nis[row] = average
 
 
 @inlined
-def _suspect(rows: Rows, row: int, nis: Floats, peaks: Floats, probabilities: Floats, scores: Scores) -> float:
+def _screen_row(
+    rows: Rows, row: int, nis: Floats, peaks: Floats, probabilities: Floats, innovations: Innovations
+) -> float:
     count = 0
     for channel in range(rows.values.shape[1]):
         count += not math.isnan(rows.values[row, channel])
-    surprise = density = 0.0
+    prior_nis = density = 0.0
     for mode in range(len(nis)):
-        surprise += probabilities[mode] * nis[mode]
+        prior_nis += probabilities[mode] * nis[mode]
         density += probabilities[mode] * math.exp(peaks[mode] - (1 + 0.5 * count) * math.log(1 + 0.5 * nis[mode]))
-    scores.surprise[row] = surprise
-    scores.wild_log_likelihood[row] = math.log(density)
-    return surprise
+    innovations.prior_nis[row] = prior_nis
+    innovations.wild_log_likelihood[row] = math.log(density)
+    return prior_nis
 
 
 @inlined
@@ -250,9 +252,9 @@ class Scratch(NamedTuple):
 
 
 class Span(NamedTuple):
-    """The rows to filter. Those before `used_from` are scored and not used.
+    """The rows to filter. Those before `used_from` are judged and not used.
 
-    The filter halts before the first row whose surprise is over `gate`.
+    The filter halts before the first row whose `prior_nis` is over `gate`.
     """
 
     start: int
@@ -271,7 +273,7 @@ def _filter(
     bank: Bank,
     ahead: Bank,
     history: Bank,
-    scores: Scores,
+    innovations: Innovations,
     scratch: Floats,
 ) -> int:
     count = len(modes.kinds)
@@ -290,9 +292,12 @@ def _filter(
             _copy_bank(size, ahead, bank)
         for mode in range(count):
             nis[mode], peaks[mode] = _update(size, rows, row, ahead, mode, spare)
-        if len(scores.surprise) and _suspect(rows, row, nis, peaks, ahead.probabilities, scores) > span.gate:
+        if (
+            len(innovations.prior_nis)
+            and _screen_row(rows, row, nis, peaks, ahead.probabilities, innovations) > span.gate
+        ):
             return row
-        _weigh(row, nis, peaks, ahead.probabilities, scores)
+        _weigh(row, nis, peaks, ahead.probabilities, innovations)
         if row >= span.used_from:
             _copy_bank(size, ahead, bank)
         if len(history.means):
@@ -302,10 +307,17 @@ def _filter(
 
 @kernel
 def filter_rows(
-    rows: Rows, modes: Modes, span: Span, interval: Interval, bank: Bank, work: Scratch, history: Bank, scores: Scores
+    rows: Rows,
+    modes: Modes,
+    span: Span,
+    interval: Interval,
+    bank: Bank,
+    work: Scratch,
+    history: Bank,
+    innovations: Innovations,
 ) -> int:
     """Carry `bank` over a span, and return the row that comes next. An empty `history` is not kept."""
-    return _filter(len(interval.cross), rows, modes, span, interval, bank, work.ahead, history, scores, work.rows)
+    return _filter(len(interval.cross), rows, modes, span, interval, bank, work.ahead, history, innovations, work.rows)
 
 
 @kernel

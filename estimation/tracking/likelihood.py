@@ -1,19 +1,30 @@
-"""Maximum likelihood for the Kalman and multiple model filters."""
+"""Maximum likelihood for the Kalman and multiple model filters.
+
+The core's search runs in the logarithms of the parameters, on finite differences. There a parameter that hardly
+matters, such as a noise near 0, lies on a plateau. It counts as not identified if its logarithm has a standard error
+over `MOST_LOG_ERROR`, and is held for the errors of the others.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from itertools import combinations
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Flags, Floats
+from estimation.core.differences import NumericalScore
+from estimation.core.estimates import Estimate
+from estimation.core.likelihood import Likelihood, Position, Score
 from estimation.core.progress import Progress
+from estimation.core.search import climb
+from estimation.core.uncertainty import NO_PEAK, Peak, assess
 from estimation.tracking import imm
-from estimation.tracking.methods import MODE_KINDS, Method, Values
+from estimation.tracking.methods import MODE_KINDS, Values
 from estimation.tracking.motion import HELD_ACCELERATION, SINGER
 from estimation.tracking.observations import Observations
 from estimation.tracking.running import problems
+from estimation.tracking.settings import Method
 
 INTENSITIES = ("process_noise", "manoeuvre_noise", "turn_noise")
 MIRRORED = {
@@ -26,23 +37,23 @@ USUAL_EVALUATIONS = 300
 # An acceleration that fades within a few steps is hard to see, and is reported as noise. So a time constant
 # under this many steps must earn its place: one step costs about 5 in log-likelihood.
 SHORT_MEMORY, SHORT_MEMORY_COST = 3.0, 4.0
-ON_BOUND = "it is on a bound of the search"
 # Of an interval. With more, the likeliest path slows down at every bend and leaves the distance to the clock.
 MOST_DRIFT = 0.3
-WORST = -1e100
-# A parameter whose logarithm has a standard error over this is not identified.
 MOST_LOG_ERROR = 3.0
+LEAST_CURVATURE = MOST_LOG_ERROR**-2
+# The squared slope under which a flat direction is a plateau. Over `MOST_LOG_ERROR` it gains about 0.3.
+LEVEL = 0.1 * LEAST_CURVATURE
+TOLERANCE = 0.003  # the squared distance from the peak, in standard errors. It suits finite differences
+MOST_REFINEMENTS = 3
 
 
-@dataclass(frozen=True)
-class Fit:
+class Candidate(NamedTuple):
     values: Values
     log_likelihood: float
-    converged: bool = True
 
 
-class Likelihood:
-    """The log-likelihood of one method on one sample. Parameters are searched on the scale of their logarithms."""
+class TuningLikelihood:
+    """The log-likelihood of one method's noise levels and rates, on one sample."""
 
     def __init__(self, sample: Observations, method: Method, progress: Progress) -> None:
         self.sample, self.method, self.progress = sample, method, progress
@@ -50,13 +61,18 @@ class Likelihood:
         self.usual = usual_values(sample, method.name)
 
     def __call__(self, values: Values) -> float:
+        total = float(self._terms(values).sum())
+        return total if math.isfinite(total) else -math.inf
+
+    def _terms(self, values: Values) -> Floats:
+        """One for each row. The first also bears the cost of a short time constant."""
         self.evaluations += 1
         self.progress(self.evaluations / (self.evaluations + USUAL_EVALUATIONS))
         modes = imm.build_modes(self.method.name, values, self.sample.scales.step)
-        total = sum(imm.log_likelihoods(rows, modes).sum() for rows in problems(self.sample, self.method, values))
+        terms, *other_axis = (imm.log_likelihoods(rows, modes) for rows in problems(self.sample, self.method, values))
         shortness = math.log(SHORT_MEMORY * self.sample.scales.step / values.get("time_constant", 1e300))
-        total -= SHORT_MEMORY_COST * max(shortness, 0.0) ** 2
-        return float(total) if math.isfinite(total) else WORST
+        terms[0] -= SHORT_MEMORY_COST * max(shortness, 0.0) ** 2
+        return sum(other_axis, terms)
 
     def bounds(self, name: str) -> tuple[float, float]:
         scales, usual = self.sample.scales, self.usual[name]
@@ -78,78 +94,109 @@ class Likelihood:
         moved = [name for name in INTENSITIES if name in free]
         levels = 10.0 ** np.arange(6, -19, -1) if moved else [1.0]
         candidates = [values | {name: values[name] * float(level) for name in moved} for level in levels]
-        scores = np.array([self(candidate) for candidate in candidates])
+        heights = np.array([self(candidate) for candidate in candidates])
         # Towards no noise at all the likelihood is flat, and a climb that starts far out there never returns.
-        return candidates[int(np.argmax(scores >= scores.max() - 1))]
+        return candidates[int(np.argmax(heights >= heights.max() - 1))]
 
-    def maximise(self, starts: Iterable[Values], free: Sequence[str]) -> Fit:
-        return max((self._climb(start, free) for start in starts), key=lambda fit: fit.log_likelihood)
+    def maximise(self, starts: Iterable[Values], free: Sequence[str]) -> Candidate:
+        """The highest peak that is reached from the starts. Only `refine` pays for its curvature."""
+        return max((self._climb(start, free) for start in starts), key=lambda end: end.log_likelihood)
 
-    def _climb(self, start: Values, free: Sequence[str]) -> Fit:
-        from scipy import optimize
-
-        if not free:
-            return Fit(start, self(start))
-        limits = np.log([self.bounds(name) for name in free])
-        origin = np.clip(np.log([start[name] for name in free]), *limits.T)
-        # The likelihood is far sharper in the sensor's noise, which every row measures, than in the rest.
-        units = np.array([1.0 if name in self.method.parameters else 0.15 for name in free])
-
-        def values_at(point: Floats) -> Values:
-            return start | dict(zip(free, np.exp(origin + units * point).tolist(), strict=True))
-
-        baseline = self(values_at(np.zeros(len(free))))
-        size = math.sqrt(len(self.sample.times))
-
-        def cost(point: Floats) -> float:
-            """Compressed, so that a trial far off the mark does not stall the line search."""
-            return math.asinh((baseline - self(values_at(point))) / size / 10) * 10
-
-        found = optimize.minimize(
-            cost,
-            np.zeros(len(free)),
-            method="L-BFGS-B",
-            bounds=[tuple(pair) for pair in (limits - origin[:, np.newaxis]) / units[:, np.newaxis]],
-            options={"eps": 1e-5, "ftol": 1e-5, "gtol": 0.03 / size, "maxiter": 80},
+    @np.errstate(over="ignore", invalid="ignore")
+    def _climb(self, start: Values, free: Sequence[str]) -> Candidate:
+        likelihood = self._in_logarithms(start, free)
+        if not free or (here := likelihood.visit(np.log([start[name] for name in free]))) is None:
+            return Candidate(start, self(start))
+        end = climb(likelihood, here)
+        values = _with_logarithms(start, free, end.point)
+        return Candidate(
+            values | {name: values[other] for name, other in self._exchanges(values, free)}, end.score.log_likelihood
         )
-        values = values_at(found.x)
-        if self.method.name == "imm-singer" and set(MIRRORED) <= set(free):
-            # Its modes are alike, so the search may end with their parts exchanged.
-            is_exchanged = values["process_noise"] > values["manoeuvre_noise"]
-            values |= {name: values[other] for name, other in MIRRORED.items() if is_exchanged}
-        return Fit(values, self(values), converged=found.status != 1)
 
-    def std_errors(self, values: Values, free: Sequence[str]) -> tuple[Values, dict[str, str]]:
-        """From the curvature at the maximum. Where there is none, the second result says why."""
-        notes = {
-            name: ON_BOUND
-            for name in free
-            if not 1.01 * self.bounds(name)[0] < values[name] < self.bounds(name)[1] / 1.01
+    @np.errstate(over="ignore", invalid="ignore")
+    def refine(self, values: Values, free: Sequence[str]) -> tuple[dict[str, Estimate], bool]:
+        """The estimates at the peak near `values`, with the model's own errors, and whether they converged."""
+        if not free:
+            return {}, True
+        likelihood, point = self._in_logarithms(values, free), np.log([values[name] for name in free])
+        # An exchange of modes may have left a chance outside its own bounds.
+        likelihood = replace(
+            likelihood, lower=np.minimum(likelihood.lower, point), upper=np.maximum(likelihood.upper, point)
+        )
+        if (here := likelihood.visit(point)) is None:
+            return {name: Estimate(values[name], note=NO_PEAK) for name in free}, False
+        here = climb(likelihood, here)
+        peak = _assess(likelihood, here)
+        for _ in range(MOST_REFINEMENTS):
+            if peak.converged or (higher := _climb_by_curvature(likelihood, here)).point is here.point:
+                break
+            here, peak = higher, _assess(likelihood, higher)
+        values = _with_logarithms(values, free, here.point)
+        estimates = {
+            name: replace(peak.estimate(values[name], values[name] * axis, note), robust_std_error=None)
+            for name, axis, note in zip(free, np.eye(len(free)), peak.notes, strict=True)
         }
-        names = [name for name in free if name not in notes]
-        information = self._information(values, names)
-        kept = [i for i in range(len(names)) if information[i, i] > MOST_LOG_ERROR**-2]
-        while kept and np.linalg.eigvalsh(information[np.ix_(kept, kept)])[0] < MOST_LOG_ERROR**-2:
-            flattest = np.linalg.eigh(information[np.ix_(kept, kept)])[1][:, 0]
-            del kept[int(np.argmax(np.abs(flattest)))]
-        variances = np.diag(np.linalg.inv(information[np.ix_(kept, kept)]))
-        errors = {names[i]: values[names[i]] * math.sqrt(variance) for i, variance in zip(kept, variances, strict=True)}
-        return errors, notes | {name: "the data says little about it" for name in names if name not in errors}
+        return estimates | {name: estimates[other] for name, other in self._exchanges(values, free)}, peak.converged
 
-    def _information(self, values: Values, names: Sequence[str]) -> Floats:
-        step = 0.005
-        peak = self(values)
+    def _in_logarithms(self, values: Values, free: Sequence[str]) -> Likelihood:
+        def terms(point: Floats) -> Floats:
+            return self._terms(_with_logarithms(values, free, point))
 
-        def fall(*moved: str) -> float:
-            """The second difference along the diagonal of these parameters."""
-            sides = (values | {name: values[name] * math.exp(side) for name in moved} for side in (step, -step))
-            return (2 * peak - sum(map(self, sides))) / step**2
+        lower, upper = np.log([self.bounds(name) for name in free]).reshape(-1, 2).T
+        # The outer products only start BFGS off. Scoring with them alone ends on a lesser peak more often.
+        return Likelihood(
+            lambda point: NumericalScore(terms, point, LEAST_CURVATURE, upper),
+            lower,
+            upper,
+            has_information=False,
+            tolerance=TOLERANCE,
+        )
 
-        information = np.diag([fall(name) for name in names]).reshape(len(names), len(names))
-        for i, j in combinations(range(len(names)), 2):
-            mixed = (fall(names[i], names[j]) - information[i, i] - information[j, j]) / 2
-            information[i, j] = information[j, i] = mixed
-        return information
+    def _exchanges(self, values: Values, free: Sequence[str]) -> Iterable[tuple[str, str]]:
+        """The modes of `imm-singer` are alike, so the search may end with their parts exchanged."""
+        is_symmetric = self.method.name == "imm-singer" and set(MIRRORED) <= set(free)
+        return MIRRORED.items() if is_symmetric and values["process_noise"] > values["manoeuvre_noise"] else ()
+
+
+def _with_logarithms(values: Values, free: Sequence[str], point: Floats) -> Values:
+    return values | dict(zip(free, np.exp(point).tolist(), strict=True))
+
+
+def _curvature(here: Position) -> Floats:
+    assert isinstance(here.score, NumericalScore)
+    return np.nan_to_num(here.score.curvature, posinf=0.0, neginf=0.0)
+
+
+def _with_information(here: Position, information: Floats) -> Position:
+    score = here.score
+    return Position(here.point, Score(score.log_likelihood, score.gradient, information, score.outer_products))
+
+
+def _assess(likelihood: Likelihood, here: Position) -> Peak:
+    """The core's verdict, with no information about the parameters that lie on a plateau."""
+    curvature, on_bounds = _curvature(here), likelihood.on_bounds(here.point)
+    is_kept = on_bounds | _identified(curvature, here.score.gradient, ~on_bounds)
+    judged = _with_information(here, np.nan_to_num(here.score.information) * np.outer(is_kept, is_kept))
+    return assess(replace(likelihood, curvature=lambda _: curvature), judged, np.ones(len(here.point)))
+
+
+def _identified(curvature: Floats, gradient: Floats, candidates: Flags) -> Flags:
+    """Parameters are left out, the flattest first, until no direction is flat. A slope or a trough is no plateau."""
+    is_level = gradient**2 < LEVEL
+    is_kept = candidates & ~(is_level & (np.abs(curvature.diagonal()) < LEAST_CURVATURE))
+    while len(kept := np.flatnonzero(is_kept)):
+        bends, directions = np.linalg.eigh(curvature[np.ix_(kept, kept)])
+        if abs(bends[0]) > LEAST_CURVATURE or not is_level[flattest := kept[np.argmax(np.abs(directions[:, 0]))]]:
+            break
+        is_kept[flattest] = False
+    return is_kept
+
+
+def _climb_by_curvature(likelihood: Likelihood, here: Position) -> Position:
+    """Outer products overstate the curvature where a few rows dominate, and the search then stops short."""
+    bends, directions = np.linalg.eigh(_curvature(here))
+    information = directions * np.maximum(np.abs(bends), LEAST_CURVATURE) @ directions.T
+    return climb(likelihood, _with_information(here, information))
 
 
 def rate_bounds(step: float) -> dict[str, tuple[float, float]]:

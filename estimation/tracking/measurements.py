@@ -1,6 +1,8 @@
-"""What a sensor reported."""
+"""What a sensor reported, and which of its rows are stale."""
 
+import sys
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,21 +10,64 @@ from numpy.typing import ArrayLike
 from estimation.core.arrays import Flags, Floats, Integers
 from estimation.core.checks import as_floats
 from estimation.core.errors import InputError
+from estimation.core.frames import library_of
 from estimation.core.results import brief_repr
 
 LEAST_POSITIONS = 5
 # Kernels multiply four variances, so sizes far outside these would overflow.
 LARGEST, SMALLEST = 1e20, 1e-20
+# A repeat is stale if the target kept this share of its speed across it, or left it with a move this many times longer.
+KEPT_SPEED, LEAP = 0.25, 3.0
+
+
+@dataclass(frozen=True)
+class Clock:
+    """How the times were given, so that predicted ones come back in the same form."""
+
+    start: Any = None  # the first date or duration, from which the seconds count
+    library: str | None = None  # pandas or polars
+    zone: Any = None
+
+    @classmethod
+    def read(cls, times: Any) -> tuple["Clock", ArrayLike]:
+        """Also returns the seconds. Dates and durations count from the first, so that they keep their digits."""
+        kind, pandas = getattr(times, "dtype", None), sys.modules.get("pandas")
+        zone = getattr(kind, "tz", None) or getattr(kind, "time_zone", None)
+        # pandas gives dates with a time zone as objects, unless it is asked for a type.
+        values = np.asarray(times, dtype="datetime64[us]") if zone else np.ravel(times)
+        if values.dtype.kind not in "mM" or not len(values):
+            return cls(), times
+        library = "pandas" if pandas and isinstance(times, pandas.Index) else library_of(times)
+        return cls(values[0], library, zone), np.asarray((values - values[0]) / np.timedelta64(1, "s"))
+
+    def times(self, seconds: Floats) -> Any:
+        if self.start is None:
+            return seconds
+        times = self.start + np.round(seconds * 1e6).astype("timedelta64[us]")
+        if self.library == "pandas":
+            index = sys.modules["pandas"].Index(times)
+            return index.tz_localize("UTC").tz_convert(self.zone) if self.zone else index
+        if self.library == "polars":
+            series = sys.modules["polars"].Series("time", times)
+            return series.dt.replace_time_zone("UTC").dt.convert_time_zone(self.zone) if self.zone else series
+        return times
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Measurements:
     """Rows in order of time within each track. NaN marks what was not measured.
 
-    `times` are seconds, dates or durations. `positions` has one column or two, and `velocities` the same. If
-    `polar`, the two are the range, and the bearing in degrees clockwise from the y axis, seen from the origin;
-    velocities are still along x and y.
-    `tracks` tells several targets apart by labels. The rows of each must stand together.
+    Args:
+        times: Seconds, dates or durations. Like the others, it may be an array, or come from pandas or polars.
+        positions: One column or two.
+        velocities: Along x and y, with a column for each column of positions.
+        tracks: Labels that tell several targets apart. The rows of each must stand together.
+        polar: The positions are the range, and the bearing in degrees clockwise from the y axis, seen from the origin.
+
+    Example:
+        >>> from estimation import tracking
+        >>> tracking.Measurements([0, 1, 2, 4, 5, 6], [0.0, 9.8, None, 40.3, 49.9, 60.1]).has_position.tolist()
+        [True, True, False, True, True, True]
     """
 
     times: Floats  # seconds
@@ -40,7 +85,8 @@ class Measurements:
         tracks: ArrayLike | None = None,
         polar: bool = False,
     ) -> None:
-        seconds = _numbers(_in_seconds(times), "times")
+        clock, given = Clock.read(times)
+        seconds = _numbers(given, "times")
         if seconds.ndim != 1 or np.isnan(seconds).any():
             raise InputError("Give one time for each row, in seconds.", "times")
         places = _table(positions, len(seconds), "positions")
@@ -52,10 +98,11 @@ class Measurements:
         numbers = _track_numbers(tracks, len(seconds))
         for name, value in zip(self.__dataclass_fields__, (seconds, places, speeds, numbers, polar), strict=True):
             object.__setattr__(self, name, value)
+        vars(self)["_clock"] = clock
         self._check_tracks()
 
     def __repr__(self) -> str:
-        return brief_repr("Measurements", vars(self))
+        return brief_repr("Measurements", {name: getattr(self, name) for name in self.__dataclass_fields__})
 
     @property
     def has_position(self) -> Flags:
@@ -81,14 +128,9 @@ class Measurements:
             raise InputError("The positions differ too little to compute with. Use a smaller unit.", "positions")
 
 
-def _in_seconds(times: ArrayLike) -> ArrayLike:
-    """Dates and durations count from the first, so that they keep their digits."""
-    # pandas gives dates with a time zone as objects, unless it is asked for a type.
-    is_zoned = getattr(getattr(times, "dtype", None), "tz", None) is not None
-    values = np.asarray(times, dtype="datetime64[us]") if is_zoned else np.ravel(times)
-    if values.dtype.kind not in "mM" or not len(values):
-        return times
-    return np.asarray((values - values[0]) / np.timedelta64(1, "s"))
+def times_as_given(measurements: Measurements, seconds: Floats) -> Any:
+    """Seconds like those in `measurements.times`, as the dates or durations that they stand for."""
+    return vars(measurements)["_clock"].times(seconds)
 
 
 def _numbers(values: ArrayLike, field: str) -> Floats:
@@ -112,7 +154,45 @@ def _track_numbers(tracks: ArrayLike | None, rows: int) -> Integers:
     labels = np.asarray(tracks)
     if labels.shape != (rows,):
         raise InputError("Give one track label for each row.", "tracks")
-    numbers = np.append(0, np.cumsum(labels[1:] != labels[:-1]))[:rows]
-    if rows and numbers[-1] >= len(np.unique(labels)):
+    try:
+        numbers, distinct = np.append(0, np.cumsum(labels[1:] != labels[:-1]))[:rows], len(np.unique(labels))
+    except TypeError as error:
+        raise InputError("The track labels must be all text or all numbers, without gaps.", "tracks") from error
+    if rows and numbers[-1] >= distinct:
         raise InputError("The rows of each track must stand together.", "tracks")
     return numbers
+
+
+def find_stale(measurements: Measurements) -> Flags:
+    """Rows that only repeat the last position, as a feed does when it has no new fix.
+
+    They are repeats at the same time, and repeats while the target must have moved on. A height repeats simply
+    because it is level, so one axis is judged by the first rule alone.
+    """
+    rows = np.flatnonzero(measurements.has_position)
+    times, tracks, places = measurements.times[rows], measurements.tracks[rows], measurements.positions[rows]
+    repeats = np.append(False, (places[1:] == places[:-1]).all(axis=1) & (tracks[1:] == tracks[:-1]))
+    stale = np.zeros(len(measurements.times), dtype=np.bool_)
+    stale[rows] = repeats & (np.diff(times, prepend=np.nan) == 0)
+    fresh = np.flatnonzero(~repeats)
+    if repeats.any() and places.shape[1] == 2 and not measurements.polar:
+        lengths = np.diff(fresh, append=len(rows))
+        stale[rows] |= repeats & np.repeat(_moved_on(times[fresh], tracks[fresh], places[fresh], lengths), lengths)
+    return stale
+
+
+def _moved_on(times: Floats, tracks: Integers, places: Floats, lengths: Integers) -> Flags:
+    """For each run of one position: the target kept its speed across it, or froze at speed and then leapt."""
+    continues = np.diff(tracks) == 0
+    seconds = np.where(continues & (np.diff(times) > 0), np.diff(times), np.nan)
+    distances = np.where(continues, np.hypot(*np.diff(places, axis=0).T), np.nan)
+    if np.count_nonzero(seconds > 0) < LEAST_POSITIONS - 1:
+        return np.zeros(len(times), dtype=np.bool_)
+    speeds = distances / seconds
+    moved = np.append(speeds, np.nan) > KEPT_SPEED * np.append(np.nan, speeds)
+    arrival, departure = np.append(np.nan, distances), np.append(distances, np.nan)
+    moved |= (arrival > KEPT_SPEED * np.nanmedian(distances)) & (departure > LEAP * arrival)
+    # A run goes with a stale neighbour that was held about as long. That also settles a track's first and last.
+    with_earlier = continues & moved[:-1] & (lengths[1:] < 2 * lengths[:-1])
+    with_later = continues & moved[1:] & (lengths[:-1] < 2 * lengths[1:])
+    return np.asarray(moved | np.append(False, with_earlier) | np.append(with_later, False))

@@ -15,10 +15,9 @@ import numpy as np
 
 from estimation.core.arrays import Flags, Floats, Integers
 from estimation.tracking.gaussians import CONTINUES, Rows
-from estimation.tracking.measurements import Measurements
+from estimation.tracking.measurements import Measurements, find_stale
 from estimation.tracking.methods import Values
 from estimation.tracking.scales import Scales, measure_scales, roughness, spread
-from estimation.tracking.staleness import find_stale
 
 # A start this many times wider than the data's own scales says next to nothing, and costs few digits.
 DIFFUSE = 30.0
@@ -36,7 +35,7 @@ class Observations:
     velocities: Floats
     seen: Flags  # rows × channels, as in `Rows.values`
     sight_lines: Floats | None  # from the sensor to the target, for range and bearing
-    headway: Floats | None  # the velocities along which timing errors act
+    travel_velocities: Floats | None  # the velocities along which timing errors act
     starts: Floats | None  # tracks × entries, where the first state is known
     scales: Scales
 
@@ -91,7 +90,7 @@ class Observations:
             self.velocities[rows],
             self.seen[rows],
             None if self.sight_lines is None else self.sight_lines[rows],
-            None if self.headway is None else self.headway[rows],
+            None if self.travel_velocities is None else self.travel_velocities[rows],
             self.starts[owners] if self.starts is not None and keeps_starts else None,
             self.scales,
         )
@@ -115,15 +114,15 @@ class Observations:
         return {name: guesses[name] for name in self.sensor_parameters}
 
     def rows(self, values: Values) -> Rows:
-        template, levers = self._geometry
+        template, error_scales = self._geometry
         axes = self.axes
         measured, variances = template.values, np.empty_like(template.values)
         variances[:, axes:] = values.get("velocity_noise", 0.0) ** 2
         if self.sight_lines is None:
-            variances[:, :axes] = values["position_noise"] ** 2 + (values.get("timing_jitter", 0.0) * levers) ** 2
+            variances[:, :axes] = values["position_noise"] ** 2 + (values.get("timing_jitter", 0.0) * error_scales) ** 2
         else:
             # With an error δ in the bearing, the target lies r cos δ along the measured line and r sin δ off it.
-            ranges, angle_variance = levers[:, 0], math.radians(values["bearing_noise"]) ** 2
+            ranges, angle_variance = error_scales[:, 0], math.radians(values["bearing_noise"]) ** 2
             measured = measured.copy()
             measured[:, 0] += ranges * math.expm1(-angle_variance / 2)
             variances[:, 0] = values["range_noise"] ** 2 + 0.5 * (ranges * math.expm1(-angle_variance)) ** 2
@@ -145,18 +144,22 @@ class Observations:
 
         directions = np.tile([1.0, 0.0], (count, 1))
         values = np.hstack([self.positions, self.velocities])
-        guide = self.headway if self.sight_lines is None else self.sight_lines
-        levers = np.zeros((count, axes)) if guide is None else np.nan_to_num(guide)
+        guide = self.travel_velocities if self.sight_lines is None else self.sight_lines
+        error_scales = np.zeros((count, axes)) if guide is None else np.nan_to_num(guide)
         if guide is not None and axes == 2:
-            lengths = np.hypot(*levers.T) * np.where(levers[:, 0] < 0, -1, 1)
+            lengths = np.hypot(*error_scales.T) * np.where(error_scales[:, 0] < 0, -1, 1)
             turned = (lengths != 0) & (self.seen[:, :2].all(axis=1) | (self.sight_lines is not None))
-            directions[turned] = levers[turned] / lengths[turned, np.newaxis]
+            directions[turned] = error_scales[turned] / lengths[turned, np.newaxis]
             (cosine, sine), (x, y) = directions[turned].T, self.positions[turned].T
             values[turned, 0], values[turned, 1] = cosine * x + sine * y, cosine * y - sine * x
-            levers[turned, 0], levers[turned, 1] = lengths[turned], HEADING_ERROR * lengths[turned]
+            error_scales[turned, 0], error_scales[turned, 1] = lengths[turned], HEADING_ERROR * lengths[turned]
         values[~self.seen] = np.nan
-        slips = np.empty((0, 2)) if self.headway is None else self.headway * np.sqrt(intervals)[:, np.newaxis]
-        return Rows(intervals, openings, values, values, directions, slips, *self._start()), levers
+        slips = (
+            np.empty((0, 2))
+            if self.travel_velocities is None
+            else self.travel_velocities * np.sqrt(intervals)[:, np.newaxis]
+        )
+        return Rows(intervals, openings, values, values, directions, slips, *self._start()), error_scales
 
     def _start(self) -> tuple[Floats, Floats]:
         axes, scales = self.axes, self.scales

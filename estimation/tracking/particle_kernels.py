@@ -114,9 +114,7 @@ def _reweigh(cloud: Cloud, factor: float, distances: Floats) -> float:
 
 
 @inlined
-def _favour_the_promising(
-    rows: Rows, row: int, noises: Floats, uniform: float, widening: Floats, cloud: Cloud
-) -> float:
+def _auxiliary_resample(rows: Rows, row: int, noises: Floats, uniform: float, widening: Floats, cloud: Cloud) -> float:
     """The auxiliary filter's first stage: resample the drifted particles by how near the measurements they lie.
 
     Returns this stage's part of the row's log-likelihood.
@@ -169,7 +167,7 @@ def filter_particles(
                 advance_volatility(law, seconds, rng, traits[4 * axes + axis], traits[3 * axes + axis])
                 _drift(axes, axis, seconds, column, traits)
             if is_auxiliary:
-                log_likelihood = _favour_the_promising(rows, row, noises, rng.random(), widening, cloud)
+                log_likelihood = _auxiliary_resample(rows, row, noises, rng.random(), widening, cloud)
             for axis in range(axes):
                 _diffuse(axes, axis, roots, rng, cloud)
             if len(rows.slips):

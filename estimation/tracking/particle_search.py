@@ -1,7 +1,8 @@
 """Choosing the motion parameters of a particle filter by its own likelihood.
 
-That likelihood is noisy and has no gradient. So each parameter in turn is moved by a fixed factor while that helps,
-with the same random numbers in every run.
+That likelihood is too rough for the shared search, even with the same random numbers in every run. On `track-turn`,
+steps of 0.1% in an intensity scatter it by about 0.2 for `rb-garch`, and by 5 to 140 for the others. So it has no
+gradient, and each parameter in turn is moved by a fixed factor while that helps.
 """
 
 import math
@@ -11,8 +12,9 @@ from dataclasses import replace
 from estimation.core.progress import Progress, ignore_progress
 from estimation.tracking import running
 from estimation.tracking.likelihood import rate_bounds
-from estimation.tracking.methods import SAMPLING, Method, Values
+from estimation.tracking.methods import SAMPLING, Values
 from estimation.tracking.observations import Observations
+from estimation.tracking.settings import Method
 
 FACTORS = (10.0, 3.0)
 MOST_MOVES = 8
@@ -29,23 +31,25 @@ def search(sample: Observations, method: Method, given: Values, pilot: Values, s
     values = _first_guess(method, given, pilot, sample.scales.step)
     trial = replace(method, particles=min(method.particle_count, MOST_PARTICLES), recover=True)
     guide = running.run_guide(sample, values, pilot, ignore_progress) if method.name in SAMPLING else None
-    scores: dict[tuple[float, ...], float] = {}
+    tried: dict[tuple[float, ...], float] = {}
 
-    def score(candidate: Values) -> float:
+    def likelihood(candidate: Values) -> float:
         key = tuple(round(math.log(candidate[name] or 1.0), 6) for name in free)
-        if key not in scores:
-            share = len(scores) / (len(scores) + USUAL_RUNS)
+        if key not in tried:
+            share = len(tried) / (len(tried) + USUAL_RUNS)
             run = running.run(sample, trial, candidate, guide=guide, seed=seed, progress=lambda _: progress(share))
             total = float(run.log_likelihood.sum())
-            scores[key] = total if math.isfinite(total) else -math.inf
-        return scores[key]
+            tried[key] = total if math.isfinite(total) else -math.inf
+        return tried[key]
 
     for factor in FACTORS:
         for name in free:
             if name not in ("alpha", "beta"):
-                values = _walk(values, name, factor, rate_bounds(sample.scales.step).get(name, (0.0, math.inf)), score)
+                values = _walk(
+                    values, name, factor, rate_bounds(sample.scales.step).get(name, (0.0, math.inf)), likelihood
+                )
         if "alpha" in free and "beta" in free:
-            values = max(_shapes(values, free), key=score)
+            values = max(_shapes(values, free), key=likelihood)
     return values
 
 
@@ -67,12 +71,12 @@ def _first_guess(method: Method, given: Values, pilot: Values, step: float) -> V
 
 
 def _walk(
-    values: Values, name: str, factor: float, limits: tuple[float, float], score: Callable[[Values], float]
+    values: Values, name: str, factor: float, limits: tuple[float, float], likelihood: Callable[[Values], float]
 ) -> Values:
     for change in (factor, 1 / factor):
         for _ in range(MOST_MOVES):
             moved = values | {name: min(max(values[name] * change, limits[0]), limits[1])}
-            if score(moved) <= score(values):
+            if likelihood(moved) <= likelihood(values):
                 break
             values = moved
     return values

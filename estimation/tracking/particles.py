@@ -14,22 +14,23 @@ from estimation.tracking import imm, volatility_laws
 from estimation.tracking.blackwell_kernels import covariance_trait, filter_gaussian_particles
 from estimation.tracking.clouds import SCRATCH_ROWS, Cloud, Trace
 from estimation.tracking.gaussians import CONTINUES, Rows
-from estimation.tracking.methods import Method, Values
+from estimation.tracking.methods import Values
 from estimation.tracking.particle_kernels import filter_particles, trait_count
-from estimation.tracking.passes import Pass, States
+from estimation.tracking.settings import Method
+from estimation.tracking.states import FilterRun, States
 from estimation.tracking.volatility_laws import Law
 
 SLICE_WORK = 500_000  # particles × rows
 # With a NIS over this, no particle lies within 7 standard deviations of the measurement.
 LOST_NIS = 50.0
-HINDSIGHT_ROWS = 32
+SMOOTHING_LAG = 32  # rows
 
 
 @dataclass(frozen=True, eq=False)
 class Guide:
     """A Gaussian filter's pass. Particles drawn from a diffuse start would all miss, so they start from it."""
 
-    estimate: Pass
+    estimate: FilterRun
     is_settling: Flags  # the first rows of each track, where the guide stands in for the particles
 
 
@@ -53,7 +54,7 @@ def build_law(method: Method, values: Values, usual_step: float) -> Law:
 
 def run_sampling(
     rows: Rows, law: Law, method: Method, guide: Guide | None, rng: np.random.Generator, progress: Progress
-) -> Pass:
+) -> FilterRun:
     """The filters that draw the state itself. Without a guide the start must be known."""
     length, size = len(rows.intervals), len(rows.start_variances)
     cloud, trace = _new_cloud(trait_count(size // 3), method.particle_count), _new_trace(length, size)
@@ -89,7 +90,7 @@ def run_sampling(
         signals["manoeuvre_probability"] = trace.manoeuvre_probability
     elif law.kind != volatility_laws.CONSTANT:
         signals["volatility"] = trace.volatility.mean(axis=1)
-    return Pass(States(trace.means, trace.covariances), None, trace.log_likelihood, trace.nis, signals)
+    return FilterRun(States(trace.means, trace.covariances), None, trace.log_likelihood, trace.nis, signals)
 
 
 def run_blackwellised(
@@ -99,26 +100,26 @@ def run_blackwellised(
     has_future: Flags | None,
     rng: np.random.Generator,
     progress: Progress,
-) -> Pass:
-    """Filter. If `has_future` is given, also run a Kalman smoother on the volatility as seen with hindsight."""
+) -> FilterRun:
+    """Filter. If `has_future` is given, also run a Kalman smoother on the fixed-lag smoothed volatility."""
     length, size = len(rows.intervals), len(rows.start_variances)
     axes, smooths = size // 3, has_future is not None
-    cloud = _new_cloud(covariance_trait(size, size, 0) + smooths * HINDSIGHT_ROWS * axes, particles)
-    trace, hindsight = _new_trace(length, size), np.empty((length * smooths, axes))
+    cloud = _new_cloud(covariance_trait(size, size, 0) + smooths * SMOOTHING_LAG * axes, particles)
+    trace, lagged = _new_trace(length, size), np.empty((length * smooths, axes))
     for track, start, stop in _pieces(rows, 4 * particles, portion(progress, 0.0, 0.9)):
         if track != CONTINUES:
             _reset(cloud, law, size)
             cloud.traits[:size] = rows.start_means[track, :, np.newaxis]
             cloud.traits[[covariance_trait(size, i, i) for i in range(size)]] = rows.start_variances[:, np.newaxis]
-        filter_gaussian_particles(rows, law, start, stop, rng, cloud, trace, hindsight)
+        filter_gaussian_particles(rows, law, start, stop, rng, cloud, trace, lagged)
     smoothed = None
     if smooths:
         modes = imm.build_modes("kf-singer", {"process_noise": 1.0}, law.usual_step)
-        modes = modes._replace(decay=law.decay, noise_scales=hindsight)
+        modes = modes._replace(decay=law.decay, noise_scales=lagged)
         smoothed = imm.run_modes(rows, modes, has_future, portion(progress, 0.9, 1.0)).smoothed
-    volatility = hindsight if smooths else trace.volatility
+    volatility = lagged if smooths else trace.volatility
     signals = {"effective_size": trace.effective_size, "volatility": volatility.mean(axis=1)}
-    return Pass(States(trace.means, trace.covariances), smoothed, trace.log_likelihood, trace.nis, signals)
+    return FilterRun(States(trace.means, trace.covariances), smoothed, trace.log_likelihood, trace.nis, signals)
 
 
 def _pieces(rows: Rows, particles: int, progress: Progress) -> Iterator[tuple[int, int, int]]:

@@ -43,33 +43,33 @@ def _screen(observations: Observations, values: Values, gate: float, progress: P
     modes = imm.build_modes(PILOT.name, values, observations.scales.step)
     bank = imm.BankFilter(observations.rows(values), modes, screens=True)
     length = len(observations.times)
-    most_surprise = gate**2 + int(observations.seen.sum(axis=1).max()) - 1
+    most_nis = gate**2 + int(observations.seen.sum(axis=1).max()) - 1
     wild = np.zeros(length, dtype=np.bool_)
     row = 0
     while row < length:
         stop = min(row + imm.SLICE_ROWS, length)
-        row = bank.advance(row, stop, gate=most_surprise)
+        row = bank.advance(row, stop, gate=most_nis)
         if row < stop:
             end = min(row + LONGEST_BURST + WITNESSES, int(observations.last_rows[observations.tracks[row]]) + 1)
-            burst = _likeliest_burst(bank, row, end, most_surprise)
+            burst = _likeliest_burst(bank, row, end, most_nis)
             wild[row : row + burst] = True
             row = bank.advance(row, row + max(burst, 1), used_from=row + burst)
         progress(row / length)
     return wild
 
 
-def _likeliest_burst(bank: imm.BankFilter, row: int, end: int, most_surprise: float) -> int:
+def _likeliest_burst(bank: imm.BankFilter, row: int, end: int, most_nis: float) -> int:
     """How many rows to leave out, from `row` on, so that those until `end` are likeliest."""
     saved = [part.copy() for part in bank.bank]
-    scores = []
+    totals = []
     for burst in range(min(LONGEST_BURST, end - row) + 1):
         bank.advance(row, end, used_from=row + burst)
         for part, before in zip(bank.bank, saved, strict=True):
             part[...] = before
-        as_wild = bank.scores.wild_log_likelihood[row:end] + LOG_CHANCE_OF_WILD
+        as_wild = bank.innovations.wild_log_likelihood[row:end] + LOG_CHANCE_OF_WILD
         # Heavy tails for the rows that are used, too: otherwise the sharpest manoeuvres would lose to any burst.
-        as_used = np.logaddexp(bank.scores.log_likelihood[row + burst : end], as_wild[burst:])
-        scores.append(as_wild[:burst].sum() + as_used.sum() + BENEFIT_OF_DOUBT * (burst > 0))
-        if row + burst < end and bank.scores.surprise[row + burst] <= most_surprise:
+        as_used = np.logaddexp(bank.innovations.log_likelihood[row + burst : end], as_wild[burst:])
+        totals.append(as_wild[:burst].sum() + as_used.sum() + BENEFIT_OF_DOUBT * (burst > 0))
+        if row + burst < end and bank.innovations.prior_nis[row + burst] <= most_nis:
             break
-    return int(np.argmax(scores))
+    return int(np.argmax(totals))

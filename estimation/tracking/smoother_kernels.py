@@ -23,7 +23,7 @@ from estimation.tracking.imm_kernels import LEAST_PROBABILITY, Bank, Interval, M
 from estimation.tracking.turning import AX, AY
 
 KAPPA = 1.0
-# A point stands for a region. Scored as a mere point, rounding errors would decide which mode gets it.
+# A point stands for a region. Taken as a mere point, rounding errors would decide which mode gets it.
 BLUR = 0.003
 
 
@@ -119,7 +119,7 @@ def _set_widenings(probabilities: Floats, means: Floats, covariances: Floats, wo
 def _look_ahead(
     size: int, rows: Rows, row: int, modes: Modes, i: int, j: int, interval: Interval, now: Bank, work: Workspace
 ) -> None:
-    """Predict mode i of a row by the motion of mode j. Keep the smoother's gain, and score the points."""
+    """Predict mode i of a row by the motion of mode j. Keep the smoother's gain, and weigh the points."""
     mean, covariance, gain = work.predicted.means[i], work.predicted.covariances[i], work.gains[i]
     gaussians.copy_gaussian(size, now.means[i], now.covariances[i], mean, covariance)
     predict(size, rows, row + 1, modes, j, interval, work.predicted, i)

@@ -5,25 +5,49 @@ import math
 import numpy as np
 from scipy import special
 
-from estimation.analyses.report import Metrics
-from estimation.analyses.tracking.fitting import Motion, Outcome, on_ground
-from estimation.analyses.tracking.frames import points_of, read_pair
+from estimation.analyses.report import Metrics, Tables
+from estimation.analyses.tracking.coordinates import (
+    points_of,
+    read_pair,
+)
+from estimation.analyses.tracking.fitting import Motion, TrackFit, on_ground
 from estimation.analyses.tracking.inputs import Prepared
+from estimation.analyses.tracking.kinematics import over_time
+from estimation.analyses.views import Chart, Level, Line
+from estimation.analyses.wording import out_by
 from estimation.core.arrays import Floats
 from estimation.core.diagnostics import mean_of_known
+from estimation.core.wording import figure
 from estimation.tracking import States
 from estimation.tracking.geodesy import Points
 
+_ERRORS = {
+    "position_rmse": "RMSE of position (m)",
+    "horizontal_rmse": "RMSE of position in the plane (m)",
+    "height_rmse": "RMSE of height",
+    "velocity_rmse": "RMSE of velocity (m/s)",
+    "acceleration_rmse": "RMSE of acceleration (m/s²)",
+}
+GLOSSARY = {
+    **_ERRORS,
+    **{f"{name}_per_axis": title.replace(" (", ", per axis (") for name, title in _ERRORS.items()},
+    **{f"filtered_{name}": f"Before smoothing: {title}" for name, title in _ERRORS.items()},
+    "measured_position_rmse": "RMSE of the measured positions (m)",
+    "position_nees": "Mean NEES of position (1 an axis is right)",
+    "velocity_nees": "Mean NEES of velocity (2 is right)",
+    "position_coverage": "Share of true positions inside the 95% ellipse",
+}
 
-def errors_against_truth(data: Prepared, outcome: Outcome) -> tuple[Metrics, Floats | None]:
+
+def errors_against_truth(data: Prepared, fitted: TrackFit) -> tuple[Metrics, Floats | None]:
     """Also returns each row's NEES of position."""
-    metrics, nees = _errors(data, outcome.motion, outcome.height.states if outcome.height else None)
-    if outcome.plane.smoothed and metrics:
-        filtered = on_ground(data.frame, outcome.plane.filtered, data.tracks)
-        unsmoothed = _errors(data, filtered, outcome.height.filtered if outcome.height else None)[0]
+    metrics, nees = _errors(data, fitted.motion, fitted.height.states if fitted.height else None)
+    if fitted.plane.smoothed and metrics:
+        filtered = on_ground(data.frame, fitted.plane.filtered, data.tracks)
+        unsmoothed = _errors(data, filtered, fitted.height.filtered if fitted.height else None)[0]
         metrics |= {f"filtered_{name}": value for name, value in unsmoothed.items() if name.endswith("_rmse")}
     if data.true_positions is not None:
-        squares = np.abs((data.measured - data.true_positions) / outcome.motion.eastward) ** 2
+        squares = np.abs((data.measured - data.true_positions) / fitted.motion.eastward) ** 2
         if data.height and _has_true_z(data):
             squares = squares + (data.height.values - data.selection.values("true_z").real) ** 2
         metrics["measured_position_rmse"] = _root_mean(squares)
@@ -91,3 +115,42 @@ def _rmse(name: str, squares: Floats, axes: int) -> Metrics:
 def _root_mean(squares: Floats) -> float | None:
     mean = mean_of_known(squares)
     return mean and math.sqrt(mean)
+
+
+def findings(metrics: Metrics) -> list[str]:
+    if (rmse := metrics.get("position_rmse")) is None:
+        return []
+    sentence = out_by("the position is", f"{figure(rmse)} m")
+    if (raw := metrics.get("measured_position_rmse")) is not None:
+        sentence += f", where the measurements are out by {figure(raw)} m"
+    if (coverage := metrics.get("position_coverage")) is not None:
+        sentence += f". The 95% ellipses hold it in {coverage:.0%} of the rows"
+    return [f"{sentence}."]
+
+
+def warnings(metrics: Metrics) -> list[str]:
+    if (coverage := metrics.get("position_coverage")) is None or coverage >= 0.5:
+        return []
+    return [
+        "The ellipses miss the truth most of the time. A sensor's error that lasts from row to row, as GPS has, "
+        "looks like motion to any filter."
+    ]
+
+
+def charts(data: Prepared, tables: Tables) -> list[Chart]:
+    if "nees" not in tables["track"].columns:
+        return []
+    return [
+        over_time(
+            data,
+            tables,
+            name="nees",
+            title="Position error against its covariance",
+            caption="The NEES. If the ellipses are honest, it is over the line one twentieth of the time.",
+            y_label="NEES",
+            lines=[Line(label="NEES", column="nees")],
+            levels=[Level(value=float(special.chdtri(3 if _has_true_z(data) else 2, 0.05)), label="95% limit")],
+            log_y=True,
+            diagnostic=True,
+        )
+    ]

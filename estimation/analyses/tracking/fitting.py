@@ -1,13 +1,17 @@
 """Running the method on the plane and on the height, and bringing its states down to the ground."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from estimation.analyses.errors import in_file_rows
-from estimation.analyses.tracking.frames import Frame, GeographicFrame, points_of
-from estimation.analyses.tracking.inputs import Prepared
-from estimation.analyses.tracking.settings import TrackingSettings, method_of, tuning_of
+from estimation.analyses.tracking.coordinates import (
+    Frame,
+    GeographicFrame,
+    points_of,
+)
+from estimation.analyses.tracking.inputs import Prepared, TrackingSettings, method_of, tuning_of
 from estimation.core.arrays import Floats, Integers
 from estimation.core.progress import Progress, portion
 from estimation.tracking import Measurements, Method, States, TrackResult, Tuning, estimate_track
@@ -29,14 +33,28 @@ class Motion:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class TrackFit:
+    data: Prepared
+    method: Method
     plane: TrackResult
     height: TrackResult | None
-    motion: Motion
-    ahead: Motion
+
+    @cached_property
+    def motion(self) -> Motion:
+        motion = on_ground(self.data.frame, self.plane.states, self.data.tracks)
+        if self.method.name != "kf-cv":
+            return motion
+        # That filter has no acceleration of its own.
+        accelerations = rate_of_change(self.data.measurements.times, self.data.tracks, motion.velocities)
+        covariances = [*motion.covariances[:2], np.full_like(motion.covariances[2], np.nan)]
+        return replace(motion, accelerations=accelerations, covariances=covariances)
+
+    @cached_property
+    def ahead(self) -> Motion:
+        return on_ground(self.data.frame, self.plane.prediction.states, self.plane.prediction.tracks)
 
 
-def estimate(data: Prepared, settings: TrackingSettings, seed: int, progress: Progress) -> Outcome:
+def fit(data: Prepared, settings: TrackingSettings, seed: int, progress: Progress) -> TrackFit:
     def follow(
         measurements: Measurements,
         rows: Integers,
@@ -51,7 +69,7 @@ def estimate(data: Prepared, settings: TrackingSettings, seed: int, progress: Pr
                 method,
                 tuning,
                 smooth=settings.smooth,
-                gate=settings.gate or None,
+                gate=settings.gate,
                 horizon=settings.horizon,
                 start=start,
                 seed=seed,
@@ -65,13 +83,7 @@ def estimate(data: Prepared, settings: TrackingSettings, seed: int, progress: Pr
         upright = replace(method, name="imm") if method.name in TURNING else method
         tuning, stage = Tuning(position_noise=settings.height_noise), portion(progress, share, 1.0)
         height = follow(data.height.measurements, rows[data.height.rows], upright, tuning, None, stage)
-
-    motion = on_ground(data.frame, plane.states, data.tracks)
-    if method.name == "kf-cv":  # it has no acceleration of its own
-        accelerations = rate_of_change(data.measurements.times, data.tracks, motion.velocities)
-        covariances = [*motion.covariances[:2], np.full_like(motion.covariances[2], np.nan)]
-        motion = replace(motion, accelerations=accelerations, covariances=covariances)
-    return Outcome(plane, height, motion, on_ground(data.frame, plane.prediction.states, plane.prediction.tracks))
+    return TrackFit(data, method, plane, height)
 
 
 def on_ground(frame: Frame, states: States, tracks: Integers) -> Motion:

@@ -1,29 +1,198 @@
-"""From the chosen columns to measurements, with the checks on them."""
+"""The roles and settings of the tracking analysis, and the way from the chosen columns to measurements."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Literal
 
 import numpy as np
 import polars as pl
+from pydantic import field_validator
 
 from estimation.analyses.errors import in_request_fields
+from estimation.analyses.guessing import as_inputs, numbers_among, unclaimed
+from estimation.analyses.roles import Inputs, Role, first_named, truth_roles
 from estimation.analyses.selection import Selection, check_pair
-from estimation.analyses.tracking.frames import Frame, choose_frame, pairs_of, points_of, read_pair
-from estimation.analyses.tracking.roles import GEOGRAPHIC, PAIRS, POLAR
-from estimation.analyses.tracking.settings import TrackingSettings, method_of, tuning_of
+from estimation.analyses.settings import AnalysisSettings
+from estimation.analyses.tracking.coordinates import (
+    CARTESIAN,
+    GEOGRAPHIC,
+    PAIRS,
+    POLAR,
+    Frame,
+    choose_frame,
+    pairs_of,
+    points_of,
+    read_pair,
+)
 from estimation.core.arrays import Floats, Integers
 from estimation.core.errors import InputError
-from estimation.core.settings import suggest
-from estimation.tracking import Measurements
+from estimation.core.settings import limited, setting, suggest
+from estimation.data.dataset import Column
+from estimation.tracking import Measurements, Method, Tuning
 from estimation.tracking.estimator import check_request
 from estimation.tracking.geodesy import Points
 from estimation.tracking.methods import TURNING, WITH_PARTICLES
+from estimation.tracking.settings import TrackerSettings, sensor_setting
 
 # Each row holds a covariance for every mode. These keep a job to about 2 GB, and to some minutes.
 MOST_ROWS = 1_000_000
 MOST_TURNING_ROWS = 600_000
 MOST_PARTICLE_STEPS = 2e9
+LARGEST_TUNING = 1e30  # the kernels multiply four variances
+
+TRUTHS = ("x", "y", "z", "latitude", "longitude", "altitude", "vx", "vy", "ax", "ay")
+
+ROLES = (
+    Role("time", "Time", "Dates, or seconds. Without it, rows are one time step apart.", ("time", "number")),
+    Role("track", "Track", "Tells several targets in one file apart.", ("text", "number")),
+    Role("x", "X", "Metres east. Give x and y, or latitude and longitude, or range and bearing."),
+    Role("y", "Y", "Metres north."),
+    Role("z", "Z", "Metres up, for a track in three dimensions."),
+    Role("latitude", "Latitude", "Degrees north, on WGS 84."),
+    Role("longitude", "Longitude", "Degrees east."),
+    Role("altitude", "Altitude", "In feet or metres. The estimate comes back in the same unit."),
+    Role("range", "Range", "Metres from the sensor, over the ground."),
+    Role("bearing", "Bearing", "Clockwise from north, unless the settings say otherwise."),
+    Role("vx", "Velocity east", "Measured along x, in m/s.", advanced=True),
+    Role("vy", "Velocity north", "Measured along y, in m/s.", advanced=True),
+    Role("vz", "Velocity up", "Measured, in the height's unit a second.", advanced=True),
+    *truth_roles(*TRUTHS),
+)
+
+
+class TrackingSettings(TrackerSettings, AnalysisSettings):
+    horizon: int = limited(TrackerSettings, "horizon", le=1000)
+    particles: int | None = limited(TrackerSettings, "particles", le=100_000)
+    gate: float = limited(TrackerSettings, "gate", le=1e6)
+    time_constant: float | None = limited(TrackerSettings, "time_constant", ge=1e-9)
+    time_step: float = setting(
+        1.0, "Time step", "Between rows, where there is no time column.", unit="s", advanced=True, ge=1e-9, le=1e9
+    )
+    show_track: str | None = setting(
+        None,
+        "Track to chart",
+        "Of several, the one in the charts over time. Left empty, the longest.",
+        advanced=True,
+        max_length=200,
+    )
+    start: Literal["diffuse", "truth"] = setting(
+        "diffuse",
+        "Start",
+        "The paper's tables start each filter at the true state. That needs the true position and velocity.",
+        labels={"diffuse": "Unknown", "truth": "At the true state"},
+        advanced=True,
+    )
+    bearing_unit: Literal["auto", "degrees", "radians"] = setting(
+        "auto",
+        "Unit of bearings",
+        "Automatic takes radians if no bearing is over 2π.",
+        labels={"auto": "Automatic", "degrees": "Degrees", "radians": "Radians"},
+        section="Sensor",
+    )
+    bearing_from: Literal["north", "east"] = setting(
+        "north",
+        "Bearings run",
+        "A compass or a radar counts from north. Mathematics counts from the x axis.",
+        labels={"north": "Clockwise from north", "east": "Anticlockwise from east"},
+        section="Sensor",
+    )
+    height_noise: float | None = sensor_setting("Height noise", "The standard deviation of z or the altitude.", None)
+
+    @field_validator("height_noise", *(field.name for field in fields(Tuning)))
+    @classmethod
+    def _can_be_computed_with(cls, value: float | None) -> float | None:
+        if value and value > LARGEST_TUNING:
+            raise ValueError(f"Must be {LARGEST_TUNING:g} or less")
+        return value
+
+
+def method_of(settings: TrackingSettings) -> Method:
+    options = {field.name: getattr(settings, field.name) for field in fields(Method) if field.name != "name"}
+    return Method(name=settings.method, **options)
+
+
+def tuning_of(settings: TrackingSettings) -> Tuning:
+    return Tuning(**{field.name: getattr(settings, field.name) for field in fields(Tuning)})
+
+
+def _qualified(names: Sequence[str], words: Sequence[str]) -> list[str]:
+    """Such as "gpsx" and "xgps". Names are compared without their punctuation."""
+    return [joined for word in words for name in names for joined in (name + word, word + name)]
+
+
+def _measured(*names: str) -> list[str]:
+    words = ("measured", "meas", "observed", "obs", "gps", "position", "pos", "m", "deg", "degrees", "rad", "ft")
+    return [*names, *(name for name in _qualified(names, words) if name not in ("mx", "my", "mz"))]
+
+
+SYNONYMS = {
+    "x": ("x", "east", "easting"),
+    "y": ("y", "north", "northing"),
+    "z": ("z", "up"),
+    "latitude": ("latitude", "lat"),
+    "longitude": ("longitude", "lon", "lng", "long"),
+    "altitude": ("altitude", "alt", "geoaltitude", "baroaltitude", "elevation", "ele", "height"),
+    "range": ("range", "rng"),
+    "bearing": ("bearing", "azimuth", "az"),
+    "vx": ("vx", "velx", "velocityx"),
+    "vy": ("vy", "vely", "velocityy"),
+    "vz": ("vz", "velz", "velocityz"),
+    "ax": ("ax",),
+    "ay": ("ay",),
+}
+TRUTH_WORDS = ("true", "truth", "gt", "groundtruth")
+TRACK_NAMES = (
+    *("trackid", "tracknumber", "targetid", "flightid", "icao24", "icao", "mmsi"),
+    *("vehicleid", "objectid", "target", "callsign"),
+)
+# For each form of position: the other roles that may go with it, and the truths, in groups that come whole.
+COMPANIONS: dict[tuple[str, str], list[tuple[str, ...]]] = {
+    CARTESIAN: [("z",), ("vx", "vy"), ("vz",)],
+    GEOGRAPHIC: [("altitude",), ("vx", "vy")],
+    POLAR: [("vx", "vy")],
+}
+TRUTH_GROUPS = [("x", "y"), ("latitude", "longitude"), ("z",), ("altitude",), ("vx", "vy"), ("ax", "ay")]
+
+
+def guess(columns: Sequence[Column], named: Inputs) -> Inputs:
+    time, free = unclaimed(columns, named)
+    numbers = numbers_among(free)
+    guesses: dict[str, Column | None] = {}
+
+    def fill(group: Sequence[str], prefix: str = "") -> bool:
+        """Find columns for all the roles of a group that have none, or else for none of them."""
+        names = {
+            role: _qualified(SYNONYMS[role], TRUTH_WORDS) if prefix else _measured(*SYNONYMS[role]) for role in group
+        }
+        found = {prefix + role: first_named(numbers, names[role]) for role in group if prefix + role not in named}
+        if is_whole := all(found.values()):
+            guesses.update(found)
+        return is_whole
+
+    begun = [pair for pair in PAIRS if named.keys() & set(pair)]
+    pair = next((pair for pair in begun or (GEOGRAPHIC, CARTESIAN, POLAR) if fill(pair)), None)
+    if pair:
+        for group in COMPANIONS[pair]:
+            has_height = bool((named.keys() | guesses.keys()) & {"z", "altitude"})
+            if not (has_height and group[0] in ("z", "altitude")) and (has_height or group[0] != "vz"):
+                fill(group)
+        for group in TRUTH_GROUPS:
+            if group[0] in ("vx", "ax", *named, *guesses) or (group == CARTESIAN and pair == POLAR):
+                fill(group, "true_")
+        guesses["track"] = _guess_track(free, pair)
+    # The times of several tracks, one after another, are not in order.
+    guesses["time"] = time or first_named(numbers, ("time", "t", "timestamp", "times", "seconds"))
+    return as_inputs(guesses, named)
+
+
+def _guess_track(columns: Sequence[Column], pair: tuple[str, str]) -> Column | None:
+    labels = [column for column in columns if column.kind in ("text", "number")]
+    # To aviation, a numeric "track" is the course. A numeric "id" in order may only count the rows.
+    likely = [column for column in labels if column.kind == "text" or column.ordered or pair != GEOGRAPHIC]
+    unordered = [column for column in labels if not column.ordered]
+    found = first_named(labels, TRACK_NAMES) or first_named(likely, ["track"]) or first_named(unordered, ["id"])
+    return found if found and found.varies else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +239,7 @@ def prepare(selection: Selection, settings: TrackingSettings) -> Prepared:
     seconds = _seconds(selection, first_rows[tracks], settings)
     selection.given(*(role for role in selection.inputs if role not in ("time", "track")))  # refuses what is infinite
 
-    frame, selection = choose_frame(selection, roles, tracks, settings)
+    frame, selection = choose_frame(selection, roles, tracks, settings.bearing_unit, settings.bearing_from)
     given, velocities = read_pair(selection, *roles), read_pair(selection, "vx", "vy")
     measured = frame.to_plane(given, tracks)
     if roles == GEOGRAPHIC and "vx" in selection:

@@ -1,5 +1,6 @@
-"""The paper's trajectories, a turning aircraft, and a target on radar."""
+"""The paper's trajectories, a turning aircraft and a target on radar, and how a study judges a run on one."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -7,8 +8,17 @@ from typing import Any
 import numpy as np
 
 from estimation.analyses.declaration import Scenario
+from estimation.analyses.evaluation import Curve, Evaluation, Measure, curve_rows
 from estimation.analyses.settings import length_setting
+from estimation.analyses.tracking.accuracy import errors_against_truth
+from estimation.analyses.tracking.coordinates import (
+    pairs_of,
+    read_pair,
+)
+from estimation.analyses.tracking.fitting import Motion, TrackFit
+from estimation.analyses.tracking.inputs import Prepared, TrackingSettings
 from estimation.core.arrays import Floats
+from estimation.core.progress import Progress
 from estimation.core.settings import Settings, setting
 from estimation.data import Dataset
 from estimation.tracking import simulation
@@ -17,6 +27,8 @@ MOST_ROWS = 1_000_000
 STATE = ("x", "y", "vx", "vy", "ax", "ay")
 FAST_STEP = 0.05
 RADAR_STEP = 2.0
+LOST_NOISES = 5  # a run is lost when its error is so many times that of the measurements
+QUANTITIES = {"position": ("", "m"), "velocity": ("v", "m/s"), "acceleration": ("a", "m/s²")}
 
 
 def _noise(default: float, what: str, unit: str, most: float = 1e6) -> Any:
@@ -134,3 +146,35 @@ SCENARIOS = (
         partial(_observe, lambda settings, _: simulation.weaving_path(settings.length, 1.0), 1.0),
     ),
 )
+
+
+def evaluate(
+    data: Prepared, fitted: TrackFit, settings: TrackingSettings, scenario: Dataset, progress: Progress
+) -> Evaluation:
+    metrics = errors_against_truth(data, fitted)[0]
+    measures = [
+        Measure(name, f"Error in {name}, per axis ({unit})", "error", metrics.get(f"{name}_rmse_per_axis"))
+        for name, (_, unit) in QUANTITIES.items()
+    ]
+    measures.append(Measure("position_nees", "NEES of position (2 is right)", "figure", metrics.get("position_nees")))
+    error, noise = metrics.get("position_rmse") or 0.0, metrics.get("measured_position_rmse") or math.inf
+    curves = [] if data.true_positions is None else [_error_curve(data, fitted.motion, name) for name in QUANTITIES]
+    return Evaluation(measures, curves, lost=error > LOST_NOISES * noise)
+
+
+def _error_curve(data: Prepared, motion: Motion, name: str) -> Curve:
+    (letter, unit), rows = QUANTITIES[name], data.by_time[curve_rows(len(data.tracks))]
+    estimates = {"position": motion.points, "velocity": motion.velocities, "acceleration": motion.accelerations}[name]
+    errors = pairs_of(estimates[rows]) - read_pair(data.selection, f"true_{letter}x", f"true_{letter}y")[rows]
+    claimed = np.trace(motion.covariances[0][rows], axis1=1, axis2=2) / 2 if name == "position" else None
+    return Curve(
+        name=name,
+        title=f"Error in {name} over time",
+        caption="Peaks follow the manoeuvres.",
+        x_label="Time (s)",
+        y_label=f"RMSE per axis ({unit})",
+        x=next(iter(data.selection.axis().values())).to_numpy()[rows],
+        values=(errors**2).mean(axis=1),
+        is_error=True,
+        claimed=claimed,
+    )

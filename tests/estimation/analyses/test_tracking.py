@@ -8,6 +8,7 @@ import pytest
 from estimation import InputError
 from estimation.analyses import run, simulate
 from estimation.analyses.tracking import TRACKING
+from estimation.core.progress import ignore_progress
 from estimation.data import Dataset
 
 GLOBE = pyproj.Geod(ellps="WGS84")
@@ -54,6 +55,23 @@ def test_the_report_finds_the_turns_and_its_errors_are_those_of_its_table():
     assert report.tables["prediction"]["time"].to_list() == list(range(200, 210))
     assert mentions(report, "The likelihood put the sensor's noise at")
     assert not report.warnings
+
+
+@pytest.mark.parametrize(("name", "method"), [("track-radar", "kf-singer"), ("track-3", "kf-cv")])
+def test_a_study_measures_what_the_report_shows(name, method):
+    dataset = simulate(name)
+    plan = TRACKING.plan(dataset.columns, {}, {"method": method}, 0)
+    data = TRACKING.check(dataset.frame, plan)
+    fitted = TRACKING.fit(data, plan.settings, 0, ignore_progress)
+    evaluation = TRACKING.evaluate(data, fitted, plan.settings, dataset, ignore_progress)
+    report = TRACKING.describe(data, fitted, plan.settings, 0, ignore_progress)
+    table = report.tables["track"]
+    for measure, curve, letter in zip(evaluation.measures, evaluation.curves, ("", "v", "a"), strict=False):
+        assert measure.value == report.metrics[f"{measure.name}_rmse_per_axis"]
+        squares = sum((table[letter + axis] - table[f"true_{letter}{axis}"]) ** 2 for axis in "xy")
+        np.testing.assert_allclose(curve.values, squares / 2)
+        np.testing.assert_array_equal(curve.x, table["time"])
+    np.testing.assert_allclose(evaluation.curves[0].claimed, (table["x_variance"] + table["y_variance"]) / 2)
 
 
 def test_the_jump_prior_beats_the_papers_position_error():
@@ -243,6 +261,7 @@ def test_columns_are_guessed_only_where_they_make_a_position(names, expected):
         ({}, {}, {"method": "rb-garch", "alpha": 0.5, "beta": 0.5}, "settings.beta", "below 1"),
         ({}, {}, {"method": "pf", "position_noise": 0}, "settings.position_noise", "exact"),
         ({}, {}, {"per_axis": True, "timing_jitter": 1}, "settings.per_axis", "cannot be separated"),
+        ({}, {}, {"position_noise": 1e200}, "settings.position_noise", "or less"),
         ({}, {}, {"show_track": "a"}, "settings.show_track", "no track"),
     ],
 )

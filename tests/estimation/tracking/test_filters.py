@@ -162,13 +162,13 @@ def test_with_a_constant_volatility_rao_blackwell_is_the_kalman_filter(per_axis)
 
 def test_timing_errors_are_noise_along_the_track_in_every_kind_of_filter():
     start, values = sample()
-    headway = np.random.default_rng(1).normal(size=(60, 2)) * 40
+    travel_velocities = np.random.default_rng(1).normal(size=(60, 2)) * 40
     observations = observe(Measurements(EVEN, values[:, :2], values[:, 2:]), start[np.newaxis])[0]
-    observations = replace(observations, headway=headway)
+    observations = replace(observations, travel_velocities=travel_velocities)
     tuning = replace(TUNING, timing_jitter=0.3, timing_drift=0.2).given()
     kalman = references.filterpy_kalman(observations.starts[0], VARIANCES)
     means, covariances = [], []
-    for row, velocity in enumerate(headway):
+    for row, velocity in enumerate(travel_velocities):
         transition, noise = references.dynamics("singer", min(row, 1), 8, 0.05)
         noise[:2, :2] += min(row, 1) * 0.2**2 * np.outer(velocity, velocity)
         aside = 0.03 * velocity[::-1] * [-1, 1]

@@ -1,4 +1,4 @@
-"""What one run of a filter leaves, whatever the method."""
+"""Estimated states, and what else one run of a filter leaves, whatever the method."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -34,7 +34,7 @@ class States:
 
 
 @dataclass(frozen=True, eq=False)
-class Pass:
+class FilterRun:
     filtered: States
     smoothed: States | None
     log_likelihood: Floats
@@ -43,17 +43,17 @@ class Pass:
     signals: dict[str, Floats] = field(default_factory=dict)
 
 
-def join_axes(passes: Sequence[Pass]) -> Pass:
-    """The passes of independent axes as one."""
-    if len(passes) == 1:
-        return passes[0]
-    smoothed = [each.smoothed for each in passes if each.smoothed]
-    return Pass(
-        _interleave([each.filtered for each in passes]),
+def join_axes(runs: Sequence[FilterRun]) -> FilterRun:
+    """The runs of independent axes as one."""
+    if len(runs) == 1:
+        return runs[0]
+    smoothed = [each.smoothed for each in runs if each.smoothed]
+    return FilterRun(
+        _interleave([each.filtered for each in runs]),
         _interleave(smoothed) if smoothed else None,
-        np.sum([each.log_likelihood for each in passes], axis=0),
-        np.sum([each.nis for each in passes], axis=0),
-        {name: np.mean([each.signals[name] for each in passes], axis=0) for name in passes[0].signals},
+        np.sum([each.log_likelihood for each in runs], axis=0),
+        np.sum([each.nis for each in runs], axis=0),
+        {name: np.mean([each.signals[name] for each in runs], axis=0) for name in runs[0].signals},
     )
 
 

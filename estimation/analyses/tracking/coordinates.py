@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimation.analyses.selection import Selection
-from estimation.analyses.tracking.roles import CARTESIAN, GEOGRAPHIC, POLAR
-from estimation.analyses.tracking.settings import TrackingSettings
 from estimation.core.arrays import Floats, Integers
 from estimation.core.errors import InputError
 from estimation.tracking.geodesy import Maps, Points, wrap
 
+CARTESIAN, GEOGRAPHIC, POLAR = PAIRS = (("x", "y"), ("latitude", "longitude"), ("range", "bearing"))
 METRES_A_DEGREE = 111_195.0  # on a sphere, which is near enough for drawing an ellipse
 # At this distance from its centre a map stretches lengths by a quarter.
 MAP_REACH = 6.4e6
@@ -120,7 +119,7 @@ class GeographicFrame(Frame):
 
 
 def choose_frame(
-    selection: Selection, roles: tuple[str, str], tracks: Integers, settings: TrackingSettings
+    selection: Selection, roles: tuple[str, str], tracks: Integers, bearing_unit: str, bearing_from: str
 ) -> tuple[Frame, Selection]:
     """Also returns the selection, with a warning for whatever was assumed."""
     first, second = read_pair(selection, *roles).T
@@ -140,12 +139,12 @@ def choose_frame(
         return Frame(), selection
     _refuse_outside(selection, "range", 0, math.inf, "A range cannot be negative")
     _refuse_outside(selection, "bearing", -720, 720, "Bearings are in degrees or radians")
-    in_radians = settings.bearing_unit == "radians"
+    in_radians = bearing_unit == "radians"
     name = selection.name("bearing")
-    if settings.bearing_unit == "auto" and "deg" not in name.casefold() and not (np.abs(second) > 2.05 * np.pi).any():
+    if bearing_unit == "auto" and "deg" not in name.casefold() and not (np.abs(second) > 2.05 * np.pi).any():
         in_radians = True
         selection = selection.warn(f"“{name}” stays within 2π, so it was read as radians. If not, set bearing_unit.")
-    return PolarFrame(180 / np.pi if in_radians else 1.0, settings.bearing_from == "east", is_signed), selection
+    return PolarFrame(180 / np.pi if in_radians else 1.0, bearing_from == "east", is_signed), selection
 
 
 def _refuse_outside(selection: Selection, role: str, least: float, most: float, rule: str) -> None:

@@ -1,15 +1,26 @@
-"""Estimates as columns: speed, heading and the rest, with their bands."""
+"""The table `track`: position, speed, heading and acceleration with their bands, and their charts over time."""
+
+from functools import partial
+from typing import Any
 
 import numpy as np
+import polars as pl
 
-from estimation.analyses.bands import with_band
-from estimation.analyses.report import Columns
-from estimation.analyses.tracking.fitting import Outcome
-from estimation.analyses.tracking.frames import GeographicFrame, points_of, read_pair
-from estimation.analyses.tracking.inputs import Prepared
+from estimation.analyses.bands import estimate_lines, with_band
+from estimation.analyses.report import Columns, Tables
+from estimation.analyses.tracking.coordinates import (
+    GeographicFrame,
+    points_of,
+    read_pair,
+)
+from estimation.analyses.tracking.fitting import TrackFit
+from estimation.analyses.tracking.inputs import Prepared, label_text
+from estimation.analyses.views import Chart, Line, LineChart
 from estimation.core.arrays import Flags, Floats, Integers
+from estimation.core.wording import counted, figure
 from estimation.tracking import States
 from estimation.tracking.geodesy import Points
+from estimation.tracking.settings import METHODS
 
 ELLIPSE = ("x_variance", "xy_covariance", "y_variance")
 SIGNALS = ("manoeuvre_probability", "turn_probability", "volatility", "effective_size")
@@ -22,10 +33,10 @@ def label_column(data: Prepared, tracks: Integers) -> Columns:
     return {} if data.labels is None else {"track": data.labels[tracks]}
 
 
-def track_columns(data: Prepared, outcome: Outcome) -> Columns:
-    selection, plane, motion = data.selection, outcome.plane, outcome.motion
+def track_columns(data: Prepared, fitted: TrackFit) -> Columns:
+    selection, plane, motion = data.selection, fitted.plane, fitted.motion
     columns: Columns = {**selection.axis(), **label_column(data, data.tracks)}
-    columns |= estimate_columns(data, outcome, ahead=False)
+    columns |= estimate_columns(data, fitted, ahead=False)
     directions = _directions(motion.velocities)
     relative = motion.accelerations / directions
     along, across = _spreads(motion.covariances[2], directions)
@@ -34,8 +45,8 @@ def track_columns(data: Prepared, outcome: Outcome) -> Columns:
     columns |= _banded("acceleration_across", relative.imag, across)
     columns |= {name: signal for name in SIGNALS if (signal := getattr(plane, name)) is not None}
     columns |= {"nis": plane.nis, "innovation": np.sqrt(plane.nis), "wild": plane.wild, "stale": plane.stale}
-    if data.height and outcome.height:
-        columns["wild_height"] = np.isin(np.arange(len(data.tracks)), data.height.rows[outcome.height.wild])
+    if data.height and fitted.height:
+        columns["wild_height"] = np.isin(np.arange(len(data.tracks)), data.height.rows[fitted.height.wild])
         columns["believed_height"] = np.where(columns["wild_height"], np.nan, data.height.values)
     if plane.restarted.any():
         columns["restarted"] = plane.restarted
@@ -61,10 +72,10 @@ def _charted_headings(columns: Columns, is_shown: Flags) -> Columns:
     return charted
 
 
-def estimate_columns(data: Prepared, outcome: Outcome, *, ahead: bool) -> Columns:
+def estimate_columns(data: Prepared, fitted: TrackFit, *, ahead: bool) -> Columns:
     """What the track and the prediction both have."""
-    motion, tracks = (outcome.ahead, outcome.plane.prediction.tracks) if ahead else (outcome.motion, data.tracks)
-    height = _height(data, outcome, tracks, ahead=ahead)
+    motion, tracks = (fitted.ahead, fitted.plane.prediction.tracks) if ahead else (fitted.motion, data.tracks)
+    height = _height(data, fitted, tracks, ahead=ahead)
     # One fix says nothing of the velocity.
     says_speed = np.bincount(data.tracks, data.measurements.has_position) > 1
     says_speed |= np.bincount(data.tracks, ~np.isnan(data.measurements.velocities).any(axis=1)) > 0
@@ -95,13 +106,13 @@ def _climbs(data: Prepared) -> bool:
     return data.height is not None and data.height.role == "z" and not isinstance(data.frame, GeographicFrame)
 
 
-def _height(data: Prepared, outcome: Outcome, tracks: Integers, *, ahead: bool) -> dict[str, Floats]:
+def _height(data: Prepared, fitted: TrackFit, tracks: Integers, *, ahead: bool) -> dict[str, Floats]:
     if not data.height:
         return {}
     role = data.height.role
-    if not outcome.height:
+    if not fitted.height:
         return {} if ahead else {role: data.height.values}
-    states: States = outcome.height.prediction.states if ahead else outcome.height.states
+    states: States = fitted.height.prediction.states if ahead else fitted.height.states
     means, variances = np.full((2, len(tracks), 3), np.nan)
     followed = np.isin(tracks, data.tracks[data.height.rows])
     means[followed], variances[followed] = states.means, np.abs(np.diagonal(states.covariances, axis1=1, axis2=2))
@@ -149,3 +160,88 @@ def ellipse_columns(covariances: Floats, units: Floats) -> dict[str, Floats]:
     return {
         name: covariances[:, i, j] * units[:, i] * units[:, j] for name, (i, j) in zip(ELLIPSE, entries, strict=True)
     }
+
+
+def charted(tables: Tables) -> str:
+    """The table of the one track that the charts over time show."""
+    return "charted_track" if "charted_track" in tables else "track"
+
+
+def over_time(data: Prepared, tables: Tables, title: str, **parts: Any) -> LineChart:
+    table = charted(tables)
+    whose = f" of {label_text(tables[table]['track'][0])}" if table != "track" else ""
+    return LineChart(title=title + whose, table=table, x_label=data.time_label, linked_axis="time", **parts)
+
+
+def motion_charts(data: Prepared, tables: Tables) -> list[Chart]:
+    table = tables[charted(tables)]
+    columns, chart, lines_of = table.columns, partial(over_time, data, tables), partial(estimate_lines, table)
+    charts: list[Chart] = [
+        chart(
+            name="speed",
+            title="Speed",
+            caption="The estimate, with a 95% band. A change that stays within the band may be noise.",
+            y_label="Speed (m/s)",
+            lines=lines_of("Speed", "speed"),
+        ),
+        chart(
+            name="heading",
+            title="Heading",
+            caption="The direction of travel, with a 95% band. It rises in a right turn and falls in a left one. "
+            "A jump of 360° is no turn, and a gap means that the target was at rest.",
+            y_label="Clockwise from north (°)",
+            lines=lines_of("Heading", "charted_heading"),
+        ),
+        chart(
+            name="acceleration",
+            title="Acceleration",
+            caption="Along the track it changes the speed. Across, it turns the target: to the left if positive.",
+            y_label="Acceleration (m/s²)",
+            lines=[*lines_of("Along", "acceleration_along"), *lines_of("Across", "acceleration_across")],
+        ),
+    ]
+    if data.height and "believed_height" in columns:
+        role, name = data.height.role, data.selection.name(data.height.role)
+        with_unit = name if name.endswith((")", "]")) else f"{name} (the file's unit)"
+        charts.append(
+            chart(
+                name="height",
+                title="Height",
+                caption="The measurements without the wild ones, and the estimate with a 95% band.",
+                y_label="Height (m)" if role == "z" else with_unit,
+                lines=[Line(label="Measured", column="believed_height", style="data"), *lines_of("Height", role)],
+            )
+        )
+    if "manoeuvre_probability" in columns:
+        modes = {"manoeuvre_probability": "Manoeuvring", "turn_probability": "In a coordinated turn"}
+        charts.append(
+            chart(
+                name="intensity",
+                title="Mode probabilities",
+                caption="The chance that the acceleration is changing, or not zero. What is left is quiet motion.",
+                y_label="Probability",
+                lines=[Line(label=label, column=column) for column, label in modes.items() if column in columns],
+            )
+        )
+    if "volatility" in columns:
+        charts.append(
+            chart(
+                name="intensity",
+                title="Volatility",
+                caption="The noise that drives the acceleration. It leaps where a manoeuvre begins or ends.",
+                y_label="Volatility (m²/s⁵)",
+                lines=[Line(label="Volatility", column="volatility")],
+                log_y=True,
+            )
+        )
+    return charts
+
+
+def speed_finding(data: Prepared, fitted: TrackFit, track: pl.DataFrame) -> str:
+    tracks, speeds = int(data.tracks[-1]) + 1, track["speed"].to_numpy()
+    return (
+        f"{counted(tracks, 'track') if tracks > 1 else 'One track'} of {counted(len(speeds), 'row')} "
+        f"{'were' if tracks > 1 else 'was'} {'smoothed' if fitted.plane.smoothed else 'filtered'} "
+        f"({METHODS[fitted.method.name]}). The median speed is {figure(float(np.nanmedian(speeds)))} m/s, "
+        f"and the highest {figure(np.nanmax(speeds))} m/s."
+    )
