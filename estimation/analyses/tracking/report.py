@@ -17,7 +17,7 @@ from estimation.core.arrays import Floats
 from estimation.core.diagnostics import mean_of_known
 from estimation.core.estimates import Estimate
 from estimation.core.progress import Progress
-from estimation.core.uncertainty import ON_BOUND
+from estimation.core.uncertainty import NOT_IDENTIFIED, ON_BOUND
 from estimation.core.wording import figure, listed
 from estimation.tracking import TrackResult
 from estimation.tracking.methods import SAMPLING, SENSOR_PARAMETERS
@@ -220,7 +220,8 @@ def _fit_warnings(data: Prepared, fitted: TrackFit, metrics: Metrics) -> list[st
         warnings.append(
             f"{count} positions say little about noise levels, so the bands are rough. Give any that you know."
         )
-    if plane.notes.get("position_noise") == ON_BOUND:
+    # Near 0 the likelihood is flat, so the search may stop short of the bound.
+    if plane.notes.get("position_noise") in (ON_BOUND, NOT_IDENTIFIED):
         warnings.append(
             "The positions show hardly any noise from row to row, so they may have been smoothed, interpolated or "
             "rounded already. An error that lasts cannot be seen in them, and the ellipses leave it out."

@@ -210,6 +210,14 @@ def test_a_short_noiseless_line_is_followed(method):
     np.testing.assert_allclose(table["speed"][2:], 5, rtol=0.01)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_positions_without_noise_are_pointed_out_wherever_the_search_stops(seed):
+    wandering = np.random.default_rng(seed).normal(size=(2, 300)).cumsum(axis=1).cumsum(axis=1).cumsum(axis=1)
+    dataset = Dataset.from_columns({"t": np.arange(300.0), "x": wandering[0], "y": wandering[1]})
+    report = track(dataset, method="kf-cv", timing_jitter=0, gate=0, process_noise=1e4)
+    assert mentions(report, "hardly any noise")
+
+
 def test_a_collapse_and_an_idle_setting_are_reported():
     starved = {"method": "pf", "particles": 20, "process_noise": 0.01, "time_constant": 20, "timing_jitter": 0}
     assert mentions(track(simulate("track-turn"), **starved), "restarted")
