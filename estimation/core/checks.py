@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError
-from estimation.core.frames import without_dates
+from estimation.core.frames import values_of
 from estimation.core.settings import suggest
 
 
@@ -18,7 +18,7 @@ def as_numbers(name: str, values: ArrayLike) -> NDArray[Any]:
     A frame's column of dates labels its rows, and is left out.
     """
     try:
-        array = np.asarray(without_dates(values))
+        array = np.asarray(values_of(values))
     except ValueError as error:
         raise InputError(f"{name} must have rows of equal length.", name) from error
     if array.dtype.kind == "O":

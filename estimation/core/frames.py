@@ -34,11 +34,22 @@ def date_column(table: Any) -> Any | None:
     return dates[0] if len(dates) == 1 else None
 
 
-def without_dates(table: Any) -> Any:
-    """A frame without its `date_column`. Anything else is left as it is."""
-    if (name := date_column(table)) is None:
+def values_of(table: Any) -> Any:
+    """A table's values, in a form that NumPy takes. Anything else is left as it is.
+
+    polars has no complex type, so there a complex column is a struct of i and q, as in a `Dataset`.
+    """
+    if (library := library_of(table)) is None:
         return table
-    return table.drop(columns=name) if library_of(table) == "pandas" else table.drop(name)
+    if (name := date_column(table)) is not None:
+        table = table.drop(columns=name) if library == "pandas" else table.drop(name)
+    is_frame = hasattr(table, "columns")
+    columns = [] if library == "pandas" else table.get_columns() if is_frame else [table]
+    if not columns or any({part.name for part in getattr(one.dtype, "fields", ())} != {"i", "q"} for one in columns):
+        return table
+    parts = [column.struct.field(part).cast(float).to_numpy() for column in columns for part in "iq"]
+    joined = np.column_stack(parts).view(np.complex128)
+    return joined if is_frame else joined[:, 0]
 
 
 @dataclass(frozen=True, eq=False)

@@ -76,7 +76,7 @@ def parse_settings(model: type[SettingsType], values: Mapping[str, Any], field: 
         raise InputError.of(problems) from error
 
 
-def check_arguments(model: type[SettingsType], **arguments: Any) -> SettingsType:
+def check_arguments(model: type[SettingsType], /, **arguments: Any) -> SettingsType:
     """Validate a public function's arguments as the settings of the same names. A message names its argument."""
     plain = {name: value.item() if getattr(value, "shape", None) == () else value for name, value in arguments.items()}
     try:

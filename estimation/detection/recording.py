@@ -6,15 +6,13 @@ Nothing here compiles.
 import math
 import re
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from estimation.core.arrays import Complexes, Flags, Integers
-from estimation.core.checks import as_floats, as_numbers
+from estimation.core.checks import as_numbers
 from estimation.core.errors import InputError
-from estimation.core.frames import library_of, without_dates
 from estimation.core.iq_imbalance import Imbalance, measure_imbalance
 from estimation.detection import radar
 from estimation.detection.settings import DetectorSettings
@@ -108,19 +106,8 @@ def _has_decisions(usable: Flags, settings: DetectorSettings) -> bool:
     return bool((usable.all(axis=1) if settings.decision == "dwell" else usable).any())
 
 
-def _joined_parts(iq: Any) -> Any:
-    """polars has no complex type, so its columns are structs of i and q, as in a `Dataset`."""
-    if library_of(iq) != "polars":
-        return iq
-    columns = without_dates(iq).get_columns() if hasattr(iq, "columns") else [iq]
-    if not columns or any({part.name for part in getattr(one.dtype, "fields", ())} != {"i", "q"} for one in columns):
-        return iq
-    parts = [as_floats("iq", column.struct.field(name)) for column in columns for name in "iq"]
-    return np.column_stack(parts).view(np.complex128)
-
-
 def _checked(iq: ArrayLike) -> Complexes:
-    values = as_numbers("iq", _joined_parts(iq))
+    values = as_numbers("iq", iq)
     if values.dtype.kind != "c":
         raise InputError("The samples must be complex: I + 1j * Q.", "iq")
     if values.ndim not in (1, 2):

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, StringConstraints
 from pydantic.fields import FieldInfo
 
 from estimation.core.errors import InputError
-from estimation.core.settings import Settings, SettingsType, check_arguments, parse_settings, setting
+from estimation.core.settings import Settings, SettingsType, check_arguments, setting
 
 MethodName = Literal["texture", "multiple-pf", "weibull", "garch", "ca-cfar", "go-cfar", "os-cfar", "amf", "anmf"]
 Decision = Literal["bin", "cell", "dwell"]
@@ -190,8 +190,6 @@ class DetectorSettings(Settings):
 
 def check_keywords(model: type[SettingsType], keywords: Mapping[str, Any]) -> SettingsType:
     """Each problem is filed under settings.NAME, as are those that only the data can show."""
-    if keywords.keys() - model.model_fields.keys():  # it may be `model`, which is check_arguments's own
-        return parse_settings(model, keywords)
     try:
         return check_arguments(model, **keywords)
     except InputError as error:

@@ -12,6 +12,7 @@ from estimation.core.results import result
 from estimation.core.settings import Settings, check_seed, setting
 from estimation.detection import radar
 from estimation.detection.settings import check_keywords, takes_settings
+from estimation.volatility.settings import StationarySettings, alpha_setting, beta_setting, omega_setting
 
 MOST_SIMULATED = 8_000_000  # samples
 BRIEF_TARGET_SPACING = 10  # dwells
@@ -88,27 +89,21 @@ class SeaSceneSettings(Settings):
         return cells
 
 
-class GarchClutterSettings(Settings):
+class GarchClutterSettings(StationarySettings):
     pulses: int = setting(1_000, "Pulses", "Each is one range line.", ge=1, le=MOST_SIMULATED)
     cells: int = setting(50, "Range cells", "In each pulse.", ge=1, le=512, validate_default=True)
     scr: float = _scr(10.0)
     target_share: float = setting(0.2, "Pulses with a target", "As a share. Its cell is drawn at random.", ge=0, le=1)
     target_from: float = _target_from()
-    omega: float = setting(0.5, "Omega", "The constant in the variance.", ge=1e-12, le=1e12)
-    alpha: float = setting(0.3, "Alpha", "The weight of the last squared sample.", ge=0, lt=1)
-    beta: float = setting(0.2, "Beta", "The weight of the last variance.", ge=0, lt=1, validate_default=True)
+    omega: float = omega_setting(0.5)
+    alpha: float = alpha_setting(0.3)
+    beta: float = beta_setting(0.2)
 
     @field_validator("cells")
     @classmethod
     def _check_cells(cls, cells: int, info: ValidationInfo) -> int:
         _check_size(info.data.get("pulses", 1) * cells)
         return cells
-
-    @field_validator("beta")
-    @classmethod
-    def _check_beta(cls, beta: float, info: ValidationInfo) -> float:
-        volatility.Coefficients(1.0, info.data.get("alpha", 0.0), beta)  # refuses a variance that would not stay finite
-        return beta
 
 
 def complex_normal(generator: np.random.Generator, shape: tuple[int, ...]) -> Complexes:

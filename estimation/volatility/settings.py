@@ -1,8 +1,11 @@
-"""The settings that the estimators take. The analysis inherits them."""
+"""The settings that the estimators take, and those of a simulated process. Analyses and scenarios inherit them."""
 
-from typing import Literal
+from typing import Any, Literal
+
+from pydantic import ValidationInfo, field_validator
 
 from estimation.core.settings import Settings, setting
+from estimation.volatility.model import Coefficients
 
 FILTERS = ("ekf", "ukf", "ckf")
 METHODS = {
@@ -36,3 +39,25 @@ class EstimatorSettings(Settings):
     remove_mean: bool = setting(
         True, "Remove the mean", "Allow for a constant mean, or a receiver's offset.", advanced=True
     )
+
+
+def omega_setting(default: float, when: str = "") -> Any:
+    return setting(default, f"Omega{when}", "The constant in the variance.", ge=1e-12, le=1e12)
+
+
+def alpha_setting(default: float, when: str = "") -> Any:
+    return setting(default, f"Alpha{when}", "The weight of the last squared sample.", ge=0, lt=1)
+
+
+def beta_setting(default: float, when: str = "") -> Any:
+    return setting(default, f"Beta{when}", "The weight of the last variance.", ge=0, lt=1, validate_default=True)
+
+
+class StationarySettings(Settings):
+    """The base of settings that have an alpha and a beta. It refuses a variance that would not stay finite."""
+
+    @field_validator("beta", "beta_after", check_fields=False)
+    @classmethod
+    def _check_persistence(cls, beta: float, info: ValidationInfo) -> float:
+        Coefficients(1.0, info.data.get(str(info.field_name).replace("beta", "alpha"), 0), beta)
+        return beta

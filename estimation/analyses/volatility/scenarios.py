@@ -4,7 +4,6 @@ from importlib import resources
 from typing import Any
 
 import polars as pl
-from pydantic import ValidationInfo, field_validator
 
 from estimation import volatility
 from estimation.analyses.declaration import Scenario
@@ -14,9 +13,10 @@ from estimation.analyses.volatility.fitting import COEFFICIENTS, Fit, paths_of
 from estimation.analyses.volatility.inputs import Prepared, VolatilitySettings
 from estimation.analyses.volatility.report import build_metrics, build_tables
 from estimation.core.progress import Progress
-from estimation.core.settings import Settings, setting
+from estimation.core.settings import setting
 from estimation.data import Dataset
 from estimation.volatility.model import MINIMUM_SAMPLES
+from estimation.volatility.settings import StationarySettings, alpha_setting, beta_setting, omega_setting
 
 MOST_SAMPLES = 2_000_000
 LOST_ERROR = 1.0  # the variance is out by its own size
@@ -26,47 +26,27 @@ def _length(default: int) -> Any:
     return length_setting(default, "samples", MINIMUM_SAMPLES, MOST_SAMPLES)
 
 
-def _omega(default: float, when: str = "") -> Any:
-    return setting(default, f"Omega{when}", "The constant in the variance.", ge=1e-12, le=1e12)
-
-
-def _alpha(default: float, when: str = "") -> Any:
-    return setting(default, f"Alpha{when}", "The weight of the last squared sample.", ge=0, lt=1)
-
-
-def _beta(default: float, when: str = "") -> Any:
-    description = "The weight of the last variance."
-    return setting(default, f"Beta{when}", description, ge=0, lt=1, validate_default=True)
-
-
-class PaperSettings(Settings):
+class PaperSettings(StationarySettings):
     length: int = _length(20_000)
-    omega: float = _omega(0.5)
-    alpha: float = _alpha(0.3)
-    beta: float = _beta(0.2)
+    omega: float = omega_setting(0.5)
+    alpha: float = alpha_setting(0.3)
+    beta: float = beta_setting(0.2)
     complex_samples: bool = setting(True, "Complex samples", "I and Q, in place of returns.")
-
-    @field_validator("beta", "beta_after", check_fields=False)
-    @classmethod
-    def _check_persistence(cls, beta: float, info: ValidationInfo) -> float:
-        alpha = info.data.get(str(info.field_name).replace("beta", "alpha"), 0)
-        volatility.Coefficients(1.0, alpha, beta)  # refuses a variance that would not stay finite
-        return beta
 
 
 class PersistentSettings(PaperSettings):
     length: int = _length(5_000)
-    omega: float = _omega(0.02)
-    alpha: float = _alpha(0.08)
-    beta: float = _beta(0.9)
+    omega: float = omega_setting(0.02)
+    alpha: float = alpha_setting(0.08)
+    beta: float = beta_setting(0.9)
     complex_samples: bool = setting(False, "Complex samples", "I and Q, in place of returns.")
 
 
 class ChangeSettings(PaperSettings):
     change_at: float = change_setting()
-    omega_after: float = _omega(0.4, " afterwards")
-    alpha_after: float = _alpha(0.1, " afterwards")
-    beta_after: float = _beta(0.7, " afterwards")
+    omega_after: float = omega_setting(0.4, " afterwards")
+    alpha_after: float = alpha_setting(0.1, " afterwards")
+    beta_after: float = beta_setting(0.7, " afterwards")
 
 
 def _simulate(settings: PaperSettings, seed: int) -> Dataset:
