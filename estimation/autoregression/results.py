@@ -7,8 +7,7 @@ from contextlib import suppress
 from dataclasses import field, replace
 from functools import cached_property
 from itertools import combinations_with_replacement
-from types import SimpleNamespace
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +21,7 @@ from estimation.core.arrays import Floats, Integers
 from estimation.core.checks import check_count
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.estimates import Estimate
-from estimation.core.fitted import Fitted, Summary, summarise
+from estimation.core.fitted import Summary, summarise
 from estimation.core.likelihood import information_criterion
 from estimation.core.progress import Progress, ignore_progress
 from estimation.core.results import LINE_WIDTH, brief_repr, result
@@ -261,7 +260,5 @@ def _summary(fit: Fit) -> Summary:
 
     # The rows go without their notes, which would take a sentence each.
     rows = {heading(one): replace(one.estimate, note=None) for one in shown}
-    figures = {name: getattr(fit, name) for name in ("log_likelihood", "aic", "bic", "converged", "observations")}
     title = f"{METHODS[fit.method]}: order {model.order} in {counted(model.channels, 'channel')}"
-    excerpt = cast(Fitted, SimpleNamespace(estimates=rows, **figures))
-    return summarise(title, excerpt, [textwrap.fill(text, LINE_WIDTH) for text in (*remarks, *fit.warnings)])
+    return summarise(title, fit, [textwrap.fill(text, LINE_WIDTH) for text in (*remarks, *fit.warnings)], rows)

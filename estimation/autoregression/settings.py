@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, field_validator
+from pydantic import BeforeValidator
 
 from estimation.autoregression import methods
 from estimation.core.likelihood import Criterion
@@ -85,6 +85,7 @@ class EstimatorSettings(Settings):
         "Forgetting factor",
         "Below 1 the coefficients may change: 0.99 remembers about 100 samples.",
         methods=["auto", *methods.FILTERS],
+        gt=0,
         le=1,
     )
     noise_variances: ByChannel | None = setting(
@@ -172,6 +173,7 @@ class EstimatorSettings(Settings):
         "The forgetting factor of those recursions.",
         methods=["auto", *methods.DUAL],
         section=FILTER_SECTION,
+        gt=0,
         le=1,
     )
     coefficient_covariance: CovarianceForm = setting(
@@ -182,13 +184,6 @@ class EstimatorSettings(Settings):
         methods=[*methods.DUAL, *methods.SERIAL],
         section=FILTER_SECTION,
     )
-
-    @field_validator("forgetting", "noise_memory")
-    @classmethod
-    def _keeps_some_past(cls, weight: float) -> float:
-        if weight <= 0:
-            raise ValueError("Must be above 0, and at most 1")
-        return weight
 
 
 USUAL = EstimatorSettings()

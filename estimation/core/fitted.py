@@ -48,14 +48,17 @@ class Fitted(Protocol):
     def summary(self) -> Summary: ...
 
 
-def summarise(title: str, fit: Fitted, warnings: Sequence[str] = ()) -> Summary:
-    """`title` names the model and the method."""
+def summarise(
+    title: str, fit: Fitted, warnings: Sequence[str] = (), shown: Mapping[str, Estimate] | None = None
+) -> Summary:
+    """`title` names the model and the method. Of a large model, some estimates can be `shown` in place of all."""
+    shown = fit.estimates if shown is None else shown
     heading = f"{title}, on {counted(fit.observations, 'observation')}"
     criteria = {"Log-likelihood": fit.log_likelihood, "AIC": fit.aic, "BIC": fit.bic}
     figures = ", ".join(f"{name} {readable(float(value))}" for name, value in criteria.items())
     opening = [f"{figures}. {'Converged' if fit.converged else 'NOT CONVERGED'}."]
-    closing = [*missing_errors(fit.estimates), *warnings]
-    table = estimates_table(fit.estimates)
+    closing = [*missing_errors(shown), *warnings]
+    table = estimates_table(shown)
 
     summary = Summary("\n".join([heading, *opening, "", text_table(*table), *[""] * bool(closing), *closing]))
     above, below = ("".join(f"<p>{html.escape(line)}</p>" for line in lines) for lines in (opening, closing))

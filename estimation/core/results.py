@@ -12,6 +12,7 @@ Record = TypeVar("Record")
 
 MOST_SHOWN = 8  # entries of an array, a list or a mapping
 LINE_WIDTH = 100
+LONGEST_ARRAY = 70  # characters. A longer one shows its shape
 INDENT = "    "
 
 
@@ -49,7 +50,7 @@ def _enclosed(opening: str, parts: list[str], closing: str) -> str:
 
 
 def _brief(value: Any) -> str:
-    if isinstance(value, np.ndarray) and value.size > MOST_SHOWN:
+    if isinstance(value, np.ndarray) and (value.size > MOST_SHOWN or len(_brief(value.tolist())) > LONGEST_ARRAY):
         return f"<{' × '.join(f'{length:,}' for length in value.shape)} array>"
     if isinstance(value, np.ndarray | np.generic):
         return _brief(value.tolist())

@@ -83,5 +83,6 @@ def bfgs_update(curvature: Floats, step: Floats, change: Floats) -> None:
         for i in range(size):
             change[i] = share * change[i] + (1.0 - share) * expected[i]
     for i in range(size):
+        gained, lost = change[i] / found, expected[i] / assumed
         for j in range(size):
-            curvature[i, j] += change[i] * (change[j] / found) - expected[i] * (expected[j] / assumed)
+            curvature[i, j] += gained * change[j] - lost * expected[j]

@@ -95,7 +95,9 @@ def check_arguments(model: type[SettingsType], /, **arguments: Any) -> SettingsT
 def limited(model: type[Settings], name: str, **bounds: Any) -> Any:
     """A family's setting, within the tighter bounds that keep a job small enough for a shared worker."""
     declared = copy.copy(model.model_fields[name])
-    declared.metadata = [*declared.metadata, *Field(**bounds).metadata]
+    replaced = {name for side in (("ge", "gt"), ("le", "lt")) if bounds.keys() & side for name in side}
+    kept = [bound for bound in declared.metadata if not any(hasattr(bound, name) for name in replaced)]
+    declared.metadata = [*kept, *Field(**bounds).metadata]
     return declared
 
 

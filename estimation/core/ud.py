@@ -49,9 +49,9 @@ class PreArray(NamedTuple):
     explained: Floats  # 1 × lanes: the variance that earlier rows took from each row
 
 
-def new_pre_array(columns: int, rows: int, riders: int = 0, tags: int = 0) -> PreArray:
-    """After the rows come `riders`, which are regressed on them, or `tags`, which only record rotations."""
-    width = padded(rows) + padded(riders)
+def new_pre_array(columns: int, rows: int, augmented: int = 0, tags: int = 0) -> PreArray:
+    """After the rows come `augmented` ones, which are regressed on them, or `tags`, which only record rotations."""
+    width = padded(rows) + padded(augmented)
     return PreArray(
         zeros(columns, width + padded(tags)),
         np.zeros(columns),

@@ -2,8 +2,6 @@
 
 from typing import Literal
 
-from pydantic import field_validator
-
 from estimation.core.settings import Settings, setting
 
 MethodName = Literal["ud", "conventional"]
@@ -32,19 +30,12 @@ class FitSettings(Settings):
 
 class EfficiencySettings(Settings):
     slope_spread: float = setting(
-        1, "First spread of the slope", "Its standard deviation before any data.", advanced=True
+        1, "First spread of the slope", "Its standard deviation before any data.", advanced=True, gt=0
     )
     intercept_spread: float | None = setting(
         None,
         "First spread of the intercept",
         "In the returns' unit. Left empty, it is the power of ten nearest to their standard deviation.",
         advanced=True,
+        gt=0,
     )
-
-    # As a bound, this would stand in the analysis's schema beside its tighter one.
-    @field_validator("slope_spread", "intercept_spread")
-    @classmethod
-    def _positive(cls, spread: float | None) -> float | None:
-        if spread is not None and spread <= 0:
-            raise ValueError("Must be greater than 0")
-        return spread
