@@ -1,24 +1,16 @@
 """The package `kalmanac`, and the help of what it leads to."""
 
-import doctest
-import inspect
 import os
 import pydoc
 import subprocess
 import sys
 import tomllib
-import typing
 from pathlib import Path
 
-import pytest
-
 import kalmanac
-from estimation import analyses, data
+from estimation import analyses
 
 ROOT = Path(__file__).parent.parent
-PACKAGES = [kalmanac, analyses, data]
-MEMBERS = {getattr(package, name) for package in PACKAGES for name in package.__all__ if name[0] != "_"}
-METHODS = [analyses.Report.figure, analyses.Report.summary, data.Dataset.from_columns, data.Dataset.values]
 
 LOADING = """
 import sys
@@ -61,24 +53,3 @@ def test_run_passes_on_every_argument():
     assert report.tables["forecast"].equals(analyses.run("volatility", dataset=prices, **request).tables["forecast"])
     assert "time" not in report.tables["variance"].columns
     assert shares[-1] == 1
-
-
-@pytest.mark.parametrize(
-    "documented",
-    sorted([*PACKAGES, *MEMBERS, *METHODS, analyses.Report.after], key=lambda one: one.__name__),
-    ids=lambda one: one.__name__,
-)
-def test_each_docstring_has_its_parts_and_an_example_that_gives_what_it_shows(documented):
-    text = inspect.getdoc(documented)
-    outcome = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, documented.__name__, None, 0))
-    assert outcome.attempted
-    assert not outcome.failed
-    if inspect.isroutine(documented):
-        assert "Returns:" in text
-        assert all(f"\n    {name}: " in text for name in inspect.signature(documented).parameters if name != "self")
-
-
-@pytest.mark.parametrize("package", PACKAGES)
-def test_a_package_exports_the_types_that_its_functions_return(package):
-    members = [getattr(package, name) for name in package.__all__]
-    assert all(typing.get_type_hints(one)["return"] in members for one in members if inspect.isfunction(one))

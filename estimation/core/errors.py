@@ -19,13 +19,34 @@ class InputError(ValueError):
 
     @classmethod
     def of(cls, problems: dict[str, str]) -> "InputError":
-        """One error for several fields."""
+        """One error for several fields.
+
+        Args:
+            problems: From each field at fault to its message.
+
+        Returns:
+            An error whose text joins the messages.
+
+        Example:
+            >>> from estimation import InputError
+            >>> print(InputError.of({"seed": "Give a seed.", "file": "Give a file."}))
+            Give a seed. Give a file.
+        """
         error = cls(" ".join(problems.values()))
         error.problems = problems
         return error
 
     def describe(self) -> str:
-        """Every problem on one line, each after the name of its field."""
+        """Say what is wrong, and where.
+
+        Returns:
+            Every problem on one line, each after the name of its field.
+
+        Example:
+            >>> from estimation import InputError
+            >>> InputError("Give a number.", "settings.horizon").describe()
+            'settings.horizon: Give a number.'
+        """
         return " ".join(f"{field}: {text}" if field else text for field, text in self.problems.items())
 
 

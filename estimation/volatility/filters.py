@@ -97,7 +97,17 @@ class FilterResult(VarianceFit):
         return True
 
     def summary(self) -> Summary:
-        """The last estimates, their errors and the criteria, as a table to read."""
+        """The last estimates, their errors and the criteria.
+
+        Returns:
+            A table to read, as text and in a notebook.
+
+        Example:
+            >>> from estimation import volatility
+            >>> returns = volatility.simulate(volatility.Coefficients(0.02, 0.08, 0.9), 1_000, seed=0).samples
+            >>> volatility.filter_variance(returns, "ukf").summary().splitlines()[0]
+            'GARCH(1,1) by the unscented Kalman filter, on 1,000 observations'
+        """
         method = METHODS[self._filter.method] if self._filter else "Kalman filter"
         return summarise(f"GARCH(1,1) by the {method[0].lower()}{method[1:]}", self)
 

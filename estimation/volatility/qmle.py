@@ -84,7 +84,17 @@ class QmleResult(VarianceFit):
         return len(self.estimates)
 
     def summary(self) -> Summary:
-        """The estimates, their errors and the criteria, as a table to read."""
+        """The estimates, their errors and the criteria.
+
+        Returns:
+            A table to read, as text and in a notebook.
+
+        Example:
+            >>> from estimation import volatility
+            >>> returns = volatility.simulate(volatility.Coefficients(0.02, 0.08, 0.9), 1_000, seed=0).samples
+            >>> volatility.fit_qmle(returns).summary().splitlines()[0]
+            'GARCH(1,1) by quasi-maximum likelihood, on 1,000 observations'
+        """
         return summarise("GARCH(1,1) by quasi-maximum likelihood", self)
 
     def extend(self, rows: ArrayLike) -> "QmleResult":

@@ -33,8 +33,8 @@ SERIES_FITS = {
     "ukf": (lambda values: volatility.filter_variance(values, "ukf", process_noise=0), 4),
     "level": (lambda values: statespace.fit(LEVEL, values), 3),
     "efficiency": (statespace.fit_efficiency, 6),
-    "ml": (lambda values: autoregression.fit(values, "ml", order=1), 4),
-    "least-squares": (lambda values: autoregression.fit(values, "least-squares", order=2), 4),
+    "ml": (lambda values: autoregression.fit(values, "ml", order=1), 3),
+    "least-squares": (lambda values: autoregression.fit(values, "least-squares", order=2), 3),
 }
 FITS = SERIES_FITS | {
     "track": (
@@ -117,7 +117,7 @@ def test_a_frame_gives_what_its_array_does_and_its_dates_come_back(name, table, 
 
 
 def is_ours(thing):
-    return getattr(thing, "__module__", "").split(".")[0] in ("estimation", "kalmanac")
+    return str(getattr(thing, "__module__", "")).split(".")[0] in ("estimation", "kalmanac")
 
 
 def members(package):

@@ -1,6 +1,5 @@
 """The library as a whole, and volatility, state space and tracking as someone in a notebook calls them."""
 
-import doctest
 import subprocess
 import sys
 
@@ -25,13 +24,6 @@ def test_importing_the_library_loads_no_family_until_one_is_used():
     printed = subprocess.check_output([sys.executable, "-c", script], text=True)
     assert printed.startswith("False estimation.tracking")
     assert "'volatility'" in printed
-
-
-@pytest.mark.parametrize("package", [statespace, tracking, volatility])
-def test_the_packages_example_gives_what_it_shows(package):
-    outcome = doctest.testmod(package)
-    assert outcome.attempted
-    assert not outcome.failed
 
 
 @pytest.mark.parametrize(

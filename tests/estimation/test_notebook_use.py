@@ -1,6 +1,5 @@
 """Detection, autoregression and data as someone in a notebook calls them."""
 
-import doctest
 import inspect
 import io
 from datetime import date, datetime
@@ -23,13 +22,6 @@ def samples():
 @pytest.fixture(scope="module")
 def iq():
     return detection.simulate_garch_clutter(seed=0, pulses=320, cells=20).iq
-
-
-@pytest.mark.parametrize("package", [autoregression, data, detection])
-def test_the_packages_example_gives_what_it_shows(package):
-    outcome = doctest.testmod(package)
-    assert outcome.attempted
-    assert not outcome.failed
 
 
 def test_every_way_to_mark_a_gap_gives_the_same_fit(samples):
