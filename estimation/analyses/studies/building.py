@@ -108,7 +108,7 @@ def variations(
         )
         simulated = {**scenario_settings, name: value} if is_of_scenario else scenario_settings
         analysed = settings if is_of_scenario else {**settings, name: value}
-        with _blaming_the_sweep(f"{'scenario_settings' if is_of_scenario else 'settings'}.{name}", label):
+        with _as_error_of_the_sweep(f"{'scenario_settings' if is_of_scenario else 'settings'}.{name}", label):
             found.append(_variation(analysis, scenario, simulated, methods, analysed, label, x))
     return found
 
@@ -131,7 +131,7 @@ def _variation(
 
 
 @contextmanager
-def _blaming_the_sweep(field: str, value: str) -> Iterator[None]:
+def _as_error_of_the_sweep(field: str, value: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:

@@ -39,13 +39,26 @@ class Quantity(_Part):
     unit: float = 1.0
 
 
+class Checked(_Part):
+    """A figure of a paper's table: ours as it stood when a reason was checked for it, with its 95% interval."""
+
+    case: str
+    arm: str
+    quantity: str  # its heading
+    runs: int
+    value: float
+    lower: float
+    upper: float
+
+
 class Reason(_Part):
-    """Why figures differ from the printed ones. Each list narrows where it applies; an empty one does not."""
+    """Why figures differ from the printed ones. It applies to those for which it was checked, and to no others."""
+
+    # Older stored designs list `arms`, `cases` and `measures`, for which nothing was checked.
+    model_config = ConfigDict(extra="ignore")
 
     text: str
-    arms: list[str] = []
-    cases: list[str] = []
-    measures: list[str] = []
+    checked: list[Checked] = []
 
 
 class Claim(_Part):
@@ -66,6 +79,7 @@ class Experiment(_Part):
     curves: list[str] | None = None
     # For a table of a paper.
     source: str = ""
+    assumptions: str = ""  # what the paper leaves open, and what is done here
     printed_runs: int = 0
     quantities: list[Quantity] = []
     reasons: list[Reason] = []

@@ -4,17 +4,19 @@ import math
 from dataclasses import astuple, dataclass
 
 import polars as pl
+from scipy import special
 
 from estimation.analyses.studies import statistics
-from estimation.analyses.studies.design import Claim, Experiment, Quantity
-from estimation.analyses.studies.sheets import Sheet, row_labels, titled
+from estimation.analyses.studies.design import Checked, Claim, Experiment, Quantity
+from estimation.analyses.studies.sheets import Sheet, figure_text, row_labels, titled
 from estimation.analyses.studies.statistics import Interval
 from estimation.analyses.studies.tables import FIGURE, PLACE, place_of
 from estimation.analyses.studies.tally import Cell
-from estimation.analyses.studies.wording import figure_text
 
 BREAKDOWN = "-"
-UNEXPLAINED = "No cause is known. One figure in twenty differs by chance alone."
+UNEXPLAINED = "No cause is known."
+MOVED = "No cause is known. A reason was checked for this figure, but ours is no longer where it was then."
+MOST_DRIFT = 3.0  # standard errors, so that another seed seldom withholds a reason
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ def checks_of(cell: Cell) -> list[Check]:
         ours = statistics.statistic_of(sample, quantity.statistic).times(1 / quantity.unit) if sample else Interval()
         printed = cell.arm.printed[place] if cell.arm.printed and cell.runs else ""
         differs = printed and not _agrees(cell, ours, printed)
-        checks.append(Check(cell, quantity, ours, printed, _reason(cell, quantity) if differs else None))
+        checks.append(Check(cell, quantity, ours, printed, _reason(cell, quantity, ours, printed) if differs else None))
     return checks
 
 
@@ -52,12 +54,30 @@ def _agrees(cell: Cell, ours: Interval, printed: str) -> bool:
     return -below - rounding <= float(printed) - ours.value <= above + rounding
 
 
-def _reason(cell: Cell, quantity: Quantity) -> str:
+def _reason(cell: Cell, quantity: Quantity, ours: Interval, printed: str) -> str:
+    """A reason holds only while our figure is where it was when checked, and on the same side of the printed one."""
     for reason in cell.experiment.reasons:
-        narrowed = ((reason.arms, cell.arm.label), (reason.cases, cell.case.label), (reason.measures, quantity.measure))
-        if all(not allowed or name in allowed for allowed, name in narrowed):
-            return reason.text
+        for then in reason.checked:
+            if (then.case, then.arm, then.quantity) == (cell.case.label, cell.arm.label, quantity.heading):
+                same_side = printed == BREAKDOWN or (ours.value > float(printed)) == (then.value > float(printed))
+                return reason.text if same_side and abs(drift(then, ours.value, cell.runs)) <= MOST_DRIFT else MOVED
     return UNEXPLAINED
+
+
+def drift(then: Checked, value: float, runs: int) -> float:
+    """How far a figure from `runs` runs is from an earlier one, in standard errors of their difference.
+
+    Both errors come from the earlier interval, since a fault that adds wild runs would also widen its own.
+    """
+    if not math.isfinite(value):
+        return math.inf
+    figures = [then.value, then.lower, then.upper, value]
+    if min(figures) > 0:  # the errors of a mean square are nearly symmetric on this scale
+        figures = [math.log(figure) for figure in figures]
+    centre, lower, upper, now = figures
+    reach = upper - centre if now > centre else centre - lower
+    error = reach / float(special.stdtrit(then.runs - 1, 0.975)) * math.sqrt(1 + then.runs / runs)
+    return (now - centre) / max(error, 1e-9)
 
 
 def verdict_on(claim: Claim, experiment: Experiment, cases: list[list[Cell]]) -> str:
@@ -94,8 +114,12 @@ def paper_sheet(experiment: Experiment, cases: list[list[Cell]]) -> Sheet:
     if experiment.source:
         caption += f" In round brackets, {experiment.source}."
     if numbers:
-        caption += " † marks one that differs by more than its rounding and the Monte Carlo error of both."
+        caption += (
+            " † marks one that differs by more than its rounding and the Monte Carlo error of both, as one in twenty "
+            "will by chance."
+        )
     notes = [f"†{number} {text}" for text, number in numbers.items()]
+    notes += [experiment.assumptions] * bool(experiment.assumptions)
     return Sheet.of(f"{experiment.name}-paper", experiment.title, caption, rows, False, notes)
 
 

@@ -5,9 +5,9 @@ from collections import Counter
 from estimation.analyses.report import Metrics, Report
 from estimation.analyses.studies import plots, printed, sheets, statistics, tables
 from estimation.analyses.studies.design import Experiment
+from estimation.analyses.studies.sheets import figure_text
 from estimation.analyses.studies.statistics import HEADINGS, RANKED, STATISTICS
 from estimation.analyses.studies.tally import Cell, Tally
-from estimation.analyses.studies.wording import figure_text
 from estimation.analyses.wording import lowered
 from estimation.core.wording import listed
 
@@ -55,7 +55,9 @@ def study_report(tally: Tally) -> Report:
         agreeing = sum(check.reason is None for check in checks)
         metrics |= {"printed_figures": len(checks), "agreeing_figures": agreeing}
         numbers = {"paper": printed.paper_table(checks), **numbers}
-        others = " The others are marked, each with its reason." * (agreeing < len(checks))
+        unexplained = sum(check.reason in (printed.UNEXPLAINED, printed.MOVED) for check in checks)
+        others = " The others are marked." * (agreeing < len(checks))
+        others += f" No cause is known for {unexplained} of them." * bool(unexplained)
         findings.insert(
             0, f"{agreeing} of the {len(checks)} printed figures are reproduced within Monte Carlo error.{others}"
         )

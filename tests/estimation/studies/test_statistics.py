@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 
 from estimation.analyses.studies import statistics
+from estimation.analyses.studies.sheets import figure_text
 from estimation.analyses.studies.statistics import Interval
 from estimation.analyses.studies.tally import Sample
-from estimation.analyses.studies.wording import figure_text
 
 
 def estimates(values, truth=0.0, std_error=np.nan):

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -8,8 +9,9 @@ from estimation import InputError, NumericalError
 from estimation.analyses import catalogue, run, simulate
 from estimation.analyses.studies import batches
 from estimation.analyses.studies.building import Sweep, design_study
-from estimation.analyses.studies.design import Quantity, Reason
+from estimation.analyses.studies.design import Checked, Design, Quantity, Reason
 from estimation.analyses.studies.papers import PAPERS
+from estimation.analyses.studies.printed import MOVED, UNEXPLAINED
 from estimation.analyses.studies.reporting import study_report
 from estimation.analyses.studies.running import run_study
 from estimation.analyses.studies.tally import Sample, Tally
@@ -101,25 +103,66 @@ def test_a_sweep_of_a_methods_setting_is_paired_too():
     assert (difference["case"], difference["other_case"], difference["value"] < 0) == ("0", "0.05", True)
 
 
-def test_a_printed_figure_that_differs_is_marked_with_its_reason():
-    plain = design(methods=["qmle"], scenario_settings={"length": 5_000})
+def report_beside(printed, errors, **checked):
+    """A mean and an RMSE of 100 runs. A reason was checked for the mean, when it was 10 ± 0.2."""
+    plain = design(methods=["qmle"], runs=len(errors))
     (experiment,) = plain.experiments
     (case,) = experiment.cases
-    case = case.model_copy(update={"arms": [case.arms[0].model_copy(update={"printed": ["30", "0.9", "-"]})]})
-    units = {"alpha": 0.01, "beta": 1, "omega": 1}
+    then = {"case": "", "arm": "qmle", "quantity": "mean", "runs": 100, "value": 10, "lower": 9.8, "upper": 10.2}
     table = {
-        "cases": [case],
-        "printed_runs": 50,
-        "quantities": [
-            Quantity(heading=name, measure=name, statistic="mean", unit=unit) for name, unit in units.items()
-        ],
-        "reasons": [Reason(text="A misprint.", measures=["beta"])],
+        "cases": [case.model_copy(update={"arms": [case.arms[0].model_copy(update={"printed": printed})]})],
+        "printed_runs": 100,
+        "quantities": [Quantity(heading=name, measure="x", statistic=name, unit=0.01) for name in ("mean", "rmse")],
+        "reasons": [Reason(text="A misprint.", checked=[Checked(**then | checked)])],
     }
-    report = run_study(plain.model_copy(update={"experiments": [experiment.model_copy(update=table)]}))
-    assert report.tables["paper"][["printed", "agrees"]].rows() == [(0.3, True), (0.9, False), (None, False)]
-    assert report.tables["study-paper"]["beta"][0].endswith("\n(0.9) †1")
-    assert report.listings[0].notes[0] == "†1 A misprint."
-    assert "No cause is known" in report.listings[0].notes[1]
+    tally = Tally(plain.model_copy(update={"experiments": [experiment.model_copy(update=table)]}))
+    (cell,) = tally.all_cells()
+    cell.seconds[:], cell.measures["x"] = 1, Sample("x", "error", 0.01 * errors, errors * np.nan, errors * np.nan)
+    return study_report(tally)
+
+
+SPREAD = np.tile([-1.0, 1.0], 50)  # its mean has a standard error of 0.1
+
+
+def test_a_reason_is_shown_only_for_the_figure_for_which_it_was_checked():
+    report = report_beside(["20", "20"], 10 + SPREAD)
+    assert report.tables["paper"][["printed", "agrees"]].rows() == [(0.2, False)] * 2
+    assert report.tables["study-paper"]["mean"][0].endswith("\n(20) †1")
+    assert report.listings[0].notes == ["†1 A misprint.", f"†2 {UNEXPLAINED}"]
+    assert report.findings[0].endswith("No cause is known for 1 of them.")
+    for elsewhere in ({"arm": "ekf"}, {"case": "5,000"}):
+        assert report_beside(["20", ""], 10 + SPREAD, **elsewhere).tables["paper"]["reason"].item() == UNEXPLAINED
+
+
+@pytest.mark.parametrize(
+    ("printed", "errors", "reason"),
+    [
+        ("10", 10 + SPREAD, None),
+        ("-", 10 + SPREAD, "A misprint."),
+        ("20", 10.3 + SPREAD, "A misprint."),  # 2.1 standard errors of the difference away
+        ("20", 10.6 + SPREAD, MOVED),
+        ("20", 9.4 + SPREAD, MOVED),
+        ("20", 10.6 + SPREAD[:10], "A misprint."),  # fewer runs scatter more
+        ("20", 11 + 10 * SPREAD, MOVED),  # a wider interval of its own is no excuse
+        ("10.1", 10.3 + SPREAD / 10, MOVED),  # near enough, but on the other side of the printed figure
+        ("20", np.nan * SPREAD, MOVED),
+    ],
+)
+def test_a_reason_is_withheld_once_our_figure_has_moved(printed, errors, reason):
+    assert report_beside([printed, ""], errors).tables["paper"]["reason"].item() == reason
+
+
+def test_a_design_that_the_release_stored_runs_and_runs_again_without_its_unchecked_reasons():
+    stored = Design.model_validate_json(Path(__file__).with_name("design_of_5c84d83.json").read_bytes())
+    queued_again = Design.model_validate_json(stored.model_dump_json())
+    assert queued_again == stored
+    report = run_study(queued_again)
+    assert (report.metrics["fits"], report.metrics["failed"], report.metrics["printed_figures"]) == (22, 0, 36)
+    # Its two runs are too few for any figure to differ.
+    table = stored.experiments[0]
+    longer = table.model_copy(update={"runs": 20, "cases": table.cases[:1]})
+    report = run_study(stored.model_copy(update={"experiments": [longer]}))
+    assert set(report.tables["paper"]["reason"]) == {None, UNEXPLAINED}
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from estimation.analyses.autoregression.scenarios import PAPER_COEFFICIENTS
-from estimation.analyses.studies.design import Arm, Case, Claim, Experiment, Quantity, Reason
+from estimation.analyses.studies.design import Arm, Case, Claim, Experiment, Quantity
 from estimation.analyses.studies.papers.paper import Paper, table_of
 from estimation.autoregression import Model, fading_model
 from estimation.autoregression.model import stationary_covariance
@@ -71,16 +71,23 @@ TABLE_6 = table_of("""
     20   | 408634.8 766.65 619.68    986772.7 1745.00 1017.10
 """)
 
-HASAN = Reason(
-    text="The paper describes Hasan's method in three sentences, so this is a reconstruction.", arms=["Hasan"]
+REASONS = {
+    "below-the-bound": "The printed figure is at or below the Cramér-Rao bound, and below what ML reaches on the same "
+    "data. The bound is 0.23 for mod p1 and p2, 4.5 for mod p3, and 12.2 for mod p4.",
+    "below-the-bound-of-p1": "The printed figure is below the Cramér-Rao bound, which is 68 for mod p1 and 76 for "
+    "arg p1.",
+    "real-poles": "The true pole is real. In most runs ours is real and of the same sign, and its angle "
+    "has no error, as printed. The other runs give the whole figure.",
+    "double-pole": "The true poles are a double pair, so which is p3 and which is p4 is a convention. Exchanging the "
+    "two closes about nine tenths of the gap.",
+}
+PAIRING = (
+    "The paper does not say how estimated poles are paired with true ones. Here they are paired by least squared "
+    "distance. It describes Hasan's method in three sentences, so ours is a reconstruction."
 )
-MATCHING = Reason(
-    text="The paper does not say how estimated poles are paired with true ones, and a few runs with real poles in "
-    "place of complex ones, or the reverse, dominate the mean. Here they are paired by least squared distance."
-)
-UNSTABLE = Reason(
-    text="With such sharp poles the compensated equations are nearly singular, and a few wild fits dominate the mean.",
-    arms=["NCYW"],
+SCALING = (
+    "As in the paper, β scales the noise and the drive together. That leaves a filter's gains as they were, but for "
+    "its start, so the dual filters' errors should depend little on β."
 )
 
 
@@ -111,7 +118,7 @@ def _quantities(poles: int, unit: float) -> list[Quantity]:
     ]
 
 
-def _all_methods(number: int, process: Process, printed: dict[str, list[str]], reasons: list[Reason]) -> Experiment:
+def _all_methods(number: int, process: Process, printed: dict[str, list[str]]) -> Experiment:
     return Experiment(
         name=f"table-{number}",
         title=f"Table {number}",
@@ -122,12 +129,12 @@ def _all_methods(number: int, process: Process, printed: dict[str, list[str]], r
         source=f"the autoregression paper's Table {number}: mean squared errors of the poles, × 10⁻³",
         printed_runs=RUNS,
         quantities=_quantities(4, 1e-3),
-        reasons=reasons,
+        assumptions=PAIRING,
         claims=[Claim(better="Dual Kalman", worse="SC-Kalman", measure="p1_modulus")],
     )
 
 
-def _misjudged_noise(number: int, process: Process, printed: dict[str, list[str]], reasons: list[Reason]) -> Experiment:
+def _misjudged_noise(number: int, process: Process, printed: dict[str, list[str]]) -> Experiment:
     cases = [
         process.case(
             {label: row[i::3] for i, label in enumerate(COMPENSATING)},
@@ -139,11 +146,6 @@ def _misjudged_noise(number: int, process: Process, printed: dict[str, list[str]
         )
         for beta, row in printed.items()
     ]
-    scaled_together = Reason(
-        text="β scales the noise and the drive together, which leaves a filter's gains as they were, but for its "
-        "start. So the error hardly depends on β here, and H∞ is no more robust than Kalman.",
-        arms=list(COMPENSATING[1:]),
-    )
     return Experiment(
         name=f"table-{number}",
         title=f"Table {number}",
@@ -155,7 +157,7 @@ def _misjudged_noise(number: int, process: Process, printed: dict[str, list[str]
         source=f"the autoregression paper's Table {number}: mean squared errors of p1, × 10⁻⁶",
         printed_runs=RUNS,
         quantities=_quantities(1, 1e-6),
-        reasons=[scaled_together, *reasons],
+        assumptions=SCALING,
         claims=[Claim(better="Dual H∞", worse="Dual Kalman", measure="p1_modulus")],
     )
 
@@ -186,22 +188,11 @@ def _experiments() -> list[Experiment]:
     synthetic = Process("ar-paper", Model(PAPER_COEFFICIENTS), {})
     # The drive that the paper prints belongs to a correlation of 0.7, and not to its 0.6.
     fading = Process("ar-fading", fading_model(0.1, correlation=0.7), {"correlation": 0.7})
-    first_pair = ["p1_modulus", "p2_modulus"]
-    below_the_bound = Reason(
-        text="The printed figure is at or below the Cramér-Rao bound of 0.23, which ML does not reach either.",
-        arms=list(COMPENSATING),
-        measures=first_pair,
-    )
-    unknown = Reason(
-        text="No cause is known. The ranking of the methods is the paper's.",
-        measures=[*first_pair, "p1_angle", "p2_angle"],
-    )
-    compensated = Reason(text="No cause is known. The error grows on both sides of β = 1, as the paper has it.")
     return [
-        _all_methods(3, synthetic, TABLE_3, [HASAN, below_the_bound, unknown, MATCHING]),
-        _misjudged_noise(4, synthetic, TABLE_4, [compensated]),
-        _all_methods(5, fading, TABLE_5, [HASAN, UNSTABLE, MATCHING]),
-        _misjudged_noise(6, fading, TABLE_6, [UNSTABLE]),
+        _all_methods(3, synthetic, TABLE_3),
+        _misjudged_noise(4, synthetic, TABLE_4),
+        _all_methods(5, fading, TABLE_5),
+        _misjudged_noise(6, fading, TABLE_6),
         *_sweeps(3, synthetic),
         *_sweeps(6, fading),
     ]
@@ -213,4 +204,5 @@ PAPER = Paper(
     "Tables 3 to 6, and the sweeps over length and SNR in Figs. 3, 4, 6 and 7.",
     "autoregression",
     _experiments,
+    REASONS,
 )

@@ -1,7 +1,7 @@
 """Kulikova, Tsyganova and Kulikov: UD-based pairwise and MIMO Kalman-like filtering."""
 
 from estimation.analyses import catalogue
-from estimation.analyses.studies.design import Arm, Case, Experiment, Quantity, Reason
+from estimation.analyses.studies.design import Arm, Case, Experiment, Quantity
 from estimation.analyses.studies.papers.paper import Paper, table_of
 
 RUNS = 100
@@ -27,22 +27,22 @@ TABLE_1 = table_of("""
     1e-11 | - - -            - - -            1.58 1.48 47.19   2.93 0.27 7.35
     1e-12 | - - -            - - -            1.01 1.98 66.02   3.34 0.45 11.54
 """)
-REASONS = [
-    Reason(
-        text="The paper's own figures scatter from row to row by more than 100 runs would give. Here the model is "
-        "well conditioned, and every δ has the same seeds.",
-        cases=["1", "1e-1", "1e-2", "1e-3"],
-    ),
-    Reason(
-        text="Where rounding sets in depends on the order of the arithmetic and on the optimiser. Here a conventional "
-        "fit is checked against the UD filter, and one that has lost precision counts as a failure.",
-        arms=[label for label in ESTIMATORS if label.startswith("Conventional")],
-    ),
-    Reason(
-        text="At small δ the likelihood is noisier than its slope, which stalls a line search such as the paper's "
-        "fmincon. Here the fit is finished by the score alone."
-    ),
-]
+REASONS = {
+    "below-the-bound": "The printed error is well under what the Cramér-Rao bound allows an unbiased estimate: an RMSE "
+    "of 0.21, which for normal errors is a MAPE of 5.5%. Ours is at the bound.",
+    "rounding": "The paper puts this down to rounding in its conventional filter. Ours has not broken down at this δ: "
+    "in every run it is within 0.03 of the UD filter's estimate.",
+    "short-differences": "The paper's fits never left their start of θ = 1, which gives these very figures. They "
+    "return here with differences over a step of 10⁻⁸ in place of 10⁻⁴ θ, and a plain quasi-Newton search from that "
+    "start alone.",
+    "at-the-start": "The paper's fits never left their start of θ = 1, which gives these very figures. Ours breaks "
+    "down too, but in only some runs, and those are left out as failures.",
+    "both-at-a-start": "The numerical score is all rounding error, so no search moves. The paper's stays at its start "
+    "of θ = 1, and ours at 3.6, the likeliest of its several starts. A plain quasi-Newton search from 1 alone gives "
+    "the printed figures.",
+    "stalled": "The paper reports that its numerical score breaks down here. So does ours: at least 40% of the fits "
+    "do not converge. The figures then show where each search stalls, and say little of θ.",
+}
 
 
 def _experiments() -> list[Experiment]:
@@ -75,7 +75,9 @@ def _experiments() -> list[Experiment]:
             Quantity(heading="RMSE", measure="theta", statistic="rmse"),
             Quantity(heading="MAPE (%)", measure="theta", statistic="mape"),
         ],
-        reasons=REASONS,
+        assumptions="Every δ has the same seeds here. A conventional fit is checked against the UD filter, and one "
+        "that has lost precision counts as a failure. A search that does not converge is tried again from other "
+        "starts.",
     )
     return [table]
 
@@ -86,4 +88,5 @@ PAPER = Paper(
     "Table I: the conventional and UD filters, each with a numerical and an analytic score, at every δ.",
     "state-space",
     _experiments,
+    REASONS,
 )

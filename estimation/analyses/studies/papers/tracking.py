@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from estimation.analyses.studies.design import Arm, Case, Claim, Experiment, Quantity, Reason, Statistic
+from estimation.analyses.studies.design import Arm, Case, Claim, Experiment, Quantity, Statistic
 from estimation.analyses.studies.papers.paper import Paper
 
 RUNS = 1_000
@@ -80,41 +80,29 @@ TABLES: dict[str, tuple[str, dict[str, tuple[Settings, str]]]] = {
     }),
 }  # fmt: skip
 
-UNSTATED = Reason(
-    text="The paper leaves open its start, how its RMSE is averaged, and whether “104” is 10⁴ m². Here every filter "
-    "starts at the truth, the variance is 10⁴ m², and errors are pooled per axis over time and runs."
-)
-MIE = Reason(
-    text="The paper does not give its form of input estimation. Here it is a Kalman filter with an unknown constant "
-    "acceleration.",
-    arms=["MIE"],
-)
 REASONS = {
-    "track-1a": [
-        Reason(
-            text="No filter can see a jump before it happens, and the two rows with a jump alone contribute 2.76 m/s².",
-            measures=["acceleration"],
-        ),
-        Reason(
-            text="Fifty bootstrap particles are too few for a jump of 40 m/s². See the error against their number.",
-            arms=["PF-AR-GARCH"],
-        ),
-        MIE,
-        UNSTATED,
-    ],
-    "track-1b": [MIE, UNSTATED],
-    "track-2": [
-        Reason(
-            text="A bootstrap filter is lost after a jolt that none of its particles drew.", arms=["PF-AR-GARCH", "PF"]
-        ),
-        Reason(
-            text="The paper gives neither the measurement noise nor the scale of the jolts, so only rankings compare. "
-            "Under Cauchy noise a pooled RMSE does not converge, so these are medians over the runs."
-        ),
-    ],
-    "track-3": [
-        Reason(text="The paper gives neither the measurement noise nor the accelerations, so only rankings compare.")
-    ],
+    "unseen-jump": "No filter can see a jump before it happens, and the two rows with a jump alone give 2.76 m/s², "
+    "which is more than is printed.",
+    "told-the-jumps": "The printed figure is under the 5.0 m/s² of a Kalman filter that is told when each jump comes, "
+    "and how large it is.",
+    "few-particles": "Fifty bootstrap particles are too few for a jump of 40 m/s². With 2,000 the error is 2.7 m, "
+    "which closes most of the gap.",
+    "sensor-noise": "The paper does not give the sensor's noise. Ours passes through the printed figure as that noise "
+    "goes from a tenth of what is used here to five times it.",
+}
+OPEN_READINGS = (
+    "The paper leaves open its start, how its RMSE is averaged, its form of input estimation (MIE), and whether “104” "
+    "is 10⁴ m². Here every filter starts at the truth, errors are pooled per axis over time and runs, MIE is a Kalman "
+    "filter with an unknown constant acceleration, and the variance is 10⁴ m²."
+)
+ASSUMPTIONS = {
+    "track-1a": OPEN_READINGS,
+    "track-1b": "What the paper leaves open is read as in Table II.",
+    "track-2": "The paper gives neither the sensor's noise nor the scale of the jolts, so only rankings compare. Here "
+    "they are 10 m, 5 m/s and 1. Under Cauchy noise a pooled RMSE does not converge, so these are medians over the "
+    "runs.",
+    "track-3": "The paper gives neither the sensor's noise nor the accelerations, so only rankings compare. Here the "
+    "noise is 10 m and 5 m/s.",
 }
 
 
@@ -140,7 +128,7 @@ def _table(scenario: str) -> Experiment:
         source=f"the tracking paper's Table {number}, for trajectory {scenario.removeprefix('track-').upper()}",
         printed_runs=RUNS,
         quantities=[Quantity(heading=heading, measure=name, statistic=statistic) for name, heading in MEASURES.items()],
-        reasons=REASONS[scenario],
+        assumptions=ASSUMPTIONS[scenario],
         claims=[Claim(better="PF-AR-GARCH", worse=best_imm.label, measure="position")],
     )
 
@@ -172,4 +160,5 @@ PAPER = Paper(
     "Tables II to V, and the error against the number of particles in Figs. 3 to 6.",
     "tracking",
     lambda: [*map(_table, TABLES), *(_by_particles(scenario, figure) for figure, scenario in enumerate(TABLES, 3))],
+    REASONS,
 )

@@ -1,6 +1,6 @@
 """GARCH conditional variance of radar clutter by extended, unscented and cubature Kalman filters."""
 
-from estimation.analyses.studies.design import Arm, Case, Experiment, Quantity, Reason
+from estimation.analyses.studies.design import Arm, Case, Experiment, Quantity
 from estimation.analyses.studies.papers.paper import Paper, table_of
 
 FILTERS = ("ekf", "ukf", "ckf")
@@ -19,11 +19,11 @@ TABLE_2 = {
         ckf | 0.54 0.06  0.13 0.08  0.32 0.06
     """),
 }
-REASON = (
-    "The paper's process noise was tuned by hand and is not printed, and its update scales the measurement noise by "
-    "the last variance in place of the predicted one. Here the likelihood chooses the process noise, mostly none. "
-    "The bias is then gone, the RMSE is lower, and the three filters agree."
-)
+REASONS = {
+    "process-noise": "The paper tuned its process noise by hand, and does not print it. Here the likelihood chooses "
+    "it, mostly none. The printed figure returns with a process noise of 0.005 at 5,000 samples, and at 20,000 with "
+    "0.003 for ekf and 0.004 for ukf and ckf."
+}
 
 
 def _experiments() -> list[Experiment]:
@@ -53,7 +53,8 @@ def _experiments() -> list[Experiment]:
                 Quantity(heading=f"RMSE {name}", measure=name, statistic="rmse"),
             )
         ],
-        reasons=[Reason(text=REASON)],
+        assumptions="The paper's update scales the measurement noise by the last variance. Here it is scaled by the "
+        "predicted one.",
     )
     states = ("variance", *COLUMNS)
     consistency = Experiment(
@@ -79,4 +80,5 @@ PAPER = Paper(
     "Table 2, and the checks of consistency and of the innovations in Figs. 4 to 6.",
     "volatility",
     _experiments,
+    REASONS,
 )
