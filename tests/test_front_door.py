@@ -7,6 +7,8 @@ import sys
 import tomllib
 from pathlib import Path
 
+import pytest
+
 import kalmanac
 from estimation import analyses
 
@@ -16,6 +18,8 @@ LOADING = """
 import sys
 def loaded():
     print(*(name for name in ("celery", "django", "numba", "pandas", "plotly") if name in sys.modules))
+
+import pytest
 
 import kalmanac
 loaded()
@@ -53,3 +57,8 @@ def test_run_passes_on_every_argument():
     assert report.tables["forecast"].equals(analyses.run("volatility", dataset=prices, **request).tables["forecast"])
     assert "time" not in report.tables["variance"].columns
     assert shares[-1] == 1
+
+
+def test_data_in_place_of_the_analysis_is_refused_by_name():
+    with pytest.raises(kalmanac.InputError, match=r"name first.*volatility"):
+        kalmanac.run({"y": [1.0, 2.0]}, "volatility")

@@ -29,6 +29,8 @@ def scenarios() -> list[tuple[AnyAnalysis, Scenario[Any]]]:
 
 
 def find_analysis(name: str) -> AnyAnalysis:
+    if not isinstance(name, str):
+        raise InputError(f"Give the analysis's name first, and then the data. {suggest('', ANALYSES)}", "analysis")
     if name not in ANALYSES:
         raise InputError(f"There is no analysis “{name}”. {suggest(name, ANALYSES)}", "analysis")
     return ANALYSES[name]

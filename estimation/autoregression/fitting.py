@@ -18,6 +18,7 @@ from estimation.autoregression.results import CoefficientPath, Fit, OrderSearch,
 from estimation.autoregression.samples import standardise
 from estimation.autoregression.settings import USUAL, EstimatorSettings, MethodName, Tuning
 from estimation.core.errors import InputError, NumericalError
+from estimation.core.frames import warn_if_unsorted
 from estimation.core.likelihood import Criterion
 from estimation.core.progress import Progress, ignore_progress, never_falling, paused, portion
 from estimation.core.settings import check_arguments
@@ -85,6 +86,7 @@ def fit(
         windows=windows,
         **(vars(tuning) if tuning else {}),
     )
+    warn_if_unsorted(samples)
     data = standardise(samples, settings.remove_mean, names)
     request = checked_request(data, settings, noise_variances, drive_covariance)
     progress, share = never_falling(progress), 0.8 if settings.windows > 1 else 1.0

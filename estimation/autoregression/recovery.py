@@ -1,6 +1,7 @@
 """What a given model says of some samples: the clean signal, predictions, a forecast and the likelihood."""
 
 import math
+from dataclasses import field
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from estimation.core.arrays import Floats
 from estimation.core.checks import check_count
 from estimation.core.diagnostics import NORMAL_95
 from estimation.core.errors import NumericalError
-from estimation.core.frames import Labels
+from estimation.core.frames import Labels, warn_if_unsorted
 from estimation.core.progress import Progress, ignore_progress, portion
 from estimation.core.results import result
 
@@ -42,7 +43,7 @@ class Forecast:
 
     mean: Floats
     variance: Floats
-    times: Any = None  # of those steps, where the samples had a regular index
+    times: Any = field(default=None, kw_only=True)  # of those steps, where the samples had a regular index
 
     @property
     def lower(self) -> Floats:
@@ -127,6 +128,7 @@ def forecast(model: Model, samples: ArrayLike, horizon: int, *, progress: Progre
         [4.0, 2.0, 1.0]
     """
     check_count("horizon", horizon)
+    warn_if_unsorted(samples)
     recent = _table_for(model, samples)[-FORECAST_ROWS:] - model.mean
     system, scale = _system(model, recent)
     extended = np.vstack([recent / scale, np.full((horizon, model.channels), np.nan)])
@@ -134,7 +136,7 @@ def forecast(model: Model, samples: ArrayLike, horizon: int, *, progress: Progre
     return Forecast(
         ahead.signal[-horizon:] * scale + model.mean,
         ahead.signal_variance[-horizon:] * scale**2 + model.noise_variances,
-        Labels.of(samples).future(horizon),
+        times=Labels.of(samples).future(horizon),
     )
 
 

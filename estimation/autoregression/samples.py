@@ -35,9 +35,8 @@ class Standardised:
 
     def extended(self, rows: ArrayLike) -> "Standardised":
         """With the rows that follow, in the same units."""
-        if np.shape(rows)[:1] == (0,):
+        if not len(rows := self.labels.further(rows, len(self.names))):
             return self
-        rows = self.labels.aligned(rows)
         values = np.vstack([self.values, (as_table(rows, len(self.names), "rows") - self.mean) / self.scale])
         return replace(self, values=values, breaks=count_breaks(values), labels=self.labels.extended(rows))
 

@@ -1,7 +1,7 @@
 """What the public functions return: frozen records that stay short when printed."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import Field, InitVar, dataclass, field
 from typing import Any, TypeVar, dataclass_transform
 
 import numpy as np
@@ -21,7 +21,14 @@ def result(record: type[Record]) -> type[Record]:
     """A frozen dataclass whose repr says what it holds, and does not list it all.
 
     The repr leaves out fields that are None or have `repr=False`. A class may write its own.
+
+    A keyword-only field is carried along: it is an attribute, and `replace` keeps it, but `fields`, `asdict` and
+    `astuple` pass over it. So a record can gain one, such as a fit's filter, and programs that unpack it still work.
     """
+    carried = [name for name, found in vars(record).items() if isinstance(found, Field) and found.kw_only is True]
+    if carried:
+        record.__annotations__ = {**record.__annotations__, **dict.fromkeys(carried, InitVar)}
+        record.__post_init__ = _keep_carried  # type: ignore[attr-defined]
     if "__repr__" not in vars(record):
         record.__repr__ = _record_repr  # type: ignore[method-assign]
     return dataclass(frozen=True, eq=False, repr=False)(record)
@@ -31,8 +38,13 @@ def brief_repr(title: str, parts: Mapping[str, Any]) -> str:
     return _enclosed(f"{title}(", [f"{name}={_brief(value)}" for name, value in parts.items()], ")")
 
 
+def _keep_carried(record: Any, *values: Any) -> None:
+    names = [name for name, field in record.__dataclass_fields__.items() if field.type is InitVar]
+    vars(record).update(zip(names, values, strict=True))
+
+
 def _record_repr(record: Any) -> str:
-    values = {field.name: getattr(record, field.name) for field in fields(record) if field.repr}
+    values = {name: getattr(record, name) for name, field in record.__dataclass_fields__.items() if field.repr}
     return brief_repr(type(record).__name__, {name: value for name, value in values.items() if value is not None})
 
 

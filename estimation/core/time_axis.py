@@ -4,6 +4,7 @@ The analyses and the library's forecasts all read times here. Intervals between 
 between numbers in the numbers' own unit.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -38,6 +39,17 @@ CALENDARS = (
     (Calendar("month", 12), 28, 31),
     (Calendar("quarter", 4), 90, 92),
     (Calendar("year"), 365, 366),
+)
+
+
+def _last_day(months: NDArray[Any]) -> NDArray[Any]:
+    return np.asarray((months + 1).astype("datetime64[D]") - 1)
+
+
+MONTHLY_RULES: tuple[Callable[[NDArray[Any]], NDArray[Any]], ...] = (
+    _last_day,
+    lambda months: np.busday_offset(_last_day(months), 0, "backward"),
+    lambda months: np.busday_offset(months.astype("datetime64[D]"), 0, "forward"),
 )
 
 
@@ -149,12 +161,14 @@ class TimeAxis:
         return self.shifted(-1, self.spacing.length * ahead.astype(np.float64))
 
     def _months(self, ahead: Integers) -> NDArray[Any]:
-        """On the same day of the month where it has one, or on its last if every date is its month's last."""
+        """On the month's last day, last weekday or first weekday if every date is, and otherwise on the same day."""
         days, months = self.values.astype("datetime64[D]"), self.values.astype("datetime64[M]")
         later = months[-1] + ahead
-        found = (later + 1).astype("datetime64[D]") - 1
-        if ((days + 1).astype("datetime64[M]") == months).any():
-            found = np.minimum(found, later.astype("datetime64[D]") + (days[-1] - months[-1].astype("datetime64[D]")))
+        rule = next((rule for rule in MONTHLY_RULES if (rule(months) == days).all()), None)
+        same_day = later.astype("datetime64[D]") + (days[-1] - months[-1].astype("datetime64[D]"))
+        # Dates that are all the 1st may be weekdays by chance.
+        is_first = bool((days == months).all())
+        found = rule(later) if rule and not is_first else np.minimum(_last_day(later), same_day)
         return np.asarray(found + (self.values[-1] - days[-1]))
 
     def _trading_days(self, ahead: Integers) -> NDArray[Any]:

@@ -20,7 +20,7 @@ from estimation.core.elementary import LOG_TWO_PI
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.estimates import Estimate
 from estimation.core.fitted import Summary
-from estimation.core.frames import Labels
+from estimation.core.frames import Labels, warn_if_unsorted
 from estimation.core.lanes import WIDTH, zeros
 from estimation.core.likelihood import Likelihood, Score, break_stick
 from estimation.core.progress import PassCounter, Progress, ignore_progress, portion, slices
@@ -147,6 +147,7 @@ class EfficiencyResult:
         """
         if self._history is None:
             raise InputError("Only a result of fit_efficiency can be extended.")
+        rows = self.fit._labels.further(rows, 1)
         history = self._history._replace(returns=np.append(self._history.returns, _checked_returns("rows", rows)))
         return _with_paths(self.fit.extend(rows), history, history.filtered()[1])
 
@@ -175,6 +176,7 @@ class _EfficiencyFilter:
 
     title = "GARCH-in-mean with drifting coefficients"
     parameter_count = PARAMETERS
+    channels = 1
 
     def model(self, regressors: ArrayLike | None) -> Model:
         raise InputError("The test for efficiency has no linear Model, because its variance depends on the returns.")
@@ -253,6 +255,7 @@ def fit_efficiency(
         (True, (299, 2))
     """
     checked = check_arguments(EfficiencySettings, intercept_spread=intercept_spread, slope_spread=slope_spread)
+    warn_if_unsorted(returns)
     values = _checked_returns("returns", returns)
     if len(values) < LEAST_RETURNS or not (unit := float(values.std())) > 1e-50:
         raise InputError(f"{LEAST_RETURNS} or more returns are needed, and they must vary.", "returns")

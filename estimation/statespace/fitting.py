@@ -14,7 +14,7 @@ from estimation.core.checks import check_count
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.estimates import Estimate
 from estimation.core.fitted import Summary, summarise
-from estimation.core.frames import Labels
+from estimation.core.frames import Labels, warn_if_unsorted
 from estimation.core.likelihood import Likelihood, Score, information_criterion
 from estimation.core.progress import PassCounter, Progress, ignore_progress
 from estimation.core.results import result
@@ -38,6 +38,8 @@ class FittedFilter(Protocol):
     def title(self) -> str: ...
     @property
     def parameter_count(self) -> int: ...
+    @property
+    def channels(self) -> int: ...
     def model(self, regressors: ArrayLike | None) -> Model: ...
     def forecast(self, steps: int, regressors: ArrayLike | None, coverage: float) -> Forecast: ...
     def extend(self, rows: ArrayLike, regressors: ArrayLike | None) -> tuple["FittedFilter", float, int]:
@@ -148,7 +150,8 @@ class Fit:
             >>> found.extend([6.0, 5.0]).observations
             7
         """
-        advanced, added, count = self._fitted().extend(self._labels.aligned(rows), regressors)
+        rows = self._labels.further(rows, self._fitted().channels)
+        advanced, added, count = self._fitted().extend(rows, regressors)
         totals = self.log_likelihood + added, self.observations + count
         return new_fit(self.estimates, self.converged, self.evaluations, *totals, advanced, self._labels.extended(rows))
 
@@ -185,6 +188,10 @@ class _LinearFilter:
 
     title = "State-space model"
 
+    @property
+    def channels(self) -> int:
+        return self.parametric.layout.channels
+
     def model(self, regressors: ArrayLike | None) -> Model:
         return self.parametric.at(self.values, self._aligned(regressors))
 
@@ -196,7 +203,7 @@ class _LinearFilter:
         return forecast_rest(*self._resumed(np.full((steps, layout.channels), np.nan), regressors), coverage)
 
     def extend(self, rows: ArrayLike, regressors: ArrayLike | None) -> tuple["_LinearFilter", float, int]:
-        if not len(values := checked_table("rows", rows, self.parametric.layout.channels)):
+        if not len(values := checked_table("rows", rows, self.channels)):
             return self, 0.0, 0
         forward = self._resumed(values, regressors)[0]
         forward.forward(len(values), ignore_progress)
@@ -211,8 +218,10 @@ class _LinearFilter:
         return forward, model
 
     def _aligned(self, regressors: ArrayLike | None) -> Any:
+        if regressors is None:
+            return None
         try:
-            return self.regressor_labels.aligned(regressors)
+            return self.regressor_labels.further(regressors, self.parametric.layout.regressors)
         except InputError as error:
             raise InputError(f"These are not the fit's regressors. {error}", "regressors") from error
 
@@ -258,7 +267,8 @@ def fit(
         (1.47, True)
     """
     check_arguments(FitSettings, method=method, gradient=gradient)
-    fixed = dict(fixed or {})  # the model checks these, and names the parameter at fault
+    warn_if_unsorted(observations)
+    fixed = {} if fixed is None else dict(fixed)  # the model checks these, and names the parameter at fault
     series = checked_series(observations, regressors, model.layout.channels, model.layout.regressors)
     guesses = checked_starts(model, series, fixed, starts)
     free = [name for name in model.parameters if name not in fixed]

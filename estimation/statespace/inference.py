@@ -1,7 +1,7 @@
 """Filtering, smoothing and forecasting."""
 
 import copy
-from dataclasses import replace
+from dataclasses import field, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy import special
 from estimation.core.arrays import Floats
 from estimation.core.checks import check_count
 from estimation.core.errors import InputError
-from estimation.core.frames import Labels
+from estimation.core.frames import Labels, warn_if_unsorted
 from estimation.core.progress import Progress, ignore_progress, portion
 from estimation.core.results import brief_repr, result
 from estimation.core.settings import check_arguments
@@ -73,7 +73,7 @@ class Forecast:
     lower: Floats
     upper: Floats
     states: States
-    times: Any = None  # of those steps, where the observations had a regular index
+    times: Any = field(default=None, kw_only=True)  # of those steps, where the observations had a regular index
 
 
 def filter_states(
@@ -188,6 +188,7 @@ def forecast(
     """
     check_count("horizon", horizon)
     check_coverage(coverage)
+    warn_if_unsorted(observations)
     forward = _begin(model, observations, regressors, True, horizon)
     forward.forward(len(forward.series) - horizon, progress)
     times = recent(Labels.of(observations)).future(horizon)

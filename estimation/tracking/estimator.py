@@ -35,7 +35,7 @@ class Prediction:
     tracks: Integers
     seconds_ahead: Floats
     states: States
-    times: Any = None  # in the form in which the measurements had theirs: seconds, dates or durations
+    times: Any = field(default=None, kw_only=True)  # as the measurements had theirs: seconds, dates or durations
 
 
 @result
@@ -200,7 +200,7 @@ def estimate_track(
             extended.tracks[is_ahead],
             ahead,
             _part(run.filtered, np.flatnonzero(is_ahead)),
-            times_as_given(measurements, extended.times[is_ahead]),
+            times=times_as_given(measurements, extended.times[is_ahead]),
         ),
         tuning=Tuning(**found.values),
         std_errors={name: each.std_error for name, each in found.estimates.items() if each.std_error is not None},

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from estimation.core.arrays import Flags, Floats, Integers
 from estimation.core.checks import as_floats
 from estimation.core.errors import InputError
-from estimation.core.frames import library_of
+from estimation.core.frames import Dates, as_column, library_of
 from estimation.core.results import brief_repr
 
 LEAST_POSITIONS = 5
@@ -31,10 +31,9 @@ class Clock:
     @classmethod
     def read(cls, times: Any) -> tuple["Clock", ArrayLike]:
         """Also returns the seconds. Dates and durations count from the first, so that they keep their digits."""
-        kind, pandas = getattr(times, "dtype", None), sys.modules.get("pandas")
-        zone = getattr(kind, "tz", None) or getattr(kind, "time_zone", None)
-        # pandas gives dates with a time zone as objects, unless it is asked for a type.
-        values = np.asarray(times, dtype="datetime64[us]") if zone else np.ravel(times)
+        times, pandas = as_column(times), sys.modules.get("pandas")
+        dates = Dates.of(times)
+        values, zone = (dates.values, dates.zone) if dates else (np.ravel(times), None)
         if values.dtype.kind not in "mM" or not len(values):
             return cls(), times
         library = "pandas" if pandas and isinstance(times, pandas.Index) else library_of(times)
@@ -44,13 +43,7 @@ class Clock:
         if self.start is None:
             return seconds
         times = self.start + np.round(seconds * 1e6).astype("timedelta64[us]")
-        if self.library == "pandas":
-            index = sys.modules["pandas"].Index(times)
-            return index.tz_localize("UTC").tz_convert(self.zone) if self.zone else index
-        if self.library == "polars":
-            series = sys.modules["polars"].Series("time", times)
-            return series.dt.replace_time_zone("UTC").dt.convert_time_zone(self.zone) if self.zone else series
-        return times
+        return Dates(times, self.zone).held_by(self.library)
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -88,7 +81,7 @@ class Measurements:
         clock, given = Clock.read(times)
         seconds = _numbers(given, "times")
         if seconds.ndim != 1 or np.isnan(seconds).any():
-            raise InputError("Give one time for each row, in seconds.", "times")
+            raise InputError("Give one time for each row, without gaps.", "times")
         places = _table(positions, len(seconds), "positions")
         speeds = np.full_like(places, np.nan) if velocities is None else _table(velocities, len(seconds), "velocities")
         if speeds.shape != places.shape:
@@ -151,7 +144,7 @@ def _table(values: ArrayLike, rows: int, field: str) -> Floats:
 def _track_numbers(tracks: ArrayLike | None, rows: int) -> Integers:
     if tracks is None:
         return np.zeros(rows, dtype=np.int64)
-    labels = np.asarray(tracks)
+    labels = np.asarray(as_column(tracks))
     if labels.shape != (rows,):
         raise InputError("Give one track label for each row.", "tracks")
     try:

@@ -12,7 +12,7 @@ from estimation.core.checks import check_choice
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.estimates import Estimate
 from estimation.core.fitted import Summary, summarise
-from estimation.core.frames import Labels
+from estimation.core.frames import Labels, warn_if_unsorted
 from estimation.core.likelihood import penalty
 from estimation.core.progress import Progress, ignore_progress, portion, slices
 from estimation.core.results import result
@@ -130,6 +130,7 @@ class FilterResult(VarianceFit):
         """
         if self._filter is None:
             raise InputError("Only a result of filter_variance can be extended.")
+        rows = self._labels.further(rows, 1)
         observations = self._filter.observations.followed_by(observe_further(rows, self.mean))
         longer = replace(self._filter, observations=observations)
         return _follow(longer, self.smoothed is not None, self._labels.extended(rows), ignore_progress)
@@ -186,6 +187,7 @@ def filter_variance(
     """
     check_choice("method", method, KAPPA)
     process_noise = check_arguments(EstimatorSettings, process_noise=process_noise).process_noise
+    warn_if_unsorted(samples)
     observations, mu = observe(samples, remove_mean), None
     if remove_mean and observations.parts == 1:
         mu = Estimate(observations.mean.real, math.sqrt(observations.mean_energy / observations.share.sum()))

@@ -1,6 +1,6 @@
 """Forecasts of the variance, and what else the fits of every method share."""
 
-from dataclasses import replace
+from dataclasses import field, replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ class Forecast:
     variance: Floats
     lower: Floats
     upper: Floats
-    times: Any = None  # of those steps, where the fit's samples had a regular index
+    times: Any = field(default=None, kw_only=True)  # of those steps, where the fit's samples had a regular index
 
     @property
     def mean(self) -> Floats:

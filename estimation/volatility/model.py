@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -101,9 +102,11 @@ class Observations:
 def as_samples(samples: ArrayLike, name: str = "samples") -> np.ndarray:
     """A table of one column is one series. A data frame's rows are moments, so it can hold no short series."""
     if len(columns := Labels.of(samples).columns) > 1:
+        # The first column is often dates held as text.
+        example = next(label for label in cast(Any, samples).columns if str(label) == columns[-1])
         raise InputError(
             f"The data frame has {len(columns)} columns ({some([f'“{column}”' for column in columns])}), and one "
-            f"series is needed. Give one column, such as frame[{columns[0]!r}]. If each row is a short series of its "
+            f"series is needed. Give one column, such as frame[{example!r}]. If each row is a short series of its "
             "own, give frame.to_numpy().",
             name,
         )

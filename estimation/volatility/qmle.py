@@ -10,7 +10,7 @@ from estimation.core.arrays import Floats
 from estimation.core.errors import InputError
 from estimation.core.estimates import Estimate
 from estimation.core.fitted import Summary, summarise
-from estimation.core.frames import Labels
+from estimation.core.frames import Labels, warn_if_unsorted
 from estimation.core.progress import PassCounter, Progress, ignore_progress
 from estimation.core.results import result
 from estimation.core.search import climb, maximise
@@ -114,6 +114,7 @@ class QmleResult(VarianceFit):
         """
         if self._filter is None:
             raise InputError("Only a result of fit_qmle can be extended.")
+        rows = self._labels.further(rows, math.prod(self.variance.shape[1:]))
         values = as_samples(rows, "rows")
         if values.shape[1:] != self.variance.shape[1:]:
             wanted = "one series" if self.variance.ndim == 1 else f"series of {self.variance.shape[1]}, one a row"
@@ -153,6 +154,7 @@ def fit_qmle(samples: ArrayLike, *, remove_mean: bool = True, progress: Progress
         >>> round(fit.estimates["beta"].value, 1), fit.converged
         (0.9, True)
     """
+    warn_if_unsorted(samples)
     values = as_samples(samples)
     if values.ndim == 2 and values.shape[1] < LEAST_SEGMENT_LENGTH:
         raise InputError(f"Each row must be a series of {LEAST_SEGMENT_LENGTH} samples or more.", "samples")

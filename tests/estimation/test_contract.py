@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import doctest
 import inspect
+import json
 import math
 import pickle
 import typing
@@ -114,6 +115,62 @@ def test_a_frame_gives_what_its_array_does_and_its_dates_come_back(name, table, 
     assert list(fit.extend(frame[FITTED:]).forecast(5).times) == list(DAYS[ROWS:])
     with pytest.raises(InputError, match="must follow"):
         fit.extend(frame)
+
+
+@pytest.mark.parametrize("name", SERIES_FITS)
+def test_one_row_may_come_alone(name, values):
+    frame = pd.DataFrame({"y": values}, DAYS[:ROWS])
+    fit = SERIES_FITS[name][0](frame[:FITTED])
+    expected = fit.extend(frame[FITTED : FITTED + 1])
+    for row in (values[FITTED], float(values[FITTED]), frame.iloc[FITTED], frame.reset_index().iloc[FITTED]):
+        assert fit.extend(row).log_likelihood == expected.log_likelihood
+        assert list(fit.extend(row).forecast(1).times) == [DAYS[FITTED + 1]]
+    for rows, cause in ((frame.iloc[5], "must follow"), (frame[FITTED:][::-1], "newest row"), (None, "Give the rows")):
+        with pytest.raises(InputError, match=cause):
+            fit.extend(rows)
+
+
+def test_one_row_of_several_channels_or_regressors_may_come_alone(values):
+    frame = pd.DataFrame({"a": values, "b": values[::-1]}, DAYS[:ROWS])
+    old, row, new = frame[:FITTED], frame.iloc[FITTED], frame[FITTED : FITTED + 1]
+    matrices = {"transition": 0.5, "state_noise": "q", "observation_noise": np.eye(2), "observation": [[1], [1]]}
+    factor = statespace.ParametricModel([statespace.Unknown("q", lower=0)], **matrices)
+    for fit in (autoregression.fit(old, "least-squares", order=1), statespace.fit(factor, old)):
+        for given in (row, row[::-1], row.tolist(), row.to_numpy()):
+            assert fit.extend(given).log_likelihood == fit.extend(new).log_likelihood
+        assert fit.extend([]).observations == FITTED
+    matrices |= {
+        "observation": 1,
+        "observation_noise": 1,
+        "observation_regression": [[1, -2]],
+        "regressors": ["a", "b"],
+    }
+    regression = statespace.ParametricModel([statespace.Unknown("q", lower=0)], **matrices)
+    fit = statespace.fit(regression, values[:FITTED], old, fixed=pd.Series({"q": 1.0}))
+    assert fit.extend(0.3, row[::-1]).log_likelihood == fit.extend([0.3], new).log_likelihood
+    assert fit.forecast(1, row[::-1]).mean == fit.forecast(1, new).mean
+
+
+@pytest.mark.parametrize("name", SERIES_FITS)
+def test_dates_out_of_order_draw_a_warning_at_the_callers_line(name, values):
+    with pytest.warns(UserWarning, match="The newest row comes first") as caught:
+        fit = SERIES_FITS[name][0](pd.Series(values, DAYS[:ROWS][::-1]))
+    assert [warning.filename for warning in caught] == [__file__]
+    assert fit.forecast(1).times is None
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_fit_unpacks_into_its_figures_alone_and_replace_keeps_the_rest(name, values):
+    fit = FITS[name][0](pd.Series(values, DAYS[:ROWS]))
+    assert [field for field in dataclasses.asdict(fit) if field.startswith("_")] == []
+    assert dataclasses.replace(fit).summary() == fit.summary()
+    if name == "level":
+        assert json.loads(json.dumps(dataclasses.asdict(fit)))["observations"] == ROWS
+    if name in SERIES_FITS:
+        ahead = dataclasses.replace(fit).forecast(2)
+        assert len(dataclasses.astuple(ahead)) == {"qmle": 3, "ukf": 3, "level": 5, "efficiency": 5}.get(name, 2)
+        assert list(dataclasses.replace(ahead).times) == list(DAYS[ROWS : ROWS + 2])
+        assert "times=" in repr(ahead)
 
 
 def is_ours(thing):

@@ -44,7 +44,12 @@ def test_short_forms_of_the_coefficients():
     [
         (lambda y, iq: autoregression.fit(y.T), "may need transposing"),
         (lambda y, iq: autoregression.fit(pd.DataFrame({"heart": y[:, 0], "flat": 1.0})), "Leave out “flat”"),
-        (lambda y, iq: autoregression.fit(pd.DataFrame({"day": date(2021, 3, 1), "x": y[:, 0]})), "datetime.date"),
+        (
+            lambda y, iq: autoregression.fit(
+                pd.DataFrame({"from": date(2021, 3, 1), "to": date(2021, 3, 2), "x": y[:, 0]})
+            ),
+            "datetime.date",
+        ),
         (lambda y, iq: autoregression.fit([[1, 2], [3]]), "rows of equal length"),
         (lambda y, iq: autoregression.fit(iq), "not complex"),
         (lambda y, iq: autoregression.recover(y, MODEL), "must be an autoregression.Model"),

@@ -95,7 +95,7 @@ def test_an_extended_regression_with_autoregressive_errors_equals_statsmodels():
         (lambda found: found.forecast(0), "steps", "whole number"),
         (lambda found: found.forecast(1, INPUTS[:1], coverage=95), "coverage", "between 0 and 1"),
         (lambda found: found.extend(INPUTS[:3]), "regressors", "none were given"),
-        (lambda found: found.extend([1.0, 2.0], INPUTS[:1]), "rows", "rows × 2"),
+        (lambda found: found.extend([1.0, 2.0, 3.0], INPUTS[:1]), "rows", "rows × 2"),
         (lambda found: found.model(), "regressors", "depend on the regressors"),
         (lambda found: replace(found, _filter=None).forecast(1), "", "has no model"),
     ],

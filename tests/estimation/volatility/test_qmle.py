@@ -222,7 +222,8 @@ def test_short_series_are_extended_by_more_short_series():
     samples = simulate(PAPER, 900, seed=0, complex_samples=True).samples.reshape(-1, 30)
     fit = fit_qmle(samples)
     np.testing.assert_allclose(fit.extend(samples[:3]).variance[-3:], fit.variance[:3], rtol=1e-12)
+    np.testing.assert_allclose(fit.extend(samples[0]).variance[-1], fit.variance[0], rtol=1e-12)
     with pytest.raises(InputError, match="series of 30"):
-        fit.extend(samples[0])
+        fit.extend(samples[0, :20])
     with pytest.raises(InputError, match="must be complex"):
         fit.extend(samples.real)
