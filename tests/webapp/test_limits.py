@@ -99,7 +99,7 @@ def test_a_job_past_a_limit_fails_with_the_reason(transactional_db, submit, sett
 
     job = submit()
     setattr(settings, limit, 1)
-    monkeypatch.setitem(catalogue.ANALYSES, "volatility", replace(catalogue.ANALYSES["volatility"], compute=greedy))
+    monkeypatch.setitem(catalogue.ANALYSES, "volatility", replace(catalogue.ANALYSES["volatility"], fit=greedy))
     run_job(job.pk, "worker")
     job.refresh_from_db()
     assert (job.status, said in job.error) == ("failed", True)

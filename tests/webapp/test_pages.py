@@ -178,15 +178,18 @@ def test_a_new_analysis_needs_only_its_declaration(site, api, dataset, work, mon
     class SumSettings(AnalysisSettings):
         weights: list[float] = Field([1.0], title="Weights")
 
-    def compute(selection, settings, seed, progress):
+    def fit(selection, settings, seed, progress):
+        return Estimate(sum(settings.weights))
+
+    def describe(selection, weight, settings, seed, progress):
         total = selection.frame.select("Volume").drop_nulls().with_row_index()
         line = Line(label="Volume", column="Volume")
         chart = LineChart(name="c", title="C", caption="", table="t", x_label="x", y_label="y", lines=[line])
-        return Report("sum", ["It added up."], [], {"w": Estimate(sum(settings.weights))}, {}, {"t": total}, [chart])
+        return Report("sum", ["It added up."], [], {"w": weight}, {}, {"t": total}, [chart])
 
     roles = (Role("channels", "Channels", "", many=True),)
     declared = Analysis(
-        "sum", "Sum", "", roles, SumSettings, (), {}, lambda *_: {}, lambda s, _: s, compute, lambda: None
+        "sum", "Sum", "", roles, SumSettings, (), {}, lambda *_: {}, lambda s, _: s, fit, describe, None, lambda: None
     )
     monkeypatch.setitem(catalogue.ANALYSES, "sum", declared)
     site.post(

@@ -89,7 +89,7 @@ def test_one_message_goes_round_and_the_merge_waits_for_a_dead_workers_batch(
 
 
 def test_an_internal_error_fails_the_study_and_its_other_batches(study, work_on, monkeypatch):
-    monkeypatch.setitem(catalogue.ANALYSES, "volatility", replace(catalogue.ANALYSES["volatility"], compute=None))
+    monkeypatch.setitem(catalogue.ANALYSES, "volatility", replace(catalogue.ANALYSES["volatility"], fit=None))
     failed = work_on(study["id"])
     assert (failed.status, "internal error" in failed.error) == ("failed", True)
     assert sorted(Batch.objects.values_list("status", flat=True)) == ["cancelled"] * 3 + ["failed"]

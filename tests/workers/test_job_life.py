@@ -18,11 +18,9 @@ LONG_AGO = timezone.now() - timedelta(hours=1)
 
 
 @pytest.fixture
-def compute_with(monkeypatch):
-    def install(compute):
-        monkeypatch.setitem(
-            catalogue.ANALYSES, "volatility", replace(catalogue.ANALYSES["volatility"], compute=compute)
-        )
+def fit_with(monkeypatch):
+    def install(fit):
+        monkeypatch.setitem(catalogue.ANALYSES, "volatility", replace(catalogue.ANALYSES["volatility"], fit=fit))
 
     return install
 
@@ -122,8 +120,8 @@ def test_a_numerical_failure_fails_that_job_alone_with_its_row(submit, upload, w
     assert other.status == "succeeded"
 
 
-def test_a_bug_fails_the_job_without_showing_the_servers_insides(submit, work, compute_with):
-    compute_with(lambda *_: {}["/secret/path"])
+def test_a_bug_fails_the_job_without_showing_the_servers_insides(submit, work, fit_with):
+    fit_with(lambda *_: {}["/secret/path"])
     job = work(submit())
     assert (job.status, "KeyError" in job.error, "secret" in job.error) == ("failed", True, False)
 
@@ -135,7 +133,7 @@ def test_a_failure_while_storing_leaves_no_part_of_the_result(submit, work, monk
     assert (Result.objects.count(), Table.objects.count()) == (0, tables)
 
 
-def test_progress_goes_out_and_a_cancel_stops_the_work(transactional_db, submit, compute_with):
+def test_progress_goes_out_and_a_cancel_stops_the_work(transactional_db, submit, fit_with):
     job, stopped_by = submit(), []
 
     def endless(data, settings, seed, progress):
@@ -148,6 +146,6 @@ def test_progress_goes_out_and_a_cancel_stops_the_work(transactional_db, submit,
             stopped_by.append(type(error).__name__)
             raise
 
-    compute_with(endless)
+    fit_with(endless)
     run_job(job.pk, "worker")
     assert (stopped_by, Job.objects.get().status, Result.objects.count()) == (["ClaimLapsedError"], "cancelled", 0)
