@@ -10,7 +10,7 @@ r"""Datasets, and the reading of files and data frames into them.
     [1234.5, 1240.25]
 """
 
-from estimation.data.dataset import Column, Dataset
+from estimation.data.dataset import Column, Dataset, Sampling
 from estimation.data.reading import read
 
-__all__ = ["Column", "Dataset", "read"]
+__all__ = ["Column", "Dataset", "Sampling", "read"]

@@ -54,6 +54,36 @@ class Column:
     ordered: bool
 
 
+@dataclass(frozen=True)
+class Sampling:
+    """What a file states of how its samples were taken, which a table's values cannot hold.
+
+    Attributes:
+        rate: Rows in a second.
+        carrier: The radio frequency of I/Q samples, in hertz.
+        shape: Of the array in the file, if it has three or more axes.
+        axes: What each of those axes counts, such as ("frames", "pulses", "cells").
+
+    Example:
+        >>> from estimation.data import read
+        >>> read({"x": [1.5, 2.5]}).sampling
+        Sampling(rate=None, carrier=None, shape=(), axes=())
+    """
+
+    rate: float | None = None
+    carrier: float | None = None
+    shape: tuple[int, ...] = ()
+    axes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        # A damaged header can state anything, and JSON gives lists back.
+        for name in ("rate", "carrier"):
+            value = getattr(self, name)
+            object.__setattr__(self, name, float(value) if value is not None and 1e-12 <= value <= 1e15 else None)
+        object.__setattr__(self, "shape", tuple(map(int, self.shape)))
+        object.__setattr__(self, "axes", tuple(self.axes))
+
+
 @dataclass(frozen=True, eq=False)
 class Dataset:
     """Numbers, complex numbers, times (UTC, without a zone) and text. A gap is a null.
@@ -63,6 +93,7 @@ class Dataset:
         reading: How the file was read.
         warnings: What was guessed or repaired on the way.
         choices: The options that matter for this file, each with what the file offers for it, such as its sheets.
+        sampling: The rate, the carrier and the array's axes, where the file states them.
 
     Example:
         >>> from estimation.data import read
@@ -75,6 +106,7 @@ class Dataset:
     reading: Mapping[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     choices: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    sampling: Sampling = field(default_factory=Sampling)
 
     def __post_init__(self) -> None:
         if not isinstance(self.frame, pl.DataFrame):

@@ -16,7 +16,7 @@ import polars as pl
 
 from estimation.core.errors import InputError
 from estimation.data import limits
-from estimation.data.dataset import Dataset
+from estimation.data.dataset import Dataset, Sampling
 from estimation.data.options import ReadOptions
 from estimation.data.raw import Account
 
@@ -47,7 +47,8 @@ def read_in_child(format_name: str, title: str, content: bytes, options: ReadOpt
     answer = json.loads(head)
     if "problems" in answer:
         raise InputError.of(answer["problems"])
-    return Dataset(pl.read_ipc(table), answer["reading"], tuple(answer["warnings"]), answer["choices"])
+    sampling = Sampling(**answer["sampling"])
+    return Dataset(pl.read_ipc(table), answer["reading"], tuple(answer["warnings"]), answer["choices"], sampling)
 
 
 def receive() -> tuple[str, bytes, ReadOptions, Account]:
@@ -69,6 +70,7 @@ def answer(outcome: Dataset | InputError) -> None:
         head: dict[str, object] = {"problems": outcome.problems}
     else:
         head = {"reading": outcome.reading, "warnings": outcome.warnings, "choices": outcome.choices}
+        head["sampling"] = asdict(outcome.sampling)
         outcome.frame.write_ipc(table)
     sys.stdout.buffer.writelines([json.dumps(head).encode(), b"\n", table.getbuffer()])
 

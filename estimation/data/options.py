@@ -44,8 +44,9 @@ MOST_LEADING_LINES = 1_000
 
 
 class ReadOptions(Settings):
-    member: Name | None = setting(None, "File in the archive", "Which file of a zip archive to read.")
+    member: Name | None = setting(None, "File in the archive", "Which file of a zip or tar archive to read.")
     sheet: Name | None = setting(None, "Sheet", "By name, or by position from 1.")
+    table: Name | None = setting(None, "Table", "Of several, one below the other: by title, or by position from 1.")
     variable: Name | None = setting(None, "Variable", "An array, a list in JSON, or a sampling rate in EDF.")
     transpose: bool | None = setting(None, "Transpose", "Whether each row of the array is a column of data.")
     polarisation: Literal["HH", "HV", "VH", "VV"] | None = setting(None, "Polarisation", "Sent, then received.")
@@ -68,9 +69,12 @@ class ReadOptions(Settings):
     missing: Name | None = setting(
         None, "Also missing", "More marks of a gap, with semicolons between, such as -999; none."
     )
+    sentinels: bool | None = setting(
+        None, "Sentinels are gaps", "Whether a far-off value that repeats, such as -9999, marks a missing one."
+    )
     types: dict[Name, ColumnType] = setting({}, "Types", "From a column's name or position to its type.")
 
-    @field_validator("member", "sheet", "variable", "missing", "encoding", mode="before")
+    @field_validator("member", "sheet", "table", "variable", "missing", "encoding", mode="before")
     @classmethod
     def _number_as_text(cls, value: Any) -> Any:
         return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value

@@ -6,6 +6,7 @@ import polars as pl
 
 from estimation.core.arrays import Integers
 from estimation.core.wording import some
+from estimation.data.dataset import Sampling
 
 
 @dataclass
@@ -29,6 +30,10 @@ class RawTable:
     columns: list[pl.Series]
     lines: Integers | None = None  # where each row stands in a text file or a sheet, from 1
     hints_decimal_comma: bool = False  # as semicolons between fields do
+    sampling: Sampling = field(default_factory=Sampling)  # with a rate, a table that has no time is given one
+    start: float = 0.0  # that time's first value, in seconds
+    declared_gaps: list[str] = field(default_factory=list)  # marks of a gap that the preamble names, such as -99.99
+    counts_from_1904: bool = False  # a workbook's day numbers
 
 
 def lines_named(numbers: list[int] | Integers) -> str:
