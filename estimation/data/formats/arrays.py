@@ -25,6 +25,7 @@ class Variable:
 
     shape: tuple[int, ...]
     load: Callable[[], NDArray[Any]]
+    axes: tuple[str, ...] = ()  # the file's own names of the dimensions, where it has any
 
     @classmethod
     def of(cls, array: NDArray[Any]) -> "Variable":
