@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from estimation.analyses.roles import Inputs, Role, column_names, first_named, guess_time, name_key
 from estimation.data.dataset import Column
+from estimation.data.iq_parts import IQ_WORDS
 
 RETURN_NAMES = ("return", "returns", "logreturn", "logreturns", "ret")
 PRICE_NAMES = ("adjclose", "adjustedclose", "close", "closelast", "price", "last")
 TRACK_MARKS = ("latitude", "lat", "bearing", "xgps")  # any of these names marks a file of positions
-IQ_WORDS = (("i", "q"), ("re", "im"), ("real", "imag"), ("real", "imaginary"), ("inphase", "quadrature"))
 
 
 def unclaimed(columns: Sequence[Column], named: Inputs) -> tuple[Column | None, list[Column]]:

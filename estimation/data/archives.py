@@ -26,7 +26,7 @@ ERRORS = (zipfile.BadZipFile, tarfile.TarError, lzma.LZMAError, zlib.error, EOFE
 
 # Each with its signature, and what opens it as a stream.
 COMPRESSIONS: dict[str, tuple[bytes, Callable[[io.BytesIO], Any]]] = {
-    "gzip": (rb"\x1f\x8b", gzip.open),
+    "gzip": (rb"\x1f\x8b\x08", gzip.open),
     "bzip2": (rb"BZh[1-9](1AY|\x17rE)", bz2.open),
     "xz": (rb"\xfd7zXZ", lzma.open),
 }
@@ -84,6 +84,8 @@ def format_of(archive: Archive) -> str | None:
         found = "workbook"
     elif archive.kind == "zip" and names and all(name.endswith(".npy") for name in names):
         found = "npz"
+    elif any(name.endswith(".sigmf-meta") and not CLUTTER.search(name) for name in names):
+        return "sigmf"  # its reader unpacks one recording
     elif "[Content_Types].xml" in names:
         raise InputError("The file is an Office document, and not a workbook.", "file")
     else:

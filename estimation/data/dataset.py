@@ -61,7 +61,7 @@ class Sampling:
     Attributes:
         rate: Rows in a second.
         carrier: The radio frequency of I/Q samples, in hertz.
-        shape: Of the array in the file, if it has three or more axes.
+        shape: Of the array in the file, if it has three or more axes or the option `axes` names them.
         axes: What each of those axes counts, such as ("frames", "pulses", "cells").
 
     Example:

@@ -15,13 +15,21 @@ MARKS = {  # the longer first, since UTF-32's begins with UTF-16's
     codecs.BOM_UTF16_BE: "utf-16",
 }
 OPENING_BYTES = 4_096
+SHORTEST_SIGNAL = 200
+
+
+class NotTextError(Exception):
+    """The caller knows the file's name, and so what to advise."""
 
 
 def as_utf8(content: bytes, encoding: str | None, account: Account) -> bytes:
     account.offer("encoding")
     name = encoding or _marked_encoding(content)
+    if name and not encoding:
+        _check_is_no_signal(content, name)
     if name is None and not _is_utf8(content):
         _check_is_text(content)
+        _check_is_no_signal(content, "latin-1")
         if _is_damaged_utf8(content):
             account.warnings.append("Some bytes are not UTF-8, unlike the rest of the file, and were read as “�”.")
             content = content.decode(errors="replace").encode()
@@ -83,9 +91,23 @@ def _is_damaged_utf8(content: bytes) -> bool:
 
 
 def _check_is_text(content: bytes) -> None:
-    opening = content[:OPENING_BYTES].rstrip(b"\0\x1a")
-    if len(re.findall(rb"[\x00-\x08\x0e-\x1e]", opening)) > 0.01 * len(opening):
-        message = (
-            "The file is binary, and in no format that Kalmanac reads. Save it as CSV, Excel, Parquet, .npy or .mat."
-        )
-        raise InputError(message, "file")
+    # A recording may begin with silence.
+    opening = content[:OPENING_BYTES].rstrip(b"\0\x1a") or content.strip(b"\0\x1a")[:OPENING_BYTES]
+    if len(re.findall(rb"[\x00-\x08\x0e-\x1e\x7f]", opening)) > 0.01 * len(opening):
+        raise NotTextError
+
+
+def _check_is_no_signal(content: bytes, encoding: str) -> None:
+    """Samples can lack control characters: bytes that swing about 128 do, and small ones of 16 bits pass for UTF-16.
+
+    A table also has lines, and digits or separators. Markup may be all on one line, and so may one row of numbers.
+    """
+    opening = content[: 2**20].decode(encoding, "replace").rstrip("\0").removeprefix("ï»¿")
+    if len(opening) < SHORTEST_SIGNAL or re.match(r"\s*(<[?!a-zA-Z][\w-]{2}|[\[{]\s*[\[{\"])", opening):
+        return
+    judged = opening[: 4 * OPENING_BYTES]
+    marks = len(re.findall(r"[-0-9.,;|\s]", judged, re.ASCII)) / len(judged)
+    if marks < 0.02 or (marks < 0.9 and not re.search("[\r\n]", opening)):
+        raise NotTextError
+    if encoding != "latin-1" and len(re.findall("[\x80-\x9f]", judged)) > 0.01 * len(judged):
+        raise NotTextError  # in Unicode these are control characters too

@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-import numpy as np
 import polars as pl
 
 from estimation.core.errors import InputError
@@ -15,6 +14,7 @@ from estimation.data.dataset import COMPLEX, Dataset, kind_of
 from estimation.data.names import clean_names, says_amount, says_temperature
 from estimation.data.options import DATE_ORDER_LABELS, DECIMAL_LABELS, ColumnType, Decimal, ReadOptions, choose
 from estimation.data.raw import Account, RawTable, quoted
+from estimation.data.stated_time import stated_time
 
 JUDGED_CELLS = 100
 MOST_WARNINGS = 20
@@ -70,17 +70,9 @@ class _Interpreter:
         warnings = self.account.warnings
         if len(warnings) > MOST_WARNINGS:
             warnings[MOST_WARNINGS:] = [f"{len(warnings) - MOST_WARNINGS:,} more warnings are not shown."]
-        frame = pl.DataFrame([*series, *_split_positions(series), *self._stated_time(series)])
-        return Dataset(frame, self.account.details, tuple(warnings), self.account.choices, self.table.sampling)
-
-    def _stated_time(self, columns: list[pl.Series]) -> list[pl.Series]:
-        """Seconds at the rate that the file states, for a table with no time of its own."""
-        if (rate := self.table.sampling.rate) is None:
-            return []
-        self.account.details.setdefault("Sampling rate", f"{rate:.10g} Hz")
-        if any(values.dtype == pl.Datetime or values.name.lower() == "time" for values in columns):
-            return []
-        return [pl.Series("time", self.table.start + np.arange(len(columns[0])) / rate)]
+        time, sampling = stated_time(series, self.table, self.options, self.account)
+        frame = pl.DataFrame([*series, *_split_positions(series), *time])
+        return Dataset(frame, self.account.details, tuple(warnings), self.account.choices, sampling)
 
     def _judge(self, column: _Column) -> None:
         """Decide what a column of text holds, by the majority of a sample."""

@@ -8,6 +8,9 @@ from pydantic import StringConstraints, field_validator
 
 from estimation.core.errors import InputError
 from estimation.core.settings import Settings, setting, suggest
+from estimation.data.axes import Axes, parse_axes
+from estimation.data.limits import MOST_COLUMNS
+from estimation.data.sample_types import parse_sample_type
 
 Separator = Literal["comma", "semicolon", "tab", "pipe", "blanks", "none"]
 Decimal = Literal["point", "comma"]
@@ -49,6 +52,18 @@ class ReadOptions(Settings):
     table: Name | None = setting(None, "Table", "Of several, one below the other: by title, or by position from 1.")
     variable: Name | None = setting(None, "Variable", "An array, a list in JSON, or a sampling rate in EDF.")
     transpose: bool | None = setting(None, "Transpose", "Whether each row of the array is a column of data.")
+    axes: Name | None = setting(
+        None, "Axes", "What an array's axes count, in order, such as frames,pulses,cells or trials,channels,time."
+    )
+    sample_type: Name | None = setting(
+        None, "Sample type", "For samples with no header: cf32, ci16, ci8 or cu8 for I/Q, and f32 or i16 for real ones."
+    )
+    row_length: int | None = setting(
+        None, "Samples in a row", "The range cells or channels of a file with no header.", ge=1, le=MOST_COLUMNS
+    )
+    sampling_rate: float | None = setting(
+        None, "Sampling rate", "Rows in a second, for a file with no time column.", unit="Hz", ge=1e-12, le=1e15
+    )
     polarisation: Literal["HH", "HV", "VH", "VV"] | None = setting(None, "Polarisation", "Sent, then received.")
     iq_correction: bool | None = setting(None, "I/Q correction", "Remove the receiver's offset and imbalance.")
     encoding: Name | None = setting(None, "Encoding", "Such as utf-8, utf-16, cp1252 or shift_jis.")
@@ -89,6 +104,22 @@ class ReadOptions(Settings):
     @classmethod
     def _known_encoding(cls, name: str | None) -> str | None:
         return None if name is None else text_encoding(name)
+
+    @field_validator("axes", mode="before")
+    @classmethod
+    def _axes_in_the_usual_words(cls, value: Any) -> Any:
+        if not isinstance(value, str | list | tuple):
+            return value
+        return ",".join(parse_axes(value)) if value else None
+
+    @field_validator("sample_type")
+    @classmethod
+    def _known_sample_type(cls, name: str | None) -> str | None:
+        return str(parse_sample_type(name)) if name else None
+
+    @property
+    def axis_names(self) -> Axes:
+        return tuple(self.axes.split(",")) if self.axes else ()
 
     @property
     def missing_marks(self) -> list[str]:

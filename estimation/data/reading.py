@@ -13,7 +13,8 @@ from estimation.core.errors import InputError
 from estimation.core.settings import parse_settings
 from estimation.data import archives, in_memory, isolation, limits
 from estimation.data.dataset import Dataset
-from estimation.data.decoding import as_utf8
+from estimation.data.decoding import NotTextError, as_utf8
+from estimation.data.formats import headerless, sigmf
 from estimation.data.interpretation import interpret
 from estimation.data.options import ReadOptions
 from estimation.data.raw import Account, printable, quoted
@@ -69,14 +70,18 @@ def read(source: Readable, *, name: str = "", options: Mapping[str, Any] | None 
 
 def _read_file(source: object, name: str, options: ReadOptions, account: Account) -> Dataset:
     if isinstance(source, str | os.PathLike):
-        content, name = _load(Path(source)), name or Path(source).name
+        path = Path(source)
+        content, name = sigmf.with_partner(path, _load(path), _load), name or path.name
     else:
         content = _contents(source)
     limits.check_file_size(len(content))
     content, name = archives.unpack(content, name, options, account)
-    format_name = binary_format(content, name)
+    format_name = binary_format(content, name, options)
     if format_name is None:
-        content = as_utf8(content, options.encoding, account)
+        try:
+            content = as_utf8(content, options.encoding, account)
+        except NotTextError as error:
+            raise headerless.refusal(name) from error
         if not content[:1].strip() and not content.strip():
             raise InputError("The file is empty.", "file")
         format_name = text_format(content)

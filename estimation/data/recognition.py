@@ -7,7 +7,20 @@ from dataclasses import dataclass
 
 from estimation.core.errors import InputError
 from estimation.data import archives, limits
-from estimation.data.formats import delimited, edf, excel, gpx, json_records, matlab, netcdf, numpy_files, parquet
+from estimation.data.formats import (
+    delimited,
+    edf,
+    excel,
+    gpx,
+    headerless,
+    json_records,
+    matlab,
+    netcdf,
+    numpy_files,
+    parquet,
+    sigmf,
+    wav,
+)
 from estimation.data.options import ReadOptions
 from estimation.data.raw import Account, RawTable
 
@@ -37,6 +50,9 @@ BINARY_FORMATS = {
     "edf": Format("EDF", edf.read, edf.is_edf),
     "npy": Format("NumPy", numpy_files.read_one, opens_with(rb"\x93NUMPY")),
     "npz": Format("NumPy archive", numpy_files.read_many),
+    "wav": Format("WAV", wav.read, opens_with(wav.SIGNATURE)),
+    "sigmf": Format("SigMF", sigmf.read),
+    "samples": Format("Samples with no header", headerless.read),
 }
 TEXT_FORMATS = {  # these get the file as UTF-8, with a line feed between lines
     "gpx": Format("GPX", gpx.read, gpx.is_gpx, LARGE),
@@ -51,19 +67,23 @@ OTHER_FILES = {
     rb"\x80[\x02-\x05]": "a Python pickle, which is never loaded",
     rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd": "an archive other than zip, tar, gzip, bzip2 or xz",
     rb"SQLite format 3": "an SQLite database",
-    rb"RIFF....WAVE|ID3[\x02-\x04]": "a sound recording",
+    rb"ID3[\x02-\x04]": "a sound recording",
     rb"\x7fELF|MZ.\x00": "a program",
     rb"ARROW1": "in Arrow's format",
     rb"version https://git-lfs": "a Git LFS pointer, and not the data that it points to",
 }
 
 
-def binary_format(content: bytes, name: str) -> str | None:
+def binary_format(content: bytes, name: str, options: ReadOptions) -> str | None:
     """None for what may be text."""
     if archive := archives.open_archive(content):
         return archives.format_of(archive)
     if found := _first_to_recognise(BINARY_FORMATS, content):
         return found
+    if options.sample_type:
+        return "samples"
+    sigmf.refuse_half(content, name)
+    headerless.refuse_by_name(content, name)
     for signature, description in OTHER_FILES.items():
         if opens_with(signature)(content):
             raise InputError(f"The file is {description}. Save the data as CSV, Excel, Parquet, .npy or .mat.", "file")

@@ -14,7 +14,8 @@ from estimation.core.arrays import Floats
 from estimation.core.errors import InputError
 from estimation.data import limits
 from estimation.data.cells import MISSING_MARKS, kind_of_cell
-from estimation.data.formats.arrays import Variable, lies_on_its_side, table_of
+from estimation.data.formats.arrays import Variable, table_of
+from estimation.data.formats.axis_guessing import lies_on_its_side
 from estimation.data.layout import Layout, find_layout
 from estimation.data.numerals import are_beyond_floats
 from estimation.data.opening import are_quoted_whole, joined_at_quotes, opening_lines
