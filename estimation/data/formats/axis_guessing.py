@@ -45,8 +45,13 @@ def is_on_its_side(matrix: NDArray[Any], hints: Hints) -> bool:
 def axes_by_name(names: tuple[str, ...], array: NDArray[Any]) -> Axes | None:
     """From a file's names of its dimensions, if they tell which runs down the rows. Those unknown are channels."""
     axes = [axis_meant_by(name) or ("time" if name.lower().endswith("_time") else "channels") for name in names]
-    if "pulses" in axes:
-        axes = [("frames" if {"cells", "samples"} & set(axes) else "cells") if one == "time" else one for one in axes]
+    if "pulses" in axes and "time" in axes:  # only one of them can be the rows' own
+        if {"cells", "samples"} & set(axes):
+            axes[axes.index("time")] = "frames"
+        elif array.dtype.kind == "c":
+            axes[axes.index("time")] = "cells"
+        else:
+            axes[axes.index("pulses")] = "trials"  # the sweeps of an oscilloscope
     if "iq" in axes and not (array.shape[axes.index("iq")] == 2 and are_real(array)):
         return None
     settled = with_samples_settled(axes)

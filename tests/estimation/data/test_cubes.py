@@ -207,6 +207,7 @@ def test_a_files_own_names_decide_and_only_the_rows_coordinates_come_along():
         assert table.names[-2:] == ["sst 4.2", "time"]
         assert table.columns[1].to_list() == grid["sst"][0][0, :, 1].tolist()
     assert with_dimensions(x=(CUBE.T, ("nrange", "nsweep", "time"))).sampling.axes == ("cells", "pulses", "frames")
+    assert with_dimensions(x=(MATRIX.real, ("time", "sweep"))).names == cells(24, "x")
     assert with_dimensions(x=(MATRIX.real[:9, :5], ("station", "time"))).names == cells(9, "x")
 
 
