@@ -18,6 +18,12 @@ MISSING_MARKS = frozenset(
         *("1.#ind", "-1.#ind", "1.#qnan", "-1.#qnan"),
     )
 )
+# Statistical offices mark values as provisional, estimated, revised and so on: 5.2 p, 5.2 be, 12.3E, 5.2(r), 5.2*.
+FLAG = r"[bcdefinprsuz]{1,3}|[AEFPR]|\((?:[A-Za-z]{1,3})\)|\[[A-Za-z0-9]{1,3}\]|[*†‡]{1,3}"
+NO_FLAG = r"[0-9](?: bn|[a-z]{2,3}|[bcdfinsuz])$"  # billions, imaginary parts, versions and the like
+FLAGGED_GAP = r": ?(?:[a-z]{1,4}|[a-z]{0,3} ?@[A-Z])|\[[cxz]\]|\((?:NA|D|X)\)"
+# Only with decimals, since "2020 e" and "10d" head columns. The same goes for positions.
+ANNOTATED = re.compile(rf"-?[0-9][0-9,]{{0,20}}\.[0-9]+(?: ?(?:{FLAG})|°?[NSEW])")
 
 
 def kind_of_cell(cell: str) -> CellKind:
@@ -28,7 +34,9 @@ def kind_of_cell(cell: str) -> CellKind:
         return "word"
     if cell.lower() in MISSING_MARKS or (cell[0] == "#" and re.fullmatch(SPREADSHEET_ERROR, cell)):
         return "missing"
-    if numerals.is_number(cell):
+    if cell[0] in ":[(" and re.fullmatch(FLAGGED_GAP, cell):
+        return "missing"
+    if numerals.is_number(cell) or (ANNOTATED.fullmatch(cell) and not re.search(NO_FLAG, cell)):
         return "number"
     if dates.is_date(cell):
         return "date"

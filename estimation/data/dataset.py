@@ -151,7 +151,7 @@ class Dataset:
             raise InputError("A dataset needs one or more columns, all of the same length.", "columns")
         if repeated := [f"“{name}”" for name, count in Counter(one.name for one in series).items() if count > 1]:
             raise InputError(f"More than one column is called {some(repeated)}.", "columns")
-        return cls(pl.DataFrame(series))
+        return cls(pl.DataFrame(series).cast({pl.Datetime("ns"): pl.Datetime("us")}))
 
     @property
     def rows(self) -> int:
@@ -254,7 +254,7 @@ def series_from_array(name: str, values: ArrayLike) -> pl.Series:
         return parts.to_struct(name)
     if array.dtype.kind == "f":
         return pl.Series(name, array.astype(np.float64, copy=False), nan_to_null=True)
-    if array.dtype.kind == "M" and array.dtype != "datetime64[D]":
+    if array.dtype.kind == "M" and array.dtype not in ("datetime64[D]", "datetime64[ns]"):
         array = array.astype("datetime64[us]")
     return pl.Series(name, array)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from estimation.data import clocks
+from estimation.data import clocks, zones
 from estimation.data.options import DateOrder
 
 # How the months' names begin in English, German, French, Spanish, Italian, Portuguese and Dutch.
@@ -16,6 +16,7 @@ MONTH_STEMS = (
 )
 MONTHS = {stem: str(number) for number, stems in enumerate(MONTH_STEMS, 1) for stem in stems.split()}
 FIRST_SHORT_YEAR = 1950
+SHORT_YEARS = f"from {FIRST_SHORT_YEAR} to {FIRST_SHORT_YEAR + 99}"
 
 _STEM = "|".join(MONTHS)
 _MONTH = rf"(?:{_STEM})[a-zçéû]*\.?"
@@ -65,6 +66,7 @@ class ParsedDates:
     has_short_years: bool = False
     is_half_swapped: bool = False
     has_zones: bool = False
+    lacks_some_zones: bool = False
     unknown_zone: str | None = None
 
 
@@ -95,11 +97,12 @@ def parse_dates(cells: pl.Series, order: DateOrder | None) -> ParsedDates:
     values = day_texts.replace_strict(spellings, days, default=None, return_dtype=pl.Date)
 
     clock = clocks.parse_zoned(clock_texts)
+    east, unknown_zone = _minutes_east(clock)
     # Daily data is often stamped with local midnight, which in UTC may fall on the day before.
     if (clock["time"].ne_missing(0) & clock_texts.is_not_null()).any():
-        shift = clock["time"] - clock["minutes_east"].fill_null(0) * 60 * clocks.SECOND
+        shift = clock["time"] - east.forward_fill().backward_fill().fill_null(0) * clocks.MINUTE
         values = (values.cast(MICROSECONDS).to_physical() + shift).cast(MICROSECONDS)
-    unknown = clock["zone"].drop_nulls()
+    has_zones = values.dtype != pl.Date and bool((east != 0).any())
     short_year = pl.coalesce(
         "named_year", "tight_year", "short_year", pl.when(pl.col("a").str.len_chars() <= 2).then("c")
     )
@@ -111,9 +114,20 @@ def parse_dates(cells: pl.Series, order: DateOrder | None) -> ParsedDates:
         doubt=cells.filter(day_texts == doubt)[0] if doubt else None,
         has_short_years=bool((parts.select(short_year).to_series().str.len_chars() <= 2).any()),
         is_half_swapped=bool(len(open_cells) and len(converted) and (converted <= 12).all()),
-        has_zones=values.dtype != pl.Date and bool((clock["minutes_east"] != 0).any()),
-        unknown_zone=unknown[0].upper() if len(unknown) else None,
+        has_zones=has_zones,
+        lacks_some_zones=has_zones and bool((east.is_null() & values.is_not_null()).any()),
+        unknown_zone=unknown_zone,
     )
+
+
+def _minutes_east(clock: pl.DataFrame) -> tuple[pl.Series, str | None]:
+    """Each time's offset from UTC. If one zone is unclear there are none, lest only some times be converted."""
+    written = clock["zone"].drop_nulls().unique(maintain_order=True).to_list()
+    known = zones.minutes_east(set(written))
+    if unknown := [zone for zone in written if zone not in known]:
+        return clock["minutes_east"].clear(len(clock)), unknown[0].upper()
+    named = clock["zone"].replace_strict(known, default=None, return_dtype=pl.Int64) if known else None
+    return clock["minutes_east"] if named is None else clock["minutes_east"].fill_null(named), None
 
 
 def _day_and_clock(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
@@ -130,6 +144,23 @@ def in_calendar(microseconds: pl.Series) -> pl.Series:
     """As times, with null outside the years 1 to 9999, which Python cannot show."""
     inside = microseconds.is_between(-62_135_596_800 * 10**6, 253_402_300_799 * 10**6)
     return (microseconds if inside.all() else microseconds.set(~inside.fill_null(True), None)).cast(MICROSECONDS)
+
+
+def as_days_if_whole(values: pl.Series) -> pl.Series:
+    """Times that are all at midnight as dates. Any other column stays as it is."""
+    if values.dtype != pl.Datetime or not values.count():
+        return values
+    is_whole = all((part.to_physical() % clocks.DAY == 0).all() for part in (values.head(100), values))
+    return values.cast(pl.Date) if is_whole else values
+
+
+def full_years(short: pl.Expr) -> pl.Expr:
+    return (short - FIRST_SHORT_YEAR) % 100 + FIRST_SHORT_YEAR
+
+
+def month_numbers(names: pl.Series) -> pl.Series:
+    """Of names in lower case, with null for other text."""
+    return names.str.extract(rf"^({_STEM})[a-zçéû]*\.?$").replace(MONTHS).cast(pl.Int64)
 
 
 def _days(parts: pl.DataFrame, order: DateOrder) -> pl.Series:
@@ -166,7 +197,7 @@ def _days(parts: pl.DataFrame, order: DateOrder) -> pl.Series:
 
     quarter = (pl.coalesce("quarter", "quarter_first").cast(pl.Int64) * 3 - 2).cast(pl.String)
     month = pl.coalesce(month.str.extract(f"^({_STEM})").replace(MONTHS), month, quarter)
-    full_year = (year.cast(pl.Int64) - FIRST_SHORT_YEAR) % 100 + FIRST_SHORT_YEAR
+    full_year = full_years(year.cast(pl.Int64))
     year = (
         pl.when(year.str.len_chars() == 2).then(full_year.cast(pl.String)).when(year.cast(pl.Int64) >= 1000).then(year)
     )

@@ -16,7 +16,22 @@ Separator = Literal["comma", "semicolon", "tab", "pipe", "blanks", "none"]
 Decimal = Literal["point", "comma"]
 Suffix = Literal["multiplier", "unit"]
 DateOrder = Literal["day-first", "month-first", "year-first"]
-ColumnType = Literal["number", "complex", "time", "text", "epoch-seconds", "epoch-milliseconds"]
+ColumnType = Literal[
+    "number",
+    "complex",
+    "time",
+    "text",
+    "epoch-seconds",
+    "epoch-milliseconds",
+    "epoch-microseconds",
+    "epoch-nanoseconds",
+    "epoch-days",
+    "excel-days",
+    "excel-1904-days",
+    "matlab-days",
+    "julian-days",
+    "modified-julian-days",
+]
 Name = Annotated[str, StringConstraints(max_length=500, pattern=r"^[^\x00]*$")]
 
 SEPARATORS: dict[Separator, str] = {
@@ -41,6 +56,14 @@ TYPE_LABELS: dict[ColumnType, str] = {
     "time": "Date or time",
     "epoch-seconds": "Seconds since 1970",
     "epoch-milliseconds": "Milliseconds since 1970",
+    "epoch-microseconds": "Microseconds since 1970",
+    "epoch-nanoseconds": "Nanoseconds since 1970",
+    "epoch-days": "Days since 1970",
+    "excel-days": "A spreadsheet's days since 1900",
+    "excel-1904-days": "A spreadsheet's days since 1904",
+    "matlab-days": "MATLAB's day numbers",
+    "julian-days": "Julian days",
+    "modified-julian-days": "Modified Julian days",
     "text": "Text",
 }
 MOST_LEADING_LINES = 1_000

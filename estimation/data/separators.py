@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 
-from estimation.data.cells import kind_of_cell
+from estimation.data.cells import ANNOTATED, kind_of_cell
 from estimation.data.options import SEPARATORS, Separator
 from estimation.data.raw import Account, quoted
 from estimation.data.rows import JUDGED_COLUMNS, Row, body_of, is_blank, is_comment, usual_width
@@ -97,7 +97,8 @@ def _merit(separator: Separator, body: list[str], headings: list[str]) -> float 
 
 
 def _share_of_values(cells: Row) -> float:
-    kinds = [kind for kind in map(kind_of_cell, cells) if kind != "empty"]
+    # "1.5 b" is more often two fields than a flagged value.
+    kinds = ["word" if ANNOTATED.fullmatch(cell.strip()) else kind_of_cell(cell) for cell in cells if cell.strip()]
     return sum(kind != "word" for kind in kinds) / max(len(kinds), 1)
 
 

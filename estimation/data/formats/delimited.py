@@ -16,6 +16,7 @@ from estimation.data import limits
 from estimation.data.cells import MISSING_MARKS, kind_of_cell
 from estimation.data.formats.arrays import Variable, table_of
 from estimation.data.formats.axis_guessing import lies_on_its_side
+from estimation.data.gaps import LABEL_MARKS
 from estimation.data.layout import Layout, find_layout
 from estimation.data.numerals import are_beyond_floats
 from estimation.data.opening import are_quoted_whole, joined_at_quotes, opening_lines
@@ -142,6 +143,8 @@ def _read_regular(
             continue
         if any(column.may_lose_digits and are_beyond_floats(frame[:, index]) for index, column in numeric.items()):
             continue
+        if LABEL_MARKS.intersection(gaps) and any(one.dtype == pl.String and one.has_nulls() for one in frame):
+            continue  # the NA of a column of text may be a country
         if has_quotes and frame.height < _count(text, "\n", start):
             return None  # a quote may have swallowed rows
         if frame.to_series(-1).has_nulls():

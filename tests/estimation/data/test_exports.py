@@ -18,7 +18,7 @@ HEADERS = {
     "dates": ("Land,2020-01-01,2021-01-01\n", "L{},1.5,2.5", ["Land", "2020-01-01", "2021-01-01"]),
     "a row's number": ("#,x\n", "{},1.5", ["#", "x"]),
     "units in a comment": ("#t [ns],w [rad s^-1]\n", "{},1.5", ["t [ns]", "w [rad s^-1]"]),
-    "two comments": ("#YY MM WSPD\n#yr mo m/s\n", "2021 {} 1.5", ["YY", "MM", "WSPD"]),
+    "two comments": ("#WDIR GST WSPD\n#degT m/s m/s\n", "{} 7 1.5", ["WDIR", "GST", "WSPD"]),
     "units between blanks": ("Time (s) Range (m)\n", "{} 1.5", ["Time (s)", "Range (m)"]),
     "names with blanks": ("Time   Slant range\n", "{}   1.5", ["Time", "Slant range"]),
     "line ends in names": ('n,"Close\n(USD)","Open\n(USD)"\n', "{},1.5,2.5", ["n", "Close (USD)", "Open (USD)"]),

@@ -76,10 +76,8 @@ SERVICES = {
 @pytest.mark.parametrize("document", SERVICES.values(), ids=SERVICES)
 def test_json_as_services_give_it(document):
     dataset = read(json.dumps(document).encode())
-    assert (dataset.frame[:2, :2].rows(), dataset.warnings) == (
-        [(date(2021, 3, 15), 1.5), (date(2021, 3, 16), 2.5)],
-        (),
-    )
+    assert dataset.frame[:2, :2].rows() == [(date(2021, 3, 15), 1.5), (date(2021, 3, 16), 2.5)]
+    assert all("since 1970" in warning for warning in dataset.warnings)
 
 
 def test_json_lines_that_are_cut_short_keep_their_whole_lines():

@@ -158,7 +158,7 @@ def test_a_row_of_gaps_is_a_sample_and_an_empty_line_is_not():
 
 @pytest.mark.parametrize(
     "spelling",
-    ["%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%b-%Y", "%b %d, %Y", "%A, %d %B %Y", "%Y%m%d", "%d%b%Y"],
+    ["%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%b-%Y", "%b %d, %Y", "%A, %d %B %Y", "%d%b%Y"],
 )
 def test_dates_in_the_usual_spellings(spelling):
     days = [row[0] for row in ROWS]
@@ -180,8 +180,6 @@ def test_dates_in_the_usual_spellings(spelling):
         "Mon Mar 15 14:30:00 2021",
         "20210315 143000",
         "20210315T143000",
-        "1615818600",
-        "1615818600000",
     ],
 )
 def test_times_are_read_in_utc(cell):
