@@ -23,6 +23,7 @@ BENCHMARKS = (
     "detection_speed",
     "detection_accuracy",
     "reading",
+    "formats",
     "vectorising",
     "jobs",
     "service",

@@ -9,7 +9,8 @@ from estimation.data.iq_parts import IQ_WORDS
 
 RETURN_NAMES = ("return", "returns", "logreturn", "logreturns", "ret")
 PRICE_NAMES = ("adjclose", "adjustedclose", "close", "closelast", "price", "last")
-TRACK_MARKS = ("latitude", "lat", "bearing", "xgps")  # any of these names marks a file of positions
+# Any of these names marks a file of positions.
+TRACK_MARKS = ("latitude", "lat", "bearing", "xgps", "locationlat", "latitudedegrees", "ebaseline")
 
 
 def unclaimed(columns: Sequence[Column], named: Inputs) -> tuple[Column | None, list[Column]]:

@@ -164,6 +164,8 @@ def _chosen_member(archive: Archive, options: ReadOptions, account: Account) -> 
     if not members:
         raise InputError(f"The {archive.kind} archive is empty.", "file")
     likely = [name for name in members if not PAPERWORK.search(name)] or members
+    if "doc.kml" in members:  # a KMZ, whose other files are pictures and styles
+        likely = [name for name in members if name.lower().endswith(".kml")]
     name = max(likely, key=archive.sizes.__getitem__)
     if "member" not in account.choices:  # the option is for the outermost archive
         account.choices["member"] = members

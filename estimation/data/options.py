@@ -110,6 +110,9 @@ class ReadOptions(Settings):
     sentinels: bool | None = setting(
         None, "Sentinels are gaps", "Whether a far-off value that repeats, such as -9999, marks a missing one."
     )
+    void_fixes: bool | None = setting(
+        None, "Keep void fixes", "Whether to keep the positions that a receiver wrote while it had no fix."
+    )
     types: dict[Name, ColumnType] = setting({}, "Types", "From a column's name or position to its type.")
 
     @field_validator("member", "sheet", "table", "variable", "missing", "encoding", mode="before")

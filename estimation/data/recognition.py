@@ -11,7 +11,6 @@ from estimation.data.formats import (
     delimited,
     edf,
     excel,
-    gpx,
     headerless,
     json_records,
     matlab,
@@ -21,6 +20,7 @@ from estimation.data.formats import (
     sigmf,
     wav,
 )
+from estimation.data.formats.positions import fit, geojson, gpx, igc, kml, nmea, rtklib, sentences, tcx
 from estimation.data.options import ReadOptions
 from estimation.data.raw import Account, RawTable
 
@@ -40,6 +40,18 @@ def opens_with(signature: bytes) -> Callable[[bytes], bool]:
     return lambda content: bool(re.match(signature, content[:512], re.DOTALL))
 
 
+def unless_laid_out(read: Callable[[bytes, ReadOptions, Account], RawTable]) -> Callable[..., RawTable]:
+    """A log is also lines of fields, and is read as those for a user who says how they are laid out."""
+
+    def read_either(text: bytes, options: ReadOptions, account: Account) -> RawTable:
+        if options.separator is None and options.header_row is None and options.data_row is None:
+            return read(text, options, account)
+        account.details["Format"] = FORMATS["text"].title
+        return delimited.read(text, options, account)
+
+    return read_either
+
+
 # In each group, the first to recognise a file reads it.
 BINARY_FORMATS = {
     "workbook": Format("Workbook", excel.read, opens_with(rb"\xd0\xcf\x11\xe0"), 0),
@@ -53,9 +65,18 @@ BINARY_FORMATS = {
     "wav": Format("WAV", wav.read, opens_with(wav.SIGNATURE)),
     "sigmf": Format("SigMF", sigmf.read),
     "samples": Format("Samples with no header", headerless.read),
+    "fit": Format("FIT", fit.read, fit.is_fit, limits.MEGABYTE),
+    "geojson sequence": Format("GeoJSON", geojson.read, geojson.is_sequence, LARGE),
+    "binary nmea": Format("NMEA 0183", nmea.read, sentences.is_binary_log, LARGE),
 }
 TEXT_FORMATS = {  # these get the file as UTF-8, with a line feed between lines
     "gpx": Format("GPX", gpx.read, gpx.is_gpx, LARGE),
+    "tcx": Format("TCX", tcx.read, tcx.is_tcx, LARGE),
+    "kml": Format("KML", kml.read, kml.is_kml, LARGE),
+    "igc": Format("IGC", unless_laid_out(igc.read), igc.is_igc, LARGE),
+    "rtklib": Format("RTKLIB solution", unless_laid_out(rtklib.read), rtklib.is_solution, LARGE),
+    "nmea": Format("NMEA 0183", unless_laid_out(nmea.read), sentences.is_log, LARGE),
+    "geojson": Format("GeoJSON", geojson.read, geojson.is_geojson, LARGE),
     "json": Format("JSON", json_records.read, json_records.is_json, LARGE),
     "text": Format("Delimited text", delimited.read),
 }

@@ -122,17 +122,34 @@ def _qualified(names: Sequence[str], words: Sequence[str]) -> list[str]:
 
 
 def _measured(*names: str) -> list[str]:
-    words = ("measured", "meas", "observed", "obs", "gps", "position", "pos", "m", "deg", "degrees", "rad", "ft")
+    words: tuple[str, ...] = (
+        "measured",
+        "meas",
+        "observed",
+        "obs",
+        "gps",
+        "position",
+        "pos",
+        "m",
+        "deg",
+        "degrees",
+        "rad",
+        "ft",
+    )
+    words += ("location", "meters", "metres")  # Movebank's location-lat, Android's AltitudeMeters
     return [*names, *(name for name in _qualified(names, words) if name not in ("mx", "my", "mz"))]
 
 
 SYNONYMS = {
-    "x": ("x", "east", "easting"),
-    "y": ("y", "north", "northing"),
-    "z": ("z", "up"),
-    "latitude": ("latitude", "lat"),
-    "longitude": ("longitude", "lon", "lng", "long"),
-    "altitude": ("altitude", "alt", "geoaltitude", "baroaltitude", "elevation", "ele", "height"),
+    "x": ("x", "east", "easting", "ebaseline"),
+    "y": ("y", "north", "northing", "nbaseline"),
+    "z": ("z", "up", "ubaseline"),
+    "latitude": ("latitude", "lat", "latdd", "latitudedd", "decimallatitude"),
+    "longitude": ("longitude", "lon", "lng", "long", "londd", "longdd", "longitudedd", "decimallongitude"),
+    "altitude": (
+        *("altitude", "alt", "geoaltitude", "baroaltitude", "elevation", "ele", "height"),
+        *("heightaboveellipsoid", "heightabovemsl", "altitudemsl", "altmsl"),
+    ),
     "range": ("range", "rng"),
     "bearing": ("bearing", "azimuth", "az"),
     "vx": ("vx", "velx", "velocityx"),
@@ -146,6 +163,8 @@ TRACK_NAMES = (
     *("trackid", "tracknumber", "targetid", "flightid", "icao24", "icao", "mmsi"),
     *("vehicleid", "objectid", "target", "callsign"),
 )
+# Movebank's animals and tags, and other collections of tracks. These count where no plainer name is found.
+OTHER_TRACK_NAMES = ("individuallocalidentifier", "taglocalidentifier", "trajectoryid", "trajid", "shipid", "vesselid")
 # For each form of position: the other roles that may go with it, and the truths, in groups that come whole.
 COMPANIONS: dict[tuple[str, str], list[tuple[str, ...]]] = {
     CARTESIAN: [("z",), ("vx", "vy"), ("vz",)],
@@ -173,7 +192,9 @@ def guess(columns: Sequence[Column], named: Inputs) -> Inputs:
     begun = [pair for pair in PAIRS if named.keys() & set(pair)]
     pair = next((pair for pair in begun or (GEOGRAPHIC, CARTESIAN, POLAR) if fill(pair)), None)
     if pair:
-        for group in COMPANIONS[pair]:
+        # Beside Earth-centred coordinates, vx and vy lie along those axes, and not east and north.
+        is_earth_centred = pair == GEOGRAPHIC and any("ecef" in column.name.lower() for column in columns)
+        for group in [("altitude",)] if is_earth_centred else COMPANIONS[pair]:
             has_height = bool((named.keys() | guesses.keys()) & {"z", "altitude"})
             if not (has_height and group[0] in ("z", "altitude")) and (has_height or group[0] != "vz"):
                 fill(group)
@@ -192,6 +213,7 @@ def _guess_track(columns: Sequence[Column], pair: tuple[str, str]) -> Column | N
     likely = [column for column in labels if column.kind == "text" or column.ordered or pair != GEOGRAPHIC]
     unordered = [column for column in labels if not column.ordered]
     found = first_named(labels, TRACK_NAMES) or first_named(likely, ["track"]) or first_named(unordered, ["id"])
+    found = found or first_named(labels, OTHER_TRACK_NAMES)
     return found if found and found.varies else None
 
 

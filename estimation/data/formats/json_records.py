@@ -28,7 +28,7 @@ def is_json(text: bytes) -> bool:
 
 
 def read(text: bytes, options: ReadOptions, account: Account) -> RawTable:
-    documents = list(_documents(text.decode(), account))
+    documents = list(documents_in(text.decode(), account))
     if len(documents) > 1:
         account.details["Format"] = "JSON Lines"
     tables = _tables(documents if len(documents) > 1 else documents[0])
@@ -49,7 +49,7 @@ def read(text: bytes, options: ReadOptions, account: Account) -> RawTable:
     )
 
 
-def _documents(text: str, account: Account) -> Iterator[Any]:
+def documents_in(text: str, account: Account) -> Iterator[Any]:
     decoder = json.JSONDecoder()
     position = count = 0
     try:

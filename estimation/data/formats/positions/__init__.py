@@ -1,0 +1,1 @@
+"""The formats that satellite receivers, sports watches and maps write. `fixes` gives them one set of columns."""
