@@ -15,7 +15,7 @@ from typing import Any
 
 from estimation.core.errors import InputError
 from estimation.core.wording import some
-from estimation.data import limits
+from estimation.data import limits, other_formats
 from estimation.data.options import ReadOptions, choose
 from estimation.data.raw import Account, quoted
 
@@ -63,6 +63,8 @@ def unpack(content: bytes, name: str, options: ReadOptions, account: Account) ->
             _check_depth(layers)
             name = _chosen_member(archive, options, account)
             content = archive.read(name)
+            if not (options.member or options.sample_type):
+                other_formats.refuse_part_of_a_set(name, archive.sizes, content)
         else:
             break
     if layers:

@@ -13,7 +13,7 @@ from estimation.core.frames import library_of
 from estimation.core.wording import counted
 from estimation.data.dataset import series_from_array
 from estimation.data.formats import arrays, parquet
-from estimation.data.headers import names_from
+from estimation.data.formats.pandas_store import names_of_levels
 from estimation.data.options import ReadOptions
 from estimation.data.raw import Account, RawTable, quoted
 
@@ -64,9 +64,8 @@ def _pandas_columns(table: Any) -> Named:
     if table.ndim == 1:
         table = table.to_frame("" if table.name is None else table.name)
     labels = table.columns
-    if labels.nlevels > 1:  # named as from the rows that pandas would write above the values in a file
-        levels = [["", *map(str, labels.get_level_values(level))] for level in range(labels.nlevels)]
-        names = names_from([*levels, ["index"]], len(labels) + 1)[0][1:]
+    if labels.nlevels > 1:
+        names = names_of_levels([list(map(str, labels.get_level_values(level))) for level in range(labels.nlevels)])
     else:  # a count from 0 is only what pandas gives to columns that have no names
         names = [""] * len(labels) if list(labels) == list(range(len(labels))) else list(map(str, labels))
     columns = [(name, values) for name, (_, values) in zip(names, table.items(), strict=True)]

@@ -29,6 +29,7 @@ def read_in_child(format_name: str, title: str, content: bytes, options: ReadOpt
     # The child must find this copy of the library, installed or not. Its threads' stacks count as memory.
     search_path = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
     environment = {"PYTHONPATH": os.pathsep.join(search_path), "POLARS_MAX_THREADS": "4", "OPENBLAS_NUM_THREADS": "1"}
+    environment["POLARS_IMPORT_INTERVAL_AS_STRUCT"] = "1"  # or it panics at Arrow's intervals. It looks once, on import
     try:
         child = subprocess.run(
             [sys.executable, "-P", "-c", CHILD],

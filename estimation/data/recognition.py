@@ -6,11 +6,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from estimation.core.errors import InputError
-from estimation.data import archives, limits
+from estimation.data import archives, limits, other_formats
 from estimation.data.formats import (
     delimited,
     edf,
     excel,
+    hdf5,
     headerless,
     json_records,
     matlab,
@@ -56,9 +57,12 @@ def unless_laid_out(read: Callable[[bytes, ReadOptions, Account], RawTable]) -> 
 BINARY_FORMATS = {
     "workbook": Format("Workbook", excel.read, opens_with(rb"\xd0\xcf\x11\xe0"), 0),
     "parquet": Format("Parquet", parquet.read, opens_with(rb"PAR1[^\x20-\x7e]"), 0),
+    "arrow": Format("Arrow", parquet.read_arrow, opens_with(rb"ARROW1\0"), 0),
+    "arrow stream": Format("Arrow stream", parquet.read_arrow, parquet.is_arrow_stream, 0),
+    "matlab 7.3": Format("MATLAB 7.3", matlab.read_version73, matlab.is_version73, 0),
     "matlab": Format("MATLAB", matlab.read_classic, opens_with(rb"MATLAB 5\.0 MAT"), 0),
-    "hdf5": Format("MATLAB 7.3 or HDF5", matlab.read_hdf5, opens_with(rb"MATLAB 7\.3|\x89HDF"), 0),
-    "netcdf": Format("NetCDF", netcdf.read, opens_with(rb"CDF[\x01\x02]"), 0),
+    "hdf5": Format("HDF5", hdf5.read, hdf5.is_hdf5, 0),
+    "netcdf": Format("NetCDF", netcdf.read, opens_with(rb"CDF[\x01\x02\x05]"), 0),
     "edf": Format("EDF", edf.read, edf.is_edf),
     "npy": Format("NumPy", numpy_files.read_one, opens_with(rb"\x93NUMPY")),
     "npz": Format("NumPy archive", numpy_files.read_many),
@@ -82,18 +86,6 @@ TEXT_FORMATS = {  # these get the file as UTF-8, with a line feed between lines
 }
 FORMATS = BINARY_FORMATS | TEXT_FORMATS
 
-OTHER_FILES = {
-    rb"%PDF-": "a PDF document",
-    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "an image",
-    rb"\x80[\x02-\x05]": "a Python pickle, which is never loaded",
-    rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd": "an archive other than zip, tar, gzip, bzip2 or xz",
-    rb"SQLite format 3": "an SQLite database",
-    rb"ID3[\x02-\x04]": "a sound recording",
-    rb"\x7fELF|MZ.\x00": "a program",
-    rb"ARROW1": "in Arrow's format",
-    rb"version https://git-lfs": "a Git LFS pointer, and not the data that it points to",
-}
-
 
 def binary_format(content: bytes, name: str, options: ReadOptions) -> str | None:
     """None for what may be text."""
@@ -105,9 +97,7 @@ def binary_format(content: bytes, name: str, options: ReadOptions) -> str | None
         return "samples"
     sigmf.refuse_half(content, name)
     headerless.refuse_by_name(content, name)
-    for signature, description in OTHER_FILES.items():
-        if opens_with(signature)(content):
-            raise InputError(f"The file is {description}. Save the data as CSV, Excel, Parquet, .npy or .mat.", "file")
+    other_formats.refuse_if_known(content, name)
     # Version 4 has no signature.
     return "matlab" if name.lower().endswith(".mat") and b"\0\0" in content[:4] else None
 

@@ -50,11 +50,15 @@ class Variable:
         return tuple(name for name, length in zip(self.axes, self.shape, strict=False) if length > 1)
 
 
+class Times(Variable):
+    """An array of dates."""
+
+
 def table_of(variables: Mapping[str, Variable], options: ReadOptions, account: Account) -> RawTable:
     """The largest array, with every vector that runs along its rows."""
     arrays = {name: variable for name, variable in variables.items() if variable.size > 1}
     if not arrays:
-        raise InputError("The file holds no array of numbers. Save a MATLAB table or other object as CSV.", "file")
+        raise InputError("The file holds no array of numbers.", "file")
     pairs = {
         name: parts
         for name, parts in iq_parts.named_pairs(arrays).items()
@@ -72,8 +76,8 @@ def table_of(variables: Mapping[str, Variable], options: ReadOptions, account: A
         stated.samples_a_pulse,
     )
     layout = _layout(main, array, variable.long_axes, hints, options, account)
-    if options.variable:  # it comes alone, but for its coordinates
-        vectors = {name: other for name, other in vectors.items() if name in variable.axes}
+    if options.variable:  # it comes alone, but for its coordinates and its dates
+        vectors = {name: one for name, one in vectors.items() if name in variable.axes or isinstance(one, Times)}
     companions = _companions(vectors, layout, variable, account)
     used += [name for name, _ in companions]
     if not options.variable and (others := [quoted(name) for name in arrays if name not in used]):
@@ -180,7 +184,7 @@ def _layout(
     if array.ndim == 1:
         # With both rates, a vector is every sample of whole pulses, or else one sample of each.
         is_slow = hints.samples_a_pulse and len(array) % hints.samples_a_pulse
-        return Layout(_fields(name, array, account), "pulses" if is_slow else "time")
+        return Layout(_fields(name, array, account), "pulses" if is_slow else "time", down=(0,))
     account.offer("axes", "transpose")
     shape = account.details["Array"] = shape_in_words(array.shape)
     named = axes_by_name(dimensions, array) if len(dimensions) == array.ndim else None
@@ -202,8 +206,9 @@ def _by_one_axis(
     """The first axis is the rows, or the last. The columns bear the array's name."""
     shape = array.shape
     if transpose is None:
-        is_told = named and (named[0] in DOWN) != (named[1] in DOWN)
-        transpose = named[1] in DOWN if named and is_told else is_on_its_side(array, hints)
+        # Of two that could run down the rows, such as trials and time, the faster does.
+        ranks = [DOWN.index(axis) if axis in DOWN else -1 for axis in named or ()]
+        transpose = ranks[1] > ranks[0] if ranks else is_on_its_side(array, hints)
         if transpose:
             account.warnings.append(
                 f"The array is {shape_in_words(shape)}, so its last axis was taken for time. "

@@ -1,17 +1,21 @@
 """EDF, EDF+ and BDF recordings, in their physical units."""
 
+import re
 import warnings
 from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
+from estimation.core.arrays import Floats
 from estimation.core.errors import InputError
-from estimation.core.wording import some
+from estimation.core.wording import counted, some
 from estimation.data import limits
-from estimation.data.dataset import series_from_array
+from estimation.data.dataset import Sampling, series_from_array
 from estimation.data.options import ReadOptions, choose
 from estimation.data.raw import Account, RawTable
+
+ONSET = re.compile(rb"[-+]\d+(\.\d*)?(?=[\x14\x15])")
 
 
 def is_edf(content: bytes) -> bool:
@@ -30,8 +34,6 @@ def read(content: bytes, options: ReadOptions, account: Account) -> RawTable:
         account.warnings.append(
             f"The file is cut short: it has {found:,} of the {promised:,} records that its header says."
         )
-    if content[192:197] in (b"EDF+D", b"BDF+D"):
-        account.warnings.append("The recording may have pauses (EDF+D). Its time column counts as if it had none.")
 
     by_rate: dict[str, list[Any]] = defaultdict(list)
     for signal in recording.signals:
@@ -51,7 +53,44 @@ def read(content: bytes, options: ReadOptions, account: Account) -> RawTable:
     limits.check_shape(rows, len(signals) + 1)
     account.details["Sampling rate"] = rate
     account.details["Units"] = ", ".join(dict.fromkeys(signal.physical_dimension or "none" for signal in signals))
-    columns = [*(signal.data for signal in signals), np.arange(rows) / signals[0].sampling_frequency]
-    return RawTable(
-        [*(signal.label for signal in signals), "time"], [series_from_array("", column) for column in columns]
-    )
+    sampling = Sampling(rate=signals[0].sampling_frequency)
+    times = np.arange(rows) / signals[0].sampling_frequency
+    if content[192:197] in (b"EDF+D", b"BDF+D") and rows:
+        times = _with_pauses(times, _onsets(content, recording.num_data_records), account)
+    columns = [series_from_array("", column) for column in (*(signal.data for signal in signals), times)]
+    return RawTable([*(signal.label for signal in signals), "time"], columns, sampling=sampling)
+
+
+def _onsets(content: bytes, records: int) -> Floats | None:
+    """When each record begins, which the first channel of annotations opens with. edfio does not give them."""
+    count, sample_bytes = int(content[252:256]), 2 if content.startswith(b"0") else 3
+    labels = [content[at : at + 16] for at in range(256, 256 + 16 * count, 16)]
+    channel = next((place for place, label in enumerate(labels) if label[1:] == b"DF Annotations "), None)
+    if channel is None:
+        return None
+    lengths_at = 256 + 216 * count
+    sizes = [sample_bytes * int(content[at : at + 8]) for at in range(lengths_at, lengths_at + 8 * count, 8)]
+    first, step = 256 * (count + 1) + sum(sizes[:channel]), sum(sizes)
+    found = [ONSET.match(content, at, at + sizes[channel]) for at in range(first, first + records * step, step)]
+    onsets = np.array([float(onset[0]) if onset else np.nan for onset in found])
+    return onsets if np.isfinite(onsets).all() else None
+
+
+def _with_pauses(times: Floats, onsets: Floats | None, account: Account) -> Floats:
+    if onsets is None or (np.diff(onsets) <= 0).any():
+        account.warnings.append(
+            "The recording may have pauses (EDF+D), but the times of its records are absent or out of order. "
+            "Its time column counts as if it had none."
+        )
+        return times
+    by_record = times.reshape(len(onsets), -1)
+    delays = onsets - onsets[0] - by_record[:, 0]
+    # Onsets are rounded, so less than half a sample is no pause.
+    if len(times) < 2 or np.abs(delays).max() < times[1] / 2:
+        return times
+    if pauses := int((np.diff(delays) >= times[1] / 2).sum()):
+        account.warnings.append(
+            f"The recording has {counted(pauses, 'pause')} (EDF+D), of {delays[-1]:,.6g} s in all. "
+            "Its time column jumps there."
+        )
+    return np.ravel(by_record + delays[:, np.newaxis])

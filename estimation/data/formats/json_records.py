@@ -9,12 +9,14 @@ from typing import Any
 from estimation.core.errors import InputError
 from estimation.core.wording import some
 from estimation.data import limits
-from estimation.data.cells import kind_of_cell
+from estimation.data.cells import VALUE_KINDS, kind_of_cell
 from estimation.data.formats.mixed import mixed_column
 from estimation.data.options import ReadOptions, choose
 from estimation.data.raw import Account, RawTable, quoted
 
 Columns = dict[str, list[Any]]
+
+JUDGED_ITEMS = 1_000
 
 # What may stand around a document: blanks, lines of comment, and the fence of a block of Markdown.
 PADDING = r"(?:\s|(?://|#|```)[^\n]*+)*+"
@@ -34,7 +36,7 @@ def read(text: bytes, options: ReadOptions, account: Account) -> RawTable:
     tables = _tables(documents if len(documents) > 1 else documents[0])
     if not tables:
         raise InputError("The JSON holds no list of records, and no columns.", "file")
-    path = max(tables, key=lambda name: _size(tables[name]))
+    path = max(tables, key=lambda name: _merit(tables[name]))
     if list(tables) != [""]:
         account.choices["variable"] = list(tables)
         if options.variable:
@@ -74,7 +76,7 @@ def _tables(document: Any) -> dict[str, Any]:
     """Every table in a document, by its path: a list of rows, or a dict of columns."""
     lists = dict(_lists(document, "", 0))
     columns = {path: items for path, items in lists.items() if path and _is_flat(items)}
-    longest = max(map(len, columns.values()), default=0)
+    longest = len(max(columns.values(), key=_merit, default=[]))
     # Lists of one length are columns of one table, wherever they lie. Their items may be short lists themselves.
     columns = {path: items for path, items in lists.items() if len(items) == longest and all(map(_is_cell, items))}
     tables: dict[str, Any] = {path: items for path, items in lists.items() if path not in columns}
@@ -164,6 +166,19 @@ def _is_cell(item: Any) -> bool:
 
 def _size(table: Any) -> int:
     return len(table if isinstance(table, list) else next(iter(table.values())))
+
+
+def _merit(table: Any) -> tuple[bool, int]:
+    """The longest is the likeliest, but a list of words alone, such as a service's choices, is no series."""
+    return _size(table) > 1 and _has_values(table, 0), _size(table)
+
+
+def _has_values(node: Any, depth: int) -> bool:
+    if isinstance(node, dict | list):
+        items = node.values() if isinstance(node, dict) else node
+        present = itertools.islice((item for item in items if item is not None), JUDGED_ITEMS)
+        return depth < limits.MOST_NESTING and any(_has_values(item, depth + 1) for item in present)
+    return kind_of_cell(node) in VALUE_KINDS if isinstance(node, str) else not isinstance(node, bool)
 
 
 def _columns(table: Any) -> Columns:
