@@ -2,13 +2,13 @@
 
 import re
 from dataclasses import dataclass
-from itertools import pairwise
 
 from estimation.core.errors import InputError
 from estimation.data.cells import VALUE_KINDS, CellKind, kind_of_cell
-from estimation.data.headers import header_rows, names_from
+from estimation.data.headers import are_units, clocks_after_dates, header_rows, listed_names, names_from, uncommented
 from estimation.data.names import says_time
 from estimation.data.options import ReadOptions
+from estimation.data.periods import periods_among
 from estimation.data.raw import Account
 from estimation.data.rows import (
     JUDGED_COLUMNS,
@@ -28,16 +28,20 @@ class Layout:
     header: Row  # the row with the names, as it stands
     first_data_row: int  # from 0
     width: int
+    units: Row  # a row of them below the names, if there is one
+    preamble_rows: int  # above the header
 
 
-def find_layout(rows: list[Row], options: ReadOptions, account: Account) -> Layout:
-    """Judge the opening rows. An option overrides its part of the judgement."""
+def find_layout(rows: list[Row], options: ReadOptions, account: Account, rows_above: int = 0) -> Layout:
+    """Judge the opening rows of a table that has `rows_above` it. An option overrides its part of the judgement."""
+    lines = {name: getattr(options, name) for name in ("header_row", "data_row")}
+    options = options.model_copy(update={name: line - rows_above for name, line in lines.items() if line})
     body = body_of(rows)
     if not body:
         raise InputError("The file has no rows of data.", "file")
     for name in ("header_row", "data_row"):
         if (getattr(options, name) or 0) > len(rows):
-            raise InputError(f"The file has only {len(rows):,} lines.", f"options.{name}")
+            raise InputError(f"The file has only {rows_above + len(rows):,} lines.", f"options.{name}")
     if options.data_row and options.data_row <= (options.header_row or 0):
         raise InputError("The values must begin below the header.", "options.data_row")
 
@@ -50,27 +54,37 @@ def find_layout(rows: list[Row], options: ReadOptions, account: Account) -> Layo
     else:
         first = shape.first_data_row(rows, options.header_row)
     if options.header_row is None:
-        block = header_rows(rows, first, width)
+        block = header_rows(rows, first, width, body)
     else:
         block = [options.header_row - 1] if options.header_row else []
 
     names, named_row = names_from([rows[index] for index in block], width)
     header = rows[block[named_row]] if block else []
-    account.details["Header row"] = f"{block[named_row] + 1}{' (a comment)' * is_comment(header)}" if block else "None"
-    account.details["First data row"] = str(first + 1)
+    where = f"{rows_above + block[named_row] + 1}{' (a comment)' * is_comment(header)}" if block else "None"
+    if not block and options.header_row is None and (names := listed_names(rows[:first], width)):
+        where = "None, but comments name the columns"
+    account.details["Header row"] = where
+    account.details["First data row"] = str(rows_above + first + 1)
     account.offer("header_row", "data_row")
     if options.header_row is None and names[:2] == ["0", "1"]:
         account.warnings.append(
             "The row of 0, 1… was read as pandas' header. If it is data, set the option header_row to 0."
         )
-    if names and len(names) == max(map(filled_width, body)) - 1 == width - 1:
+    clocks = clocks_after_dates(body)
+    if names and clocks and len(names) + len(clocks) == max(map(filled_width, body)) == width:
+        for place in clocks:
+            names.insert(place, "")
+    elif names and len(names) == max(map(filled_width, body)) - 1 == width - 1:
         names.insert(_unnamed_column(names, body, shape.kinds, account), "")
     width = max(width, filled_width(names))
-    return Layout([*names, *[""] * width][:width], header, first, width)
+    below = (uncommented(rows[index], width) for index in block[named_row + 1 :])
+    units = next(filter(are_units, below), [])
+    preamble_rows = block[named_row] if block else first
+    return Layout([*names, *[""] * width][:width], header, first, width, units, preamble_rows)
 
 
 def _unnamed_column(names: list[str], body: list[Row], kinds: list[CellKind], account: Account) -> int:
-    """Under a header that is one name short: the time of day after a date, or the rows' labels, as R writes them."""
+    """Under a header that is one name short: a time of day, or the rows' labels, as R writes them."""
     if kinds[1] == "clock":
         return 1
     is_last = says_time(names[0]) and kinds[0] == "date" != kinds[1]
@@ -86,6 +100,7 @@ class _Shape:
     """What kind of value each column of the body holds."""
 
     def __init__(self, body: list[Row]) -> None:
+        self.body = body
         self.width = usual_width(body)
         self.kinds = [
             usual_kind([kind_of_cell(row[column]) for row in body if column < len(row)])
@@ -101,12 +116,22 @@ class _Shape:
             return start if header_row or not full else full[0] + 1
         for place, index in enumerate(filled):
             row, following = rows[index], [rows[later] for later in filled[place + 1 : place + 9]]
-            if not self._is_data(row) and not self._has_strays(row, following):
+            is_gaps = self._is_label_with_gaps(row)
+            if not is_gaps and not self._is_data(row) and not self._has_strays(row, following):
                 continue
-            is_named = bool(header_row) or any(self._names(rows[i]) for i in header_rows(rows, index, self.width))
-            if (self._starts_with_word(row) or not is_named) and self._header_is_among(following[:-1]):
+            is_named = bool(header_row) or any(
+                self._names(rows[i]) for i in header_rows(rows, index, self.width, self.body)
+            )
+            is_doubtful = is_gaps or self._starts_with_word(row) or not is_named or filled_width(row) > self.width
+            if is_doubtful and self._header_is_among(following[:-1]):
                 continue  # figures about the file, above its header or below it
-            if is_named:
+            if is_gaps and not self._continues(row, rows[filled[place - 1]] if is_named and place else None):
+                continue
+            if is_named and self._are_dashes_for_units(row, rows[filled[place - 1]] if place else [], following):
+                continue
+            if is_named and not self._are_periods(row, following):
+                return index
+            if is_gaps:
                 return index
             if self._is_data(row) and not self._are_labels(row, following):
                 return index
@@ -131,6 +156,29 @@ class _Shape:
         if values == words:
             return judged[0][0] in VALUE_KINDS
         return values > words
+
+    def _is_label_with_gaps(self, row: Row) -> bool:
+        """Such as a ticker's first day, which has no return yet."""
+        judged = self._judged(row)
+        return len(row) >= self.width and bool(judged) and all(cell == "empty" for cell, _ in judged)
+
+    def _continues(self, row: Row, header: Row | None) -> bool:
+        """Whether such a row is data: its label comes again, or it follows a header that lacks no name."""
+        labels = [(place, cell) for place, cell in enumerate(row[: self.width]) if cell.strip()]
+        if any(later[place : place + 1] == [cell] for place, cell in labels for later in self.body):
+            return True
+        return bool(header and header[0].strip()) and not are_units(row)
+
+    def _are_dashes_for_units(self, row: Row, header: Row, following: list[Row]) -> bool:
+        """And not a sample of gaps: the time is missing too, or dashes stand for no gap further down."""
+        if not all(re.fullmatch(r"\s*[-–—]*\s*", cell) for cell in row):
+            return False
+        is_timed = any(says_time(name) and kind in VALUE_KINDS for name, kind in zip(header, self.kinds, strict=False))
+        dashes = {cell.strip() for cell in row} - {""}
+        is_mark = any(
+            cell.strip() in dashes for later in (*following, *self.body) if later is not row for cell in later
+        )
+        return is_timed or (self.width > 1 and not is_mark)
 
     def _has_strays(self, row: Row, following: list[Row]) -> bool:
         """A first row of values with more words than values in it, such as 0,OVER,OVER."""
@@ -163,14 +211,18 @@ class _Shape:
             return True
         if all(pair == ("date", "number") for pair in self._judged(row)):
             return True
-        return _counts_columns(row, following) or (_are_years(row) and not any(map(_are_years, following)))
+        return _counts_columns(row, following) or (_has_periods(row) and not any(map(_has_periods, following)))
+
+    def _are_periods(self, row: Row, following: list[Row]) -> bool:
+        """Even below something that passes for a header, as a title that is as wide as the table does."""
+        return self.kinds[0] == "word" and _has_periods(row, 4) and not any(_has_periods(later) for later in following)
 
 
-def _are_years(row: Row) -> bool:
-    cells = [cell.strip() for cell in row[:JUDGED_COLUMNS] if kind_of_cell(cell) not in ("word", "empty")]
-    if len(cells) < 3 or not all(re.fullmatch(r"(18|19|20)[0-9]{2}", cell) for cell in cells):
-        return False
-    return {int(later) - int(year) for year, later in pairwise(cells)} in ({1}, {-1}, {5}, {10})
+def _has_periods(row: Row, fewest: int = 3) -> bool:
+    found = periods_among(row[:JUDGED_COLUMNS])
+    values = sum(kind_of_cell(cell) in VALUE_KINDS for cell in row[:JUDGED_COLUMNS]) if found else 0
+    # Several dates in a row may be a record's, such as when it was ordered, sent and paid.
+    return sum(map(len, found.values())) >= max(fewest + 2 * ("dates" in found), values)
 
 
 def _counts_columns(row: Row, following: list[Row]) -> bool:

@@ -72,9 +72,9 @@ MOST_LEADING_LINES = 1_000
 class ReadOptions(Settings):
     member: Name | None = setting(None, "File in the archive", "Which file of a zip or tar archive to read.")
     sheet: Name | None = setting(None, "Sheet", "By name, or by position from 1.")
-    table: Name | None = setting(None, "Table", "Of several, one below the other: by title, or by position from 1.")
+    table: Name | None = setting(None, "Table", "Of several: by title, by position from 1, or all to join them.")
     variable: Name | None = setting(None, "Variable", "An array, a list in JSON, or a sampling rate in EDF.")
-    transpose: bool | None = setting(None, "Transpose", "Whether each row of the array is a column of data.")
+    transpose: bool | None = setting(None, "Transpose", "Whether each row in the file is a column of data.")
     axes: Name | None = setting(
         None, "Axes", "What an array's axes count, in order, such as frames,pulses,cells or trials,channels,time."
     )

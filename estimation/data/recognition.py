@@ -8,15 +8,20 @@ from dataclasses import dataclass
 from estimation.core.errors import InputError
 from estimation.data import archives, limits, other_formats
 from estimation.data.formats import (
+    arff,
     delimited,
     edf,
     excel,
     hdf5,
     headerless,
     json_records,
+    labview,
+    markup,
     matlab,
     netcdf,
     numpy_files,
+    octave,
+    oscilloscopes,
     parquet,
     sigmf,
     wav,
@@ -82,6 +87,12 @@ TEXT_FORMATS = {  # these get the file as UTF-8, with a line feed between lines
     "nmea": Format("NMEA 0183", unless_laid_out(nmea.read), sentences.is_log, LARGE),
     "geojson": Format("GeoJSON", geojson.read, geojson.is_geojson, LARGE),
     "json": Format("JSON", json_records.read, json_records.is_json, LARGE),
+    "html": Format("HTML", markup.read_html, markup.is_html, LARGE),
+    "spreadsheet-xml": Format("Excel 2003 XML", markup.read_spreadsheet_xml, markup.is_spreadsheet_xml, LARGE),
+    "labview": Format("LabVIEW", labview.read, labview.is_lvm),
+    "arff": Format("ARFF", arff.read, arff.is_arff),
+    "octave": Format("Octave text", octave.read, octave.is_octave),
+    "tektronix": Format("Tektronix CSV", oscilloscopes.read_tektronix, oscilloscopes.is_tektronix),
     "text": Format("Delimited text", delimited.read),
 }
 FORMATS = BINARY_FORMATS | TEXT_FORMATS
@@ -105,8 +116,7 @@ def binary_format(content: bytes, name: str, options: ReadOptions) -> str | None
 def text_format(text: bytes) -> str:
     if found := _first_to_recognise(TEXT_FORMATS, text):
         return found
-    if re.match(rb"(?i)\s*<(\?xml|!doctype|html|table)", text[:1_024]):
-        raise InputError("The file is a web page or XML, and not a table. A download may have failed.", "file")
+    markup.refuse_other_markup(text)
     return "text"
 
 

@@ -41,3 +41,9 @@ def usual_width(rows: list[Row]) -> int:
 def usual_kind(kinds: list[CellKind]) -> CellKind:
     counts = Counter(kind for kind in kinds if kind not in ("empty", "missing"))
     return max(counts, key=lambda kind: (counts[kind], kind != "word"), default="empty")
+
+
+def first_of_size(sizes: list[int]) -> int:
+    """The place of the first sheet or table, unless it is small enough beside another to be a cover or notes."""
+    largest = max(sizes)
+    return next(place for place, size in enumerate(sizes) if 5 * size > largest or not largest)

@@ -18,20 +18,16 @@ FOOTER = re.compile(
 
 
 def trimmed(table: RawTable, header: Row, account: Account) -> RawTable:
-    """Without empty rows, comments, repeated headers, further tables and closing remarks."""
+    """Without empty rows, comments, repeated headers and closing remarks."""
     assert table.lines is not None
     empty = _empty_rows(table)
     unwanted = empty.copy()
-    repeats = _repeated_headers(table, header)
-    unwanted[repeats] = True
+    unwanted[_repeated_headers(table, header)] = True
     first = table.columns[0]
     kind = usual_kind([kind_of_cell(str(cell)) for cell in first.head(JUDGED_ROWS).drop_nulls()])
     if first.dtype == pl.String and kind in VALUE_KINDS:
         for index in first.str.contains(r"^\s*(?:[#%`]|//)").fill_null(False).arg_true():
             unwanted[index] |= is_comment(_row(table, index))
-        if repeats and _begins_another_table(first, unwanted, repeats[0]):
-            unwanted[repeats[0] :] = True
-            account.warnings.append(f"Another table begins in line {table.lines[repeats[0]]}, and was left out.")
         if footer := _footer(table, np.flatnonzero(~unwanted)[-MOST_FOOTER_ROWS:].tolist()):
             unwanted[footer] = True
             remarks = some([f"line {table.lines[index]} ({quoted(first[index] or '')})" for index in footer])
@@ -63,13 +59,6 @@ def _repeated_headers(table: RawTable, header: Row) -> list[int]:
         return []
     same = pl.DataFrame({str(i): column.str.strip_chars() == name.strip() for i, (column, name) in enumerate(named)})
     return same.select(pl.all_horizontal(pl.all())).to_series().fill_null(False).arg_true().to_list()
-
-
-def _begins_another_table(first: pl.Series, unwanted: Flags, header: int) -> bool:
-    """Below a repeated header the rows are labelled in another way, as years are below months."""
-    forms = first.str.strip_chars().str.replace_all("[0-9]", "0").set(pl.Series(unwanted), None)
-    above, below = (part.filter(part.str.starts_with("0")).unique() for part in (forms[:header], forms[header:]))
-    return len(above) == len(below) == 1 and above[0] != below[0] and header > JUDGED_ROWS
 
 
 def _footer(table: RawTable, last_rows: list[int]) -> list[int]:

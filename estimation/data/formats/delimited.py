@@ -1,5 +1,6 @@
 """Delimited text."""
 
+import copy
 import csv
 import io
 import itertools
@@ -12,22 +13,27 @@ import polars as pl
 
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError
-from estimation.data import limits
-from estimation.data.cells import MISSING_MARKS, kind_of_cell
+from estimation.data.cells import MISSING_MARKS, SPREADSHEET_ERROR, kind_of_cell
+from estimation.data.finishing import finished
+from estimation.data.fixed_widths import with_gaps_marked
 from estimation.data.formats.arrays import Variable, table_of
 from estimation.data.formats.axis_guessing import lies_on_its_side
+from estimation.data.formats.oscilloscopes import without_time_base
 from estimation.data.gaps import LABEL_MARKS
 from estimation.data.layout import Layout, find_layout
 from estimation.data.numerals import are_beyond_floats
-from estimation.data.opening import are_quoted_whole, joined_at_quotes, opening_lines
-from estimation.data.options import SEPARATOR_LABELS, SEPARATORS, ReadOptions
+from estimation.data.opening import MOST_LINE_BYTES, are_quoted_whole, joined_at_quotes, opening_lines
+from estimation.data.options import SEPARATOR_LABELS, SEPARATORS, ReadOptions, Separator
+from estimation.data.preamble import LONGEST_LINE, declared_gaps, statement_of
 from estimation.data.raw import Account, RawTable, lines_named
 from estimation.data.rows import Row, is_blank, is_comment
-from estimation.data.separators import SPACED_COMPLEX, find_separator, split_all
-from estimation.data.trimming import trimmed
+from estimation.data.separators import SPACED_COMPLEX, find_separator, split, split_all
+from estimation.data.stacks import NUMBER_OPENING, Part, Rows, chosen_part, is_interrupted
+from estimation.data.turning import check_shape_before_turning
 
 LAST_NUMBER = re.compile(rb"[0-9](\.[0-9]*)?$")
 BATCH_CELLS = 500_000
+SEARCHED_BYTES = 200_000  # a smaller file is searched for further tables at once
 PLAIN_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
@@ -43,6 +49,38 @@ def read(text: bytes, options: ReadOptions, account: Account) -> RawTable:
     if are_quoted_whole(lines) and options.separator != "none":
         text = re.sub(rb'(?m)^"|"$|"(")', rb"\1", text)
         lines = opening_lines(text, options)
+    if len(text) > SEARCHED_BYTES and not options.table and (table := _read_clean(text, lines, options, account)):
+        return table
+
+    separator = options.separator or find_separator(joined_at_quotes(lines), Account())
+    part = chosen_part(_rows_of(text, separator), options, account)
+    preamble = [line[:LONGEST_LINE] for line in lines[: part.start]]
+    if (cut := _cut(text, part)) is not text:
+        text, lines = cut, opening_lines(cut, options)
+    if separator == "blanks" and (marked := with_gaps_marked(text, lines, account)) is not text:
+        text = marked
+        lines, options = opening_lines(text, options), options.model_copy(update={"separator": "blanks"})
+    table = _read_table(text, lines, options, account, part.start)
+    assert table is not None
+    table.declared_gaps += declared_gaps(preamble)
+    return table
+
+
+def _read_clean(text: bytes, lines: list[str], options: ReadOptions, account: Account) -> RawTable | None:
+    """A file whose columns of numbers hold nothing else has one table, and need not be searched for more."""
+    separator = options.separator or find_separator(joined_at_quotes(lines), Account())
+    if separator == "semicolon" or is_interrupted(_rows_of("\n".join(lines).encode(), separator)):
+        return None
+    trial = copy.deepcopy(account)
+    if table := _read_table(text, lines, options, trial, 0, only_clean=True):
+        vars(account).update(vars(trial))
+    return table
+
+
+def _read_table(
+    text: bytes, lines: list[str], options: ReadOptions, account: Account, above: int, *, only_clean: bool = False
+) -> RawTable | None:
+    """`text` holds one table, which has `above` lines before it in the file."""
     records = joined_at_quotes(lines)
     separator = options.separator or find_separator(records, account)
     account.details["Separator"] = SEPARATOR_LABELS[separator]
@@ -54,26 +92,62 @@ def read(text: bytes, options: ReadOptions, account: Account) -> RawTable:
         and (array := _array_on_its_side(rows, options)) is not None
     ):
         return table_of({"": Variable.of(array)}, options, account)
-    layout = find_layout(rows, options, account)
-    limits.check_shape(line_ends - layout.first_data_row, layout.width)
+    statements = [statement_of(row, line) for row, line in zip(rows, records, strict=True)]
+    rows, time_base = without_time_base(rows)
+    layout = find_layout(rows, options, account, above)
+    check_shape_before_turning(line_ends - layout.first_data_row, layout.names, options)
 
     start = sum(len(line.encode()) + 1 for line in lines[: layout.first_data_row])
     skipped = layout.first_data_row
-    if separator == "blanks":
-        text, start, skipped = _single_blanks(text[start:]), 0, 0
-    if layout.width == 1 and b'""' in text:
-        text = re.sub(rb'(?m)^""$', b"NA", text)  # how pandas tells a gap from an empty line
     sample = [row for row in rows[layout.first_data_row :] if not is_blank(row)]
     mark = SEPARATORS[separator]
     plain = _plain_columns(sample, layout.width) if separator != "semicolon" and not options.decimal else {}
     plain = {} if options.types else plain
-    table = _read_regular(text, skipped, start, mark, layout, plain) or _read_ragged(
-        text[start:], mark, layout, account
-    )
+    if only_clean and not plain:
+        return None
+    if separator == "blanks":
+        text, start, skipped = _single_blanks(text[start:]), 0, 0
+    if layout.width == 1 and b'""' in text:
+        text = re.sub(rb'(?m)^""$', b"NA", text)  # how pandas tells a gap from an empty line
+    first_line = above + layout.first_data_row + 1
+    columns = _read_regular(text, skipped, start, mark, layout, [plain] if only_clean else [plain, {}][not plain :])
+    if columns:
+        table = RawTable(layout.names, columns, np.arange(len(columns[0])) + first_line)
+    elif only_clean:
+        return None
+    else:
+        table = _read_ragged(text[start:], mark, layout, first_line, account)
     if _ends_within_a_number(text):
         account.warnings.append("The last number has fewer decimals than those above it. The file may be cut short.")
     table.hints_decimal_comma = separator == "semicolon"
-    return trimmed(table, layout.header, account)
+    return finished(table, layout, statements, above, options, account, time_base)
+
+
+def _rows_of(text: bytes, separator: Separator) -> Rows:
+    lines = pl.read_lines(text).to_series()
+    mark = r"\s" if separator == "blanks" else f"\\x{ord(SEPARATORS[separator]):02x}"
+    line, quotes = pl.first(), pl.first().str.count_matches('"', literal=True)
+    is_in_quotes = (
+        (quotes.cum_sum() - quotes) % 2 == 1 if b'"' in text and _count(text, '"') % 2 == 0 else pl.lit(False)
+    )
+    is_comment = line.str.contains(r"^\s*(?:[#%]|//)") & ~line.str.contains(f"^(?:{SPREADSHEET_ERROR}|####+){mark}")
+    flags = lines.to_frame().select(
+        filled=line.str.contains(rf'[^\s"{mark}]') & ~is_comment,
+        valued=line.str.contains(rf'(?:^|{mark})[ "]*{NUMBER_OPENING}') | is_in_quotes,
+        numbered=line.str.contains(rf'^[ "]*{NUMBER_OPENING}') | is_in_quotes,
+        commented=is_comment,
+    )
+    return Rows(lambda index: split(lines[index][:MOST_LINE_BYTES], separator), *(flag.to_numpy() for flag in flags))
+
+
+def _cut(text: bytes, part: Part) -> bytes:
+    """A skipped line becomes a comment, so that the others keep their numbers."""
+    if not (part.start or part.skipped) and part.stop >= _count(text, "\n") + (not text.endswith(b"\n")):
+        return text
+    lines = pl.read_lines(text).to_series()
+    has_end = part.stop < len(lines) or text.endswith(b"\n")
+    lines = lines.scatter(part.skipped, "#") if part.skipped else lines
+    return bytes(lines[part.start : part.stop].str.join("\n").cast(pl.Binary)[0]) + b"\n" * has_end
 
 
 def _array_on_its_side(rows: list[Row], options: ReadOptions) -> Floats | None:
@@ -126,13 +200,13 @@ def _plain_columns(sample: list[Row], width: int) -> dict[int, _Plain]:
 
 
 def _read_regular(
-    text: bytes, skipped: int, start: int, mark: str, layout: Layout, plain: dict[int, _Plain]
-) -> RawTable | None:
+    text: bytes, skipped: int, start: int, mark: str, layout: Layout, attempts: list[dict[int, _Plain]]
+) -> list[pl.Series] | None:
     """polars' reader, where every row has the same fields. It would fill a short row in silence."""
     has_quotes = text.find(b'"', start) >= 0
     if has_quotes and text.find(f'{mark} "'.encode(), start) >= 0:
         return None
-    for numeric in (plain, {}) if plain else ({},):
+    for numeric in attempts:
         gaps = sorted(set().union(*(column.gaps for column in numeric.values())))
         schema = {str(index): numeric[index].dtype if index in numeric else pl.String for index in range(layout.width)}
         try:
@@ -153,18 +227,18 @@ def _read_regular(
                 continue  # a row of gaps is a sample, and only as text can it be told from an empty line
             if layout.width > 1 and (has_quotes or _count(text, mark, start) != filled_rows * (layout.width - 1)):
                 return None
-        return RawTable(layout.names, frame.get_columns(), np.arange(frame.height) + layout.first_data_row + 1)
+        return frame.get_columns()
     return None
 
 
-def _read_ragged(text: bytes, mark: str, layout: Layout, account: Account) -> RawTable:
+def _read_ragged(text: bytes, mark: str, layout: Layout, first_line: int, account: Account) -> RawTable:
     """Row by row, noting the rows that do not fit."""
     width = layout.width
     short: list[int] = []
     long: list[int] = []
 
     def fitted_rows() -> Iterator[list[str | int]]:
-        for line, row, is_last in _numbered_rows(text, mark, layout.first_data_row):
+        for line, row, is_last in _numbered_rows(text, mark, first_line - 1):
             if is_comment(row):
                 continue
             is_long, is_short = len(row) > width and not is_blank(row[width:]), len(row) < filled_width

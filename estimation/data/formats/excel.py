@@ -1,22 +1,26 @@
 """Workbooks: xlsx, xlsm, xlsb, xls and ods."""
 
 import io
+import re
+import zipfile
+from datetime import date, datetime, time, timedelta
 from typing import Any
 
-import numpy as np
-import polars as pl
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from estimation.core.errors import InputError
-from estimation.core.wording import some
 from estimation.data import limits
-from estimation.data.formats.mixed import cell_text, mixed_column
-from estimation.data.layout import find_layout
-from estimation.data.options import MOST_LEADING_LINES, ReadOptions, choose
+from estimation.data.formats import sheets
+from estimation.data.options import ReadOptions, choose
 from estimation.data.raw import Account, RawTable, quoted
-from estimation.data.trimming import trimmed
 
-OPENING_ROWS = 200
+# How each kind of workbook says that its days count from 1904, which the library does not pass on.
+MARKS_OF_1904 = {
+    "xl/workbook.xml": rb"""date1904=["'](1|true)""",
+    "xl/workbook.bin": rb"(?s)\A.{0,500}?\x99\x01.[\x01\x09\x21\x29]",  # the lowest flag of the record BrtWbProp
+    "content.xml": rb"""null-date [^>]{0,100}date-value=["']1904""",
+}
+XLS_MARK_OF_1904 = b"\x22\x00\x02\x00\x01\x00\x0e\x00\x02\x00"  # the record Date1904, and the one that follows it
 
 
 def read(content: bytes, options: ReadOptions, account: Account) -> RawTable:
@@ -31,22 +35,50 @@ def read(content: bytes, options: ReadOptions, account: Account) -> RawTable:
         if not filled:
             raise InputError("The workbook is empty.", "file")
         hidden = {sheet.name for sheet in workbook.sheets_metadata if sheet.visible != SheetVisibleEnum.Visible}
-        shown = [name for name in filled if name not in hidden] or filled
-        # The first sheet, unless it is small enough beside another to be a cover or notes.
-        name = next(name for name in shown if 5 * sizes[name] > max(sizes[other] for other in shown))
-        if others := [quoted(other) for other in filled if other != name]:
-            account.warnings.append(f"The sheet {quoted(name)} was read. The option sheet can choose {some(others)}.")
+        name = sheets.likeliest("sheet", sizes, [name for name in filled if name not in hidden] or filled, account)
     account.details["Sheet"] = name
 
     sheet = workbook.get_sheet_by_name(name)
     if sheet.start is None or sheet.end is None:
         raise InputError(f"The sheet {quoted(name)} is empty.", "options.sheet")
-    limits.check_shape(sheet.end[0] + 1, sheet.width)
+    limits.check_unpacked_size((sheet.end[0] + 1) * sheet.width * limits.BYTES_A_VALUE)
+    from_1904 = _counts_from_1904(content)
+    grid = sheet.to_python()
+    _count_on_past_24_hours(grid, from_1904)
     # Empty rows at the top stay, so that rows have the numbers that the spreadsheet shows.
-    rows: list[list[Any]] = [[""] * sheet.width] * sheet.start[0] + sheet.to_python()
-    reach = min(sheet.start[0], MOST_LEADING_LINES) + max(options.header_row or 0, options.data_row or 0) + OPENING_ROWS
-    layout = find_layout([[cell_text(cell) or "" for cell in row] for row in rows[:reach]], options, account)
-    body = rows[layout.first_data_row :]
-    columns: list[pl.Series] = [mixed_column([row[index] for row in body]) for index in range(layout.width)]
-    table = RawTable(layout.names, columns, np.arange(len(body)) + layout.first_data_row + 1)
-    return trimmed(table, layout.header, account)
+    table = sheets.table_of([[""] * sheet.width] * sheet.start[0] + grid, options, account)
+    table.counts_from_1904 = from_1904
+    return table
+
+
+def _counts_from_1904(content: bytes) -> bool:
+    if not content.startswith(b"PK"):
+        return XLS_MARK_OF_1904 in content
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        for member in MARKS_OF_1904.keys() & archive.namelist():
+            with archive.open(member) as stream:
+                if re.search(MARKS_OF_1904[member], stream.read(limits.MEGABYTE)):
+                    return True
+    return False
+
+
+def _count_on_past_24_hours(grid: sheets.Grid, from_1904: bool) -> None:
+    """27:00 in the format hh:mm comes as 03:00 on the calendar's first day. Such a column is of lengths of time."""
+    origin = datetime(1904, 1, 1) if from_1904 else datetime(1899, 12, 31)
+
+    def length(cell: Any) -> timedelta:
+        if isinstance(cell, time):
+            return datetime.combine(origin, cell) - origin
+        moment: datetime = cell if isinstance(cell, datetime) else datetime.combine(cell, time())
+        # The calendar of 1900 has a 29 February.
+        return moment - origin + timedelta(days=not from_1904 and moment >= datetime(1900, 3, 1))
+
+    for place in range(len(grid[0])):
+        rows = [row for row in grid if isinstance(row[place], date | time)]
+        days = [row[place] for row in rows if isinstance(row[place], date)]
+        if not days or max(day.year for day in days) > origin.year + 1:
+            continue
+        is_brief = max(map(length, days)).days < 14 and any(isinstance(day, datetime) for day in days)
+        if len(days) < len(rows) or is_brief:
+            for row in rows:
+                row[place] = length(row[place]).total_seconds()
