@@ -24,6 +24,8 @@ class NotTextError(Exception):
 
 def as_utf8(content: bytes, encoding: str | None, account: Account) -> bytes:
     account.offer("encoding")
+    if b"\x1b[" in content[:OPENING_BYTES] and b"\0" not in content[:OPENING_BYTES]:
+        content = re.sub(rb"\x1b\[[0-9;]{0,20}[mK]", b"", content)  # the colours of a terminal's log
     name = encoding or _marked_encoding(content)
     if name and not encoding:
         _check_is_no_signal(content, name)

@@ -9,6 +9,7 @@ import polars as pl
 
 from estimation.core.wording import counted
 from estimation.data.cells import kind_of_cell
+from estimation.data.headers import OTHER_MARK
 from estimation.data.raw import Account
 from estimation.data.rows import JUDGED_COLUMNS, is_comment
 
@@ -55,7 +56,8 @@ def _columns(opening: list[str]) -> tuple[int, list[Span]] | None:
         more = _merged([field.span() for line in above for field in FIELD.finditer(line)])
         spans = max(spans, _with_names_whole(more, above), key=len)
         # A column may be blank all through the opening, and show only by its name.
-        names = [field.span() for field in FIELD.finditer(re.sub(r"^[#%]", " ", opening[first - 1]))]
+        header = re.sub(rf"^(?:[#%]|{OTHER_MARK.pattern})", lambda mark: " " * len(mark[0]), opening[first - 1])
+        names = [field.span() for field in FIELD.finditer(header)]
         alone = [name for name in names if not _touched(name, spans)]
         is_apart = all(later[0] - name[1] > 1 for name, later in pairwise(names) if later in alone)
         if is_apart and len(names) - len(alone) == len(spans) and all(_touched(span, names) for span in spans):
@@ -70,7 +72,7 @@ def _has_values(line: str) -> bool:
     if not fields or is_comment(fields):
         return False
     kinds = Counter(kind_of_cell(field) == "word" for field in fields)
-    return kinds[False] > 0 and (kinds[False] >= kinds[True] or "  " in line.strip())
+    return kinds[False] > 0 and (kinds[False] >= kinds[True] or bool(re.search(r"\S  +[-+.]?[0-9]", line)))
 
 
 def _merged(spans: list[Span]) -> list[Span]:

@@ -9,7 +9,7 @@ from estimation.data.rows import COMMENT_MARK, JUDGED_COLUMNS, Row, filled_width
 
 LONGEST_LONE_NAME = 80
 MOST_RULES = 4
-OTHER_COMMENT_MARKS = ("!", ";", "*", "@")
+OTHER_MARK = re.compile(r"[!;*@]|[A-Za-z]+:")  # before a row of names
 LIST_OF_NAMES = re.compile(r"(?i)^!?\s*(?:columns?|fields|names|variables|format|header)\s*[:=]\s*")
 NUMBERED_NAME = re.compile(r"(?i)[#%/]+\s*col(?:umn)?\.?\s*([0-9]{1,3})\s*[-:.=)]?\s*(\S.*)")
 # Words that a remark has and a row of names has not. "from", "to", "in" and "on" serve as names too.
@@ -86,7 +86,7 @@ def names_from(header: list[Row], width: int) -> tuple[list[str], int]:
 def uncommented(row: Row, width: int) -> Row:
     """A mark that has a column to itself is a name, as # is for a row's number."""
     if not is_comment(row):
-        return row[1:] if len(row) == width + 1 and row[0] in OTHER_COMMENT_MARKS else row
+        return row[1:] if len(row) == width + 1 and OTHER_MARK.fullmatch(row[0]) else row
     first = COMMENT_MARK.sub("", row[0], count=1)
     cells = [first, *row[1:]] if first else row[1:] if len(row) > width else row
     if (named := LIST_OF_NAMES.sub("", cells[0])) != cells[0]:

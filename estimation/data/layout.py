@@ -20,6 +20,7 @@ from estimation.data.rows import (
     usual_kind,
     usual_width,
 )
+from estimation.data.stacks import Part
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,12 @@ class Layout:
     preamble_rows: int  # above the header
 
 
-def find_layout(rows: list[Row], options: ReadOptions, account: Account, rows_above: int = 0) -> Layout:
-    """Judge the opening rows of a table that has `rows_above` it. An option overrides its part of the judgement."""
+def find_layout(rows: list[Row], options: ReadOptions, account: Account, part: Part) -> Layout:
+    """Judge the opening rows of a file's part. An option overrides its share of the judgement."""
+    rows_above = part.start
     lines = {name: getattr(options, name) for name in ("header_row", "data_row")}
     options = options.model_copy(update={name: line - rows_above for name, line in lines.items() if line})
-    body = body_of(rows)
+    body = body_of(rows[part.prose :]) or body_of(rows)
     if not body:
         raise InputError("The file has no rows of data.", "file")
     for name in ("header_row", "data_row"):
@@ -52,7 +54,7 @@ def find_layout(rows: list[Row], options: ReadOptions, account: Account, rows_ab
     elif options.header_row == 0:
         first = next(i for i, row in enumerate(rows) if len(row) >= width and not (is_blank(row) or is_comment(row)))
     else:
-        first = shape.first_data_row(rows, options.header_row)
+        first = shape.first_data_row(rows, options.header_row, part.prose)
     if options.header_row is None:
         block = header_rows(rows, first, width, body)
     else:
@@ -107,8 +109,8 @@ class _Shape:
             for column in range(min(self.width, JUDGED_COLUMNS))
         ]
 
-    def first_data_row(self, rows: list[Row], header_row: int | None) -> int:
-        start = header_row or 0
+    def first_data_row(self, rows: list[Row], header_row: int | None, prose: int) -> int:
+        start = header_row or prose
         filled = [i for i in range(start, len(rows)) if not is_blank(rows[i]) and not is_comment(rows[i])]
         if not any(kind in VALUE_KINDS for kind in self.kinds):
             # A table of text alone. Its first full row is taken for the header.
@@ -160,14 +162,23 @@ class _Shape:
     def _is_label_with_gaps(self, row: Row) -> bool:
         """Such as a ticker's first day, which has no return yet."""
         judged = self._judged(row)
-        return len(row) >= self.width and bool(judged) and all(cell == "empty" for cell, _ in judged)
+        if len(row) < self.width or not judged:
+            return False
+        # A stray word with a figure in it, such as "about 5", is no name either.
+        strays = [cell for cell, kind in zip(row, self.kinds, strict=False) if kind in VALUE_KINDS and cell.strip()]
+        are_strays = all(kind_of_cell(cell) == "word" and re.search(r"\d[.,]\d", cell) for cell in strays)
+        return not strays or (are_strays and self._has_usual_label(row))
 
     def _continues(self, row: Row, header: Row | None) -> bool:
         """Whether such a row is data: its label comes again, or it follows a header that lacks no name."""
-        labels = [(place, cell) for place, cell in enumerate(row[: self.width]) if cell.strip()]
-        if any(later[place : place + 1] == [cell] for place, cell in labels for later in self.body):
-            return True
-        return bool(header and header[0].strip()) and not are_units(row)
+        return self._has_usual_label(row) or (bool(header and header[0].strip()) and not are_units(row))
+
+    def _has_usual_label(self, row: Row) -> bool:
+        """A ticker, say, that rows of values have too."""
+        cells = enumerate(zip(row, self.kinds, strict=False))
+        labels = [(place, cell) for place, (cell, kind) in cells if kind == kind_of_cell(cell) == "word"]
+        alike = (later for place, cell in labels for later in self.body if later[place : place + 1] == [cell])
+        return any(later is not row and self._is_data(later) for later in alike)
 
     def _are_dashes_for_units(self, row: Row, header: Row, following: list[Row]) -> bool:
         """And not a sample of gaps: the time is missing too, or dashes stand for no gap further down."""
@@ -201,7 +212,7 @@ class _Shape:
             is_wide = filled_width(row) >= self.width - 1 > 0 and len(row) > 1
             return is_wide and (len(cells) > 1 or not row[-1]) and all(cell == "word" for cell, _ in self._judged(row))
 
-        return any(map(is_header, rows))
+        return any(is_header(row) and not self._has_usual_label(row) for row in rows)
 
     def _are_labels(self, row: Row, following: list[Row]) -> bool:
         """Values that name their columns, such as maturities, years or pandas' 0, 1, 2."""

@@ -33,7 +33,7 @@ def split_all(lines: list[str], separator: Separator) -> list[Row]:
     if separator == "blanks":
         width = usual_width(body_of(rows))
         rows = [
-            _spaced_names(line, width) or row if len(row) > width else row
+            _spaced_names(line, width) or row if len(row) > width or "\xa0" in line else row
             for line, row in zip(lines, rows, strict=True)
         ]
     return rows
@@ -41,7 +41,7 @@ def split_all(lines: list[str], separator: Separator) -> list[Row]:
 
 def _spaced_names(line: str, width: int) -> Row | None:
     """Names with blanks in them, if wider gaps or units in brackets show where each one ends."""
-    line = re.sub(r"^(#+|%+|//)\s+", r"\1", line.strip())
+    line = re.sub(r"^(#+|%+|//)\s+", r"\1", line.replace("\xa0", " ").strip())
     readings = (re.split(r"\s{2,}|\t", line), re.findall(r"\S+(?: [(\[].{0,40}?[)\]])?", line))
     return next((row for row in readings if len(row) == width > 1 and _share_of_values(row) == 0), None)
 

@@ -10,7 +10,7 @@ from estimation.data.dataset import Sampling
 from estimation.data.options import ReadOptions
 from estimation.data.raw import Account, RawTable
 
-CLOCK_NAME = re.compile(r"(?i)(t|time|timestamp|seconds) ?([(\[].*[)\]])?")
+CLOCK_NAME = re.compile(r"(?i)(t|time|timestamp|seconds?) ?([(\[].*[)\]])?")
 
 
 def stated_time(

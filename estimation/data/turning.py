@@ -50,6 +50,8 @@ class _Turner:
     def __init__(self, table: RawTable, options: ReadOptions, account: Account) -> None:
         self.table, self.options, self.account = table, options, account
         self.columns: Named = [(name.strip(), cells) for name, cells in zip(table.names, table.columns, strict=True)]
+        while len(self.columns) > 1 and not self.columns[0][0] and not _texts(self.columns[0][1]).count():
+            del self.columns[0]  # a margin
         self.height = len(table.columns[0])
 
     def transposed(self) -> Named:
@@ -81,7 +83,7 @@ class _Turner:
         filled = _are_filled(cells).reshape(self.height, -1)
         if not filled.any():
             return []
-        rows, (first, last) = filled.any(axis=1), np.flatnonzero(filled.any(axis=0))[[0, -1]]
+        rows, (first, last) = np.asarray(filled.any(axis=1)), np.flatnonzero(filled.any(axis=0))[[0, -1]]
         inside = (np.arange(len(times)) >= first) & (np.arange(len(times)) <= last)
         cells = cells.filter(np.outer(rows, inside).ravel())
         kept_labels = [(name, texts.filter(rows)) for name, texts in labels]
@@ -195,7 +197,7 @@ class _Turner:
         """Plain numbers are parsed here, all at once, since there may be thousands of columns."""
         length = len(cells) // len(names)
         numbers = cells.cast(pl.Float64, strict=False)
-        is_plain = (numbers.is_null() == cells.is_null()).to_numpy().reshape(len(names), length).all(axis=1)
+        is_plain = np.asarray((numbers.is_null() == cells.is_null()).to_numpy().reshape(-1, length).all(axis=1))
         if cells.dtype == pl.String:
             options = self.options
             is_doubtful = cells.str.contains(",|^-?[0-9]{16,}$").any()

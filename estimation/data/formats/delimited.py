@@ -13,6 +13,7 @@ import polars as pl
 
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError
+from estimation.data.blocks import NUMBER_OPENING, Rows
 from estimation.data.cells import MISSING_MARKS, SPREADSHEET_ERROR, kind_of_cell
 from estimation.data.finishing import finished
 from estimation.data.fixed_widths import with_gaps_marked
@@ -28,7 +29,7 @@ from estimation.data.preamble import LONGEST_LINE, declared_gaps, statement_of
 from estimation.data.raw import Account, RawTable, lines_named
 from estimation.data.rows import Row, is_blank, is_comment
 from estimation.data.separators import SPACED_COMPLEX, find_separator, split, split_all
-from estimation.data.stacks import NUMBER_OPENING, Part, Rows, chosen_part, is_interrupted
+from estimation.data.stacks import Part, chosen_part, is_interrupted
 from estimation.data.turning import check_shape_before_turning
 
 LAST_NUMBER = re.compile(rb"[0-9](\.[0-9]*)?$")
@@ -57,10 +58,13 @@ def read(text: bytes, options: ReadOptions, account: Account) -> RawTable:
     preamble = [line[:LONGEST_LINE] for line in lines[: part.start]]
     if (cut := _cut(text, part)) is not text:
         text, lines = cut, opening_lines(cut, options)
-    if separator == "blanks" and (marked := with_gaps_marked(text, lines, account)) is not text:
+    if (
+        separator == "blanks"
+        and (marked := with_gaps_marked(text, [""] * part.prose + lines[part.prose :], account)) is not text
+    ):
         text = marked
         lines, options = opening_lines(text, options), options.model_copy(update={"separator": "blanks"})
-    table = _read_table(text, lines, options, account, part.start)
+    table = _read_table(text, lines, options, account, part)
     assert table is not None
     table.declared_gaps += declared_gaps(preamble)
     return table
@@ -72,15 +76,15 @@ def _read_clean(text: bytes, lines: list[str], options: ReadOptions, account: Ac
     if separator == "semicolon" or is_interrupted(_rows_of("\n".join(lines).encode(), separator)):
         return None
     trial = copy.deepcopy(account)
-    if table := _read_table(text, lines, options, trial, 0, only_clean=True):
+    if table := _read_table(text, lines, options, trial, Part(0, len(lines)), only_clean=True):
         vars(account).update(vars(trial))
     return table
 
 
 def _read_table(
-    text: bytes, lines: list[str], options: ReadOptions, account: Account, above: int, *, only_clean: bool = False
+    text: bytes, lines: list[str], options: ReadOptions, account: Account, part: Part, *, only_clean: bool = False
 ) -> RawTable | None:
-    """`text` holds one table, which has `above` lines before it in the file."""
+    """`text` holds one table, which is that `part` of the file."""
     records = joined_at_quotes(lines)
     separator = options.separator or find_separator(records, account)
     account.details["Separator"] = SEPARATOR_LABELS[separator]
@@ -94,7 +98,7 @@ def _read_table(
         return table_of({"": Variable.of(array)}, options, account)
     statements = [statement_of(row, line) for row, line in zip(rows, records, strict=True)]
     rows, time_base = without_time_base(rows)
-    layout = find_layout(rows, options, account, above)
+    layout = find_layout(rows, options, account, part)
     check_shape_before_turning(line_ends - layout.first_data_row, layout.names, options)
 
     start = sum(len(line.encode()) + 1 for line in lines[: layout.first_data_row])
@@ -109,7 +113,7 @@ def _read_table(
         text, start, skipped = _single_blanks(text[start:]), 0, 0
     if layout.width == 1 and b'""' in text:
         text = re.sub(rb'(?m)^""$', b"NA", text)  # how pandas tells a gap from an empty line
-    first_line = above + layout.first_data_row + 1
+    first_line = part.start + layout.first_data_row + 1
     columns = _read_regular(text, skipped, start, mark, layout, [plain] if only_clean else [plain, {}][not plain :])
     if columns:
         table = RawTable(layout.names, columns, np.arange(len(columns[0])) + first_line)
@@ -120,7 +124,7 @@ def _read_table(
     if _ends_within_a_number(text):
         account.warnings.append("The last number has fewer decimals than those above it. The file may be cut short.")
     table.hints_decimal_comma = separator == "semicolon"
-    return finished(table, layout, statements, above, options, account, time_base)
+    return finished(table, layout, statements, part.start, options, account, time_base)
 
 
 def _rows_of(text: bytes, separator: Separator) -> Rows:
@@ -213,7 +217,7 @@ def _read_regular(
             frame = pl.read_csv(
                 text, has_header=False, separator=mark, skip_lines=skipped, schema=schema, null_values=gaps or None
             )
-        except pl.exceptions.PolarsError:
+        except (pl.exceptions.PolarsError, pl.exceptions.PanicException):  # it panics at a lone quote
             continue
         if any(column.may_lose_digits and are_beyond_floats(frame[:, index]) for index, column in numeric.items()):
             continue

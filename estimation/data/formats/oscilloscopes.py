@@ -16,15 +16,14 @@ FIELDS_A_CHANNEL = 6  # Tektronix: a setting, its value and its unit, the time, 
 
 
 def without_time_base(rows: list[Row]) -> tuple[list[Row], TimeBase | None]:
-    """Rigol's header ends in Start and Increment over their values, or in t0 = … and tInc = …, over no samples."""
+    """Rigol's header ends in Start and Increment over their values, or in t0 = … and tInc = …."""
     if len(rows) < 3 or (width := filled_width(rows[0]) - 2) < 1 or filled_width(rows[2]) > width:
         return rows, None
     last = [cell.strip().lower() for cell in rows[0][width : width + 2]]
     spare = [""] * (len(rows[2]) - width)  # its rows end in separators
     if last[0].startswith("t0") and last[1].startswith("tinc"):
-        return [rows[0][:width] + spare, *rows[1:]], stated_time_base(
-            {1: " ".join(f"{cell} s" for cell in last)}, Account()
-        )
+        statement = " ".join(f"{cell} s" for cell in last)
+        return [rows[0][:width] + spare, *rows[1:]], stated_time_base({1: statement}, Account())
     if last != ["start", "increment"]:
         return rows, None
     try:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from estimation.core.wording import some
+from estimation.data.blocks import NUMBER_OPENING, Rows
 from estimation.data.finishing import finished
 from estimation.data.formats.mixed import cell_text, mixed_column
 from estimation.data.layout import find_layout
@@ -14,7 +15,7 @@ from estimation.data.options import MOST_LEADING_LINES, ReadOptions
 from estimation.data.preamble import declared_gaps, statement_of
 from estimation.data.raw import Account, RawTable, quoted
 from estimation.data.rows import Row, filled_width, first_of_size, is_comment
-from estimation.data.stacks import NUMBER_OPENING, Rows, chosen_part
+from estimation.data.stacks import chosen_part
 from estimation.data.turning import check_shape_before_turning
 
 OPENING_ROWS = 200
@@ -41,7 +42,7 @@ def table_of(grid: Grid, options: ReadOptions, account: Account) -> RawTable:
     if "table" in account.choices:  # another may be wider
         width = max(_filled_width(grid[index]) for index in places)
         opening = [row[:width] for row in opening]
-    layout = find_layout(opening, options, account, part.start)
+    layout = find_layout(opening, options, account, part)
     places = places[layout.first_data_row :]
     check_shape_before_turning(len(places), layout.names, options)
     body = [grid[index] for index in places.tolist()]

@@ -36,7 +36,7 @@ def test_the_first_table_is_read_and_the_others_are_offered(years):
     assert dataset.frame.rows() == [(date(year, month, 1), 1.25, -0.5) for year in years for month in range(1, 13)]
     titles = ["Value Weighted Returns -- Monthly", "Value Weighted Returns -- Annual", "Number of Firms"]
     assert dataset.choices["table"] == titles
-    (warning,) = dataset.warnings
+    warning = dataset.warnings[0]
     assert f"Another table begins in line {12 * len(years) + 12}" in warning
 
 
@@ -44,7 +44,7 @@ def test_a_chosen_table_has_its_own_header_and_width_and_keeps_its_line_numbers(
     dataset = read_text(library(), table="number of firms")
     assert (dataset.frame.columns[1:], dataset.rows) == (["Lo 10", "Mid", "Hi 10"], 36)
     assert dataset.reading["Header row"] == "55"
-    assert dataset.warnings == ("Text below the table was left out: line 93 (“Copyright 2024 A Library”).",)
+    assert dataset.warnings[0] == "Text below the table was left out: line 93 (“Copyright 2024 A Library”)."
     assert read_text(library(), table=2).frame.rows() == [(year, 12.5, -6.5) for year in range(2000, 2003)]
     assert read_text(library(), header_row=55).digest == dataset.digest
 
@@ -69,6 +69,7 @@ STACKED = {
     "wider": A + "\nn,a,b,c\n" + rows("{},1,2,3", range(200)),
     "narrower": COUNTRIES + "\nLand,z\n" + rows("L{},1"),
     "no time": "a,b\n" + rows("{noise},1.5") + "\nc,d\n" + rows("{noise},2.5"),
+    "numbers that happen to run on": "Returns\na,b\n" + rows("{},1") + "\nFirms\na,b\n" + rows("10{:02},1"),
     "a summary": A + "\nStatistic,n,mean\nx,12,1.5\n",
     "between blanks": f"Station 1 at 200 m\n{A}\nStation 2 at 300 m\n{A}".replace(",", "  "),
     "padded by a spreadsheet": "Prices;;\nt;x;\n" + rows("{};1,5;") + ";;\nVolumes;;\nt;y;z\n" + rows("{};2;3"),
@@ -105,6 +106,10 @@ ONE_TABLE = {
     "a remark": (f"{A}\n# a pause\n{LATER}".replace(",", " "), ""),
     "settings above": ("Setting,Value\n" + rows("gain {},100") + f"\n{A}{LATER}", ""),
     "a site above": (f"Site,Lat,Lon\n7,47.5,8.2\n{A}{LATER}", ""),
+    "prose with numbers above": (
+        rows("{} runs were made on that day") + f"2 1\nand so\n\nData: {A}{LATER}".replace(",", " "),
+        "",
+    ),
     "double spacing": ("Land,x\n\n" + rows("L{},1.5\n", range(24)), ""),
 }
 

@@ -103,6 +103,10 @@ def test_what_has_time_down_its_rows_or_no_time_at_all_is_not_turned(text):
     assert (dataset.frame.shape, dataset.warnings) == ((2, 6), ())
 
 
+def test_labels_may_stand_to_the_right():
+    assert read_text(",2018,2019,2020,2021,Land\n,1,2,3,4,A\n,5,6,7,8,B\n").frame.columns == ["year", "A", "B"]
+
+
 def test_years_and_quarters_side_by_side_are_chosen_between():
     header = ["Land", *(f"{year}{part}" for year in YEARS for part in ("", "Q1", "Q2", "Q3", "Q4"))]
     text = ",".join(header) + "\nA" + ",10,1,2,3,4" * 5 + "\nB" + ",26,5,6,7,8" * 5 + "\n"
