@@ -208,6 +208,10 @@ class _Finder:
         """And not a message among a logger's rows, or a subtotal."""
         if block.width != above.width:
             return True
+        if block.width == 1:  # a lone word is more often a stray
+            return block.follows_blank and bool(block.titles)
+        if RESTART.match(block.names[0]) and not (block.follows_blank and block.titles) and order == "again":
+            return False
         if self.rows.valued[block.header]:
             return all(period_of(name) for name in block.names[1:][-3:]) or bool(block.titles and order != "on")
         if is_comment(self.rows.at(block.header)):
@@ -277,7 +281,7 @@ def _order(opening: list[Row], closing: list[Row], following: list[Row]) -> str 
             earlier, later = keys[: len(above)], keys[len(above) :]
             for falls in (False, True):
                 is_time = earlier == sorted(earlier, reverse=falls) and later == sorted(later, reverse=falls)
-                if is_time and len(set(earlier)) > 1:
+                if is_time and len(set(earlier)) > 2:
                     return "on" if keys == sorted(keys, reverse=falls) else "again"
     return None
 

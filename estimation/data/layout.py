@@ -131,7 +131,7 @@ class _Shape:
                 continue
             if is_named and self._are_dashes_for_units(row, rows[filled[place - 1]] if place else [], following):
                 continue
-            if is_named and not self._are_periods(row, following):
+            if is_named and not self._are_periods(row, rows[filled[place - 1]] if place else [], following):
                 return index
             if is_gaps:
                 return index
@@ -224,8 +224,10 @@ class _Shape:
             return True
         return _counts_columns(row, following) or (_has_periods(row) and not any(map(_has_periods, following)))
 
-    def _are_periods(self, row: Row, following: list[Row]) -> bool:
-        """Even below something that passes for a header, as a title that is as wide as the table does."""
+    def _are_periods(self, row: Row, above: Row, following: list[Row]) -> bool:
+        """Even below something that passes for a header, such as a wide title, or the name of their group."""
+        if len({cell.strip() for cell in above} - {""}) >= filled_width(row) - 1:
+            return False
         return self.kinds[0] == "word" and _has_periods(row, 4) and not any(_has_periods(later) for later in following)
 
 

@@ -91,6 +91,8 @@ def _merit(separator: Separator, body: list[str], headings: list[str]) -> float 
     headers = (split(line, separator) for line in headings if not LONE_NUMBER.search(line))
     has_header = any(len(row) == width and _share_of_values(row) == 0 for row in headers)
     cells = [cell for row in rows for cell in row[:JUDGED_COLUMNS]]
+    if separator == "tab":  # a blank before a statistical office's flag parts no fields
+        cells = [re.sub(r"(?<=[0-9]) [a-z]{1,3}$", "", cell) for cell in cells]
     if separator == "comma":  # where blanks group thousands, commas are decimal marks
         cells = [re.sub(r"^\s*[0-9]+ [0-9]+$", "cut", cell) for cell in cells]
     return (0.1 + 0.9 * _share_of_values(cells) + 0.5 * has_header) * (0.2 + 0.8 * len(regular) / len(rows))

@@ -21,6 +21,7 @@ FEWEST_PERIODS = 4
 MOST_COLUMNS_TO_TURN = 20_000
 MOST_STATED_LABELS = 8
 UNDO = "Set the option transpose to false to undo that."
+CODE_NAME = re.compile(r"(?i)code|(?<![a-z])(iso|id)(?![a-z])")
 YEAR_NAME = re.compile(r"(?i)(year|yr|yyyy|jahr|année|annee|año|ano|anno|jaar)s?")
 
 Named = list[tuple[str, pl.Series]]
@@ -108,7 +109,9 @@ class _Turner:
         if not inside.all():
             self.account.details["Empty periods left out"] = some(times.filter(~inside).to_list())
         if not rows.all():
-            empty = _joined([(name, texts.filter(~rows)) for name, texts in labels if name in dict(telling)], 1)
+            ordered = sorted(labels, key=lambda label: label[0] not in dict(telling))
+            firsts = zip(*(texts.filter(~rows) for _, texts in ordered), strict=True)
+            empty = [next(filter(None, cells), "") for cells in firsts] or [""]
             shown = some([quoted(name) for name in empty[:3]], len(empty))
             self.account.warnings.append(f"Rows with no values were left out: {shown}.")
         self._report_labels([label for label in kept_labels if label[0] not in dict(telling)])
@@ -274,6 +277,7 @@ def _telling(labels: Named) -> Named:
 
     labels = [(name, texts) for name, texts in labels[:JUDGED_COLUMNS] if texts.count()]
     words = [label for label in labels if _kind(label[1]) == "word"]
+    words.sort(key=lambda label: bool(CODE_NAME.search(label[0])))
     chosen: Named = []
     for label in (*words, *labels):
         if distinct([*chosen, label]) > distinct(chosen):
@@ -281,7 +285,8 @@ def _telling(labels: Named) -> Named:
     for place in reversed(range(len(chosen))):
         if distinct(fewer := [*chosen[:place], *chosen[place + 1 :]]) == distinct(chosen):
             chosen = fewer
-    return chosen or (words or labels)[:1]
+    places = [name for name, _ in labels]
+    return sorted(chosen, key=lambda label: places.index(label[0])) or (words or labels)[:1]
 
 
 def _joined(labels: Named, count: int) -> list[str]:

@@ -123,6 +123,11 @@ def test_one_table_stays_whole(text, said):
     assert said in warnings if said else not warnings
 
 
+@pytest.mark.parametrize("text", ["x\n" + rows("{}") + "\nERR\n" + rows("{}"), A + "Reset,watchdog\n" + rows("{},1.5")])
+def test_a_stray_word_before_values_that_start_again_is_no_header(text):
+    assert read_text(text).rows == 25
+
+
 def test_one_run_of_a_logger_can_be_chosen_and_tables_can_be_joined():
     assert read_text(A + "t,x\n" + rows("{},2.5", range(5)), table=2).frame["x"].to_list() == [2.5] * 5
     assert read_text(STACKED["runs with titles"], table="all").rows == 24

@@ -75,6 +75,7 @@ def test_empty_years_at_the_ends_and_empty_series_are_left_out_aloud():
             ",",
             ["A", "North, B", "South, B", "C"],
         ),
+        ("ISO,Land", ["ALA,Aland", "BOR,Borland"], ",", ["Aland", "Borland"]),
         ("UID,Land", ["4,A", "8,B"], ",", ["A", "B"]),
         ("freq,unit,geo\\TIME_PERIOD", ["A,PC,AT", "A,PC,BE"], "\t", ["AT", "BE"]),
         ("sex,geo\\time", ["F,AT", "M,AT", "F,BE"], "\t", ["F, AT", "M, AT", "F, BE"]),
@@ -101,6 +102,15 @@ def test_series_are_named_by_the_labels_that_tell_them_apart(header, labels, mar
 def test_what_has_time_down_its_rows_or_no_time_at_all_is_not_turned(text):
     dataset = read_text(text, header_row=1)
     assert (dataset.frame.shape, dataset.warnings) == ((2, 6), ())
+
+
+def test_flagged_whole_numbers_between_tabs():
+    text = "unit,geo\\time\t2022 \t2021 \t2020 \t2019 \nEUR,AT\t12 p\t34 p\t: c\t5 e\nEUR,BE\t13 p\t35 p\t6 b\t7 e\n"
+    assert read_text(text).frame.rows() == [(2022, 12, 13), (2021, 34, 35), (2020, None, 6), (2019, 5, 7)]
+
+
+def test_values_that_look_like_years_under_a_header_are_values():
+    assert read_text("name,a,b,c,d\nA,1900,1905,1907,1910\nB,12,1500,3,5\nC,12,1500,3,5\n").frame.shape == (3, 5)
 
 
 def test_labels_may_stand_to_the_right():
