@@ -54,7 +54,7 @@ class Block:
     titles: dict[int, str] = field(default_factory=dict)
     notes: dict[int, str] = field(default_factory=dict)  # below the table above
     follows_blank: bool = False
-    continues: bool = False  # the table above it
+    continues: "Block | None" = None  # the first block of its table, if it only repeats that header
     restarts: bool = False  # though its first column begins again
 
     @property
@@ -137,11 +137,11 @@ class _Finder:
             opening = self._sample(above.first, last_row + 1)
             order = _order(opening, closing, block.sample)
             if _same_names(block, above):
-                opener = next(earlier for earlier in reversed(blocks) if not earlier.continues)
-                block.continues = not _is_another(block, opener, order)
+                opener = above.continues or above
+                block.continues = None if _is_another(block, opener, order) else opener
                 if block.continues:
                     block.start, block.titles = last_row + 1, block.notes | block.titles
-                block.restarts = block.continues and order == "again" and not _labels_differ(opening, block.sample)
+                    block.restarts = order == "again" and not _labels_differ(opening, block.sample)
             elif not self._is_new_header(block, above, order):
                 return False
             elif not above.names and block.width == above.width and order != "again" and not block.titles:

@@ -66,14 +66,14 @@ class Claim(IntEnum):
 
 def clean_names(names: list[str]) -> list[str]:
     cleaned: dict[str, None] = {}
+    repeats: dict[str, int] = {}
     for position, raw in enumerate(names, 1):
         # macOS stores an accent apart from its letter, and the name could then not be typed.
         shown = unicodedata.normalize("NFC", printable(raw))
         stem = name = usable_name(shown[:MOST_NAME_LENGTH].strip() or f"column {position}")
-        repeat = 1
         while name in cleaned:
-            repeat += 1
-            name = f"{stem} ({repeat})"
+            repeats[stem] = repeats.get(stem, 1) + 1
+            name = f"{stem} ({repeats[stem]})"
         cleaned[name] = None
     return list(cleaned)
 

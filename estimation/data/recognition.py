@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from estimation.core.errors import InputError
 from estimation.data import archives, limits, other_formats
 from estimation.data.formats import (
     arff,
