@@ -17,7 +17,7 @@ SCENARIO = next(scenario for scenario in STATE_SPACE.scenarios if scenario.name 
 
 def error(data: Dataset, method: str) -> float:
     """NaN for a run that was reported as a failure."""
-    plan = STATE_SPACE.plan(data.columns, {}, {**SCENARIO.suggested, "method": method}, 0)
+    plan = STATE_SPACE.plan(data, {}, {**SCENARIO.suggested, "method": method}, 0)
     try:
         return (
             STATE_SPACE.fit(STATE_SPACE.check(data.frame, plan), plan.settings, 0, ignore_progress).values["theta"]

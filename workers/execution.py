@@ -11,6 +11,7 @@ from estimation.analyses.declaration import AnyAnalysis, Plan
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.progress import portion
 from estimation.core.settings import parse_settings
+from estimation.data import Sampling
 from webapp.jobs import results, transitions
 from webapp.jobs.models import Job
 from webapp.logs import working_on
@@ -67,7 +68,8 @@ def _execute(heartbeat: Heartbeat) -> None:
     warm_up(analysis, heartbeat)
 
     heartbeat.begin("Computing")
-    plan = Plan(job.inputs, parse_settings(analysis.settings, job.settings), job.seed, tuple(job.guessed_roles))
+    settings = parse_settings(analysis.settings, job.settings)
+    plan = Plan(job.inputs, settings, job.seed, tuple(job.guessed_roles), Sampling(**job.reading.sampling))
     frame = storage.load(job.reading.table, plan.columns)
     report = analysis.run(frame, plan, portion(heartbeat.report, 0.0, 0.85)).after(job.reading.warnings)
 

@@ -103,5 +103,5 @@ def run(
     """
     declared = find_analysis(analysis)
     dataset = dataset if isinstance(dataset, Dataset) else read(dataset)
-    plan = declared.plan(dataset.columns, inputs or {}, settings or {}, seed)
+    plan = declared.plan(dataset, inputs or {}, settings or {}, seed)
     return declared.run(dataset.frame, plan, progress).after(dataset.warnings)

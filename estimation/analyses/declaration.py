@@ -1,7 +1,7 @@
 """The one declaration from which an analysis gets its form, its API and its command line."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib.resources.abc import Traversable
 from typing import Any, Generic, TypeVar
@@ -18,7 +18,8 @@ from estimation.core.errors import InputError
 from estimation.core.progress import Progress, ignore_progress, portion
 from estimation.core.settings import Settings, SettingsType, check_seed, parse_settings, unused_settings
 from estimation.data import read
-from estimation.data.dataset import Column, Dataset
+from estimation.data.dataset import Column, Dataset, Sampling
+from estimation.data.lazy import LazyDataset
 
 JobSettings = TypeVar("JobSettings", bound=AnalysisSettings)
 Prepared = TypeVar("Prepared")
@@ -56,6 +57,7 @@ class Plan(Generic[JobSettings]):
     settings: JobSettings
     seed: int
     guessed: tuple[str, ...] = ()  # the roles whose columns nobody named
+    sampling: Sampling = field(default_factory=Sampling)
 
     @property
     def columns(self) -> list[str]:
@@ -109,12 +111,12 @@ class Analysis(Generic[JobSettings, Prepared, Fit]):
         return next((own.suggested for own in self.scenarios if own.name == scenario), {})
 
     def plan(
-        self, columns: Sequence[Column], inputs: Mapping[str, Any], settings: Mapping[str, Any], seed: int
+        self, data: Dataset | LazyDataset, inputs: Mapping[str, Any], settings: Mapping[str, Any], seed: int
     ) -> Plan[JobSettings]:
         """Check a request, reporting all its problems at once. Roles that it leaves out are guessed."""
         problems: dict[str, str] = {}
         try:
-            named = resolve_inputs(self.roles, inputs, columns)
+            named = resolve_inputs(self.roles, inputs, data.columns)
         except InputError as error:
             problems |= error.problems
         try:
@@ -124,12 +126,13 @@ class Analysis(Generic[JobSettings, Prepared, Fit]):
             problems |= error.problems
         if problems:
             raise InputError.of(problems)
-        guessed = {role: choice for role, choice in self.guess(columns, named).items() if role not in inputs}
-        return Plan(named | guessed, parsed, seed, tuple(guessed))
+        guessed = {role: choice for role, choice in self.guess(data.columns, named).items() if role not in inputs}
+        return Plan(named | guessed, parsed, seed, tuple(guessed), data.sampling)
 
     def check(self, frame: pl.DataFrame, plan: Plan[JobSettings]) -> Prepared:
         """Raise InputError unless the plan can run on these values."""
-        return self.prepare(select(frame, plan.inputs, plan.settings), plan.settings)
+        selection = select(frame, plan.inputs, plan.settings)
+        return self.prepare(replace(selection, sampling=plan.sampling), plan.settings)
 
     def run(self, frame: pl.DataFrame, plan: Plan[JobSettings], progress: Progress = ignore_progress) -> Report:
         prepared = self.check(frame, plan)

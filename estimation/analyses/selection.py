@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cached_property
 from typing import Any
@@ -16,7 +16,7 @@ from estimation.analyses.wording import some_numbered
 from estimation.core.arrays import Flags, Floats, Integers, Samples
 from estimation.core.errors import InputError
 from estimation.core.time_axis import Calendar, TimeAxis
-from estimation.data.dataset import array_from_series, kind_of
+from estimation.data.dataset import Sampling, array_from_series, kind_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +25,7 @@ class Selection:
     inputs: Inputs
     rows: Integers  # where each row stood in the dataset, from 1
     warnings: tuple[str, ...] = ()
+    sampling: Sampling = field(default_factory=Sampling)  # as the file states it, for all its rows
 
     def __contains__(self, role: str) -> bool:
         return role in self.inputs

@@ -65,6 +65,7 @@ class Reading(models.Model):
     warnings = models.JSONField()
     options = models.JSONField(default=dict, help_text="What the user said about how to read the file.")
     choices = models.JSONField(default=dict, help_text="The options that matter, with what the file offers for each.")
+    sampling = models.JSONField(default=dict, help_text="An estimation.data.Sampling.")
 
     def __str__(self) -> str:
         return f"reading {self.pk}"

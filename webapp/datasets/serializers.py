@@ -49,6 +49,13 @@ class ColumnSerializer(serializers.Serializer[Any]):
     gaps = serializers.IntegerField()
 
 
+class SamplingSerializer(serializers.Serializer[Any]):
+    rate = serializers.FloatField(allow_null=True, help_text="Rows in a second.")
+    carrier = serializers.FloatField(allow_null=True, help_text="In hertz.")
+    shape = serializers.ListField(child=serializers.IntegerField(), default=list, help_text="Of a cube in the file.")
+    axes = serializers.ListField(child=serializers.CharField(), default=list, help_text="What each axis counts.")
+
+
 class ReadingSerializer(serializers.Serializer[Reading]):
     id = serializers.IntegerField()
     options = OptionsField(help_text="Those that were given.")
@@ -57,6 +64,7 @@ class ReadingSerializer(serializers.Serializer[Reading]):
         child=serializers.ListField(child=serializers.CharField()),
         help_text="The options that matter for this file, with what it offers for each, such as its sheets.",
     )
+    sampling = SamplingSerializer(help_text="What the file states of how its samples were taken.")
 
     def get_details(self, reading: Reading) -> dict[str, str]:
         return dict(reading.details)

@@ -1,8 +1,10 @@
 """Creating datasets, and getting their contents back."""
 
+import json
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 from django.core.files.uploadedfile import UploadedFile
@@ -14,6 +16,7 @@ from estimation.analyses.roles import guess_time
 from estimation.core.errors import InputError
 from estimation.core.settings import parse_settings
 from estimation.data import limits
+from estimation.data.lazy import LazyDataset
 from estimation.data.options import ReadOptions
 from webapp.accounts.models import User
 from webapp.datasets.models import Dataset, Reading, UploadPart
@@ -96,6 +99,11 @@ def columns_of(reading: Reading) -> list[data.Column]:
     return [data.Column(**column) for column in reading.columns]
 
 
+def contents_of(reading: Reading) -> LazyDataset:
+    sampling = data.Sampling(**reading.sampling)
+    return LazyDataset(columns_of(reading), reading.table.rows, sampling, partial(storage.load, reading.table))
+
+
 def _save(
     dataset: Dataset,
     contents: data.Dataset,
@@ -132,4 +140,5 @@ def _described(contents: data.Dataset, options: Mapping[str, Any]) -> dict[str, 
         "warnings": list(contents.warnings),
         "options": parse_settings(ReadOptions, options).model_dump(exclude_defaults=True),
         "choices": contents.choices,
+        "sampling": json.loads(json.dumps(asdict(contents.sampling))),  # with lists for tuples, as it is stored
     }

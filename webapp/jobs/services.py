@@ -12,7 +12,7 @@ from estimation.analyses.studies.batches import in_words
 from estimation.core.errors import InputError
 from webapp.accounts.models import User
 from webapp.datasets.models import Dataset, Reading
-from webapp.datasets.services import columns_of
+from webapp.datasets.services import contents_of
 from webapp.errors import TooMuchQueuedError
 from webapp.jobs import broker, search
 from webapp.jobs.models import UNFINISHED, Job, Status, Tag
@@ -56,7 +56,7 @@ def job_checked(
 ) -> Job:
     """A job that can run, and that is not yet stored."""
     analysis = catalogue.find_analysis(analysis_name)
-    plan = analysis.plan(columns_of(reading), inputs, settings, seed)
+    plan = analysis.plan(contents_of(reading), inputs, settings, seed)
     seconds = analysis.seconds(analysis.check(storage.load(reading.table, plan.columns), plan), plan.settings)
     if seconds > (most := django_settings.JOB_SECONDS):
         raise InputError(

@@ -63,7 +63,7 @@ class AutoregressionSettings(EstimatorSettings, AnalysisSettings):
     sampling_rate: float | None = setting(
         None,
         "Sampling rate",
-        "Of the file's rows, to give frequencies in hertz. Left empty, an evenly spaced time column supplies it.",
+        "Of the file's rows, to give frequencies in hertz. Left empty, the file or its time column supplies it.",
         unit="Hz",
         advanced=True,
         ge=1e-12,
@@ -137,7 +137,7 @@ def _guess_channels(columns: list[Column]) -> list[str]:
 def prepare(selection: Selection, settings: AutoregressionSettings) -> Prepared:
     channels = read_channels(selection.as_steps(), settings.transform)
     selection = channels.selection
-    clock, warnings = read_clock(selection, settings.sampling_rate, settings.every)
+    clock, warnings = read_clock(selection, settings.sampling_rate or selection.sampling.rate, settings.every)
     selection = selection.warn(*warnings)
     if (gaps := np.isnan(channels.samples).any(axis=1)).any():
         remedy = "Fitting skipped them" if settings.method == "least-squares" else "The model filled them in"

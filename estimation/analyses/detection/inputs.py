@@ -50,7 +50,7 @@ class DetectionSettings(AnalysisSettings, DetectorSettings):
     prf: float | None = setting(
         None,
         "Pulse rate",
-        "For times in seconds and Dopplers in hertz. Left empty, it comes from the time column.",
+        "For times in seconds and Dopplers in hertz. Left empty, it comes from the file or its time column.",
         unit="Hz",
         section="Radar",
         ge=1e-6,
@@ -128,7 +128,9 @@ def prepare(selection: Selection, settings: DetectionSettings) -> Prepared:
         selection = selection.warn(
             f"The last {left} of the pulses fill no dwell of {recording.pulses}, and were left out."
         )
-    prf = settings.prf / settings.every if settings.prf and by_pulse else settings.prf
+    prf = settings.prf
+    if by_pulse and (prf := prf or selection.sampling.rate):
+        prf /= settings.every
     if by_pulse and "time" in selection:
         selection, measured = _pulse_rate(selection, recording.pulses)
         prf = prf or measured

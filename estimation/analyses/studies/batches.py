@@ -96,7 +96,7 @@ def run_batch(design: Design, batch: Batch, progress: Progress) -> bytes:
         data_seed, method_seed = seeds_of(design.seed, batch.first_run + run)
         data = scenario.generate(scenario_settings, data_seed)
         stage = portion(progress, run / batch.runs, run / batch.runs)
-        plans = plans or [analysis.plan(data.columns, arm.inputs, arm.settings, 0) for arm in arms]
+        plans = plans or [analysis.plan(data, arm.inputs, arm.settings, 0) for arm in arms]
         for plan, outcome in zip(plans, outcomes, strict=True):
             start, evaluation, failure = time.perf_counter(), Evaluation([]), None
             try:
@@ -160,7 +160,7 @@ def _costs(design: Design) -> list[list[list[float]]]:
 
 def _cost(analysis: AnyAnalysis, data: Dataset, case: Case, arm: Arm) -> float:
     try:
-        plan = analysis.plan(data.columns, arm.inputs, arm.settings, 0)
+        plan = analysis.plan(data, arm.inputs, arm.settings, 0)
         seconds = analysis.seconds(analysis.check(data.frame, plan), plan.settings)
         if seconds > MOST_SECONDS_A_FIT:
             raise InputError(

@@ -24,7 +24,7 @@ def analyse(columns, channels=None, **settings):
 
 
 def guessed(dataset, **named):
-    return catalogue.find_analysis("autoregression").plan(dataset.columns, named, {}, 0).inputs
+    return catalogue.find_analysis("autoregression").plan(dataset, named, {}, 0).inputs
 
 
 def test_with_nothing_given_the_papers_process_is_recovered():
@@ -44,7 +44,7 @@ def test_with_nothing_given_the_papers_process_is_recovered():
 @pytest.mark.parametrize("method", ["ml", "least-squares"])
 def test_the_growing_windows_are_left_to_the_report_which_has_the_fits_own_figures(method):
     analysis = catalogue.find_analysis("autoregression")
-    plan = analysis.plan(PAPER.columns, {}, {"method": method, "order": 2}, 0)
+    plan = analysis.plan(PAPER, {}, {"method": method, "order": 2}, 0)
     prepared = analysis.check(PAPER.frame, plan)
     fitted = pickle.loads(pickle.dumps(analysis.fit(prepared, plan.settings, 0, ignore_progress)))
     report = analysis.describe(prepared, fitted, plan.settings, 0, ignore_progress)
@@ -173,7 +173,7 @@ def test_one_channel_and_sixteen_give_whole_reports(channels, method):
 def test_bad_requests_are_refused_before_any_work(columns, settings, field, message):
     analysis, data = catalogue.find_analysis("autoregression"), Dataset.from_columns(columns)
     with pytest.raises(InputError, match=message) as refusal:
-        analysis.check(data.frame, analysis.plan(data.columns, {"channels": list(columns)}, settings, 0))
+        analysis.check(data.frame, analysis.plan(data, {"channels": list(columns)}, settings, 0))
     assert list(refusal.value.problems) == [field]
 
 

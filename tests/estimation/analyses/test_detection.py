@@ -94,7 +94,7 @@ def test_a_scenario_needs_no_settings_and_is_judged_against_its_truth():
 @pytest.mark.parametrize("injected", [{}, {"inject_scr": 7}])
 def test_a_study_measures_what_the_report_shows(injected):
     scene = simulate("sea-clutter", settings={"dwells": 200})
-    plan = DETECTION.plan(scene.columns, {}, {"method": "ca-cfar", **injected}, 0)
+    plan = DETECTION.plan(scene, {}, {"method": "ca-cfar", **injected}, 0)
     data = DETECTION.check(scene.frame, plan)
     scan = DETECTION.fit(data, plan.settings, 0, ignore_progress)
     evaluation = DETECTION.evaluate(data, scan, plan.settings, scene, ignore_progress)

@@ -144,7 +144,7 @@ def custom(**changes):
 def test_a_bad_model_is_refused_by_name_before_queueing(settings, field, words):
     data = simulate("nile")
     with pytest.raises(InputError) as refusal:
-        STATE_SPACE.check(data.frame, STATE_SPACE.plan(data.columns, {}, settings, 0))
+        STATE_SPACE.check(data.frame, STATE_SPACE.plan(data, {}, settings, 0))
     assert words in refusal.value.problems[f"settings.{field}"]
 
 

@@ -60,7 +60,7 @@ def test_the_report_finds_the_turns_and_its_errors_are_those_of_its_table():
 @pytest.mark.parametrize(("name", "method"), [("track-radar", "kf-singer"), ("track-3", "kf-cv")])
 def test_a_study_measures_what_the_report_shows(name, method):
     dataset = simulate(name)
-    plan = TRACKING.plan(dataset.columns, {}, {"method": method}, 0)
+    plan = TRACKING.plan(dataset, {}, {"method": method}, 0)
     data = TRACKING.check(dataset.frame, plan)
     fitted = TRACKING.fit(data, plan.settings, 0, ignore_progress)
     evaluation = TRACKING.evaluate(data, fitted, plan.settings, dataset, ignore_progress)

@@ -56,7 +56,7 @@ class Command(ReportCommand):
         dataset = _dataset(options["file"], read_options, options["scenario"], scenario_settings, options["seed"])
         inputs = {role: _columns(text, dataset) for role, text in _pairs(options["input"], "--input").items()}
         plan = analysis.plan(
-            dataset.columns, inputs, {**analysis.suggested_for(options["scenario"]), **settings}, options["seed"]
+            dataset, inputs, {**analysis.suggested_for(options["scenario"]), **settings}, options["seed"]
         )
 
         if folder := options["out"]:
