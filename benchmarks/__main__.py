@@ -28,6 +28,7 @@ BENCHMARKS = (
     "jobs",
     "service",
     "studies",
+    "groups",
     "load",
     "archive",
 )
@@ -54,4 +55,5 @@ def main() -> None:
         import_module(f"benchmarks.{name}").main()
 
 
-main()
+if __name__ == "__main__":  # and not in a process that a benchmark spawns
+    main()

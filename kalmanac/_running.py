@@ -22,6 +22,7 @@ def run(
 
     Args:
         analysis: Its name, such as "volatility", "state-space" or "tracking". docs/settings.md has them all.
+            "auto" chooses the analysis, its columns and its settings from the data.
         data: A path, an open file, a frame or series of pandas or polars, a dict of arrays, an array, or a `Dataset`.
         inputs: The column for each role, such as `{"series": "Close"}`. Roles that are left out are guessed.
         settings: Those that differ from the defaults, such as `{"horizon": 30}`.

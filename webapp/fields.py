@@ -30,10 +30,37 @@ class NamedNumbersField(forms.CharField):
         return numbers or None
 
 
+class WhereField(forms.CharField):
+    """A mapping from columns to their values, written as `ticker = AAA, BBB; year = 2020`, or as JSON."""
+
+    def prepare_value(self, value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        lists = {name: list(map(str, found if isinstance(found, list) else [found])) for name, found in value.items()}
+        texts = [text for name, found in lists.items() for text in (name, *found)]
+        if any(re.search(r"[,;={]|^\s|\s$|^$", text) for text in texts):
+            return json.dumps(value, ensure_ascii=False)
+        return "; ".join(f"{name} = {', '.join(found)}" for name, found in lists.items())
+
+    def clean(self, value: Any) -> Any:
+        text = super().clean(self.prepare_value(value))
+        if text.startswith("{"):
+            return forms.JSONField().clean(text)
+        found = {}
+        for condition in filter(str.strip, text.split(";")):
+            name, equals, wanted = condition.partition("=")
+            if not equals:
+                raise forms.ValidationError(f"Write “{condition.strip()}” as a column, = and its values.")
+            values = [one.strip() for one in wanted.split(",")]
+            found[name.strip()] = values if len(values) > 1 else values[0]
+        return found or None
+
+
 def column_field(role: Role, names: Sequence[str], initial: Any) -> forms.Field:
     choices = [(name, name) for name in names]
     common: dict[str, Any] = {"label": role.title, "help_text": role.description, "initial": initial, "required": False}
-    if role.many:
+    if role.many or role.each:
+        common["initial"] = [initial] if isinstance(initial, str) else initial
         return forms.MultipleChoiceField(choices=choices, widget=forms.CheckboxSelectMultiple, **common)
     return forms.ChoiceField(choices=[("", "None"), *choices], **common)
 
@@ -45,7 +72,7 @@ def setting_field(schema: dict[str, Any]) -> forms.Field:
         "required": False,
     }
     options = [option for option in schema.get("anyOf", [schema]) if option.get("type") != "null"]
-    value = options[0] if len(options) == 1 else {"type": "string"}
+    value: dict[str, Any] = options[0] if len(options) == 1 else {"type": "string"}
     field: forms.Field
     if "enum" in value:
         labels = schema.get("x-labels", {})
@@ -65,6 +92,8 @@ def setting_field(schema: dict[str, Any]) -> forms.Field:
         field = forms.CharField(**common)
     elif value.get("additionalProperties") == {"type": "number"}:
         field = NamedNumbersField(widget=forms.TextInput({"placeholder": "name = value, …"}), **common)
+    elif any("anyOf" in entry for entry in value.get("patternProperties", {}).values()):
+        field = WhereField(widget=forms.TextInput({"placeholder": "ticker = AAA, BBB; year = 2020"}), **common)
     else:
         field = forms.JSONField(widget=forms.Textarea({"rows": 3}), **common)
     if "x-editor" in schema:

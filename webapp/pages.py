@@ -33,7 +33,7 @@ def form_page(request: HttpRequest, template: str, form: BaseForm, context: Mapp
 class Page:
     """Django's own paginator counts every row, which takes longer the more there are."""
 
-    def __init__(self, rows: QuerySet[Any], number: str | None, size: int = PAGE_SIZE) -> None:
+    def __init__(self, rows: QuerySet[Any] | range, number: str | None, size: int = PAGE_SIZE) -> None:
         self.number = max(int(number[:9]), 1) if number and number.isdecimal() else 1
         found = list(rows[(self.number - 1) * size : self.number * size + 1])
         self.object_list = found[:size]

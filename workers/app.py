@@ -41,6 +41,11 @@ def work_on_study(task: "Task[Any, Any]", study_id: int) -> None:
     studies.work_on_study(study_id, str(task.request.hostname))
 
 
+@app.task(name=broker.WORK_ON_JOB, bind=True)
+def work_on_job(task: "Task[Any, Any]", job_id: int) -> None:
+    execution.work_on_job(job_id, str(task.request.hostname))
+
+
 app.steps["consumer"].add(Patrol)
 
 

@@ -7,17 +7,16 @@ from django.core.exceptions import ObjectDoesNotExist
 from django.db import InterfaceError, OperationalError
 
 from estimation.analyses import catalogue
-from estimation.analyses.declaration import AnyAnalysis, Plan
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.progress import portion
-from estimation.core.settings import parse_settings
-from estimation.data import Sampling
 from webapp.jobs import results, transitions
+from webapp.jobs.batches import Batches
 from webapp.jobs.models import Job
+from webapp.jobs.parts import JOBS
 from webapp.logs import working_on
 from webapp.reports.presentation import library_versions
 from webapp.tables import storage
-from workers import kernels, limits
+from workers import groups, kernels, limits
 from workers.heartbeat import ClaimLapsedError, Heartbeat
 
 logger = logging.getLogger(__name__)
@@ -25,8 +24,24 @@ logger = logging.getLogger(__name__)
 
 def run_job(job_id: int, worker: str) -> None:
     claim = transitions.claim(Job, job_id, worker, versions=library_versions())
-    if claim and carry_out(claim, _execute):
-        logger.info("%s succeeded", claim)
+    if claim:
+        carry_out(claim, _execute)
+
+
+def work_on_job(job_id: int, worker: str) -> None:
+    work_on_batches(JOBS, job_id, worker, groups.run_batch)
+
+
+def work_on_batches(batches: Batches, pk: int, worker: str, execute: Callable[[Heartbeat], None]) -> None:
+    """Run the next batch of a study or a job."""
+    claim = batches.claim_next(pk, worker)
+    if claim is None:
+        return
+    batches.pass_on(pk)
+    if carry_out(claim, execute):
+        batches.pass_on(pk, only_to_merge=True)
+    else:
+        batches.fail_with_their_batches()
 
 
 def carry_out(claim: transitions.Claim, execute: Callable[[Heartbeat], None]) -> bool:
@@ -56,24 +71,17 @@ def _carry_out(claim: transitions.Claim, execute: Callable[[Heartbeat], None]) -
     return False
 
 
-def warm_up(analysis: AnyAnalysis, heartbeat: Heartbeat) -> None:
-    if not kernels.is_warm(analysis):
-        with heartbeat.exempt("Compiling the numerical code. This happens once after an install."):
-            kernels.warm(analysis)
-
-
 def _execute(heartbeat: Heartbeat) -> None:
     job = Job.objects.select_related("reading__table").get(pk=heartbeat.claim.pk)
-    analysis = catalogue.find_analysis(job.analysis)
-    warm_up(analysis, heartbeat)
+    analysis, plan = catalogue.find_analysis(job.analysis), results.plan_of(job)
+    kernels.warm_up(analysis, heartbeat)
 
     heartbeat.begin("Computing")
-    settings = parse_settings(analysis.settings, job.settings)
-    plan = Plan(job.inputs, settings, job.seed, tuple(job.guessed_roles), Sampling(**job.reading.sampling))
-    frame = storage.load(job.reading.table, plan.columns)
-    report = analysis.run(frame, plan, portion(heartbeat.report, 0.0, 0.85)).after(job.reading.warnings)
+    if analysis.has_groups(plan):
+        groups.start(job, analysis, plan, heartbeat)
+        return
+    rows = plan.rows_of(storage.load(job.reading.table, plan.columns))
+    report = analysis.run(rows, plan, portion(heartbeat.report, 0.0, 0.85)).after(job.reading.warnings)
 
     heartbeat.begin("Storing the result")
-    save = results.encode(report, heartbeat.check_in)
-    if not transitions.succeed(heartbeat.claim, lambda: {"result": save()}):
-        raise ClaimLapsedError
+    heartbeat.succeed(results.encode_for_job(report, heartbeat.check_in))

@@ -2,8 +2,9 @@
 
 import logging
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from django.db import Error as DatabaseError
 from django.db import connection
@@ -60,6 +61,12 @@ class Heartbeat:
     def report(self, progress: float) -> None:
         self.progress = progress
         self.check_in()
+
+    def succeed(self, save: Callable[[], dict[str, Any]]) -> None:
+        """Store a job's result, as `transitions.succeed` does."""
+        if not transitions.succeed(self.claim, save):
+            raise ClaimLapsedError
+        logger.info("%s succeeded", self.claim)
 
     def _beat(self) -> None:
         while not self._lapsed and not self._done.wait(BEAT_SECONDS):

@@ -6,6 +6,7 @@ import threading
 from estimation.analyses import catalogue
 from estimation.analyses.declaration import AnyAnalysis
 from webapp import home
+from workers.heartbeat import Heartbeat
 
 logger = logging.getLogger(__name__)
 
@@ -33,3 +34,10 @@ def warm_all_in_background() -> None:
                 logger.exception("The kernels of %s could not be compiled", analysis.name)
 
     threading.Thread(target=warm_all, name="compile", daemon=True).start()
+
+
+def warm_up(analysis: AnyAnalysis, heartbeat: Heartbeat) -> None:
+    """Before claimed work, whose limits this does not count against."""
+    if not is_warm(analysis):
+        with heartbeat.exempt("Compiling the numerical code. This happens once after an install."):
+            warm(analysis)

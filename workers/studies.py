@@ -7,23 +7,18 @@ from estimation.analyses.studies import batches
 from estimation.analyses.studies.reporting import study_report
 from webapp.jobs import results
 from webapp.reports.presentation import library_versions
-from webapp.studies import services, transitions
+from webapp.studies import services
 from webapp.studies.models import Batch
-from workers.execution import carry_out, warm_up
+from webapp.studies.transitions import STUDIES
+from workers.execution import work_on_batches
 from workers.heartbeat import ClaimLapsedError, Heartbeat
+from workers.kernels import warm_up
 
 logger = logging.getLogger(__name__)
 
 
 def work_on_study(study_id: int, worker: str) -> None:
-    claim = transitions.claim_next(study_id, worker)
-    if claim is None:
-        return
-    transitions.pass_on(study_id)
-    if carry_out(claim, _execute):
-        transitions.pass_on(study_id, only_to_merge=True)
-    else:
-        transitions.fail_with_their_batches()
+    work_on_batches(STUDIES, study_id, worker, _execute)
 
 
 def _execute(heartbeat: Heartbeat) -> None:
@@ -34,11 +29,14 @@ def _execute(heartbeat: Heartbeat) -> None:
         heartbeat.begin("")
         part = batches.Batch(**batch.part)
         outcome = batches.run_batch(study.design, part, heartbeat.report)
-        is_held = transitions.finish_batch(heartbeat.claim, study.pk, part.seconds / study.estimated_seconds, outcome)
+        share = part.seconds / study.estimated_seconds
+        is_held = STUDIES.finish_batch(heartbeat.claim, study.pk, share, lambda: {"outcome": outcome})
     else:
         heartbeat.begin("Merging the batches")
         save = results.encode(study_report(services.tally_of(study)), heartbeat.check_in)
-        if is_held := transitions.succeed(heartbeat.claim, study.pk, save, library_versions()):
+        if is_held := STUDIES.succeed(
+            heartbeat.claim, study.pk, lambda: {"result": save(), "versions": library_versions()}
+        ):
             logger.info("Study %s succeeded", study.pk)
     if not is_held:
         raise ClaimLapsedError

@@ -1,12 +1,16 @@
 """Every analysis and scenario, by name."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
+from estimation.analyses import recommending
 from estimation.analyses.autoregression import AUTOREGRESSION
-from estimation.analyses.declaration import AnyAnalysis, Scenario
+from estimation.analyses.declaration import AnyAnalysis, Plan, Scenario
 from estimation.analyses.detection import DETECTION
 from estimation.analyses.efficiency import MARKET_EFFICIENCY
+from estimation.analyses.groups import run_plan
+from estimation.analyses.recommending import AUTO
 from estimation.analyses.report import Report
 from estimation.analyses.statespace import STATE_SPACE
 from estimation.analyses.tracking import TRACKING
@@ -15,6 +19,7 @@ from estimation.core.errors import InputError
 from estimation.core.progress import Progress, ignore_progress
 from estimation.core.settings import suggest
 from estimation.data.dataset import Dataset
+from estimation.data.lazy import LazyDataset
 from estimation.data.reading import Readable, read
 
 ANALYSES: dict[str, AnyAnalysis] = {
@@ -31,8 +36,10 @@ def scenarios() -> list[tuple[AnyAnalysis, Scenario[Any]]]:
 def find_analysis(name: str) -> AnyAnalysis:
     if not isinstance(name, str):
         raise InputError(f"Give the analysis's name first, and then the data. {suggest('', ANALYSES)}", "analysis")
+    if name == AUTO:
+        raise InputError(f"Only a single job can choose its own analysis. {suggest('', ANALYSES)}", "analysis")
     if name not in ANALYSES:
-        raise InputError(f"There is no analysis “{name}”. {suggest(name, ANALYSES)}", "analysis")
+        raise InputError(f"There is no analysis “{name}”. {suggest(name, [*ANALYSES, AUTO])}", "analysis")
     return ANALYSES[name]
 
 
@@ -80,6 +87,7 @@ def run(
 
     Args:
         analysis: Its name, such as "volatility", "state-space" or "tracking". docs/settings.md has them all.
+            "auto" chooses the analysis, its columns and its settings from the data.
         dataset: A `Dataset`, or whatever `estimation.data.read` takes: a path, an open file, a frame or series of
             pandas or polars, a dict of arrays, or an array.
         inputs: Maps a role to a column (a name, or a position from 1) or to a list of them. A role that is left out is
@@ -101,7 +109,28 @@ def run(
         >>> run("volatility", prices, inputs={"series": "price"}, settings={"horizon": 5}).tables["forecast"].height
         5
     """
-    declared = find_analysis(analysis)
+    if not (isinstance(analysis, str) and analysis == AUTO):
+        find_analysis(analysis)  # before a long file is read
+    file = os.fspath(dataset) if isinstance(dataset, str | os.PathLike) else "FILE"
     dataset = dataset if isinstance(dataset, Dataset) else read(dataset)
-    plan = declared.plan(dataset, inputs or {}, settings or {}, seed)
-    return declared.run(dataset.frame, plan, progress).after(dataset.warnings)
+    declared, plan, notes = planned(analysis, dataset, inputs or {}, settings or {}, seed, file=file)
+    return run_plan(declared, dataset.frame, plan, progress).after([*dataset.warnings, *notes])
+
+
+def planned(
+    analysis: str,
+    data: Dataset | LazyDataset,
+    inputs: Mapping[str, Any],
+    settings: Mapping[str, Any],
+    seed: int,
+    *,
+    scenario: str | None = None,
+    file: str = "FILE",
+) -> tuple[AnyAnalysis, Plan[Any], list[str]]:
+    """A checked request. For `auto` the analysis is chosen, and a note says why. `file` stands in any question."""
+    if analysis != AUTO:
+        declared = find_analysis(analysis)
+        return declared, declared.plan(data, inputs, {**declared.suggested_for(scenario), **settings}, seed), []
+    choice = recommending.chosen(recommending.ranked(ANALYSES.values(), data, inputs, settings, seed, scenario), file)
+    assert choice.plan is not None
+    return choice.analysis, choice.plan, [recommending.choice_in_words(choice)]

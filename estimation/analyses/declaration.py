@@ -1,7 +1,8 @@
 """The one declaration from which an analysis gets its form, its API and its command line."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 from functools import cached_property
 from importlib.resources.abc import Traversable
 from typing import Any, Generic, TypeVar
@@ -9,10 +10,12 @@ from typing import Any, Generic, TypeVar
 import polars as pl
 
 from estimation.analyses.evaluation import Evaluation
-from estimation.analyses.report import Report
-from estimation.analyses.roles import Inputs, Role, column_names, resolve_inputs
-from estimation.analyses.selection import Selection, select
+from estimation.analyses.group_guessing import guess_grouping
+from estimation.analyses.report import GROUP, Report
+from estimation.analyses.roles import GROUP_ROLE, Inputs, Role, column_names, find_column, resolve_inputs
+from estimation.analyses.selection import Selection, check_rows, in_time_order, take_rows
 from estimation.analyses.settings import AnalysisSettings
+from estimation.analyses.trust import judged
 from estimation.analyses.wording import lowered, some_names
 from estimation.core.errors import InputError
 from estimation.core.progress import Progress, ignore_progress, portion
@@ -61,7 +64,35 @@ class Plan(Generic[JobSettings]):
 
     @property
     def columns(self) -> list[str]:
-        return column_names(self.inputs)
+        return list(dict.fromkeys([*column_names(self.inputs), *(self.settings.where or ())]))
+
+    def rows_of(self, frame: pl.DataFrame) -> Selection:
+        """Those of a whole table that the job takes, as they stand in it."""
+        check_rows(frame, self.settings)
+        return self.rows_of_piece(frame, 0)
+
+    def rows_of_piece(self, frame: pl.DataFrame, start: int) -> Selection:
+        return replace(take_rows(frame, self.inputs, self.settings, start), sampling=self.sampling)
+
+
+class Fitness(IntEnum):
+    """How well an analysis suits some data."""
+
+    UNSUITED = 0
+    POSSIBLE = 1
+    PLAUSIBLE = 2
+    LIKELY = 3  # from here on it is chosen without asking
+    VERY_LIKELY = 4
+    EVIDENT = 5
+    CERTAIN = 6
+    MADE_FOR = 7
+
+
+@dataclass(frozen=True)
+class Advice:
+    fitness: Fitness
+    reason: str = ""  # it follows the analysis's title, as in "since the file has positions"
+    settings: Mapping[str, Any] = field(default_factory=dict)  # those that are recommended
 
 
 @dataclass(frozen=True)
@@ -75,7 +106,9 @@ class Analysis(Generic[JobSettings, Prepared, Fit]):
     `describe` makes the report of that fit.
 
     `guess` gets the columns and the inputs already named, and proposes columns for other roles.
-    Where it proposes some and `is_meant_for` agrees, the analysis is offered first.
+    `advise` gets a few of the series in those columns, and says how well the analysis suits them.
+    `series_role` names the role, if any, whose columns are each a series of their own. `group_role` is the one that a
+    guess from the values fills, and `key_figures` are those that a table of many series shows.
     `warm_up` calls every kernel once. `glossary` gives the titles of parameters, metrics and tables.
     For studies, `evaluate` judges a fit against the truth in a scenario's data, `study_settings` are the
     defaults that it needs, and `seconds` is the rough cost of a run on one core.
@@ -94,11 +127,17 @@ class Analysis(Generic[JobSettings, Prepared, Fit]):
     describe: Callable[[Prepared, Fit, JobSettings, int, Progress], Report]
     evaluate: Callable[[Prepared, Fit, JobSettings, Dataset, Progress], Evaluation]
     warm_up: Callable[[], None]
-    is_meant_for: Callable[[Sequence[Column]], bool] = lambda columns: False
-    enough_rows: int = 0  # with fewer it says little, and is offered last
+    advise: Callable[[list[Selection]], Advice] = lambda samples: Advice(Fitness.POSSIBLE)
+    series_role: Callable[[JobSettings], str | None] = lambda settings: None
+    group_role: str = GROUP
+    key_figures: tuple[str, ...] = ()
     fit_share: float = 0.8  # of a job's progress
     study_settings: Mapping[str, Any] = field(default_factory=dict)
     seconds: Callable[[Prepared, JobSettings], float] = lambda prepared, settings: 0.1
+
+    def __post_init__(self) -> None:
+        if GROUP_ROLE not in self.roles:
+            object.__setattr__(self, "roles", (*self.roles, GROUP_ROLE))
 
     @cached_property
     def methods(self) -> dict[str, str]:
@@ -106,7 +145,7 @@ class Analysis(Generic[JobSettings, Prepared, Fit]):
         schema = self.settings.model_json_schema()["properties"].get("method", {})
         return {name: schema.get("x-labels", {}).get(name, name) for name in schema.get("enum", [])}
 
-    def suggested_for(self, scenario: str) -> Mapping[str, Any]:
+    def suggested_for(self, scenario: str | None) -> Mapping[str, Any]:
         """The settings with which one of its scenarios is meant to be run."""
         return next((own.suggested for own in self.scenarios if own.name == scenario), {})
 
@@ -122,27 +161,83 @@ class Analysis(Generic[JobSettings, Prepared, Fit]):
         try:
             parsed = parse_settings(self.settings, settings)
             check_seed(seed)
+            parsed = _with_exact_names(parsed, data.columns)
         except InputError as error:
             problems |= error.problems
         if problems:
             raise InputError.of(problems)
-        guessed = {role: choice for role, choice in self.guess(data.columns, named).items() if role not in inputs}
+        guessed = self._guessed(LazyDataset.of(data), named, inputs.keys(), parsed)
         return Plan(named | guessed, parsed, seed, tuple(guessed), data.sampling)
 
-    def check(self, frame: pl.DataFrame, plan: Plan[JobSettings]) -> Prepared:
-        """Raise InputError unless the plan can run on these values."""
-        selection = select(frame, plan.inputs, plan.settings)
-        return self.prepare(replace(selection, sampling=plan.sampling), plan.settings)
+    def _guessed(self, data: LazyDataset, named: Inputs, given: Collection[str], settings: JobSettings) -> Inputs:
+        """By the columns' names, and then by their values where those show several series."""
+        fixed = {name for name, wanted in (settings.where or {}).items() if not isinstance(wanted, list)}
+        columns = [column for column in data.columns if column.name not in fixed]
 
-    def run(self, frame: pl.DataFrame, plan: Plan[JobSettings], progress: Progress = ignore_progress) -> Report:
-        prepared = self.check(frame, plan)
+        def by_names(known: Inputs) -> Inputs:
+            return {role: choice for role, choice in self.guess(columns, known).items() if role not in given}
+
+        guessed = by_names(named)
+        if {GROUP, self.group_role} & {*given, *guessed}:
+            return guessed
+        inputs = named | guessed
+        # A list of guessed columns takes in any column of numbers, and so also a label.
+        claimed = column_names(named | {role: name for role, name in guessed.items() if isinstance(name, str)})
+        time = inputs.get("time")
+        found = guess_grouping(data, str(time) if time else None, column_names(inputs), claimed, settings.where)
+        if found is None or (self.group_role != GROUP and len(found.keys) > 1):
+            return guessed
+        grouping: Inputs = {self.group_role: found.keys if self.group_role == GROUP else found.keys[0]}
+        grouping |= {"time": found.time} if found.time and "time" not in given else {}
+        others = by_names(named | grouping)
+        return others | grouping if (named | others).keys() - {"time"} else guessed
+
+    def separate_columns(self, plan: Plan[JobSettings]) -> list[str]:
+        """The columns that are each a series of their own, if there are several."""
+        columns = plan.inputs.get(self.series_role(plan.settings) or "", [])
+        return list(dict.fromkeys(columns)) if isinstance(columns, list) and len(set(columns)) > 1 else []
+
+    def with_columns(self, plan: Plan[JobSettings], columns: list[str]) -> Plan[JobSettings]:
+        """The plan for only some of its separate columns."""
+        role = next(role for role in self.roles if role.name == self.series_role(plan.settings))
+        return replace(plan, inputs=plan.inputs | {role.name: columns if role.many or len(columns) > 1 else columns[0]})
+
+    def has_groups(self, plan: Plan[JobSettings]) -> bool:
+        return GROUP in plan.inputs or bool(self.separate_columns(plan))
+
+    def key_figures_in(self, columns: Collection[str]) -> list[str]:
+        return [name for name in self.key_figures if name in columns]
+
+    def check(self, rows: Selection | pl.DataFrame, plan: Plan[JobSettings]) -> Prepared:
+        """Raise InputError unless the plan can run on this one series, which may be a whole table."""
+        rows = plan.rows_of(rows) if isinstance(rows, pl.DataFrame) else rows
+        return self.prepare(in_time_order(rows, plan.settings), plan.settings)
+
+    def run(self, rows: Selection, plan: Plan[JobSettings], progress: Progress = ignore_progress) -> Report:
+        """On one series. `groups.run_plan` takes any number."""
+        prepared = self.check(rows, plan)
         fitted = self.fit(prepared, plan.settings, plan.seed, portion(progress, 0.0, self.fit_share))
         report = self.describe(prepared, fitted, plan.settings, plan.seed, portion(progress, self.fit_share, 1.0))
         progress(1.0)
-        return report.after([*_guesses(plan, self.roles), *unused_settings(plan.settings)])
+        is_idle = plan.settings.show_group is not None and not self.has_groups(plan)
+        idle = ["The setting show_group has no effect, since there is one series."] * is_idle
+        return judged(report).after([*_guesses(plan, self.roles), *unused_settings(plan.settings), *idle])
 
 
 AnyAnalysis = Analysis[Any, Any, Any]
+
+
+def _with_exact_names(settings: JobSettings, columns: Sequence[Column]) -> JobSettings:
+    """`where` may name a column in any case, or by its position."""
+    if not settings.where:
+        return settings
+    try:
+        found = [(find_column(name, columns), wanted) for name, wanted in settings.where.items()]
+        if any(column.kind == "complex" for column, _ in found):
+            raise InputError("Rows cannot be chosen by a complex column.")
+    except InputError as error:
+        raise InputError(str(error), "settings.where") from error
+    return settings.model_copy(update={"where": {column.name: wanted for column, wanted in found}})
 
 
 def _guesses(plan: Plan[Any], roles: Sequence[Role]) -> list[str]:

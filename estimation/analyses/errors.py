@@ -14,7 +14,7 @@ def in_file_rows(rows: Integers | None) -> Iterator[None]:
         yield
     except NumericalError as error:
         row = int(rows[error.row - 1]) if rows is not None and error.row and error.row <= len(rows) else None
-        raise NumericalError(error.cause, row) from error
+        raise NumericalError(error.cause, row or None) from error
 
 
 @contextmanager

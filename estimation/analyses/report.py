@@ -17,6 +17,8 @@ from estimation.figures.sources import FrameSource
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
+GROUP = "group"  # the role, and the column that it adds to every table
+
 Columns = dict[str, Any]  # arrays, series or lists
 Metrics = dict[str, float | None]
 Tables = dict[str, pl.DataFrame]
@@ -37,6 +39,8 @@ class Report:
         tables: Data frames of polars, by name.
         charts: Each has a `name`, which `figure` takes. The rest of their descriptions is internal.
         listings: Which tables the site shows as text. They are internal too.
+        doubts: Those of the warnings that undermine the result. The first finding then says so.
+        shown_group: Of several series, the one in the findings, parameters, metrics and charts. The tables hold all.
 
     Example:
         >>> from estimation.analyses import run, simulate
@@ -53,6 +57,8 @@ class Report:
     tables: Tables
     charts: list[Chart]
     listings: list[Listing] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    shown_group: str | None = None
 
     def __repr__(self) -> str:
         return display.as_text(self)
@@ -73,7 +79,7 @@ class Report:
             >>> from estimation.analyses import run, simulate
             >>> figure = run("volatility", simulate("wti-oil")).figure("forecast")
             >>> figure.layout.xaxis.title.text
-            'Trading days ahead'
+            'Date'
         """
         from estimation.figures.standalone import plotly_figure  # Plotly is slow to load
 
@@ -82,7 +88,7 @@ class Report:
             names = ", ".join(one.name for one in self.charts)
             message = f"There is no chart “{name}”. Choose from: {names}." if names else "The report has no charts."
             raise InputError(message, "name")
-        sources = {table: FrameSource(self.tables[table]) for table in columns_shown(chart)}
+        sources = {table: FrameSource(self._shown(table)) for table in columns_shown(chart)}
         return plotly_figure(figures.figure(chart, sources))
 
     def after(self, warnings: Iterable[str]) -> "Report":
@@ -110,7 +116,7 @@ class Report:
         Example:
             >>> from estimation.analyses import run, simulate
             >>> list(run("volatility", simulate("wti-oil")).summary())
-            ['analysis', 'findings', 'warnings', 'parameters', 'metrics']
+            ['analysis', 'findings', 'warnings', 'parameters', 'metrics', 'doubts']
         """
         return {
             "analysis": self.analysis,
@@ -118,7 +124,15 @@ class Report:
             "warnings": self.warnings,
             "parameters": {name: _parameter_summary(parameter) for name, parameter in self.parameters.items()},
             "metrics": {name: _finite(value) for name, value in self.metrics.items()},
+            "doubts": self.doubts,
         }
+
+    def _shown(self, table: str) -> pl.DataFrame:
+        """A table as its charts and listings need it: the rows of the shown series alone."""
+        whole = self.tables[table]
+        if self.shown_group is None or table == "groups":
+            return whole
+        return whole.filter(pl.col(GROUP) == self.shown_group).drop(GROUP)
 
     @property
     def _main_chart(self) -> Chart | None:

@@ -8,6 +8,7 @@ import numpy as np
 from estimation.analyses.charts import time_charts
 from estimation.analyses.report import Columns, Tables
 from estimation.analyses.selection import Selection
+from estimation.analyses.trust import Caveat, Comfort, Doubt
 from estimation.analyses.views import Level, Line, LineChart
 from estimation.core.arrays import Floats
 from estimation.core.diagnostics import NORMAL_95, WhitenessTest, autocorrelation, ljung_box
@@ -15,6 +16,8 @@ from estimation.core.wording import figure
 
 SHOWN_LAGS = 30
 TESTED_LAGS = 10
+TELLING_SHARE = 0.1  # of the squares of all the residuals: one that has more sways the fit
+LEAST_TELLING = 8  # standard deviations
 
 
 def autocorrelation_columns(series: Mapping[str, Floats], lags: int | None = None) -> Columns:
@@ -75,7 +78,7 @@ def whiteness_findings(subject: str, test: str, p_value: float | None, pattern: 
         return []
     evidence = f"{test} {p_value_in_words(p_value)}"
     if p_value >= 0.05:
-        return [f"The {subject} look white ({evidence}): the model has caught the {pattern}."]
+        return [Comfort(f"The {subject} look white ({evidence}): the model has caught the {pattern}.")]
     return [f"The {subject} are still correlated ({evidence}): the model misses some structure."]
 
 
@@ -83,9 +86,11 @@ def wild_warnings(selection: Selection, residuals: Floats, subjects: Sequence[st
     """Of the largest residual, if it is beyond the limit. `subjects` say what each column of them belongs to."""
     sizes = np.fmax(np.abs(residuals), 0.0).ravel()
     step, column = divmod(int(sizes.argmax()), len(subjects))
-    if (size := sizes.max()) <= limit:
+    size = sizes.max()
+    is_telling = size**2 > TELLING_SHARE * np.count_nonzero(~np.isnan(residuals)) / len(subjects)
+    if size <= (min(limit, LEAST_TELLING) if is_telling else limit):
         return []
-    return [
-        f"{subjects[column]} in {selection.place(step)} is {figure(size)} standard deviations from its prediction. "
-        "If it is a mistake, it distorts the fit."
-    ]
+    found = f"{subjects[column]} in {selection.place(step)} is {figure(size)} standard deviations from its prediction."
+    if is_telling:
+        return [Doubt(f"{found} It was kept, and sways the whole fit.")]
+    return [Caveat(f"{found} If it is a mistake, it distorts the fit.")]

@@ -14,7 +14,7 @@ from estimation.data.dataset import Column, Kind
 Inputs = dict[str, str | list[str]]
 
 KIND_NAMES = {"number": "numbers", "complex": "complex numbers", "time": "dates", "text": "text"}
-TIME_NAMES = ("time", "date", "datetime", "timestamp", "utc", "t", "year", "day", "period", "seconds")
+TIME_NAMES = ("time", "date", "datetime", "timestamp", "utc", "t", "year", "day", "period", "seconds", "ds")
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Role:
     kinds: tuple[Kind, ...] = ("number",)
     many: bool = False
     advanced: bool = False
+    each: bool = False  # it takes one column, and several are as many series
 
 
 TIME = Role(
@@ -34,6 +35,14 @@ TIME = Role(
     "Time",
     "Puts the rows in order and labels the charts. Without it, rows are taken as they stand.",
     ("time", "number"),
+)
+GROUP_ROLE = Role(
+    "group",
+    "Group",
+    "Tells several series in one table apart, as a ticker or a country does. Each is fitted on its own.",
+    ("text", "number", "time"),
+    many=True,
+    advanced=True,
 )
 
 
@@ -109,7 +118,7 @@ def guess_time(columns: Sequence[Column]) -> Column | None:
 
 def _resolve_role(role: Role, choice: Any, columns: Sequence[Column]) -> str | list[str]:
     references = choice if isinstance(choice, list | tuple) else [choice]
-    if len(references) != 1 and not role.many:
+    if len(references) != 1 and not (role.many or role.each):
         raise InputError(f"{role.title} takes one column, and {len(references)} were given.")
     # A search for each of thousands of range cells would take the square of their number.
     exact = {column.name: column for column in columns}
@@ -118,4 +127,7 @@ def _resolve_role(role: Role, choice: Any, columns: Sequence[Column]) -> str | l
         if column.kind not in role.kinds:
             wanted = " or ".join(KIND_NAMES[kind] for kind in role.kinds)
             raise InputError(f"Column “{column.name}” holds {KIND_NAMES[column.kind]}, and {wanted} are needed.")
-    return [column.name for column in chosen] if role.many else chosen[0].name
+    names = [column.name for column in chosen]
+    if role.many:
+        return names
+    return list(dict.fromkeys(names)) if len(set(names)) > 1 else names[0]

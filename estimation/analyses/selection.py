@@ -1,5 +1,6 @@
 """The rows and columns that a job works on, in order of time."""
 
+import contextlib
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -11,12 +12,25 @@ import numpy as np
 import polars as pl
 
 from estimation.analyses.roles import Inputs, column_names
-from estimation.analyses.settings import AnalysisSettings
+from estimation.analyses.settings import MOST_ROWS, AnalysisSettings, Where
 from estimation.analyses.wording import some_numbered
 from estimation.core.arrays import Flags, Floats, Integers, Samples
 from estimation.core.errors import InputError
+from estimation.core.settings import suggest
 from estimation.core.time_axis import Calendar, TimeAxis
 from estimation.data.dataset import Sampling, array_from_series, kind_of
+from estimation.data.raw import quoted
+
+NOT_IN_THE_FILE = 0  # the row of a step that was absent, and has been put back
+
+
+@dataclass(frozen=True)
+class BadValue:
+    column: str
+    row: int
+    moment: float  # its place on a chart's axis
+    value: float
+    reason: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +40,7 @@ class Selection:
     rows: Integers  # where each row stood in the dataset, from 1
     warnings: tuple[str, ...] = ()
     sampling: Sampling = field(default_factory=Sampling)  # as the file states it, for all its rows
+    bad_values: tuple[BadValue, ...] = ()  # those that were left out
 
     def __contains__(self, role: str) -> bool:
         return role in self.inputs
@@ -71,12 +86,26 @@ class Selection:
     def calendar(self) -> Calendar:
         return self.time_axis.calendar
 
-    def future_times(self, steps: int) -> pl.Series | None:
-        """Of the rows that would follow, where there are times and they are evenly spaced."""
-        if "time" not in self or self.time_axis.spacing is None:
-            return None
-        times = pl.Series("time", self.time_axis.future(steps))
-        return times.cast(self.time.dtype) if self.has_dates else times
+    def future_axis(self, steps: int) -> dict[str, pl.Series]:
+        """The time of the rows that would follow, if there is one. An irregular one goes on at its usual interval."""
+        axis = self.time_axis
+        if "time" not in self or not (axis.grid or axis.usual_interval > 0):
+            return {}
+        future = axis.future(steps) if axis.grid else axis.shifted(-1, axis.usual_interval * np.arange(1.0, steps + 1))
+        times = pl.Series("time", future)
+        return {"time": times.cast(self.time.dtype) if self.has_dates else times}
+
+    def unexplained(self, gaps: Flags | np.bool_) -> Flags:
+        """Those of some gaps that were gaps in the file too. The others have had their warning."""
+        explained = [NOT_IN_THE_FILE, *(found.row for found in self.bad_values)]
+        return np.asarray(gaps & ~np.isin(self.rows, explained) if gaps.any() else gaps)
+
+    def head(self, rows: int) -> "Selection":
+        return replace(self, frame=self.frame.head(rows), rows=self.rows[:rows])
+
+    def narrowed(self) -> "Selection":
+        """Without the columns that have no role."""
+        return replace(self, frame=self.frame[column_names(self.inputs)])
 
     def take(self, which: Flags | Integers, warning: str | None = None) -> "Selection":
         """Only these rows, with a warning that says why."""
@@ -85,17 +114,17 @@ class Selection:
         return taken.warn(warning) if warning else taken
 
     def warn(self, *warnings: str) -> "Selection":
-        return replace(self, warnings=(*self.warnings, *warnings)) if warnings else self
-
-    def as_steps(self) -> "Selection":
-        """For analyses that take each row as one step, whatever its time: warn of times that repeat."""
-        if not len(repeats := self.time_axis.repeats):
+        if not warnings:
             return self
-        return self.warn(f"Times repeat ({self.where(repeats)}). Each row was kept as a sample of its own.")
+        warned = replace(self, warnings=(*self.warnings, *warnings))
+        vars(warned).update({name: found for name, found in vars(self).items() if name == "time_axis"})  # keep its work
+        return warned
 
     def axis(self) -> dict[str, pl.Series]:
         """The leading columns of a table with one row a sample: the time if there is one, and the row."""
         rows = {"row": pl.Series(self.rows)}
+        if not self.rows.all():
+            rows["row"] = rows["row"].replace(NOT_IN_THE_FILE, None)
         return {"time": self.time, **rows} if "time" in self else rows
 
     @property
@@ -106,11 +135,13 @@ class Selection:
 
     def where(self, which: Flags | np.bool_ | Integers) -> str:
         """Some rows in words, such as "rows 4, 9, 11 and 20 more"."""
-        return some_numbered("row", self.rows[which])
+        rows = self.rows[which]
+        return some_numbered("row", rows[rows != NOT_IN_THE_FILE]) if rows.any() else "steps that the file lacks"
 
     def place(self, position: int) -> str:
         """A row in words, such as "row 12 (2020-03-16)"."""
-        row = f"row {self.rows[position]}"
+        position = int(position)
+        row = f"row {self.rows[position]}" if self.rows[position] else "an absent step"
         if "time" not in self:
             return row
         return f"{row} ({self.time[position]})" if self.has_dates else f"{row} ({self.time.name} {self.time[position]})"
@@ -125,11 +156,65 @@ def check_pair(selection: Selection, first: str, second: str, spelled: Callable[
         raise InputError(f"{first.capitalize()} and {spelled(second)} must be different columns.", f"inputs.{second}")
 
 
-def select(frame: pl.DataFrame, inputs: Inputs, settings: AnalysisSettings) -> Selection:
-    """The columns of `inputs` over the rows that the settings allow, sorted by time."""
-    rows = _row_positions(frame.height, settings)
-    columns = frame[column_names(inputs)].slice(rows.start, len(rows))
-    selection = Selection(columns, inputs, np.arange(rows.start, rows.stop) + 1)
+def take_rows(frame: pl.DataFrame, inputs: Inputs, settings: AnalysisSettings, start: int = 0) -> Selection:
+    """The columns of `inputs`, over the rows that the settings allow by their numbers and values.
+
+    The frame may be a piece of a table, which begins at the position `start`.
+    """
+    first = max((settings.first_row or 1) - 1 - start, 0)
+    last = min((settings.last_row or MOST_ROWS) - start, frame.height)
+    piece = frame.slice(first, max(last - first, 0))
+    selection = Selection(piece[column_names(inputs)], inputs, np.arange(piece.height) + start + first + 1)
+    return selection.take(matching(piece, settings.where, strict=False)) if settings.where else selection
+
+
+def check_rows(frame: pl.DataFrame, settings: AnalysisSettings) -> None:
+    """Against the whole table."""
+    if (settings.last_row or MOST_ROWS) < (settings.first_row or 1):
+        raise InputError("The last row comes before the first.", "settings.last_row")
+    if settings.first_row and settings.first_row > frame.height:
+        raise InputError(f"The data has only {frame.height:,} rows.", "settings.first_row")
+    if settings.where and not matching(frame, settings.where)[(settings.first_row or 1) - 1 : settings.last_row].any():
+        raise InputError("No row has all these values.", "settings.where")
+
+
+def matching(frame: pl.DataFrame, where: Where, strict: bool = True) -> Flags:
+    """Which rows have one of the wanted values in each column. If `strict`, a value that no row has is refused."""
+    matches = np.ones(frame.height, np.bool_)
+    for name, wanted in where.items():
+        cells = frame[name]
+        distinct = cells.drop_nulls().unique(maintain_order=True)
+        known = label_texts(distinct).to_list()
+        places: dict[str, list[int]] = {}
+        for place, text in enumerate(known):
+            places.setdefault(text.casefold(), []).append(place)
+        found = []
+        for value in wanted if isinstance(wanted, list) else [wanted]:
+            text = _as_label(value, cells.dtype.is_numeric())
+            alike = places.get(text.casefold(), [])
+            found += [place for place in alike if known[place] == text] or alike
+            if strict and not alike:
+                raise InputError(f"“{name}” is never {quoted(value)}. {suggest(text, known[:5_000])}", "settings.where")
+        matches &= cells.is_in(distinct.gather(found).implode()).fill_null(False).to_numpy()
+    return matches
+
+
+def label_texts(cells: pl.Series) -> pl.Series:
+    """Values as the labels of series: 7.0 is "7", and a time has no fraction unless it needs one."""
+    if cells.dtype == pl.Datetime:
+        return cells.dt.to_string("%Y-%m-%d %H:%M:%S%.f")
+    return cells.cast(pl.String).str.strip_suffix(".0") if cells.dtype.is_float() else cells.cast(pl.String)
+
+
+def _as_label(value: Any, is_numeric: bool) -> str:
+    if isinstance(value, str) and is_numeric and not re.fullmatch(r"-?\d+", value):
+        with contextlib.suppress(ValueError):
+            value = float(value)
+    return str(label_texts(pl.Series([value]))[0]) if isinstance(value, float | bool) else str(value)
+
+
+def in_time_order(selection: Selection, settings: AnalysisSettings) -> Selection:
+    """One series' rows, sorted by time, within the range of times and thinned as the settings ask."""
     edges = [name for name in ("first_time", "last_time") if getattr(settings, name) is not None]
     if "time" in selection:
         selection = _dated(selection)
@@ -138,7 +223,7 @@ def select(frame: pl.DataFrame, inputs: Inputs, settings: AnalysisSettings) -> S
         selection = _sorted(selection)
     elif edges:
         raise InputError("A range of times needs a time column. Choose one, or give rows.", f"settings.{edges[0]}")
-    if settings.every > 1 and inputs:
+    if settings.every > 1 and selection.inputs:
         selection = selection.take(np.arange(0, len(selection.rows), settings.every))
     return selection
 
@@ -164,16 +249,6 @@ def _sorted(selection: Selection) -> Selection:
         return selection.take(backwards, "The newest row came first, so the order was reversed.")
     order = np.argsort(axis.values, kind="stable")
     return selection.take(order, f"Rows were out of order, and were sorted by “{name}”.")
-
-
-def _row_positions(rows: int, settings: AnalysisSettings) -> range:
-    """The positions, from 0, that `first_row` and `last_row` allow."""
-    first, last = settings.first_row or 1, settings.last_row or max(rows, settings.first_row or 1)
-    if last < first:
-        raise InputError("The last row comes before the first.", "settings.last_row")
-    if settings.first_row and first > rows:
-        raise InputError(f"The data has only {rows:,} rows.", "settings.first_row")
-    return range(first - 1, min(last, rows))
 
 
 def _within_times(time: pl.Series, settings: AnalysisSettings) -> Flags:

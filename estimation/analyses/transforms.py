@@ -6,8 +6,9 @@ from typing import Any, Literal
 
 import numpy as np
 
+from estimation.analyses import bad_values
 from estimation.analyses.selection import Selection
-from estimation.core.arrays import Flags, Floats, Samples
+from estimation.core.arrays import Flags, Floats, Integers, Samples
 from estimation.core.diagnostics import autocorrelation
 from estimation.core.errors import InputError
 from estimation.core.settings import setting
@@ -45,31 +46,35 @@ class Transformed:
     transform: Transform
 
 
-def to_changes(selection: Selection, role: str, transform: Transform) -> Transformed:
+def to_changes(selection: Selection, role: str, transform: Transform, keep_bad_values: bool) -> Transformed:
     """For analyses of returns: "auto" takes a wandering series for levels, and gives their changes.
 
     A change across a gap runs from the last value before it, and belongs to the row that ends it.
     """
     name = selection.name(role)
     if transform == "auto":
-        transform = _recognise(selection.values(role).real)
+        transform = recognise(selection.values(role).real, keep_bad_values)
         if transform == "log-returns":
             found = f"“{name}” looks like prices, so it was turned into returns (100 × the log difference)."
         else:
             found = f"“{name}” wanders like a level and is not always positive, so its differences were used."
         if transform != "none":
             selection = selection.warn(f"{found} Set transform to none to use it as it is.")
-    values, warnings = _levels(selection, role, transform)
-    selection = selection.warn(*warnings)
+    selection, values, splits = _levels(selection, name, selection.values(role).real, transform, keep_bad_values)
     if transform in TAKING_CHANGES:
-        if (gaps := np.isnan(values)).any():
-            where = selection.where(gaps)
+        gaps = np.isnan(values)
+        if (unexplained := selection.unexplained(gaps)).any():
+            where = selection.where(unexplained)
             selection = selection.warn(f"“{name}” has no value in {where}. Changes were taken across the gaps.")
-        selection, values = selection.take(np.flatnonzero(~gaps)[1:]), _changes(values[~gaps], transform)
+        present = np.flatnonzero(~gaps)
+        selection, values = selection.take(present[1:]), _changes(values[present], transform)
+        values[np.searchsorted(present, splits) - 1] = np.nan
     return Transformed(selection, values, transform)
 
 
-def transform_channels(selection: Selection, role: str, transforms: Sequence[Transform]) -> tuple[Selection, Floats]:
+def transform_channels(
+    selection: Selection, role: str, transforms: Sequence[Transform], keep_bad_values: bool
+) -> tuple[Selection, Floats]:
     """Each column of a role by its own transform, as rows × channels. A complex column gives two: I, then Q.
 
     Rows stay one step apart, so a change that touches a gap is a gap.
@@ -77,14 +82,15 @@ def transform_channels(selection: Selection, role: str, transforms: Sequence[Tra
     lost_rows = int(any(transform in TAKING_CHANGES for transform in transforms))
     channels: list[Floats] = []
     for column, transform in zip(selection.each(role), transforms, strict=True):
-        if kind_of(column.frame[column.name(role)]) == "complex":
+        name, samples = column.name(role), column.values(role)
+        if kind_of(column.frame[name]) == "complex":
             refuse_for_complex(transform)
-            samples = column.values(role)[lost_rows:]
-            channels += [samples.real, samples.imag]
+            channels += [samples.real[lost_rows:], samples.imag[lost_rows:]]
         else:
-            values, warnings = _levels(column, role, transform)
-            selection = selection.warn(*warnings)
+            selection, values, splits = _levels(selection, name, samples.real, transform, keep_bad_values)
             channels.append(_changes(values, transform) if transform in TAKING_CHANGES else values[lost_rows:])
+            if len(splits):
+                channels[-1][splits - 1] = np.nan
     return selection.take(np.arange(1, len(selection.rows))) if lost_rows else selection, np.column_stack(channels)
 
 
@@ -102,18 +108,35 @@ def standing_still(values: Samples) -> Flags:
     return np.repeat(lengths >= STUCK_RUN, lengths)
 
 
-def _levels(selection: Selection, role: str, transform: Transform) -> tuple[Floats, list[str]]:
-    """The values or their logarithms, and a warning of any that were left out."""
-    values, name = selection.values(role).real, selection.name(role)
-    if transform not in ("log", "log-returns"):
-        return values, []
-    zeros = values == 0
-    if not _is_positive(values):
-        row = selection.rows[np.argmax(values < 0 if (values < 0).any() else zeros)]
-        message = f"Logarithms need positive values, and “{name}” is not positive in row {row}."
-        raise InputError(message, "settings.transform")
-    warnings = [f"“{name}” is 0 in {selection.where(zeros)}, which was treated as missing."] if zeros.any() else []
-    return np.log(np.where(zeros, np.nan, values)), warnings
+def _levels(
+    selection: Selection, name: str, values: Floats, transform: Transform, keep_bad_values: bool
+) -> tuple[Selection, Floats, Integers]:
+    """A column's values or their logarithms, with gaps for the bad ones. And the positions of any splits."""
+    are_prices, splits = transform == "log-returns", np.zeros(0, np.int64)
+    if are_prices and not keep_bad_values and (impossible := bad_values.impossible_prices(values)).any():
+        sentence = "is negative, which a price cannot be: {}. Returns were taken across that."
+        selection = bad_values.noted(selection, name, np.flatnonzero(impossible), "Impossible price", sentence)
+        values = np.where(impossible, np.nan, values)
+    if transform in ("log", "log-returns"):
+        zeros = values == 0
+        if not _is_positive(values):
+            row = selection.rows[np.argmax(values < 0 if (values < 0).any() else zeros)]
+            message = f"Logarithms need positive values, and “{name}” is not positive in row {row}."
+            raise InputError(message, "settings.transform")
+        if zeros.any():
+            selection = selection.warn(f"“{name}” is 0 in {selection.where(zeros)}, which was treated as missing.")
+        values = np.log(np.where(zeros, np.nan, values))
+    if keep_bad_values:
+        return selection, values, splits
+    if len(wild := bad_values.wild_values(values, are_prices, lambda: selection.time_axis.season)):
+        sentence = "jumps far from its neighbours and comes straight back, so this was left out: {}."
+        selection, values = bad_values.noted(selection, name, wild, "Wild value", sentence), values.copy()
+        values[wild] = np.nan
+    for ratio, positions in bad_values.splits(values).items() if are_prices else ():
+        kind = bad_values.split_in_words(ratio)
+        sentence = f"jumps as in a {kind}, to {{}}, and goes on calmly. That return was left out."
+        selection, splits = bad_values.noted(selection, name, positions, kind, sentence), np.append(splits, positions)
+    return selection, values, splits
 
 
 def _changes(levels: Floats, transform: Transform) -> Floats:
@@ -124,8 +147,11 @@ def _is_positive(values: Floats) -> bool:
     return bool(not (values < 0).any() and (values == 0).sum() <= MOST_ZERO_PRICES * (values > 0).sum())
 
 
-def _recognise(values: Floats) -> Transform:
+def recognise(values: Floats, keep_bad_values: bool = False) -> Transform:
+    """What turns a series into returns, if it is not returns already."""
     values = values[~np.isnan(values)]
+    if not keep_bad_values:
+        values = values[~bad_values.impossible_prices(values)]
     positive = _is_positive(values)
     if positive:
         values = values[values > 0]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 
+from estimation.analyses.trust import Doubt
 from estimation.core.arrays import Integers
 from estimation.core.estimates import Estimate
 from estimation.core.fitted import missing_errors
@@ -10,7 +11,7 @@ from estimation.core.uncertainty import HELD
 from estimation.core.wording import figure, some
 from estimation.data.raw import quoted
 
-NOT_CONVERGED = "The fit did not converge. The estimates are the best that were found."
+NOT_CONVERGED = Doubt("The fit did not converge. The estimates are the best that were found.")
 
 
 def some_names(names: Sequence[str]) -> str:

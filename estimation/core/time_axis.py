@@ -13,14 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from estimation.core.arrays import Flags, Floats, Integers
+from estimation.core.grid import DAY, HOUR, MINUTE, UNEVEN, WEEK, Grid, find_grid
 
-MINUTE, HOUR, DAY = 60.0, 3_600.0, 86_400.0
-YEAR = 365.25 * DAY
-
-UNEVEN = 0.4  # of the usual interval. Jitter and the lengths of months stay under it, and an absent row does not
-ROUNDED = 0.15  # the spread of intervals between times such as 1969.08 and 1969.17
-LONGEST_CLOSURE = 11  # days, from one session to the next over a week of holidays
-SEASONS = {MINUTE: 60, 30 * MINUTE: 48, HOUR: 24, DAY: 7, 7 * DAY: 52}
+USUAL_SHARE = 0.8  # of the rows: those that keep a rule of the calendar
 
 
 @dataclass(frozen=True)
@@ -32,14 +27,8 @@ class Calendar:
 
 
 TRADING_DAYS = Calendar("trading day", 252)
-# Each with the least and greatest days between its rows.
-CALENDARS = (
-    (Calendar("day", 365), 1, 1),
-    (Calendar("week", 52), 7, 7),
-    (Calendar("month", 12), 28, 31),
-    (Calendar("quarter", 4), 90, 92),
-    (Calendar("year"), 365, 366),
-)
+BY_MONTHS = {1: Calendar("month", 12), 3: Calendar("quarter", 4), 6: Calendar("half-year", 2), 12: Calendar("year")}
+NOUNS = {1.0: "second", MINUTE: "minute", HOUR: "hour", DAY: "day"}
 
 
 def _last_day(months: NDArray[Any]) -> NDArray[Any]:
@@ -51,14 +40,6 @@ MONTHLY_RULES: tuple[Callable[[NDArray[Any]], NDArray[Any]], ...] = (
     lambda months: np.busday_offset(_last_day(months), 0, "backward"),
     lambda months: np.busday_offset(months.astype("datetime64[D]"), 0, "forward"),
 )
-
-
-@dataclass(frozen=True)
-class Spacing:
-    """The one interval of evenly spaced times."""
-
-    length: float
-    in_months: bool = False
 
 
 class TimeAxis:
@@ -112,37 +93,49 @@ class TimeAxis:
         return 1 / (float(even.mean()) if len(even) else self.usual_interval)
 
     @cached_property
-    def calendar(self) -> Calendar:
-        if not self.has_dates or len(self.values) < 2:
-            return Calendar()
-        days = self.intervals / DAY
-        shortest, longest = days.min(), days.max()
-        # Five sessions in seven days give a mean of 1.4, and holidays a little more.
-        if round(shortest) == 1 and 1.25 < days.mean() < 1.6 and self.usual_interval == DAY:  # noqa: SIM102
-            if np.mean(days > LONGEST_CLOSURE) < 0.002:  # a hole in a long series does not change its calendar
-                return TRADING_DAYS
-        return next((found for found, least, most in CALENDARS if least <= shortest and longest <= most), Calendar())
+    def grid(self) -> Grid | None:
+        """The regular steps that the times lie on, or None if they are irregular."""
+        return find_grid(self.values, self.intervals)
+
+    @property
+    def months_a_step(self) -> int | None:
+        """Also for years written as numbers, such as 1871 or 1969.25."""
+        if self.grid is None or self.has_dates:
+            return round(self.grid.length) if self.grid and self.grid.in_months else None
+        months = 12 * self.grid.length
+        are_years = self.values[0] >= 1_500 and self.values[-1] <= 2_200
+        return round(months) if are_years and abs(months - round(months)) < 0.05 * months else None
 
     @cached_property
-    def spacing(self) -> Spacing | None:
-        """None unless every row is the same interval after the last."""
-        if len(self.values) < 2 or not (shortest := self.intervals.min()) > 0:
-            return None
-        if self.has_dates and shortest >= 28 * DAY:
-            months = np.diff(self.values.astype("datetime64[M]").view(np.int64))
-            if months.min() == months.max() > 0:
-                return Spacing(float(months[0]), in_months=True)
-        mean = float(self.intervals.mean())
-        return Spacing(mean) if self.intervals.max() - shortest <= (0 if self.has_dates else ROUNDED * mean) else None
+    def calendar(self) -> Calendar:
+        """A row stands for a step only if most rows follow the one before directly."""
+        if (grid := self.grid) is None or np.mean(np.diff(grid.positions) <= 1) < USUAL_SHARE:
+            return Calendar()
+        if months := self.months_a_step:
+            return BY_MONTHS.get(months, Calendar())
+        if not self.has_dates or (grid.length not in NOUNS and not MINUTE < grid.length < DAY):
+            return Calendar("week", 52) if self.has_dates and grid.length == WEEK else Calendar()
+        noun, steps_a_week = NOUNS.get(grid.length, "step"), float(grid.is_open.mean()) * WEEK / grid.length
+        if not grid.has_closures:
+            return Calendar(noun, round(365 * DAY / grid.length))
+        noun = TRADING_DAYS.noun if grid.length == DAY and steps_a_week > 4.5 else noun
+        return Calendar(noun, round(steps_a_week * 252 / 5))  # holidays take ten of the 262 weekdays
 
     @property
     def season(self) -> int | None:
-        """The rows in the cycle that such dates usually have: 12 for months, 24 for hours."""
-        if not (self.has_dates and self.spacing):
+        """The steps in the cycle that such times usually have: 12 for months, 24 for hours, 5 for weekdays."""
+        if months := self.months_a_step:
+            return 12 // months if months in (1, 2, 3, 4, 6) else None
+        if (grid := self.grid) is None or not self.has_dates:
             return None
-        if self.spacing.in_months:
-            return 12 // int(self.spacing.length) if self.spacing.length in (1, 2, 3, 4, 6) else None
-        return SEASONS.get(self.spacing.length)
+        if grid.length >= DAY:
+            return 52 if grid.length == WEEK else round(7 * grid.is_open.mean()) if grid.length == DAY else None
+        if grid.length < MINUTE or DAY % grid.length:
+            return None
+        a_day = round(DAY / grid.length)
+        if not grid.has_closures:
+            return 60 if grid.length == MINUTE else a_day
+        return int(grid.is_open.reshape(-1, a_day).any(axis=0).sum())
 
     def shifted(self, positions: Integers | int, by: Floats) -> NDArray[Any]:
         """The times that lie so far after those at these positions."""
@@ -151,29 +144,26 @@ class TimeAxis:
 
     def future(self, steps: int) -> NDArray[Any] | None:
         """The times of the next rows, or None if they follow no rule. Trading days ahead know of no holiday."""
-        ahead = np.arange(1, steps + 1)
-        if self.spacing is None:
-            return self._trading_days(ahead) if self.calendar == TRADING_DAYS else None
-        if self.spacing.in_months:
-            return self._months(int(self.spacing.length) * ahead)
-        if self.values.dtype.kind in "iu":
-            return np.asarray(int(self.values[-1]) + round(self.spacing.length) * ahead)
-        return self.shifted(-1, self.spacing.length * ahead.astype(np.float64))
+        return None if self.grid is None else self.at_steps(self.grid.steps + np.arange(steps))
 
-    def _months(self, ahead: Integers) -> NDArray[Any]:
-        """On the month's last day, last weekday or first weekday if every date is, and otherwise on the same day."""
+    def at_steps(self, positions: Integers) -> NDArray[Any]:
+        """The times of steps of the grid that have no row. Each is counted on from the row before it."""
+        assert self.grid is not None
+        ticks, usual = self.grid.ticks_at(positions), np.flatnonzero(~self.grid.is_stray)
+        before = usual[np.searchsorted(self.grid.ticks[usual], ticks, side="right") - 1]
+        ahead = (ticks - self.grid.ticks[before]).astype(np.float64) * self.grid.length
+        if self.grid.in_months:
+            return self._months_after(before, ahead.astype(np.int64))
+        times = self.shifted(before, ahead)
+        return np.rint(times).astype(np.int64) if self.values.dtype.kind in "iu" else times
+
+    def _months_after(self, rows: Integers, ahead: Integers) -> NDArray[Any]:
+        """On the month's last day, last weekday or first weekday if most dates are, and otherwise on the same day."""
         days, months = self.values.astype("datetime64[D]"), self.values.astype("datetime64[M]")
-        later = months[-1] + ahead
-        rule = next((rule for rule in MONTHLY_RULES if (rule(months) == days).all()), None)
-        same_day = later.astype("datetime64[D]") + (days[-1] - months[-1].astype("datetime64[D]"))
+        later = months[rows] + ahead
+        rule = max(MONTHLY_RULES, key=lambda rule: np.mean(rule(months) == days))
+        day = np.bincount((days - months.astype("datetime64[D]")).view(np.int64))
+        same_day = np.minimum(_last_day(later), later.astype("datetime64[D]") + day.argmax())
         # Dates that are all the 1st may be weekdays by chance.
-        is_first = bool((days == months).all())
-        found = rule(later) if rule and not is_first else np.minimum(_last_day(later), same_day)
-        return np.asarray(found + (self.values[-1] - days[-1]))
-
-    def _trading_days(self, ahead: Integers) -> NDArray[Any]:
-        """On the market's own weekdays, which need not be Monday to Friday."""
-        days = self.values.astype("datetime64[D]")
-        sessions = np.bincount((days.view(np.int64) + 3) % 7, minlength=7)  # 1 January 1970 was a Thursday
-        is_open = (sessions > 0.25 * sessions.max()).tolist()
-        return np.asarray(np.busday_offset(days[-1], ahead, "backward", is_open) + (self.values[-1] - days[-1]))
+        is_by_rule = np.mean(rule(months) == days) > max(day.max() / len(days), USUAL_SHARE) or day.argmax() == 30
+        return np.asarray((rule(later) if is_by_rule else same_day) + (self.values[rows] - days[rows]))

@@ -12,6 +12,7 @@ import requests
 
 from estimation.analyses import run, simulate
 from tests.system.service import Service, kill, wait_for, with_children
+from tests.tables import many_prices
 
 pytestmark = pytest.mark.slow
 
@@ -169,3 +170,23 @@ def test_a_study_gives_the_same_numbers_on_one_worker_on_two_and_with_one_killed
     wait_for(lambda: sum(worker["busy"] for worker in workerless.get("status/").json()["workers"]) == 2, "both")
     kill(*with_children(second))
     assert numbers(study) == on_one
+
+
+def test_many_series_give_the_same_numbers_on_one_worker_on_two_and_with_one_killed(tmp_path):
+    with Service(tmp_path, "--workers", "1", **IMPATIENT) as service:
+        upload = {"file": many_prices(420, 300).write_csv()}
+        dataset = service.request("POST", "datasets/", files=upload).json()["id"]
+
+        def numbers(job):
+            return {name: service.get(urls["csv"]).text for name, urls in service.finished(job)["tables"].items()}
+
+        on_one = numbers(service.submit(dataset))
+        assert on_one["groups"].count("\n") == 421
+        second = service.add_worker()
+        wait_for(lambda: len(service.get("status/").json()["workers"]) == 2, "the second worker")
+        assert numbers(service.submit(dataset)) == on_one
+
+        job = service.submit(dataset)
+        wait_for(lambda: sum(worker["busy"] for worker in service.get("status/").json()["workers"]) == 2, "both")
+        kill(*with_children(second))
+        assert numbers(job) == on_one

@@ -10,8 +10,8 @@ from estimation.analyses import catalogue
 from estimation.analyses.studies import batches
 from estimation.analyses.studies.running import run_study
 from webapp.jobs import broker
-from webapp.studies import transitions
 from webapp.studies.models import Batch, Study
+from webapp.studies.transitions import STUDIES
 from workers import recovery
 
 REQUEST = {"scenario": "garch-paper", "scenario_settings": {"length": 300}, "methods": ["ekf", "qmle"], "runs": 6}
@@ -70,13 +70,13 @@ def test_progress_and_the_figures_so_far_show_and_cancel_stops_the_rest(api, sit
     assert (running["status"], running["summary"]) == ("running", None)
     assert "from 4 fits that have finished" in site.get(f"{study['page']}so-far/").text
     assert api.post(f"{study['url']}cancel/").json()["status"] == "cancelled"
-    assert transitions.claim_next(study["id"], "late") is None
+    assert STUDIES.claim_next(study["id"], "late") is None
 
 
 def test_one_message_goes_round_and_the_merge_waits_for_a_dead_workers_batch(
     transactional_db, study, work_on, messages
 ):
-    dead = transitions.claim_next(study["id"], "dead")
+    dead = STUDIES.claim_next(study["id"], "dead")
     assert work_on(study["id"], batches=3).status == "running"
     assert messages == [study["id"]]
 
@@ -84,7 +84,7 @@ def test_one_message_goes_round_and_the_merge_waits_for_a_dead_workers_batch(
     dead.held().update(heartbeat_at=timezone.now() - timedelta(hours=1))
     recovery.patrol("survivor")
     assert messages == [study["id"]]
-    assert not transitions.finish_batch(dead, study["id"], 0.3, b"too late")
+    assert not STUDIES.finish_batch(dead, study["id"], 0.3, lambda: {"outcome": b"too late"})
     assert work_on(study["id"]).status == "succeeded"
 
 

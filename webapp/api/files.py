@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from typing import Any
 
+import polars as pl
 from django.http import StreamingHttpResponse
 from django.utils.http import content_disposition_header
 from drf_spectacular.types import OpenApiTypes
@@ -17,8 +18,6 @@ from estimation.core.errors import InputError
 from estimation.figures import figure, has_dates
 from estimation.figures.sources import Source, Window
 from webapp.reports.exports import FORMATS
-from webapp.tables import storage
-from webapp.tables.models import Table
 
 EXTENSION = f"(?P<extension>{'|'.join(FORMATS)})"
 EXTENSION_PARAMETER = OpenApiParameter("extension", str, OpenApiParameter.PATH, enum=list(FORMATS))
@@ -37,9 +36,9 @@ def attachment(content: Iterable[bytes], filename: str, content_type: str) -> St
     return StreamingHttpResponse(content, content_type=content_type, headers={"Content-Disposition": disposition})
 
 
-def table_download(table: Table, stem: str, extension: str) -> StreamingHttpResponse:
+def table_download(pieces: Iterable[pl.DataFrame], stem: str, extension: str) -> StreamingHttpResponse:
     export, content_type = FORMATS[extension]
-    return attachment(export(storage.stream(table)), f"{stem}.{extension}", content_type)
+    return attachment(export(pieces), f"{stem}.{extension}", content_type)
 
 
 def figure_response(request: Request, chart: Chart, sources: Mapping[str, Source]) -> Response:

@@ -8,11 +8,12 @@ from django.http import StreamingHttpResponse
 from django.shortcuts import get_object_or_404
 from django.urls import reverse
 from drf_spectacular.types import OpenApiTypes
-from drf_spectacular.utils import extend_schema, extend_schema_field
+from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_field
 from rest_framework import exceptions, serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from estimation.analyses.report import GROUP
 from estimation.core.settings import suggest
 from webapp.api import files
 from webapp.api.errors import INVALID, NOT_NOW
@@ -21,12 +22,17 @@ from webapp.api.scope import ProjectScopedView
 from webapp.api.waiting import WAIT_PARAMETER, wait_for_end
 from webapp.errors import ConflictError
 from webapp.jobs import results
+from webapp.jobs.downloads import downloads_of
 from webapp.jobs.models import Result, Status, Worker
+from webapp.jobs.overview import Overview
+from webapp.jobs.parts import INTERNAL
 from webapp.pages import user_of
 from webapp.projects import removal
 from webapp.reports.exports import FORMATS
 from webapp.saving import OnSaved
 from webapp.sharing import services as sharing
+
+GROUP_PARAMETER = OpenApiParameter(GROUP, str, description="Of a job's many series, the one to draw.")
 
 
 class ParameterSerializer(serializers.Serializer[Any]):
@@ -42,6 +48,9 @@ class SummarySerializer(serializers.Serializer[Any]):
     warnings = serializers.ListField(child=serializers.CharField())
     parameters = serializers.DictField(child=ParameterSerializer())
     metrics = serializers.DictField()
+    doubts = serializers.ListField(
+        child=serializers.CharField(), required=False, help_text="Why the result should not be relied on, if anything."
+    )
 
 
 class WorkSerializer(serializers.ModelSerializer[Any]):
@@ -81,6 +90,7 @@ class WorkSerializer(serializers.ModelSerializer[Any]):
         return {
             table.name: {extension: self.address(route, work, table.name, extension) for extension in FORMATS}
             for table in (result.tables.all() if result else [])
+            if not table.name.startswith(INTERNAL)
         }
 
     def get_charts(self, work: Any) -> dict[str, str]:
@@ -155,24 +165,27 @@ class ResultTableView(WorkView):
     @extend_schema(parameters=[files.EXTENSION_PARAMETER], responses={**files.TABLE_RESPONSES, 409: NOT_NOW})
     def get(self, request: Request, pk: str, name: str, extension: str) -> StreamingHttpResponse:
         """A table of the result, with every row."""
-        tables = results.tables_of(self.result_of(work := self.get_object()))
+        work = self.get_object()
+        tables = downloads_of(work, self.result_of(work))
         if name not in tables:
             raise exceptions.NotFound(f"There is no table “{name}”. {suggest(name, tables)}")
-        return files.table_download(tables[name], f"{self.noun}-{work.pk}-{name}", extension)
+        return files.table_download(tables[name].pieces(), f"{self.noun}-{work.pk}-{name}", extension)
 
 
 class ResultChartView(WorkView):
     @extend_schema(
-        parameters=[*files.WINDOW_PARAMETERS, *files.HEIGHT_PARAMETERS],
+        parameters=[*files.WINDOW_PARAMETERS, *files.HEIGHT_PARAMETERS, GROUP_PARAMETER],
         responses={200: OpenApiTypes.OBJECT, 400: INVALID, 409: NOT_NOW},
     )
     def get(self, request: Request, pk: int, name: str) -> Response:
         """A Plotly figure. A long series is thinned to its extremes, and a narrow window has every sample."""
-        result = self.result_of(self.get_object())
-        charts = {chart.name: chart for chart in results.charts_of(result)}
+        result, label = self.result_of(work := self.get_object()), request.query_params.get(GROUP)
+        overview = Overview.of(work, result) if label is not None else None
+        contents = overview.contents_of(label) if overview else results.contents_of(result)
+        charts = {chart.name: chart for chart in contents.charts}
         if name not in charts:
             raise exceptions.NotFound(f"There is no chart “{name}”. {suggest(name, charts)}")
-        return files.figure_response(request, charts[name], results.sources_of(result))
+        return files.figure_response(request, charts[name], contents.sources)
 
 
 class ResultReportView(WorkView):

@@ -29,6 +29,7 @@ from webapp.datasets.serializers import (
 from webapp.pages import user_of
 from webapp.projects import access, removal
 from webapp.saving import OnSaved
+from webapp.tables import storage
 
 
 class DatasetView(ProjectScopedView):
@@ -106,7 +107,7 @@ class DatasetTable(DatasetView):
     def get(self, request: Request, pk: str, extension: str) -> StreamingHttpResponse:
         """The values as they were read."""
         dataset = self.get_object()
-        return files.table_download(dataset.reading.table, f"dataset-{dataset.pk}", extension)
+        return files.table_download(storage.stream(dataset.reading.table), f"dataset-{dataset.pk}", extension)
 
 
 class DatasetChart(DatasetView):

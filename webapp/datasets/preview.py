@@ -1,20 +1,23 @@
 """A first look at a dataset: its opening rows, a plot, and the analyses that suit it."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from estimation.analyses import catalogue
-from estimation.analyses.declaration import AnyAnalysis
-from estimation.analyses.roles import column_names, find_column, guess_time
+from estimation.analyses.declaration import AnyAnalysis, Fitness
+from estimation.analyses.recommending import Candidate, clear_choice, ranked
+from estimation.analyses.roles import GROUP_ROLE, column_names, find_column, guess_time
 from estimation.analyses.views import Chart, Line, LineChart
 from estimation.core.errors import InputError
-from estimation.core.wording import some
+from estimation.core.wording import readable, some
 from estimation.data import Column
 from estimation.figures.sources import FrameSource, Source, axis_positions
 from webapp.datasets.models import Reading
-from webapp.datasets.services import columns_of
+from webapp.datasets.services import columns_of, contents_of
+from webapp.reports.presentation import titled_settings
 from webapp.tables import storage
 
 PREVIEW_ROWS = 10
@@ -24,23 +27,33 @@ PREVIEW_COLUMNS = 50
 @dataclass(frozen=True)
 class Suggestion:
     analysis: AnyAnalysis
-    choices: list[tuple[str, str]]  # each role's title and its guessed columns
+    choices: list[tuple[str, str]]  # each role's title with its guessed columns, and then the recommended settings
+    reason: str
+    is_recommended: bool
+
+
+def candidates_of(reading: Reading) -> list[Candidate]:
+    return _candidates(reading, reading.digest, reading.dataset.scenario, tuple(catalogue.ANALYSES))
+
+
+@functools.lru_cache(maxsize=64)
+def _candidates(reading: Reading, digest: str, scenario: str, analyses: tuple[str, ...]) -> list[Candidate]:
+    """They depend on the values, which never change, and take a moment to judge."""
+    return ranked(map(catalogue.find_analysis, analyses), contents_of(reading), {}, {}, scenario=scenario)
 
 
 def suggestions(reading: Reading) -> list[Suggestion]:
-    """Every analysis, the likeliest first. One for which no columns can be guessed has no choices."""
-    columns, found = columns_of(reading), []
-    for analysis in catalogue.ANALYSES.values():
-        inputs = analysis.guess(columns, {})
-        roles = [role for role in analysis.roles if role.name in inputs and not role.advanced]
+    """Every analysis, the fittest first. One for which no columns can be guessed has no choices."""
+    candidates, found = candidates_of(reading), []
+    for candidate in candidates:
+        analysis, advice = candidate.analysis, candidate.advice
+        inputs = candidate.plan.inputs if candidate.plan and candidate.has_columns else {}
+        roles = [role for role in analysis.roles if role.name in inputs and (role == GROUP_ROLE or not role.advanced)]
         choices = [(role.title, some(column_names({"": inputs[role.name]}))) for role in roles]
-        found.append(Suggestion(analysis, choices if inputs.keys() - {"time"} else []))
-    return sorted(found, key=lambda suggestion: _rank(suggestion.analysis, reading, columns))
-
-
-def _rank(analysis: AnyAnalysis, reading: Reading, columns: list[Column]) -> tuple[bool, ...]:
-    is_own = any(scenario.name == reading.dataset.scenario for scenario in analysis.scenarios)
-    return not is_own, reading.table.rows < analysis.enough_rows, not analysis.is_meant_for(columns)
+        if advice.settings and advice.fitness != Fitness.MADE_FOR:
+            choices += [(name, readable(value)) for name, value in titled_settings(analysis.settings, advice.settings)]
+        found.append(Suggestion(analysis, choices, advice.reason, candidate is clear_choice(candidates)))
+    return found
 
 
 def opening_rows(reading: Reading) -> list[list[str]]:

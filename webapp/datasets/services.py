@@ -101,7 +101,7 @@ def columns_of(reading: Reading) -> list[data.Column]:
 
 def contents_of(reading: Reading) -> LazyDataset:
     sampling = data.Sampling(**reading.sampling)
-    return LazyDataset(columns_of(reading), reading.table.rows, sampling, partial(storage.load, reading.table))
+    return LazyDataset(columns_of(reading), reading.table.rows, sampling, partial(storage.opening, reading.table))
 
 
 def _save(

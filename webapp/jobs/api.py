@@ -17,9 +17,10 @@ from webapp.api.results import (
     WorkLinkView,
     WorkView,
 )
-from webapp.jobs import results, services, transitions
+from webapp.jobs import results, services
 from webapp.jobs.filters import JobFilter
 from webapp.jobs.models import Job, Result
+from webapp.jobs.parts import JOBS
 from webapp.jobs.serializers import AnnotationSerializer, JobSerializer, NewJobSerializer
 from webapp.pages import user_of
 
@@ -54,7 +55,7 @@ class JobDetail(WorkDetailView, JobView):
 @extend_schema(request=None, responses={200: JobSerializer, 409: NOT_NOW})
 class JobCancel(WorkCancelView, JobView):
     def cancel(self, work: Job) -> None:
-        transitions.cancel(Job, pk=work.pk)
+        JOBS.cancel(work.pk)
 
 
 class JobRerun(JobView):

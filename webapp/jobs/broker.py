@@ -17,9 +17,10 @@ logger = logging.getLogger(__name__)
 
 RUN_JOB = "kalmanac.run_job"
 WORK_ON_STUDY = "kalmanac.work_on_study"
+WORK_ON_JOB = "kalmanac.work_on_job"
 JOBS = "kalmanac.jobs"
-STUDIES = "kalmanac.studies"
-QUEUES = (JOBS, STUDIES)  # workers look in alphabetical order, so a study never holds up a job
+BATCHES = "kalmanac.studies"
+QUEUES = (JOBS, BATCHES)  # workers look in alphabetical order, so work in batches never holds up a job
 BROKER_ERRORS = (OperationalError, RedisError, OSError)
 
 

@@ -89,6 +89,16 @@ class Work(models.Model):
         return (self.finished_at - self.started_at).total_seconds() if self.finished_at and self.started_at else None
 
 
+class AnyBatch(Work):
+    """About a second of a larger work. Its last batch has no `part`: that one merges the others."""
+
+    index = models.PositiveIntegerField()
+    outcome = models.BinaryField(null=True)
+
+    class Meta:
+        abstract = True
+
+
 class JobQuerySet(models.QuerySet["Job"]):
     def for_listing(self) -> "JobQuerySet":
         return self.select_related("owner", "dataset", "project").prefetch_related("tags")
@@ -118,6 +128,8 @@ class Job(Work):
     settings = models.JSONField(help_text="With the defaults filled in.")
     seed = models.BigIntegerField()
     versions = models.JSONField(default=dict, help_text="Of the libraries on the worker that ran it.")
+    estimated_seconds = models.FloatField(default=0, help_text="On one core.")
+    doubt = models.TextField(blank=True, help_text="Why its result should not be relied on. A copy, for lists.")
 
     created_at = models.DateTimeField(default=timezone.now, db_index=True)
     result = models.OneToOneField(Result, null=True, on_delete=models.PROTECT, related_name="+")
@@ -133,6 +145,32 @@ class Job(Work):
 
     def get_absolute_url(self) -> str:
         return reverse("job", args=[self.pk])
+
+
+class JobBatch(AnyBatch):
+    job = models.ForeignKey(Job, on_delete=models.CASCADE, related_name="batches", db_index=False)
+    part = models.JSONField(null=True, help_text="Its series, and its share of the job.")
+
+    class Meta:
+        indexes = [models.Index(fields=["job", "status", "index"], name="next_batch_of_a_job")]
+
+    def __str__(self) -> str:
+        return f"batch {self.index} of job {self.job_id}"
+
+
+class Part(models.Model):
+    """A table that holds some of a job's many series. `webapp.jobs.parts` writes and reads it."""
+
+    job = models.ForeignKey(Job, on_delete=models.PROTECT, related_name="parts", db_index=False)
+    index = models.PositiveIntegerField()
+    name = models.CharField(max_length=80, db_index=True)
+    table = models.OneToOneField(Table, on_delete=models.PROTECT, related_name="+")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["job", "index", "name"], name="one_table_a_name_and_part")]
+
+    def __str__(self) -> str:
+        return f"part {self.index} of {self.name}"
 
 
 class Word(models.Model):

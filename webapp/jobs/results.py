@@ -5,8 +5,11 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 from estimation.analyses import catalogue
+from estimation.analyses.declaration import Plan
 from estimation.analyses.report import Report
 from estimation.analyses.views import CHART_LIST, LISTING_LIST, Chart
+from estimation.core.settings import parse_settings
+from estimation.data import Sampling
 from estimation.figures.sources import Source
 from webapp.jobs.models import Job, Result, ResultTable
 from webapp.reports.presentation import Contents, Provenance, provenance_context
@@ -34,6 +37,17 @@ def encode(report: Report, check_in: Callable[[], None]) -> Callable[[], Result]
         return result
 
     return save
+
+
+def encode_for_job(report: Report, check_in: Callable[[], None]) -> Callable[[], dict[str, Any]]:
+    """The same, whose quick part gives the fields of the job."""
+    save = encode(report, check_in)
+    return lambda: {"result": save(), "doubt": next(iter(report.doubts), "")}
+
+
+def plan_of(job: Job) -> Plan[Any]:
+    settings = parse_settings(catalogue.find_analysis(job.analysis).settings, job.settings)
+    return Plan(job.inputs, settings, job.seed, tuple(job.guessed_roles), Sampling(**job.reading.sampling))
 
 
 class HasResult(Protocol):

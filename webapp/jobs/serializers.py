@@ -3,6 +3,7 @@ from typing import Any
 from rest_framework import serializers
 
 from estimation.analyses import catalogue
+from estimation.analyses.recommending import AUTO
 from webapp.api.errors import StrictSerializer
 from webapp.api.results import WorkSerializer
 from webapp.datasets.models import Dataset
@@ -44,11 +45,13 @@ class JobDataSerializer(StrictSerializer):
         reading = dataset.readings.filter(pk=given.get("reading", dataset.reading.pk)).first()
         if reading is None:
             raise serializers.ValidationError({"reading": f"Dataset {dataset.pk} has no such reading."})
-        suggested = catalogue.find_analysis(given["analysis"]).suggested_for(dataset.scenario)
+        is_auto = given["analysis"] == AUTO
+        suggested = {} if is_auto else catalogue.find_analysis(given["analysis"]).suggested_for(dataset.scenario)
         return given | {"reading": reading, "settings": {**suggested, **given.get("settings", {})}}
 
 
 class NewJobSerializer(JobDataSerializer, AnnotationSerializer):
+    analysis = serializers.CharField(help_text="Its name. With `auto`, the data decides the analysis and its settings.")
     settings = serializers.DictField(default=dict)
     seed = serializers.IntegerField(default=0)
 

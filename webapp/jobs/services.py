@@ -8,6 +8,8 @@ from django.conf import settings as django_settings
 from django.db import transaction
 
 from estimation.analyses import catalogue
+from estimation.analyses.groups import check_plan
+from estimation.analyses.recommending import AUTO
 from estimation.analyses.studies.batches import in_words
 from estimation.core.errors import InputError
 from webapp.accounts.models import User
@@ -17,7 +19,6 @@ from webapp.errors import TooMuchQueuedError
 from webapp.jobs import broker, search
 from webapp.jobs.models import UNFINISHED, Job, Status, Tag
 from webapp.saving import OnSaved, ignore_saved
-from webapp.tables import storage
 
 MOST_TITLE_LENGTH = 250
 MOST_NOTES_LENGTH = 20_000
@@ -55,9 +56,12 @@ def job_checked(
     title: str = "",
 ) -> Job:
     """A job that can run, and that is not yet stored."""
-    analysis = catalogue.find_analysis(analysis_name)
-    plan = analysis.plan(contents_of(reading), inputs, settings, seed)
-    seconds = analysis.seconds(analysis.check(storage.load(reading.table, plan.columns), plan), plan.settings)
+    data, dataset = contents_of(reading).remembering(), reading.dataset
+    scenario = dataset.scenario if analysis_name == AUTO else None  # other callers have filled in its settings
+    analysis, plan, _ = catalogue.planned(
+        analysis_name, data, inputs, settings, seed, scenario=scenario, file=dataset.filename or "FILE"
+    )
+    seconds = check_plan(analysis, data.load(plan.columns), plan)
     if seconds > (most := django_settings.JOB_SECONDS):
         raise InputError(
             f"This job would take about {in_words(seconds)}, and the limit is {in_words(most)}. "
@@ -75,13 +79,19 @@ def job_checked(
         guessed_roles=list(plan.guessed),
         settings=filled,
         seed=seed,
+        estimated_seconds=seconds,
     )
 
 
 def job_rerun(owner: User, earlier: Job, saved: OnSaved = ignore_saved) -> Job:
     """A new job with the same data, settings and seed."""
     same = ("title", "analysis", "method", "dataset", "reading", "inputs", "guessed_roles", "settings", "seed")
-    job = Job(owner=owner, rerun_of=earlier, **{name: getattr(earlier, name) for name in same})
+    job = Job(
+        owner=owner,
+        rerun_of=earlier,
+        estimated_seconds=earlier.estimated_seconds,
+        **{name: getattr(earlier, name) for name in same},
+    )
     return job_queue(job, [tag.name for tag in earlier.tags.all()], saved)
 
 

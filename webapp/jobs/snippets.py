@@ -44,4 +44,8 @@ def _request(job: Job) -> dict[str, Any]:
         analysis.suggested_for(job.dataset.scenario),
     )
     settings = {name: value for name, value in job.settings.items() if value is not None or name in suggested}
-    return {"inputs": dict.fromkeys(guesses) | job.inputs, "settings": settings, "seed": job.seed}
+    return {
+        "inputs": dict.fromkeys([*guesses, analysis.group_role]) | job.inputs,
+        "settings": settings,
+        "seed": job.seed,
+    }

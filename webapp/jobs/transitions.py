@@ -1,4 +1,4 @@
-"""Every change in the status of a job, or of a study's batch.
+"""Every change in the status of a job, or of a batch. `batches.py` has those of work that has been cut.
 
 Each is a conditional update, so of two that race exactly one wins.
 
@@ -40,7 +40,9 @@ class Claim:
         return f"{self.model.__name__} {self.pk}"
 
     def held(self) -> QuerySet[Work]:
-        return _all(self.model).filter(pk=self.pk, status=Status.RUNNING, attempts=self.attempt)
+        return (
+            _all(self.model).filter(pk=self.pk, status=Status.RUNNING, attempts=self.attempt).exclude(heartbeat_at=None)
+        )
 
 
 @transaction.atomic
@@ -74,6 +76,22 @@ def succeed(claim: Claim, save_result: Callable[[], dict[str, Any]]) -> bool:
         return False
     _all(claim.model).filter(pk=claim.pk).update(**save_result(), finished_at=timezone.now())
     return True
+
+
+@transaction.atomic
+def while_held(claim: Claim, save: Callable[[], None]) -> bool:
+    """Store something that belongs to the work, unless that has been stopped."""
+    if is_held := bool(claim.held().update(heartbeat_at=timezone.now())):
+        save()
+    return is_held
+
+
+@transaction.atomic
+def hand_over(claim: Claim, stage: str, queue_batches: Callable[[], None]) -> bool:
+    """The job goes on in its batches, and the claim ends. With no heartbeat at all, it is not taken for dead."""
+    if is_held := bool(claim.held().update(worker="", heartbeat_at=None, stage=stage, progress=0)):
+        queue_batches()
+    return is_held
 
 
 def fail(claim: Claim, error: str) -> bool:

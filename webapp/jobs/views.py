@@ -8,14 +8,17 @@ from django.views.decorators.http import require_POST, require_safe
 
 from estimation.analyses import catalogue
 from estimation.analyses.declaration import AnyAnalysis
+from estimation.analyses.recommending import AUTO, clear_choice
 from estimation.core.errors import InputError
 from webapp.datasets.models import Dataset, Reading
+from webapp.datasets.preview import candidates_of
 from webapp.datasets.services import columns_of, dataset_simulate
 from webapp.datasets.views import scenario_or_404
-from webapp.jobs import services, snippets, transitions
+from webapp.jobs import services, snippets
 from webapp.jobs.filters import JobFilter
 from webapp.jobs.forms import AnnotationForm, JobForm
 from webapp.jobs.models import Job, Worker
+from webapp.jobs.parts import JOBS
 from webapp.pages import form_page, page_of, posted, user_of
 from webapp.projects import access
 from webapp.projects.models import Role
@@ -53,6 +56,11 @@ def change(request: HttpRequest, job_id: int) -> HttpResponse:
 
 @require_POST
 def run_with_guesses(request: HttpRequest, dataset_id: int, analysis_name: str) -> HttpResponse:
+    if analysis_name == AUTO:
+        dataset = access.find(request, Dataset.objects.all(), dataset_id, Role.EDITOR)
+        if not (choice := clear_choice(candidates_of(dataset.reading))):
+            return redirect(dataset)  # which asks
+        analysis_name = choice.analysis.name
     return _run_with_guesses(request, *reading_and_analysis(request, dataset_id, analysis_name))
 
 
@@ -87,7 +95,7 @@ def detail(request: HttpRequest, job_id: int) -> HttpResponse:
         "stage": services.job_stage(job, Worker.objects.alive().exists()),
         "curl": snippets.as_curl(job, request.build_absolute_uri(reverse("api:jobs"))),
         "python": snippets.as_python(job),
-        **work_context(job),
+        **work_context(job, request.GET),
     }
     return form_page(request, "jobs/detail.html", form, context)
 
@@ -95,7 +103,7 @@ def detail(request: HttpRequest, job_id: int) -> HttpResponse:
 @require_POST
 def cancel(request: HttpRequest, job_id: int) -> HttpResponse:
     job = access.find(request, Job.objects.all(), job_id, Role.EDITOR)
-    if not transitions.cancel(Job, pk=job.pk):
+    if not JOBS.cancel(job.pk):
         messages.info(request, "The job had already ended.")
     return redirect(job)
 
@@ -113,8 +121,9 @@ def reading_and_analysis(request: HttpRequest, dataset_id: int, analysis_name: s
 
 
 def first_choices(analysis: AnyAnalysis, reading: Reading) -> dict[str, Any]:
-    suggested = analysis.suggested_for(reading.dataset.scenario)
-    return {"inputs": analysis.guess(columns_of(reading), {}), "settings": suggested, "seed": 0}
+    """The guessed columns and the recommended settings."""
+    found = next(candidate for candidate in candidates_of(reading) if candidate.analysis.name == analysis.name)
+    return {"inputs": found.plan.inputs if found.plan else {}, "settings": found.advice.settings, "seed": 0}
 
 
 def _run_with_guesses(request: HttpRequest, reading: Reading, analysis: AnyAnalysis) -> HttpResponse:

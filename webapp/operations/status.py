@@ -15,14 +15,14 @@ from rest_framework.views import APIView
 
 from webapp.datasets.models import Dataset
 from webapp.jobs import broker
-from webapp.jobs.models import UNFINISHED, Job, Status, Worker
+from webapp.jobs.models import UNFINISHED, Job, JobBatch, Status, Worker
 from webapp.studies.models import Batch, Study
 
 
 def service_status() -> dict[str, Any]:
     busy = [
         dict(m.objects.filter(status=Status.RUNNING).order_by().values_list("worker").annotate(Count("pk")))
-        for m in (Job, Batch)
+        for m in (Job, JobBatch, Batch)
     ]
     queued = Job.objects.filter(status=Status.QUEUED).aggregate(count=Count("pk"), since=Min("created_at"))
     try:
@@ -38,7 +38,7 @@ def service_status() -> dict[str, Any]:
         "running_jobs": sum(busy[0].values()),
         "oldest_queued_at": queued["since"],
         "unfinished_studies": Study.objects.filter(status__in=UNFINISHED).count(),
-        "queued_batches": Batch.objects.filter(status=Status.QUEUED).count(),
+        "queued_batches": sum(model.objects.filter(status=Status.QUEUED).count() for model in (JobBatch, Batch)),
         "broker_messages": messages,
         "database": connection.display_name,
         "database_bytes": _database_bytes(),

@@ -10,7 +10,8 @@ from django.db.models import Count, QuerySet
 from webapp.accounts.models import User
 from webapp.datasets.models import Dataset
 from webapp.errors import ConflictError
-from webapp.jobs.models import Job, Result, ResultTable
+from webapp.jobs import parts
+from webapp.jobs.models import Job, Part, Result, ResultTable
 from webapp.projects import access
 from webapp.projects.models import Role
 from webapp.studies.models import Study
@@ -71,6 +72,8 @@ def _check_jobs_may_follow(user: User, dataset: Dataset, with_jobs: WithJobs, ve
 
 def _delete_with_results(works: QuerySet[Job] | QuerySet[Study]) -> None:
     results = [pk for pk in works.select_for_update().values_list("result", flat=True) if pk]
+    if works.model is Job:
+        parts.delete(Part.objects.filter(job__in=works.values("pk")))
     works.delete()
     for start in range(0, len(results), 500):
         some = results[start : start + 500]

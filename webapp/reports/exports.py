@@ -1,7 +1,8 @@
 """Tables as files. Each function takes a table in pieces, so that a long one can be streamed."""
 
-import io
+import tempfile
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 import polars as pl
 
@@ -32,9 +33,15 @@ def as_json(pieces: Iterable[pl.DataFrame]) -> Iterator[bytes]:
 
 
 def as_parquet(pieces: Iterable[pl.DataFrame]) -> Iterator[bytes]:
-    buffer = io.BytesIO()
-    split_complex(pl.concat(pieces)).write_parquet(buffer)
-    yield buffer.getvalue()
+    """Through files, so that a table need not fit in memory."""
+    with tempfile.TemporaryDirectory() as name:
+        folder, scans = Path(name), []
+        for index, piece in enumerate(pieces):
+            split_complex(piece).write_ipc(folder / f"{index}.arrow", compat_level=pl.CompatLevel.oldest())
+            scans.append(pl.scan_ipc(folder / f"{index}.arrow"))
+        pl.concat(scans, how="vertical_relaxed").sink_parquet(folder / "table.parquet")
+        with (folder / "table.parquet").open("rb") as stream:
+            yield from iter(lambda: stream.read(2**20), b"")
 
 
 FORMATS = {

@@ -44,7 +44,7 @@ class Contents:
 
     @classmethod
     def of(cls, report: Report) -> "Contents":
-        sources = {name: FrameSource(table) for name, table in report.tables.items()}
+        sources = {name: FrameSource(report._shown(name)) for name in report.tables}
         return cls(report.summary(), report.charts, report.listings, sources)
 
 
@@ -57,9 +57,11 @@ def result_context(glossary: Mapping[str, str], contents: Contents) -> dict[str,
     parameters = [
         {"name": name, "title": glossary.get(name, ""), **estimate} for name, estimate in summary["parameters"].items()
     ]
+    doubts = summary.get("doubts", [])  # older results have none
     return {
-        "findings": summary["findings"],
-        "warnings": summary["warnings"],
+        "caution": summary["findings"][0] if doubts else "",
+        "findings": summary["findings"][bool(doubts) :],
+        "warnings": [warning for warning in summary["warnings"] if warning not in doubts[:1]],
         "parameters": parameters,
         "has_errors": any(parameter.get("std_error") is not None or "note" in parameter for parameter in parameters),
         "has_robust_errors": any("robust_std_error" in parameter for parameter in parameters),
@@ -138,7 +140,10 @@ def setting_value(schema: Mapping[str, Any], value: Any) -> Any:
     if "x-editor" in schema:
         return "As entered"
     if isinstance(value, dict):
-        return ", ".join(f"{key} = {entry}" for key, entry in value.items())
+        return ", ".join(
+            f"{key} = {' or '.join(map(str, entry)) if isinstance(entry, list) else entry}"
+            for key, entry in value.items()
+        )
     return schema.get("x-labels", {}).get(str(value), value)
 
 

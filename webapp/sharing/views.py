@@ -35,7 +35,7 @@ def set_link(request: HttpRequest, pk: int, model: type[Job] | type[Study]) -> H
 @never_cache
 def page(request: HttpRequest, key: str) -> HttpResponse:
     work = services.published(key)
-    context = {"title": work.title, "key": key, "api_url": request.path, **work_context(work)}
+    context = {"title": work.title, "key": key, "api_url": request.path, **work_context(work, request.GET)}
     response = render(request, "reports/published.html", context)
     response.headers["X-Robots-Tag"] = "noindex"
     return response

@@ -29,9 +29,10 @@ from webapp.jobs.models import Result, Status
 from webapp.pages import user_of
 from webapp.projects import access
 from webapp.reports.typesetting import FORMATS
-from webapp.studies import services, transitions
+from webapp.studies import services
 from webapp.studies.models import Study
 from webapp.studies.serializers import NewStudySerializer, PaperSerializer, StudySerializer
+from webapp.studies.transitions import STUDIES
 
 
 class StudyFilter(OwnedFilter):
@@ -82,7 +83,7 @@ class StudyLink(WorkLinkView, StudyView):
 @extend_schema(request=None, responses={200: StudySerializer, 409: NOT_NOW})
 class StudyCancel(WorkCancelView, StudyView):
     def cancel(self, work: Study) -> None:
-        transitions.cancel(work.pk)
+        STUDIES.cancel(work.pk)
 
 
 class StudyRerun(StudyView):

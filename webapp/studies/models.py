@@ -6,7 +6,7 @@ from django.urls import reverse
 from django.utils import timezone
 
 from estimation.analyses.studies.design import Design
-from webapp.jobs.models import UNFINISHED, Result, Status, Work
+from webapp.jobs.models import UNFINISHED, AnyBatch, Result, Status
 from webapp.projects.models import DEFAULT_PROJECT, Project
 
 
@@ -54,13 +54,9 @@ class Study(models.Model):
         return self.status not in UNFINISHED
 
 
-class Batch(Work):
-    """About a second of a study's runs. A study's last batch has no `part`: it merges the others."""
-
+class Batch(AnyBatch):
     study = models.ForeignKey(Study, on_delete=models.CASCADE, related_name="batches", db_index=False)
-    index = models.PositiveIntegerField()
     part = models.JSONField(null=True, help_text="An estimation.analyses.studies.batches.Batch.")
-    outcome = models.BinaryField(null=True)
 
     class Meta:
         indexes = [models.Index(fields=["study", "status", "index"], name="next_batch")]

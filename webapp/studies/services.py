@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict
-from functools import partial
 from typing import Any
 
 from django.db import transaction
@@ -20,8 +19,8 @@ from webapp.jobs.services import MOST_TITLE_LENGTH
 from webapp.projects.models import DEFAULT_PROJECT
 from webapp.reports.standalone import render_study_report
 from webapp.saving import OnSaved, ignore_saved
-from webapp.studies import transitions
-from webapp.studies.models import Batch, Study
+from webapp.studies.models import Study
+from webapp.studies.transitions import STUDIES
 
 MOST_UNFINISHED = 10
 
@@ -110,7 +109,5 @@ def _queue(owner: User, design: Design, request: Mapping[str, Any], title: str, 
             estimated_seconds=sum(part.seconds for part in parts),
         )
         saved([study.pk])
-        work = [Batch(study=study, index=index, part=asdict(part)) for index, part in enumerate(parts)]
-        Batch.objects.bulk_create([*work, Batch(study=study, index=len(parts))], batch_size=500)
-        transaction.on_commit(partial(transitions.send, study.pk), robust=True)
+        STUDIES.queue(study.pk, map(asdict, parts))
     return study

@@ -19,9 +19,10 @@ from webapp.projects import access
 from webapp.projects.forms import project_field
 from webapp.projects.models import Role
 from webapp.reports.presentation import listed
-from webapp.studies import services, transitions
+from webapp.studies import services
 from webapp.studies.forms import PaperForm, StudyForm
 from webapp.studies.models import Study
+from webapp.studies.transitions import STUDIES
 from webapp.work import work_context
 
 BATCHES_SO_FAR = 300  # the page asks again and again, so its work is bounded
@@ -73,7 +74,7 @@ def detail(request: HttpRequest, study_id: int) -> HttpResponse:
         **access.rights(user_of(request), study),
         "api_url": reverse("api:study", args=[study.pk]),
         "stage": services.study_stage(study, Worker.objects.alive().exists()),
-        **work_context(study),
+        **work_context(study, request.GET),
     }
     return render(request, "studies/detail.html", context)
 
@@ -91,7 +92,7 @@ def so_far(request: HttpRequest, study_id: int) -> HttpResponse:
 @require_POST
 def cancel(request: HttpRequest, study_id: int) -> HttpResponse:
     study = access.find(request, Study.objects.all(), study_id, Role.EDITOR)
-    if not transitions.cancel(study.pk):
+    if not STUDIES.cancel(study.pk):
         messages.info(request, "The study had already ended.")
     return redirect(study)
 

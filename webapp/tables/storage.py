@@ -36,7 +36,9 @@ class EncodedTable:
         return self.table
 
 
-def encode(frame: pl.DataFrame, axis: str | None, check_in: Callable[[], None] = lambda: None) -> EncodedTable:
+def encode(
+    frame: pl.DataFrame, axis: str | None, check_in: Callable[[], None] = lambda: None, with_overviews: bool = True
+) -> EncodedTable:
     """Charts will draw the columns against `axis` if it rises without gaps, and else against the row.
 
     `check_in` is called after each column, and can stop the work by raising.
@@ -56,7 +58,9 @@ def encode(frame: pl.DataFrame, axis: str | None, check_in: Callable[[], None] =
     chunks = []
     pool = ThreadPoolExecutor(ENCODING_THREADS)
     try:
-        for column, pieces in enumerate(pool.map(partial(_encode_column, positions), frame)):
+        for column, pieces in enumerate(
+            pool.map(partial(_encode_column, positions if with_overviews else None), frame)
+        ):
             check_in()
             chunks += [Chunk(table=table, column=column, index=index, content=piece) for index, piece in pieces.items()]
     finally:
@@ -64,11 +68,11 @@ def encode(frame: pl.DataFrame, axis: str | None, check_in: Callable[[], None] =
     return EncodedTable(table, chunks)
 
 
-def _encode_column(positions: Floats, series: pl.Series) -> dict[int, bytes]:
+def _encode_column(positions: Floats | None, series: pl.Series) -> dict[int, bytes]:
     # An empty table keeps one chunk a column, which carries its type.
     starts = range(0, max(len(series), 1), CHUNK_ROWS)
     pieces = {index: series.slice(start, CHUNK_ROWS).to_frame("value") for index, start in enumerate(starts)}
-    if len(series) > 4 * OVERVIEW_BUCKETS and kind_of(series) in ("number", "complex"):
+    if positions is not None and len(series) > 4 * OVERVIEW_BUCKETS and kind_of(series) in ("number", "complex"):
         values = drawn_values(series)
         kept = extremes(values, OVERVIEW_BUCKETS)
         pieces[Chunk.OVERVIEW] = pl.DataFrame({"x": positions[kept], "y": values[kept]})
@@ -78,7 +82,7 @@ def _encode_column(positions: Floats, series: pl.Series) -> dict[int, bytes]:
 def load(table: Table, columns: Sequence[str] | None = None, chunks: range | None = None) -> pl.DataFrame:
     """Some or all of the columns, over some or all of the chunks."""
     check_version(table.format_version, FORMAT_VERSION)
-    chunks = chunks or _all_chunks(table)
+    chunks = chunks or all_chunks(table)
     positions = {name: position for position, name in enumerate(table.columns)}
     stored = table.chunks.filter(index__range=(chunks[0], chunks[-1]))
     if columns is not None:
@@ -90,9 +94,13 @@ def load(table: Table, columns: Sequence[str] | None = None, chunks: range | Non
     return pl.DataFrame({name: pl.concat(pieces[position], rechunk=True) for name, position in positions.items()})
 
 
+def opening(table: Table, columns: Sequence[str], rows: int) -> pl.DataFrame:
+    return load(table, columns, all_chunks(table)[: (rows - 1) // table.chunk_rows + 1]).head(rows)
+
+
 def stream(table: Table) -> Iterator[pl.DataFrame]:
     """The whole table, a chunk of rows at a time."""
-    for index in _all_chunks(table):
+    for index in all_chunks(table):
         yield load(table, chunks=range(index, index + 1))
 
 
@@ -121,13 +129,13 @@ class TableSource:
         return Points(x, drawn_values(frame.to_series()))
 
     def rows(self, columns: Sequence[str], window: Window = EVERYTHING) -> tuple[Floats, pl.DataFrame]:
-        touched = _all_chunks(self.table)[window.within(np.array(self.table.chunk_starts))]
+        touched = all_chunks(self.table)[window.within(np.array(self.table.chunk_starts))]
         x = self._axis(touched)
         rows = window.within(x)
         return x[rows], load(self.table, columns, touched)[rows]
 
     def opening(self, columns: Sequence[str], rows: int) -> tuple[pl.DataFrame, int]:
-        return load(self.table, columns, range(1)).head(rows), self.table.rows
+        return opening(self.table, columns, rows), self.table.rows
 
     def _axis(self, chunks: range) -> Floats:
         if chunks not in self._positions:
@@ -140,5 +148,5 @@ class TableSource:
         return self._positions[chunks]
 
 
-def _all_chunks(table: Table) -> range:
+def all_chunks(table: Table) -> range:
     return range(max(len(table.chunk_starts), 1))

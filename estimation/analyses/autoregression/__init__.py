@@ -1,7 +1,7 @@
 """The `autoregression` analysis."""
 
 from estimation.analyses.autoregression.fitting import fit, seconds, warm_up
-from estimation.analyses.autoregression.inputs import ROLES, AutoregressionSettings, guess, prepare
+from estimation.analyses.autoregression.inputs import ROLES, AutoregressionSettings, advise, guess, prepare
 from estimation.analyses.autoregression.report import GLOSSARY, NAME, describe
 from estimation.analyses.autoregression.scenarios import SCENARIOS, evaluate
 from estimation.analyses.declaration import Analysis
@@ -20,7 +20,8 @@ AUTOREGRESSION = Analysis(
     describe=describe,
     evaluate=evaluate,
     warm_up=warm_up,
-    is_meant_for=lambda columns: all(column.kind != "time" for column in columns),  # else they may be prices
+    advise=advise,
+    key_figures=("order", "largest_modulus", "snr_db", "observations"),
     fit_share=0.65,
     seconds=seconds,
 )

@@ -8,17 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from estimation.analyses.calendars import on_its_calendar
 from estimation.analyses.charts import value_label
 from estimation.analyses.report import Columns
 from estimation.analyses.roles import name_key
 from estimation.analyses.selection import Selection
-from estimation.analyses.transforms import STUCK_RUN, Transform, transform_channels
+from estimation.analyses.transforms import STUCK_RUN, TAKING_CHANGES, Transform, transform_channels
 from estimation.autoregression.methods import MOST_CHANNELS
 from estimation.autoregression.samples import LEAST_ROWS, interpolated
 from estimation.core.arrays import Floats, Samples
 from estimation.core.diagnostics import autocorrelation
 from estimation.core.errors import InputError
-from estimation.core.time_axis import DAY, TRADING_DAYS, YEAR
+from estimation.core.grid import DAY, YEAR
 from estimation.core.wording import listed
 from estimation.data.dataset import kind_of
 
@@ -58,7 +59,7 @@ def numbered(**arrays: Floats | None) -> Columns:
     return {f"{name}_{index + 1}": array[:, index] for index in range(channels) for name, array in given.items()}
 
 
-def read_channels(selection: Selection, transform: Transform) -> Channels:
+def read_channels(selection: Selection, transform: Transform, every: int, keep_bad_values: bool) -> Channels:
     chosen = selection.each(ROLE)
     if not chosen:
         raise InputError("Choose one or more columns of numbers as the channels.", f"inputs.{ROLE}")
@@ -73,7 +74,8 @@ def read_channels(selection: Selection, transform: Transform) -> Channels:
             selection = selection.warn(f"“{name}” is complex, so its I and Q were taken as two channels.")
         names += [f"{name}.i", f"{name}.q"] if is_complex else [name]
         transforms += [used] * (1 + is_complex)
-    selection, samples = transform_channels(selection, ROLE, by_column)
+    selection = on_its_calendar(selection, every, with_holidays=not set(by_column) & set(TAKING_CHANGES))
+    selection, samples = transform_channels(selection, ROLE, by_column, keep_bad_values)
     if transform == "auto":
         selection = _note_trends(selection, names, transforms)
     selection, samples = _without_empty_ends(selection, samples)
@@ -81,16 +83,14 @@ def read_channels(selection: Selection, transform: Transform) -> Channels:
 
 
 def read_clock(selection: Selection, sampling_rate: float | None, every: int) -> tuple[Clock, list[str]]:
-    """The clock, and warnings of uneven times or a guessed unit."""
+    """The clock, and a warning if its unit was guessed."""
     given = Clock(sampling_rate / every, "Hz", "seconds") if sampling_rate else None
-    if "time" not in selection or (rate := selection.time_axis.rate) is None:
+    grid = selection.time_axis.grid if "time" in selection else None
+    if grid is None or grid.has_closures or grid.absent:
         return given or Clock(), []
-    if (is_uneven := selection.time_axis.is_uneven).any():
-        # Weekends and holidays are no fault in daily data.
-        where = selection.where(np.flatnonzero(is_uneven) + 1)
-        warning = f"The times are unevenly spaced (before {where}). Each row was still taken as one step."
-        return given or Clock(), [] if selection.calendar == TRADING_DAYS else [warning]
-    time, has_dates, step = selection.time, selection.has_dates, 1 / rate
+    time, has_dates = selection.time, selection.has_dates
+    step = grid.length * YEAR / 12 if grid.in_months else grid.length
+    rate = 1 / step
     if has_dates and step >= 27 * DAY:
         return given or Clock(YEAR / step, "cycles a year", "years"), []
     if has_dates and step >= 600:

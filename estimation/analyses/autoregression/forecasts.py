@@ -9,7 +9,7 @@ from estimation import autoregression
 from estimation.analyses.autoregression.channels import numbered
 from estimation.analyses.autoregression.inputs import AutoregressionSettings, Prepared
 from estimation.analyses.charts import ahead_label
-from estimation.analyses.report import Columns, Metrics, Tables
+from estimation.analyses.report import Columns, Metrics, Tables, as_table
 from estimation.analyses.views import Chart, Line, LineChart
 from estimation.autoregression import Forecast, Model
 from estimation.core.arrays import Floats
@@ -27,26 +27,30 @@ def finite_forecast(model: Model, samples: Floats, horizon: int, progress: Progr
     return autoregression.forecast(model, samples, int(np.clip(30 / growth, 1, horizon)), progress=progress)
 
 
-def forecast_table(data: Prepared, forecast: Forecast) -> Columns:
-    """The last samples stand before it, at steps up to 0."""
-    mean = forecast.mean
+def forecast_tables(data: Prepared, forecast: Forecast) -> Tables:
+    """The last samples stand before the forecast, at steps up to 0. The charts' copy is led by the time, if any."""
+    mean, selection = forecast.mean, data.channels.selection
     recent = data.channels.samples[-2 * len(mean) :]
     before = np.full_like(recent, np.nan)
-    return {"steps_ahead": np.arange(1 - len(recent), len(mean) + 1)} | numbered(
+    columns = {"steps_ahead": np.arange(1 - len(recent), len(mean) + 1)} | numbered(
         observed=np.vstack([recent, np.full_like(mean, np.nan)]),
         forecast=np.vstack([before, mean]),
         lower=np.vstack([before, forecast.lower]),
         upper=np.vstack([before, forecast.upper]),
     )
+    if not (future := selection.future_axis(len(mean))):
+        return {"forecast": as_table(columns)}
+    times = selection.time.tail(len(recent)).cast(future["time"].dtype).append(future["time"])
+    return {"forecast": as_table(columns | {"time": times}), "outlook": as_table({"time": times} | columns)}
 
 
-def forecast_charts(data: Prepared) -> list[Chart]:
+def forecast_charts(data: Prepared, tables: Tables) -> list[Chart]:
     return [
         LineChart(
             name=f"forecast-{number}",
             title=f"Forecast of {name}",
             caption="The 95% band includes the noise, and takes the model as known.",
-            table="forecast",
+            table="outlook" if "outlook" in tables else "forecast",
             x_label=ahead_label(data.selection),
             y_label=data.channels.value_label(number),
             linked_axis="ahead",

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimation.analyses.autoregression.channels import Channels, Clock, read_channels, read_clock
+from estimation.analyses.declaration import Advice, Fitness
 from estimation.analyses.errors import in_request_fields
-from estimation.analyses.guessing import TRACK_MARKS, iq_pairs, numbers_among, unclaimed
-from estimation.analyses.roles import TIME, TIME_NAMES, Inputs, Role, first_named, name_key
+from estimation.analyses.guessing import TRACK_MARKS, iq_pairs, is_counter, numbers_among, unclaimed
+from estimation.analyses.roles import TIME, Inputs, Role, first_named, name_key
 from estimation.analyses.selection import Selection
-from estimation.analyses.settings import AnalysisSettings, horizon_setting
+from estimation.analyses.settings import AnalysisSettings, bad_values_setting, horizon_setting
 from estimation.analyses.transforms import Transform, transform_setting
 from estimation.autoregression.methods import MOST_STATES
 from estimation.autoregression.request import Request, checked_request
@@ -19,6 +20,7 @@ from estimation.autoregression.samples import standardise
 from estimation.autoregression.settings import EstimatorSettings
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError
+from estimation.core.grid import MINUTE
 from estimation.core.settings import limited, setting
 from estimation.data.dataset import Column
 
@@ -36,7 +38,7 @@ ROLES = (
 )
 
 MOST_GUESSED = 8
-COUNTER_NAMES = {*TIME_NAMES, "quarter", "month", "week", "hour", "minute", "id", "index", "row", "n", "sample"}
+ENOUGH_ROWS = 100
 OTHER_KINDS = (*TRACK_MARKS, "position", "close", "adjclose", "price")  # names that mark a track, or prices
 TRUE_COEFFICIENT = re.compile(r"true_A\d+\[\d+,\d+\]")
 
@@ -52,6 +54,7 @@ class AutoregressionSettings(EstimatorSettings, AnalysisSettings):
 
     transform: Transform = transform_setting("Automatic turns a channel that grows steadily into its changes.")
     horizon: int = horizon_setting()
+    keep_bad_values: bool = bad_values_setting()
     holdout: float = setting(
         0.0,
         "Share to withhold",
@@ -101,7 +104,7 @@ def guess(columns: Sequence[Column], named: Inputs) -> Inputs:
     time, free = unclaimed(columns, named)
     numbers = [column.name for column in numbers_among(columns)]
     guesses: Inputs = {}
-    # A year beside its quarter or month repeats, and is no clock.
+    # A year beside its quarter or month repeats, and is no clock. Reading a file joins them into one.
     if time and not (name_key(time.name) == "year" and {"quarter", "month"} & set(map(name_key, numbers))):
         guesses["time"] = time.name
     channels = list(named.get("channels") or _guess_channels(free))
@@ -129,17 +132,26 @@ def _guess_channels(columns: list[Column]) -> list[str]:
         column.name
         for column in columns
         if column.kind == "number" and column.varies and not column.ordered
-        if name_key(column.name) not in COUNTER_NAMES
+        if not is_counter(column)
     ]
     return signals[:MOST_GUESSED] if len(signals) > 1 else []
 
 
+def advise(samples: list[Selection]) -> Advice:
+    """Channels on a calendar are more often wanted for their forecasts, one by one."""
+    first, axis = samples[0], samples[0].time_axis
+    is_slow = "time" in first and (axis.months_a_step or (first.has_dates and axis.usual_interval >= MINUTE))
+    if is_slow or len(first.rows) < ENOUGH_ROWS:
+        return Advice(Fitness.PLAUSIBLE, "for how the columns drive one another")
+    return Advice(Fitness.VERY_LIKELY, "since the columns look like the channels of one recording")
+
+
 def prepare(selection: Selection, settings: AutoregressionSettings) -> Prepared:
-    channels = read_channels(selection.as_steps(), settings.transform)
+    channels = read_channels(selection, settings.transform, settings.every, settings.keep_bad_values)
     selection = channels.selection
     clock, warnings = read_clock(selection, settings.sampling_rate or selection.sampling.rate, settings.every)
     selection = selection.warn(*warnings)
-    if (gaps := np.isnan(channels.samples).any(axis=1)).any():
+    if (gaps := selection.unexplained(np.isnan(channels.samples).any(axis=1))).any():
         remedy = "Fitting skipped them" if settings.method == "least-squares" else "The model filled them in"
         selection = selection.warn(f"Values are missing in {selection.where(gaps)}. {remedy}.")
     if withheld := round(settings.holdout * len(selection.rows)):

@@ -5,10 +5,12 @@ import numpy as np
 from estimation import autoregression
 from estimation.analyses.autoregression import coefficients, forecasts, residuals, signals, spectra
 from estimation.analyses.autoregression.inputs import AutoregressionSettings, Prepared
+from estimation.analyses.bad_values import with_bad_values
 from estimation.analyses.errors import in_file_rows
 from estimation.analyses.metrics import SHARED_GLOSSARY, fit_metrics
 from estimation.analyses.report import Metrics, Report, as_tables
 from estimation.analyses.residuals import whiteness_findings
+from estimation.analyses.trust import Caveat, Doubt
 from estimation.analyses.wording import NOT_CONVERGED
 from estimation.autoregression import Fit, Forecast, methods
 from estimation.autoregression.batch import with_windows
@@ -60,12 +62,12 @@ def describe(data: Prepared, fit: Fit, settings: AutoregressionSettings, seed: i
             "matrices": coefficients.matrix_table(data, model),
             **spectra.spectral_tables(data, model),
             "autocorrelation": residuals.autocorrelation_table(whiteness),
-            "forecast": forecasts.forecast_table(data, forecast),
             **({"convergence": coefficients.convergence_table(data, fit.path)} if fit.path else {}),
             **({"orders": coefficients.order_table(fit.orders)} if fit.orders else {}),
             **({"holdout": forecasts.holdout_table(data, holdout)} if holdout else {}),
         }
     )
+    tables |= forecasts.forecast_tables(data, forecast)
     ratios = tables["channels"]["snr_db"].drop_nulls().to_numpy()
     metrics: Metrics = {
         "observations": fit.observations,
@@ -91,7 +93,7 @@ def describe(data: Prepared, fit: Fit, settings: AutoregressionSettings, seed: i
         forecasts.holdout_finding(metrics),
         signals.signal_error_finding(metrics),
     ]
-    return Report(
+    report = Report(
         analysis=NAME,
         findings=[finding for finding in findings if finding],
         warnings=[
@@ -110,13 +112,14 @@ def describe(data: Prepared, fit: Fit, settings: AutoregressionSettings, seed: i
             spectra.pole_chart(data, tables),
             *spectra.spectrum_charts(data),
             *spectra.connection_charts(data, tables),
-            *forecasts.forecast_charts(data),
+            *forecasts.forecast_charts(data, tables),
             *residuals.residual_charts(data, whiteness),
             spectra.measured_spectrum_chart(data),
             *coefficients.order_charts(data, tables),
         ],
         listings=[signals.channel_listing(fit, tables), coefficients.matrix_listing(data), spectra.pole_listing(data)],
     )
+    return with_bad_values(report, data.selection)
 
 
 def _method_finding(data: Prepared, fit: Fit, settings: AutoregressionSettings) -> str:
@@ -130,8 +133,11 @@ def _fit_warnings(data: Prepared, fit: Fit, forecast: Forecast, settings: Autore
     model, warnings = fit.model, list(fit.warnings)
     if not model.is_stable:
         warnings.append(
-            f"The fit is unstable: a pole has modulus {abs(model.poles[0]):.5g}. Its forecast grows without bound, and "
-            "its spectra describe no steady process. Take out any trend, or use ml, which is always stable."
+            Doubt(
+                f"The fit is unstable: a pole has modulus {abs(model.poles[0]):.5g}. Its forecast grows without "
+                "bound, and its spectra describe no steady process. Take out any trend, or use ml, which is always "
+                "stable."
+            )
         )
     if len(forecast.mean) < settings.horizon:
         warnings.append(f"The forecast ends after {len(forecast.mean):,} steps, before it overflows.")
@@ -139,7 +145,10 @@ def _fit_warnings(data: Prepared, fit: Fit, forecast: Forecast, settings: Autore
         warnings.append(NOT_CONVERGED)
     if fit.orders and model.order == len(fit.orders.without_noise):
         warnings.append(
-            f"Order {model.order} is the highest that was tried. Give the order, or raise max_order if the rows allow."
+            Caveat(
+                f"Order {model.order} is the highest that was tried. "
+                "Give the order, or raise max_order if the rows allow."
+            )
         )
     if fit.method in methods.LIKELIHOODS and np.isnan(fit.std_errors.coefficients).any():
         warnings.append("The samples do not pin down some coefficients, so those have no standard error.")
@@ -149,7 +158,9 @@ def _fit_warnings(data: Prepared, fit: Fit, forecast: Forecast, settings: Autore
         and np.linalg.eigvalsh(model.drive_covariance / np.outer(scale, scale))[0] < 1e-12
     ):
         warnings.append(
-            "The drive is on its bound: some mix of the channels has none. The samples hardly tell drive from noise, "
-            "and the standard errors, which hold that bound fixed, are too small."
+            Doubt(
+                "The drive is on its bound: some mix of the channels has none. The samples hardly tell drive from "
+                "noise, and the standard errors, which hold that bound fixed, are too small."
+            )
         )
     return warnings

@@ -10,6 +10,7 @@ from estimation.analyses.autoregression.channels import MOST_LINES, numbered
 from estimation.analyses.autoregression.inputs import Prepared
 from estimation.analyses.report import Columns
 from estimation.analyses.residuals import autocorrelation_chart, residual_chart, wild_warnings
+from estimation.analyses.trust import Doubt
 from estimation.analyses.views import Chart
 from estimation.autoregression import Fit, Recovery, methods
 from estimation.autoregression.regression import lag_products
@@ -85,8 +86,10 @@ def filter_warnings(fit: Fit, residuals: Residuals) -> list[str]:
         return ["Serial filters learn the coefficients from the noisy samples, so noise biases them."]
     if fit.online and (excess := root_mean_square(residuals.values[len(residuals.values) // 2 :])) > LOST_LOCK:
         return [
-            f"The filter's late errors are {excess:.2g} times what it expects, so its estimates are doubtful. "
-            "It may not have locked on, or the signal may have changed. Try ml, or forgetting."
+            Doubt(
+                f"The filter's late errors are {excess:.2g} times what it expects, so its estimates are doubtful. "
+                "It may not have locked on, or the signal may have changed. Try ml, or forgetting."
+            )
         ]
     return []
 

@@ -2,7 +2,7 @@
 
 from estimation.analyses.declaration import Analysis
 from estimation.analyses.detection.fitting import fit, seconds, warm_up
-from estimation.analyses.detection.inputs import ROLES, DetectionSettings, guess, prepare
+from estimation.analyses.detection.inputs import ROLES, DetectionSettings, advise, guess, prepare
 from estimation.analyses.detection.report import GLOSSARY, NAME, describe
 from estimation.analyses.detection.scenarios import SCENARIOS, evaluate
 
@@ -20,7 +20,8 @@ DETECTION = Analysis(
     describe=describe,
     evaluate=evaluate,
     warm_up=warm_up,
-    is_meant_for=lambda columns: True,  # it guesses columns in nothing else
+    advise=advise,
+    key_figures=("detections", "alarm_rate", "threshold", "observations"),
     fit_share=0.9,
     study_settings={"inject_scr": 10},  # which gives the ROC curve
     seconds=seconds,

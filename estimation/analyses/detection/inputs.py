@@ -7,9 +7,11 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
+from estimation.analyses.calendars import as_steps
+from estimation.analyses.declaration import Advice, Fitness
 from estimation.analyses.errors import in_request_fields
 from estimation.analyses.guessing import as_inputs, iq_pairs, namesakes, unclaimed
-from estimation.analyses.roles import TIME, Inputs, Role
+from estimation.analyses.roles import TIME, Inputs, Role, name_key
 from estimation.analyses.selection import Selection
 from estimation.analyses.settings import AnalysisSettings
 from estimation.analyses.transforms import STUCK_RUN, standing_still
@@ -110,11 +112,25 @@ def _guess_samples(columns: list[Column]) -> dict[str, list[Column]]:
     return {"i": [pair[0] for pair in pairs], "q": [pair[1] for pair in pairs]} if pairs else {}
 
 
+def advise(samples: list[Selection]) -> Advice:
+    """Two columns with no names are I and Q if they have one power and no correlation."""
+    first = samples[0]
+    if "i" in first and "q" in first and name_key(first.inputs["i"][0]) == "column1":
+        pair = np.column_stack([first.side_by_side("i")[:, 0], first.side_by_side("q")[:, 0]])
+        pair = pair[np.isfinite(pair).all(axis=1)]
+        least, most = (
+            np.linalg.eigvalsh(np.cov((pair / np.abs(pair).max()).T)) if len(pair) > 2 and pair.any() else (0, 1)
+        )
+        if not least > 0.6 * most:
+            return Advice(Fitness.POSSIBLE, "if the two columns are I and Q")
+    return Advice(Fitness.CERTAIN, "since the file holds I/Q samples")
+
+
 def prepare(selection: Selection, settings: DetectionSettings) -> Prepared:
     role = _sample_role(selection)
     by_pulse = settings.rows_are == "pulses"
     if by_pulse:
-        selection, settings = _settings_from_columns(selection.as_steps(), settings)
+        selection, settings = _settings_from_columns(as_steps(selection), settings)
     elif settings.clutter_rows:
         raise InputError("The rows are range cells here, so name them as cells.", "settings.clutter_rows")
     elif unused := [name for name in selection.inputs if name not in ("iq", "i", "q")]:

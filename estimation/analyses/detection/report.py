@@ -11,6 +11,7 @@ from estimation.analyses.detection.inputs import Axes, DetectionSettings, Prepar
 from estimation.analyses.detection.maps import build_maps
 from estimation.analyses.metrics import GARCH_GLOSSARY
 from estimation.analyses.report import Metrics, Report
+from estimation.analyses.trust import Caveat, Doubt
 from estimation.analyses.wording import offset_removed
 from estimation.core.progress import Progress
 from estimation.core.wording import counted, figure
@@ -179,10 +180,10 @@ def _support(scan: Scan) -> str:
     threshold, pfa = scan.result.threshold, scan.detector.settings.pfa
     expected = pfa * threshold.decisions
     if threshold.kind == "closed-form" and not threshold.closed_form_holds:
-        return "The calibration data contradicts the closed form, so the false-alarm rate will differ from pfa."
+        return Doubt("The calibration data contradicts the closed form, so the false-alarm rate will differ from pfa.")
     if expected < SUPPORT:
         basis = "rests on the clutter being Gaussian" if threshold.kind == "closed-form" else "is extrapolated"
-        return (
+        return (Caveat if threshold.kind == "closed-form" else Doubt)(
             f"The calibration data cannot support a false-alarm probability of {pfa:g}: that takes "
             f"{math.ceil(SUPPORT / pfa):,} decisions on clutter, and there are {threshold.decisions:,}. "
             f"The threshold {basis}, and the true rate may be far off."

@@ -1,9 +1,9 @@
 """The `market-efficiency` analysis."""
 
-from estimation.analyses.declaration import Analysis
+from estimation.analyses.declaration import Advice, Analysis, Fitness
 from estimation.analyses.efficiency.fitting import fit, seconds, warm_up
 from estimation.analyses.efficiency.inputs import ROLES, MarketEfficiencySettings, guess, prepare
-from estimation.analyses.efficiency.report import ENOUGH_RETURNS, GLOSSARY, NAME, describe
+from estimation.analyses.efficiency.report import GLOSSARY, NAME, describe
 from estimation.analyses.efficiency.scenarios import SCENARIOS, evaluate
 
 MARKET_EFFICIENCY = Analysis(
@@ -20,7 +20,9 @@ MARKET_EFFICIENCY = Analysis(
     describe=describe,
     evaluate=evaluate,
     warm_up=warm_up,
-    enough_rows=ENOUGH_RETURNS,
+    advise=lambda samples: Advice(Fitness.POSSIBLE, "to test whether returns could be predicted"),
+    series_role=lambda settings: "series",
+    key_figures=("inefficient_share", "last_slope", "inefficient_periods", "observations"),
     fit_share=0.9,
     seconds=seconds,
 )

@@ -5,10 +5,22 @@ from typing import Literal
 
 import numpy as np
 
-from estimation.analyses.guessing import PRICE_NAMES, RETURN_NAMES, as_inputs, namesakes, numbers_among, unclaimed
+from estimation.analyses.calendars import from_row_to_row
+from estimation.analyses.guessing import (
+    PRICE_NAMES,
+    RETURN_NAMES,
+    TRACK_MARKS,
+    as_inputs,
+    labelled,
+    namesakes,
+    numbers_among,
+    one_or_several,
+    series_among,
+    unclaimed,
+)
 from estimation.analyses.roles import TIME, Inputs, Role, first_named, truth_roles
 from estimation.analyses.selection import Selection
-from estimation.analyses.settings import AnalysisSettings
+from estimation.analyses.settings import AnalysisSettings, bad_values_setting
 from estimation.analyses.transforms import (
     STUCK_RUN,
     Transform,
@@ -27,7 +39,7 @@ MOST_RETURNS = 2_000_000
 TRUTH_ROLES = truth_roles("slope", "variance")
 
 ROLES = (
-    Role("series", "Series", "Prices or returns."),
+    Role("series", "Series", "Prices or returns. Several are each tested.", each=True),
     TIME,
     *TRUTH_ROLES,
 )
@@ -35,6 +47,7 @@ ROLES = (
 
 class MarketEfficiencySettings(EfficiencySettings, AnalysisSettings):
     transform: Transform = transform_setting("Automatic turns prices into returns.")
+    keep_bad_values: bool = bad_values_setting()
     estimate: Literal["filtered", "smoothed"] = setting(
         "filtered",
         "Judge by",
@@ -55,11 +68,12 @@ class MarketEfficiencySettings(EfficiencySettings, AnalysisSettings):
 
 
 def guess(columns: Sequence[Column], named: Inputs) -> Inputs:
-    """A column that is named like prices or returns, or the only one of a file with dates or no clock."""
+    """Columns that are named like prices or returns, or all those of a file with dates, or its only one."""
     time, free = unclaimed(columns, named)
-    varying = [column for column in numbers_among(free) if column.varies]
-    is_alone = len(varying) == 1 and not (time and time.kind == "number")
-    series = first_named(varying, (*RETURN_NAMES, *PRICE_NAMES)) or (varying[0] if is_alone else None)
+    varying, names = [column for column in numbers_among(free) if column.varies], (*RETURN_NAMES, *PRICE_NAMES)
+    is_dated = any(column.kind == "time" for column in columns) and not first_named(free, TRACK_MARKS)
+    is_plain = is_dated or (len(varying) == 1 and not time) or labelled(varying, names) or first_named(varying, names)
+    series = one_or_several(series_among(varying, names, has_time=True)) if is_plain else None
     truths = namesakes(TRUTH_ROLES, free) if series or "series" in named else {}
     return as_inputs({"time": time, "series": series, **truths}, named)
 
@@ -67,11 +81,14 @@ def guess(columns: Sequence[Column], named: Inputs) -> Inputs:
 def prepare(selection: Selection, settings: MarketEfficiencySettings) -> Transformed:
     if "series" not in selection:
         raise InputError("Choose a column of prices or returns.", "inputs.series")
-    changes = to_changes(selection.as_steps(), "series", settings.transform)
+    changes = to_changes(from_row_to_row(selection), "series", settings.transform, settings.keep_bad_values)
     selection, returns, name = changes.selection, changes.values, selection.name("series")
     if (gaps := np.isnan(returns)).any():
-        warning = f"Returns are missing in {selection.where(gaps)}. Those rows were left out."
-        selection, returns = selection.take(~gaps, warning), returns[~gaps]
+        if (unexplained := selection.unexplained(gaps)).any():
+            selection = selection.warn(
+                f"Returns are missing in {selection.where(unexplained)}. Those rows were left out."
+            )
+        selection, returns = selection.take(~gaps), returns[~gaps]
     if len(returns) >= LEAST_RETURNS and np.ptp(returns) <= 1e-9 * abs(returns[0]):
         raise InputError(f"The returns of “{name}” are constant, so there is nothing to test.", "inputs.series")
     if (stale := standing_still(returns)).any():

@@ -7,6 +7,7 @@ import polars as pl
 
 from estimation.analyses.report import Tables
 from estimation.analyses.selection import Selection
+from estimation.analyses.trust import Comfort
 from estimation.analyses.views import Listing
 from estimation.core.arrays import Flags, Floats
 from estimation.core.wording import counted, figure
@@ -51,7 +52,7 @@ def period_table(selection: Selection, slope: Floats, is_outside: Flags, join: i
 def period_findings(tables: Tables, kind: str, share: float) -> list[str]:
     periods = tables["periods"]
     if not periods.height:
-        return [f"The market was weak-form efficient throughout: the {kind} slope's 95% band holds zero."]
+        return [Comfort(f"The market was weak-form efficient throughout: the {kind} slope's 95% band holds zero.")]
     percent, count = f"{share:.0%}" if share >= 0.01 else "under 1%", counted(periods.height, "period")
     findings = [f"The {kind} slope differs from zero at 95% for {percent} of the returns, in {count}."]
     if periods.height > PERIODS_IN_WORDS:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from estimation import statespace
+from estimation.analyses.bad_values import with_bad_values
 from estimation.analyses.bands import banded_line, errors_in_column, estimate_lines, state_with_band
 from estimation.analyses.charts import time_charts, value_label
 from estimation.analyses.efficiency.inputs import MarketEfficiencySettings
@@ -19,6 +20,7 @@ from estimation.analyses.residuals import (
 )
 from estimation.analyses.selection import Selection
 from estimation.analyses.transforms import Transformed
+from estimation.analyses.trust import Caveat, Comfort, Doubt
 from estimation.analyses.views import Chart, Level, Line
 from estimation.analyses.wording import figure_with_band, fit_warnings, out_by
 from estimation.core.arrays import Floats
@@ -55,7 +57,7 @@ def describe(
     selection = predicted_rows(data)
     tables = _tables(selection, data.values[1:], result, settings)
     metrics = _metrics(result, tables)
-    return Report(
+    report = Report(
         analysis=NAME,
         findings=_findings(result.fit, settings, tables, metrics),
         warnings=[*selection.warnings, *_warnings(selection, result, metrics)],
@@ -65,6 +67,7 @@ def describe(
         charts=_charts(data, settings.estimate, tables),
         listings=[PERIODS],
     )
+    return with_bad_values(report, selection)
 
 
 def predicted_rows(data: Transformed) -> Selection:
@@ -135,7 +138,8 @@ def _findings(fit: statespace.Fit, settings: MarketEfficiencySettings, tables: T
     ending = figure_with_band(last["slope"], last["slope_lower"], last["slope_upper"])
     verdict = "efficient" if last["inefficient_slope"] is None else "not efficient"
     drift = "" if fit.values["sigma_slope"] else " The fit found no drift in it."
-    findings.append(f"At the end the slope is {ending}, so the market is {verdict}.{drift}")
+    sentence = f"At the end the slope is {ending}, so the market is {verdict}.{drift}"
+    findings.append(Comfort(sentence) if verdict == "efficient" else sentence)
     delta = fit.estimates["delta"]
     if delta.robust_std_error:
         size = f"delta = {figure(delta.value, 2)} ± {figure(delta.robust_std_error, 2)}"
@@ -149,10 +153,12 @@ def _findings(fit: statespace.Fit, settings: MarketEfficiencySettings, tables: T
 def _warnings(selection: Selection, result: statespace.EfficiencyResult, metrics: Metrics) -> list[str]:
     warnings = fit_warnings(result.estimates, result.converged)
     if (returns := metrics["observations"] or 0) < ENOUGH_RETURNS:
-        warnings.append(f"{returns} returns say little about a drifting slope. Thousands are usual.")
+        warnings.append(Doubt(f"{returns} returns say little about a drifting slope. Thousands are usual."))
     if (p_value := metrics["ljung_box_p_value"]) is not None and p_value < 0.01:
         test = p_value_in_words(p_value)
-        warnings.append(f"The residuals are still correlated (Ljung-Box, {test}). The test sees only the last return.")
+        warnings.append(
+            Caveat(f"The residuals are still correlated (Ljung-Box, {test}). The test sees only the last return.")
+        )
     return warnings + wild_warnings(selection, result.residuals, ["The return"], WILD_RESIDUAL)
 
 

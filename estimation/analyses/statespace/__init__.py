@@ -2,9 +2,10 @@
 
 from estimation.analyses.declaration import Analysis
 from estimation.analyses.statespace.fitting import fit, seconds, warm_up
-from estimation.analyses.statespace.inputs import ROLES, StateSpaceSettings, guess, prepare
+from estimation.analyses.statespace.inputs import ROLES, StateSpaceSettings, guess, prepare, series_role
 from estimation.analyses.statespace.report import GLOSSARY, NAME, describe
 from estimation.analyses.statespace.scenarios import SCENARIOS, evaluate
+from estimation.analyses.statespace.seasons import advise
 
 STATE_SPACE = Analysis(
     name=NAME,
@@ -20,6 +21,9 @@ STATE_SPACE = Analysis(
     describe=describe,
     evaluate=evaluate,
     warm_up=warm_up,
+    advise=advise,
+    series_role=series_role,
+    key_figures=("next_forecast", "last_observation", "ljung_box_p_value", "observations"),
     fit_share=0.75,
     seconds=seconds,
 )

@@ -15,13 +15,17 @@ from estimation.analyses.residuals import (
     p_value_in_words,
     residual_chart,
 )
-from estimation.analyses.statespace.inputs import MOST_PERIOD, Prepared, StateSpaceSettings, repeating_period
+from estimation.analyses.statespace.inputs import Prepared, StateSpaceSettings
+from estimation.analyses.statespace.seasons import tested_period
+from estimation.analyses.trust import Comfort, Doubt
 from estimation.analyses.views import Chart, Line, LineChart, Listing
 from estimation.core.arrays import Floats
 from estimation.core.diagnostics import jarque_bera, ljung_box, variance_change
+from estimation.core.wording import figure
 
 LEAST_RESIDUALS = 12
 QUANTILES = 200
+DRIFT = 4  # standard errors of the mean residual
 TESTS = (
     *("ljung_box", "ljung_box_p_value"),
     *("skewness", "kurtosis", "jarque_bera", "jarque_bera_p_value"),
@@ -122,11 +126,32 @@ def residual_findings(metrics: Metrics) -> list[str]:
     failed = [f"The residuals {words} ({test}, {p_value_in_words(p)})." for p, test, words in tested if p < 0.05]
     if failed or len(tested) < len(VERDICTS):
         return failed
-    return ["The residuals pass the tests for autocorrelation, normality and constant variance at the 5% level."]
+    return [
+        Comfort("The residuals pass the tests for autocorrelation, normality and constant variance at the 5% level.")
+    ]
 
 
-def missed_season(data: Prepared, settings: StateSpaceSettings) -> list[str]:
-    if settings.model not in ("local-level", "local-linear-trend"):
-        return []
-    period = repeating_period(data.observations[:, 0], MOST_PERIOD)
-    return [f"The series repeats every {period} rows. The structural model would follow that season."] if period else []
+def missed_patterns(data: Prepared, settings: StateSpaceSettings, residuals: Floats) -> list[str]:
+    """A season or a trend that is plain in the data, and that the model has no part for."""
+    doubts: list[str] = []
+    values, errors = data.observations[:, 0], residuals[np.isfinite(residuals)]
+    lacks_season = settings.model in ("local-level", "local-linear-trend") and not data.regressors.size
+    if lacks_season and (period := tested_period(values, data.selection.time_axis.season)):
+        remedy = "The structural model would follow that season."
+        doubts.append(Doubt(f"The series repeats every {period} rows, which this model ignores. {remedy}"))
+    is_flat = settings.model == "local-level" or (settings.model == "structural" and not settings.slope)
+    if is_flat and len(errors) >= LEAST_RESIDUALS and abs(errors.mean()) * np.sqrt(len(errors)) > DRIFT * errors.std():
+        trend = f"keeps {'rising' if errors.mean() > 0 else 'falling'}, by about {_pace(data)}"
+        doubts.append(Doubt(f"The series {trend}, and this model's forecast does not. A model with a slope would."))
+    return doubts
+
+
+def _pace(data: Prepared) -> str:
+    """From the first observation to the last."""
+    values = data.observations[:, 0]
+    present = np.flatnonzero(np.isfinite(values))
+    first, last, steps = values[present[0]], values[present[-1]], present[-1] - present[0]
+    noun = data.selection.calendar.noun
+    if data.transform == "none" and min(first, last) > 0:
+        return f"{figure(100 * abs((last / first) ** (1 / steps) - 1), 2)}% each {noun}"
+    return f"{figure(abs(last - first) / steps, 2)} each {noun}"

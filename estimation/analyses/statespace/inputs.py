@@ -7,11 +7,20 @@ from typing import Any, Literal
 
 import numpy as np
 
+from estimation.analyses.calendars import as_steps, on_its_calendar
 from estimation.analyses.errors import in_request_fields
-from estimation.analyses.guessing import PRICE_NAMES, as_inputs, numbers_among, unclaimed
+from estimation.analyses.guessing import (
+    PRICE_NAMES,
+    TRACK_MARKS,
+    as_inputs,
+    iq_pairs,
+    numbers_among,
+    series_among,
+    unclaimed,
+)
 from estimation.analyses.roles import TIME, Inputs, Role, first_named, name_key
 from estimation.analyses.selection import Selection
-from estimation.analyses.settings import AnalysisSettings, horizon_setting
+from estimation.analyses.settings import AnalysisSettings, bad_values_setting, horizon_setting
 from estimation.analyses.statespace import arma, models
 from estimation.analyses.statespace.editor import EDITOR
 from estimation.analyses.statespace.models import (
@@ -21,12 +30,11 @@ from estimation.analyses.statespace.models import (
     StateSpaceMatrices,
     StateSpaceState,
 )
-from estimation.analyses.transforms import Transform, transform_channels, transform_setting
+from estimation.analyses.statespace.seasons import MOST_PERIOD, repeating_period
+from estimation.analyses.transforms import TAKING_CHANGES, Transform, transform_channels, transform_setting
 from estimation.core.arrays import Flags, Floats
-from estimation.core.diagnostics import autocorrelation
 from estimation.core.errors import InputError
 from estimation.core.settings import limited, setting
-from estimation.core.time_axis import TRADING_DAYS
 from estimation.data.dataset import Column
 from estimation.statespace import ParametricModel
 from estimation.statespace.expressions import NAME, RESERVED
@@ -36,7 +44,12 @@ from estimation.statespace.settings import FitSettings
 from estimation.statespace.system import checked_series
 
 ROLES = (
-    Role("observations", "Observations", "One column, or several for a pairwise or custom model.", many=True),
+    Role(
+        "observations",
+        "Observations",
+        "Several columns are the channels of a pairwise or custom model. Other models fit each on its own.",
+        many=True,
+    ),
     Role("regressors", "Regressors", "Known inputs. Rows after the last observation give their future.", many=True),
     TIME,
     Role(
@@ -52,8 +65,8 @@ OBSERVED_NAMES = ("observations", "observation", "observed", "series", "value", 
 MOST_NUMBERS = 200_000_000  # that the smoother and the tables hold at once
 MOST_WORK = 2e11  # multiplications in one pass
 STATE_COLUMNS = ("{}", "{}_lower", "{}_upper", "{}_filtered", "{}_filtered_lower", "{}_filtered_upper", "true_{}")
-MOST_PERIOD = 60
 MOST_ORDER = 24
+OF_SEVERAL_CHANNELS = ("pairwise", "custom")
 MODELS = {
     "local-level": "Local level",
     "local-linear-trend": "Local linear trend",
@@ -89,6 +102,7 @@ class _ModelSettings(AnalysisSettings):
     ma_order: int = setting(1, "MA order", "How many past shocks count.", ge=0, le=MOST_ORDER, **_only("arma"))
     transform: Transform = transform_setting("Automatic leaves the observations as they are.")
     horizon: int = horizon_setting()
+    keep_bad_values: bool = bad_values_setting()
 
 
 class StateSpaceSettings(FitSettings, _ModelSettings):
@@ -142,7 +156,6 @@ class Prepared:
 
 
 def guess(columns: Sequence[Column], named: Inputs) -> Inputs:
-    """Among many columns, only a name can say which is the series."""
     time, free = unclaimed(columns, named)
     numbers = numbers_among(free)
 
@@ -158,14 +171,27 @@ def guess(columns: Sequence[Column], named: Inputs) -> Inputs:
         varying = [column for column in numbers if column.varies]
         if column := first_named(varying, OBSERVED_NAMES) or (varying[0] if len(varying) == 1 else None):
             guesses = {"observations": [column]}
+        elif not (first_named(numbers, TRACK_MARKS) or iq_pairs(numbers)):
+            guesses = {"observations": series_among(varying, PRICE_NAMES, bool(time or "time" in named))}
     return as_inputs({"time": time, **guesses}, named)
+
+
+def series_role(settings: StateSpaceSettings) -> str | None:
+    return None if settings.model in OF_SEVERAL_CHANNELS else "observations"
 
 
 def prepare(selection: Selection, settings: StateSpaceSettings) -> Prepared:
     _check_columns(selection)
     transform: Transform = "none" if settings.transform == "auto" else settings.transform
     transforms = [transform] * len(selection.inputs["observations"])
-    selection, observations = transform_channels(selection.as_steps(), "observations", transforms)
+    # A regressor may explain a value that looks wild, and in a user's own matrices it may be the length of the step.
+    has_regressors, is_own = "regressors" in selection, settings.model in OF_SEVERAL_CHANNELS
+    has_lags = settings.model in ("structural", "arma") and transform not in TAKING_CHANGES
+    selection = (
+        as_steps(selection) if is_own and has_regressors else on_its_calendar(selection, settings.every, has_lags)
+    )
+    keep_bad_values = settings.keep_bad_values or has_regressors or is_own
+    selection, observations = transform_channels(selection, "observations", transforms, keep_bad_values)
     for name, values in zip(selection.inputs["observations"], observations.T, strict=True):
         _check_channel(name, values[~np.isnan(values)])
     rows = int(np.flatnonzero(np.isfinite(observations).any(axis=1))[-1]) + 1
@@ -174,16 +200,14 @@ def prepare(selection: Selection, settings: StateSpaceSettings) -> Prepared:
         later = selection.where(np.arange(rows, len(observations)))
         selection = selection.take(np.arange(rows), f"Nothing is observed in {later}, so the forecast starts there.")
     observations = observations[:rows].copy()
-    if (gaps := np.isnan(observations).any(axis=1)).any():
+    if (gaps := selection.unexplained(np.isnan(observations).any(axis=1))).any():
         where = selection.where(gaps)
         selection = selection.warn(f"Observations are missing in {where}. The model's prediction stood in for them.")
-    if (unknown := np.isnan(regressors[:rows].sum(axis=1))).any():
+    if (unknown := selection.unexplained(np.isnan(regressors[:rows].sum(axis=1)))).any():
         selection = _without_regressors(selection, unknown, settings)
         observations[unknown] = np.nan
     selection, regressors = _to_horizon(selection, regressors, settings.horizon)
 
-    if "time" in selection and not selection.time_axis.spacing and selection.calendar != TRADING_DAYS:
-        selection = selection.warn("The times are not evenly spaced. Each row was taken as one step.")
     choice = _choose_model(selection, observations, regressors, settings)
     selection, truth = _truth(selection.warn(*choice.warnings), choice)
     return Prepared(selection, observations, regressors[:rows], regressors[rows:], transform, choice, truth)
@@ -218,7 +242,7 @@ def _check_channel(name: str, present: Floats) -> None:
 def _without_regressors(selection: Selection, unknown: Flags, settings: StateSpaceSettings) -> Selection:
     """In a built-in model only the row's own observation depends on its regressors."""
     where = selection.where(unknown)
-    if settings.model in ("custom", "pairwise") or unknown.all():
+    if settings.model in OF_SEVERAL_CHANNELS or unknown.all():
         raise InputError(f"Regressors are missing in {where}, and this model needs them all.", "inputs.regressors")
     return selection.warn(f"Regressors are missing in {where}, so the observations there were left out.")
 
@@ -299,11 +323,9 @@ def _matrices(settings: StateSpaceSettings, channels: int, names: list[str], per
         if settings.matrices is None:
             raise InputError("A custom model needs its matrices.", "settings.matrices")
         return settings.matrices
-    if channels > (most := models.MOST_PAIRWISE_CHANNELS if settings.model == "pairwise" else 1):
-        others = "a custom model" if most > 1 else "a pairwise or custom model"
-        takes = f"up to {most} columns" if most > 1 else "one column"
-        message = f"The model {settings.model} takes {takes}, and {channels} were chosen. For more, use {others}."
-        raise InputError(message, "inputs.observations")
+    if channels > (most := models.MOST_PAIRWISE_CHANNELS):
+        message = f"The model pairwise takes up to {most} columns, and {channels} were chosen."
+        raise InputError(f"{message} For more, use a custom model.", "inputs.observations")
     if settings.model == "pairwise":
         specification = models.pairwise(channels, names)
     elif settings.model == "arma":
@@ -323,27 +345,11 @@ def _matrices(settings: StateSpaceSettings, channels: int, names: list[str], per
 
 
 def _find_period(values: Floats, season: int | None) -> tuple[int, str]:
-    if season:
+    if season and season <= MOST_PERIOD:
         return season, "the dates"
-    if period := repeating_period(values, MOST_PERIOD):
+    if period := repeating_period(values):
         return period, "how the changes repeat"
     raise InputError("No season stands out in the dates or the data. Give the period.", "settings.period")
-
-
-def repeating_period(values: Floats, most: int) -> int | None:
-    """The lag at which the changes are most alike, if that stands out from chance."""
-    changes = np.diff(values)
-    present = int(np.isfinite(changes).sum())
-    if present < 12:
-        return None
-    correlations = autocorrelation(changes, min(most, present // 3))[1:]
-    if not correlations.max() > max(0.2, 3.5 / np.sqrt(present)):
-        return None
-    # A multiple of the period may come out a little higher.
-    best = 2 + int(np.argmax(correlations))
-    return next(
-        lag for lag in range(2, best + 1) if best % lag == 0 and correlations[lag - 2] > 0.7 * correlations.max()
-    )
 
 
 def _check_regressors(selection: Selection, regressors: Floats) -> None:

@@ -6,14 +6,15 @@ import numpy as np
 import polars as pl
 
 from estimation import statespace
+from estimation.analyses.bad_values import with_bad_values
 from estimation.analyses.bands import banded_line, state_with_band, truth_lines
-from estimation.analyses.charts import time_charts, value_label
+from estimation.analyses.charts import outlook_table, time_charts, value_label
 from estimation.analyses.metrics import SHARED_GLOSSARY, fit_metrics
 from estimation.analyses.report import Columns, Metrics, Report, Tables, as_tables
 from estimation.analyses.residuals import wild_warnings
 from estimation.analyses.statespace import diagnostics
 from estimation.analyses.statespace.fitting import Paths, find_paths
-from estimation.analyses.statespace.forecast import forecast_charts, forecast_findings, forecast_table, outlook_table
+from estimation.analyses.statespace.forecast import forecast_charts, forecast_findings, forecast_metrics, forecast_table
 from estimation.analyses.statespace.inputs import MODELS, Prepared, StateSpaceSettings
 from estimation.analyses.views import Chart, Line, Listing
 from estimation.analyses.wording import figure_with_band, figure_within, fit_warnings, out_by
@@ -40,6 +41,8 @@ GLOSSARY = SHARED_GLOSSARY | {
     "seasonal_variance": "Variance of a change in the season",
     "intercept_variance": "Variance of a step in the intercept",
     "innovation_variance": "Variance of a shock",
+    "last_observation": "Last observation",
+    "next_forecast": "Forecast of the next step",
     "period": "Period (rows)",
     "skewness": "Skewness of the residuals",
     "jarque_bera": "Jarque-Bera statistic",
@@ -60,33 +63,41 @@ def describe(
     tables = as_tables({"signal": _signal(data, paths), "states": _states(data, paths)})
     tables["forecast"] = forecast_table(data, fit)
     tables |= diagnostics.residual_tables(data, settings, paths.filter.residuals)
-    tables |= {"outlook": outlook_table(tables["signal"], tables["forecast"]), "parameters": parameter_table(data, fit)}
+    tables |= {
+        "outlook": outlook_table(tables["signal"], tables["forecast"], "^observed.*$", "^forecast.*$"),
+        "parameters": parameter_table(data, fit),
+    }
 
     metrics = fit_metrics(fit) | {"evaluations": fit.evaluations}
     metrics |= {"period": data.choice.period} if data.choice.period else {}
     metrics |= diagnostics.residual_metrics(tables) | errors_against_truth(data, paths, tables["parameters"])
-    return Report(
+    metrics |= forecast_metrics(data, tables["forecast"])
+    report = Report(
         analysis=NAME,
         findings=[
             _fit_finding(settings, fit),
             *_state_findings(data, settings, fit, paths.smoothed),
             *forecast_findings(data, tables["forecast"]),
             *diagnostics.residual_findings(metrics),
-            *diagnostics.missed_season(data, settings),
             *_truth_findings(metrics),
         ],
-        warnings=[*data.selection.warnings, *_warnings(data, fit, paths, tables)],
+        warnings=[
+            *data.selection.warnings,
+            *diagnostics.missed_patterns(data, settings, paths.filter.residuals),
+            *_warnings(data, fit, paths, tables),
+        ],
         parameters=dict(fit.estimates),
         metrics=metrics,
         tables=tables,
         charts=[
             *_signal_charts(data, paths),
-            *forecast_charts(data, tables),
+            *forecast_charts(data),
             *_state_charts(data, settings, tables),
             *diagnostics.residual_charts(data, tables),
         ],
         listings=[*_truth_listings(tables["parameters"]), *diagnostics.residual_listings(data, tables)],
     )
+    return with_bad_values(report, data.selection)
 
 
 def _fit_finding(settings: StateSpaceSettings, fit: statespace.Fit) -> str:

@@ -1,6 +1,7 @@
 """The `tracking` analysis."""
 
 from estimation.analyses.declaration import Analysis
+from estimation.analyses.tracking.coordinates import advise
 from estimation.analyses.tracking.fitting import fit, seconds, warm_up
 from estimation.analyses.tracking.inputs import ROLES, TrackingSettings, guess, prepare
 from estimation.analyses.tracking.report import GLOSSARY, NAME, describe
@@ -20,7 +21,9 @@ TRACKING = Analysis(
     describe=describe,
     evaluate=evaluate,
     warm_up=warm_up,
-    is_meant_for=lambda columns: True,  # it guesses columns in nothing else
+    advise=advise,
+    group_role="track",
+    key_figures=("manoeuvres", "wild_points", "position_noise", "observations"),
     fit_share=0.9,
     seconds=seconds,
 )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from estimation.analyses.declaration import Advice, Fitness
 from estimation.analyses.selection import Selection
 from estimation.core.arrays import Floats, Integers
 from estimation.core.errors import InputError
@@ -28,6 +29,26 @@ def read_pair(selection: Selection, first: str, second: str) -> Floats:
     """Two roles side by side. One without a column is all gaps."""
     gaps = np.full(len(selection.rows), np.nan)
     return np.column_stack([selection.values(role).real if role in selection else gaps for role in (first, second)])
+
+
+def advise(samples: list[Selection]) -> Advice:
+    """x and y are also what people call any two columns, so those must move as a target does."""
+    first = samples[0]
+    roles = next((pair for pair in PAIRS if all(role in first for role in pair)), None)
+    points = read_pair(first, *roles) if roles else np.zeros((0, 2))
+    points = points[np.isfinite(points).all(axis=1)]
+    if len(points) < 3 or not np.ptp(points, axis=0).any():
+        return Advice(Fitness.UNSUITED)
+    steps = np.abs(np.diff(points, axis=0))
+    is_graph = np.ptp(steps[:, 0]) <= 1e-6 * steps[0, 0] and "time" not in first  # x counts the rows
+    # An accelerometer's x and y swing about their means all the time. A target goes somewhere, or takes long to turn.
+    crossings = np.count_nonzero(np.diff(points > points.mean(axis=0), axis=0), axis=0).min()
+    tenths = np.array([part.mean(axis=0) for part in np.array_split(points, min(10, len(points) // 3))])
+    is_path = crossings < max(10, len(points) / 50) or bool((tenths.std(axis=0) > 0.6 * points.std(axis=0)).any())
+    is_path |= "track" in first or "vx" in first or len(first.time_axis.repeats) > len(points) / 2
+    if roles == CARTESIAN and (is_graph or not is_path):
+        return Advice(Fitness.POSSIBLE, "if x and y are positions")
+    return Advice(Fitness.CERTAIN, "since the file holds positions")
 
 
 @dataclass(frozen=True, eq=False)

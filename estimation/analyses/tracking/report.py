@@ -11,6 +11,7 @@ from estimation.analyses.tracking import accuracy, events, kinematics, path
 from estimation.analyses.tracking.fitting import TrackFit
 from estimation.analyses.tracking.inputs import Prepared, TrackingSettings, tuning_of
 from estimation.analyses.tracking.kinematics import over_time
+from estimation.analyses.trust import Doubt
 from estimation.analyses.views import Chart, Level, Line
 from estimation.analyses.wording import NOT_CONVERGED
 from estimation.core.arrays import Floats
@@ -205,7 +206,9 @@ def _particle_warnings(data: Prepared, fitted: TrackFit) -> list[str]:
             "restarted from an IMM's estimate. More particles help, and rb-garch needs far fewer."
         )
     elif fitted.method.name in SAMPLING and (lost := plane.nis > LOST_NIS / 2).any():
-        warnings.append(f"The particles collapsed, and lost the target in {where(lost)}. Try recover, or rb-garch.")
+        warnings.append(
+            Doubt(f"The particles collapsed, and lost the target in {where(lost)}. Try recover, or rb-garch.")
+        )
     if plane.effective_size is not None and (thin := plane.effective_size < 2).any():
         warnings.append(f"One particle held nearly all the weight in {where(thin)}. The bands there are too narrow.")
     return warnings
@@ -213,7 +216,7 @@ def _particle_warnings(data: Prepared, fitted: TrackFit) -> list[str]:
 
 def _fit_warnings(data: Prepared, fitted: TrackFit, metrics: Metrics) -> list[str]:
     plane = fitted.plane
-    warnings = []
+    warnings: list[str] = []
     if not plane.converged:
         warnings.append(NOT_CONVERGED)
     if (plane.notes or plane.std_errors) and (count := int(data.measurements.has_position.sum())) < FEW_ROWS:
@@ -228,7 +231,7 @@ def _fit_warnings(data: Prepared, fitted: TrackFit, metrics: Metrics) -> list[st
         )
     if (nis := metrics["mean_nis"]) is not None and nis > 2:
         warnings.append(
-            f"The squared innovations are {figure(nis)} times what the model expects. Its bands are too narrow."
+            Doubt(f"The squared innovations are {figure(nis)} times what the model expects. Its bands are too narrow.")
         )
     return warnings
 

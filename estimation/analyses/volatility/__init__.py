@@ -2,8 +2,8 @@
 
 from estimation.analyses.declaration import Analysis
 from estimation.analyses.volatility.fitting import fit, seconds, warm_up
-from estimation.analyses.volatility.inputs import ROLES, VolatilitySettings, guess, prepare
-from estimation.analyses.volatility.report import ENOUGH_SAMPLES, GLOSSARY, NAME, describe
+from estimation.analyses.volatility.inputs import ROLES, VolatilitySettings, advise, guess, prepare
+from estimation.analyses.volatility.report import GLOSSARY, NAME, describe
 from estimation.analyses.volatility.scenarios import SCENARIOS, evaluate
 
 VOLATILITY = Analysis(
@@ -20,7 +20,9 @@ VOLATILITY = Analysis(
     describe=describe,
     evaluate=evaluate,
     warm_up=warm_up,
-    enough_rows=ENOUGH_SAMPLES,
+    advise=advise,
+    series_role=lambda settings: "series",
+    key_figures=("next_volatility", "persistence", "half_life", "observations"),
     fit_share=0.6,
     seconds=seconds,
 )

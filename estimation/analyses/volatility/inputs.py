@@ -5,30 +5,39 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from estimation.analyses.calendars import from_row_to_row
+from estimation.analyses.declaration import Advice, Fitness
 from estimation.analyses.guessing import (
     PRICE_NAMES,
     RETURN_NAMES,
     TRACK_MARKS,
     as_inputs,
     iq_pairs,
+    labelled,
     namesakes,
+    one_or_several,
+    series_among,
     unclaimed,
 )
 from estimation.analyses.roles import TIME, Inputs, Role, first_named, truth_roles
 from estimation.analyses.selection import Selection, check_pair
-from estimation.analyses.settings import AnalysisSettings, horizon_setting
+from estimation.analyses.settings import AnalysisSettings, bad_values_setting, horizon_setting
 from estimation.analyses.transforms import (
     STUCK_RUN,
     TAKING_CHANGES,
     Transform,
+    recognise,
     refuse_for_complex,
     standing_still,
     to_changes,
     transform_setting,
 )
 from estimation.core.arrays import Samples
+from estimation.core.diagnostics import autocorrelation, ljung_box
 from estimation.core.errors import InputError
+from estimation.core.grid import DAY
 from estimation.core.settings import setting
+from estimation.core.time_axis import TRADING_DAYS
 from estimation.data.dataset import Column
 from estimation.volatility.model import MINIMUM_SAMPLES
 from estimation.volatility.qmle import LEAST_SEGMENT_LENGTH
@@ -37,19 +46,28 @@ from estimation.volatility.settings import EstimatorSettings
 TRUTH_ROLES = truth_roles("variance", "omega", "alpha", "beta")
 
 ROLES = (
-    Role("series", "Series", "Prices, returns, or complex samples.", ("number", "complex")),
+    Role(
+        "series",
+        "Series",
+        "Prices, returns, or complex samples. Several are each fitted.",
+        ("number", "complex"),
+        each=True,
+    ),
     TIME,
     Role("i", "I", "The in-phase part of radar samples. Give I and Q in place of a series."),
     Role("q", "Q", "The quadrature part of radar samples."),
     *TRUTH_ROLES,
 )
 
+ENOUGH_SAMPLES = 250
+MARKET_NAMES = (*RETURN_NAMES, *PRICE_NAMES)
 SERIES_NAMES = ("series", *RETURN_NAMES, "iq", *PRICE_NAMES, "value")
 
 
 class VolatilitySettings(EstimatorSettings, AnalysisSettings):
     transform: Transform = transform_setting("Automatic turns prices into returns.")
     horizon: int = horizon_setting()
+    keep_bad_values: bool = bad_values_setting()
     segment_length: int | None = setting(
         None,
         "Length of each short series",
@@ -89,22 +107,61 @@ def guess(columns: Sequence[Column], named: Inputs) -> Inputs:
     time, free = unclaimed(columns, named)
     truths = namesakes(TRUTH_ROLES, free)
     candidates = [column for column in free if column.kind in ("number", "complex") and column not in truths.values()]
-    samples = {} if named.keys() & {"series", "i", "q"} else _guess_samples(candidates)
+    samples = {} if named.keys() & {"series", "i", "q"} else _guess_samples(candidates, bool(time or "time" in named))
     return as_inputs({**truths, "time": time, **samples}, named)
 
 
-def _guess_samples(candidates: list[Column]) -> dict[str, Column | None]:
+def _guess_samples(candidates: list[Column], has_time: bool) -> dict[str, Column | Sequence[Column] | None]:
     if pairs := iq_pairs(candidates):
         return {"i": pairs[0][0], "q": pairs[0][1]}
     varying = [column for column in candidates if column.varies] or candidates
-    likeliest_first = sorted(varying, key=lambda column: (column.kind != "complex", column.ordered))
-    fallback = None if first_named(candidates, TRACK_MARKS) else next(iter(likeliest_first), None)
-    return {"series": first_named(varying, SERIES_NAMES) or fallback}
+    if found := first_named(varying, SERIES_NAMES) or next((one for one in varying if one.kind == "complex"), None):
+        return {"series": found}
+    if first_named(candidates, TRACK_MARKS):
+        return {}
+    return {"series": one_or_several(series_among(varying, MARKET_NAMES, has_time) or varying[:1])}
+
+
+def advise(samples: list[Selection]) -> Advice:
+    """Prices and returns are told by their changes, which are all but unpredictable."""
+    if "series" not in samples[0] or np.iscomplexobj(samples[0].values("series")):
+        return Advice(Fitness.POSSIBLE, "for the variance of the samples")
+    verdicts = [verdict for sample in samples if (verdict := _is_of_a_market(sample)) is not None]
+    if 2 * sum(verdicts) > len(verdicts):
+        return Advice(Fitness.EVIDENT, "since the values move as prices or returns do")
+    return Advice(Fitness.POSSIBLE, "if the values are prices or returns")
+
+
+def _is_of_a_market(selection: Selection) -> bool | None:
+    """None if there is too little to tell by."""
+    values = selection.values("series").real
+    values = values[~np.isnan(values)]
+    if len(values) < MINIMUM_SAMPLES or not 1e-100 < np.ptp(values) < 1e100:
+        return None
+    transform = recognise(values)
+    if len(values) < ENOUGH_SAMPLES and transform != "none":
+        return None  # a short run of prices says more about its level than about its variance
+    changes = (
+        values if transform == "none" else np.diff(np.log(values[values > 0]) if transform != "difference" else values)
+    )
+    changes = np.clip(changes, *np.quantile(changes, [0.005, 0.995]))
+    if not changes.std() > 2 * abs(changes.mean()):
+        return False
+    name = Column(selection.name("series"), "number", 0, True, False)
+    is_named, is_daily = bool(labelled([name], MARKET_NAMES)), selection.calendar == TRADING_DAYS
+    if np.abs(autocorrelation(changes, 12)).max() > (0.4 if is_named else 0.15) + 2 / np.sqrt(len(changes)):
+        return False
+    if is_named or (is_daily and transform == "log-returns"):
+        return True
+    # A wandering series with no date may be any sensor's, so only returns count then.
+    clusters = ljung_box(autocorrelation(np.abs(changes), 10), len(changes), 0).p_value < 1e-4
+    is_slow = selection.has_dates and selection.time_axis.usual_interval >= 0.9 * DAY
+    return bool(clusters and (transform == "none" or (is_slow and transform == "log-returns")))
 
 
 def prepare(selection: Selection, settings: VolatilitySettings) -> Prepared:
     role = _sample_role(selection)
-    selection = selection.as_steps()
+    selection = from_row_to_row(selection)
     samples = selection.values(role)
     if role == "i":
         samples = np.column_stack([samples, selection.values("q")]).view(np.complex128).ravel()
@@ -112,13 +169,13 @@ def prepare(selection: Selection, settings: VolatilitySettings) -> Prepared:
 
     transform: Transform = "none"
     if not np.iscomplexobj(samples):
-        changes = to_changes(selection, role, settings.transform)
+        changes = to_changes(selection, role, settings.transform, settings.keep_bad_values)
         selection, samples, transform = changes.selection, changes.values, changes.transform
         _check_samples(selection, role, samples, "changes")
     else:
         refuse_for_complex(settings.transform)
 
-    if (gaps := np.isnan(samples)).any():
+    if (gaps := selection.unexplained(np.isnan(samples))).any():
         where = selection.where(gaps)
         selection = selection.warn(f"Values are missing in {where}. The model's prediction stood in for them.")
     # A long run of one value would drive the variance to zero, and the fit would never recover.

@@ -7,8 +7,9 @@ import numpy as np
 import polars as pl
 
 from estimation import volatility
+from estimation.analyses.bad_values import with_bad_values
 from estimation.analyses.bands import banded_line, errors_in_column, estimate_lines, truth_lines, with_band, with_edges
-from estimation.analyses.charts import ahead_label, time_charts, value_label
+from estimation.analyses.charts import ahead_label, outlook_table, time_charts, value_label
 from estimation.analyses.metrics import GARCH_GLOSSARY, SHARED_GLOSSARY, fit_metrics
 from estimation.analyses.report import Columns, Metrics, Report, Tables, as_table, as_tables
 from estimation.analyses.residuals import (
@@ -20,9 +21,10 @@ from estimation.analyses.residuals import (
     whiteness_of,
     wild_warnings,
 )
+from estimation.analyses.trust import Caveat, Comfort, Doubt
 from estimation.analyses.views import Chart, Level, Line, LineChart
 from estimation.analyses.volatility.fitting import COEFFICIENTS, Fit, Paths, paths_of
-from estimation.analyses.volatility.inputs import Prepared, VolatilitySettings
+from estimation.analyses.volatility.inputs import ENOUGH_SAMPLES, Prepared, VolatilitySettings
 from estimation.analyses.wording import fit_warnings, offset_removed, out_by
 from estimation.core.arrays import Floats
 from estimation.core.diagnostics import autocorrelation, moving_autocorrelation, root_mean_square
@@ -33,7 +35,6 @@ from estimation.volatility.settings import METHODS
 
 NAME = "volatility"
 WILD_RESIDUAL = 15
-ENOUGH_SAMPLES = 250
 # From here on the filters and QMLE are on their bound, and omega / (1 − persistence) means nothing.
 INTEGRATED = 0.999 - 1e-9
 
@@ -46,6 +47,7 @@ GLOSSARY = {
     "half_life": "Half-life of a shock (steps)",
     "unconditional_variance": "Unconditional variance",
     "next_variance": "Variance of the next step",
+    "next_volatility": "Volatility of the next step",
     "variance_relative_rmse": "Relative RMSE of the variance",
     "variance_coverage": "Share of true variances inside the band",
     **{f"{name}_error": f"Final error in {name}" for name in COEFFICIENTS},
@@ -54,17 +56,20 @@ GLOSSARY = {
 
 def describe(data: Prepared, fit: Fit, settings: VolatilitySettings, seed: int, progress: Progress) -> Report:
     paths = paths_of(data, fit, settings, progress)
-    tables = build_tables(data, fit, paths, settings) | {"forecast": _forecast_table(fit, settings.horizon, seed)}
+    tables = build_tables(data, fit, paths, settings) | {"forecast": _forecast_table(data, fit, settings.horizon, seed)}
+    past = tables["variance"].select(pl.first(), past_variance="variance")
+    tables["outlook"] = outlook_table(past, tables["forecast"], "^past_variance$", "^variance.*$")
     metrics = build_metrics(fit, tables)
-    return Report(
+    report = Report(
         analysis=NAME,
         findings=_findings(data, fit, paths, settings, metrics),
         warnings=[*data.selection.warnings, *_warnings(data, fit, paths, settings, metrics)],
         parameters=dict(fit.estimates),
         metrics=metrics,
         tables=tables,
-        charts=_charts(data, settings, tables, metrics["unconditional_variance"]),
+        charts=_charts(data, settings, tables, _long_run(fit, metrics)),
     )
+    return with_bad_values(report, data.selection)
 
 
 def build_tables(data: Prepared, fit: Fit, paths: Paths, settings: VolatilitySettings) -> Tables:
@@ -89,10 +94,17 @@ def build_tables(data: Prepared, fit: Fit, paths: Paths, settings: VolatilitySet
     return as_tables(tables)
 
 
-def _forecast_table(fit: Fit, horizon: int, seed: int) -> pl.DataFrame:
+def _forecast_table(data: Prepared, fit: Fit, horizon: int, seed: int) -> pl.DataFrame:
     forecast = fit.forecast(horizon, seed=seed)
     band = with_edges("variance", forecast.mean, forecast.lower, forecast.upper)
-    return as_table({"steps_ahead": np.arange(1, horizon + 1), **band, "volatility": np.sqrt(forecast.mean)})
+    steps = {"steps_ahead": np.arange(1, horizon + 1), **band, "volatility": np.sqrt(forecast.mean)}
+    return as_table(steps | data.selection.future_axis(horizon))
+
+
+def _long_run(fit: Fit, metrics: Metrics) -> float | None:
+    """The unconditional variance, unless omega is so near its bound that the ratio means nothing."""
+    variance = metrics["unconditional_variance"]
+    return variance if variance and variance > 1e-3 * fit.next_variance else None
 
 
 def _variance_columns(data: Prepared, fit: Fit, paths: Paths, energy: Floats) -> Columns:
@@ -147,6 +159,7 @@ def build_metrics(fit: Fit, tables: Tables) -> Metrics:
         "half_life": math.log(0.5) / math.log(persistence) if settles and persistence > 0 else None,
         "unconditional_variance": fit.coefficients.unconditional_variance if settles else None,
         "next_variance": fit.next_variance,
+        "next_volatility": math.sqrt(fit.next_variance),
         "ljung_box": whiteness.statistic,
         "ljung_box_p_value": whiteness.p_value,
         **_errors_against_truth(fit, tables),
@@ -168,13 +181,13 @@ def _findings(data: Prepared, fit: Fit, paths: Paths, settings: VolatilitySettin
     calendar = data.selection.calendar
     findings = [
         _persistence(fit, metrics["half_life"], calendar),
-        _outlook(data, fit, paths, metrics["unconditional_variance"], calendar),
+        _outlook(data, fit, paths, _long_run(fit, metrics), calendar),
     ]
     if settings.method != "qmle" and settings.process_noise is None:
         findings.append(
             f"The coefficients drift: the likelihood chose a process noise of {figure(noise, 2)} a step."
             if (noise := metrics["process_noise"])
-            else "The coefficients look constant: the likelihood chose no process noise."
+            else Comfort("The coefficients look constant: the likelihood chose no process noise.")
         )
     p_value = metrics["ljung_box_p_value"]
     findings += whiteness_findings("squared standardised residuals", "Ljung-Box", p_value, "clustering")
@@ -185,7 +198,7 @@ def _findings(data: Prepared, fit: Fit, paths: Paths, settings: VolatilitySettin
 
 def _persistence(fit: Fit, half_life: float | None, calendar: Calendar) -> str:
     if fit.coefficients.alpha == 0:
-        return "The variance does not react to large samples (alpha is 0), so there is no sign of clustering."
+        return Comfort("The variance does not react to large samples (alpha is 0), so there is no sign of clustering.")
     if not half_life:
         return "Shocks to the variance do not fade (alpha + beta is about 1), so it has no long-run level."
     fades = f"about {counted(round(half_life), calendar.noun)}" if half_life > 0.7 else f"less than a {calendar.noun}"
@@ -206,6 +219,8 @@ def _outlook(data: Prepared, fit: Fit, paths: Paths, long_run: float | None, cal
     if fit.coefficients.alpha == 0:
         return outlook
     peak = int(np.argmax(paths.variance.value))
+    if fit.next_variance >= paths.variance.value[peak]:
+        return f"{outlook} That is higher than at any time in the data."
     highest = figure(math.sqrt(paths.variance.value[peak]))
     return f"{outlook} It peaked at {highest}{unit} in {data.selection.place(peak)}."
 
@@ -214,10 +229,14 @@ def _warnings(data: Prepared, fit: Fit, paths: Paths, settings: VolatilitySettin
     warnings = fit_warnings(fit.estimates, fit.converged)
     observations = fit.observations
     if observations < ENOUGH_SAMPLES:
-        warnings.append(f"{observations} samples say little about GARCH coefficients. Several hundred are usual.")
+        warnings.append(
+            Doubt(f"{observations} samples say little about GARCH coefficients. Several hundred are usual.")
+        )
     elif settings.method != "qmle" and observations < 2_000:
         warnings.append(
-            f"After {observations:,} samples a filter still leans on its first guess. {METHODS['qmle']} does not."
+            Caveat(
+                f"After {observations:,} samples a filter still leans on its first guess. {METHODS['qmle']} does not."
+            )
         )
     if (metrics.get("dispersion") or 0) > (1 if data.is_complex else 2):
         warnings.append("The tails are heavier than Gaussian, so the filter used the measured spread of the residuals.")
@@ -225,8 +244,10 @@ def _warnings(data: Prepared, fit: Fit, paths: Paths, settings: VolatilitySettin
     correlation = float(autocorrelation(data.samples.real, 1)[0])
     if abs(correlation) > max(0.3, 4 / math.sqrt(len(data.samples))):
         warnings.append(
-            f"Neighbouring samples are correlated ({figure(correlation, 2)}), which GARCH does not model. "
-            "Samples further apart suit it better: try every n-th row."
+            Doubt(
+                f"Neighbouring samples are correlated ({figure(correlation, 2)}), which GARCH does not model. "
+                "Samples further apart suit it better: try every n-th row."
+            )
         )
     if data.is_complex and abs(fit.mean) ** 2 > 0.01 * np.median(paths.predicted_variance):
         warnings.append(f"{offset_removed(fit.mean)}.")
@@ -299,10 +320,10 @@ def _charts(data: Prepared, settings: VolatilitySettings, tables: Tables, long_r
             name="forecast",
             title="Variance forecast",
             caption="The expected variance. The band holds 95% of simulated futures, given the coefficients.",
-            table="forecast",
+            table="outlook",
             x_label=ahead_label(data.selection),
             y_label=variance_label,
-            lines=[banded_line("Forecast", "variance")],
+            lines=[Line(label="Variance", column="past_variance", style="data"), banded_line("Forecast", "variance")],
             levels=long_run_levels,
         ),
     ]

@@ -102,7 +102,7 @@ def test_an_unstable_fit_is_flagged_and_still_reported():
         ({"time": np.arange(2_000) / 250}, {}, 250, "Hz"),
         ({}, {"sampling_rate": 50}, 50, "Hz"),
         ({"date": np.arange("1850-01", "2016-09", dtype="datetime64[M]").astype("datetime64[D]")}, {}, 12, "a year"),
-        ({"time": np.arange(2_000) + 500 * (np.arange(2_000) > 9)}, {}, 1, "a sample"),
+        ({"time": np.arange(2_000) + 500_000 * (np.arange(2_000) > 9)}, {}, 1, "a sample"),
     ],
 )
 def test_frequencies_come_in_the_clocks_unit(clock, settings, rate, unit):
@@ -111,7 +111,7 @@ def test_frequencies_come_in_the_clocks_unit(clock, settings, rate, unit):
     assert pole["frequency"] == pytest.approx(pole["angle"] / (2 * np.pi) * rate, rel=1e-3)
     assert np.trapezoid(spectrum["with_noise_1"], spectrum["frequency"]) == pytest.approx(FIRST.var(), rel=0.02)
     assert unit in report.findings[1]
-    assert any("unevenly" in warning for warning in report.warnings) == (rate == 1)
+    assert any("not evenly" in warning for warning in report.warnings) == (rate == 1)
 
 
 def test_the_direction_of_influence_is_named():

@@ -2,13 +2,18 @@ import numpy as np
 import pytest
 
 from estimation import InputError
-from estimation.analyses.selection import select
+from estimation.analyses.declaration import Plan
+from estimation.analyses.selection import in_time_order
 from estimation.analyses.settings import AnalysisSettings
 from estimation.core.settings import parse_settings
 from estimation.data import Dataset
 
 HALF_DAYS = np.datetime64("2019-12-30T00") + 12 * np.arange(8)
 FRAME = Dataset.from_columns({"when": HALF_DAYS, "backwards": HALF_DAYS[::-1], "year": np.arange(1900, 1908)}).frame
+
+
+def select(frame, inputs, settings):
+    return in_time_order(Plan(inputs, settings, 0).rows_of(frame), settings)
 
 
 def rows(time, **settings):

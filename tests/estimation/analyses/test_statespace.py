@@ -186,6 +186,6 @@ def test_a_covariance_that_fails_late_in_a_long_series_is_refused_with_its_row()
 
 def test_a_season_that_the_model_lacks_is_pointed_out():
     values = NILE + np.resize([400, 0, -300, -100, 0], len(NILE))
-    assert "repeats every 5 rows" in analyse(values).findings[-1]
+    assert "repeats every 5 rows" in analyse(values).findings[0]
     for report in (analyse(NILE), analyse(values, model="structural")):
         assert "repeats every" not in " ".join(report.findings)

@@ -58,7 +58,7 @@ def test_a_level_that_goes_negative_is_differenced():
 
 
 def test_one_mistyped_price_neither_hides_the_prices_nor_goes_unreported():
-    report = analyse({"Close": changed(PRICES, 500, 1e6)})
+    report = analyse({"Close": changed(PRICES, 500, 1e6)}, keep_bad_values=True)
     assert warned(report, "looks like prices")
     assert warned(report, "row 501 is")
 
@@ -166,7 +166,7 @@ def test_what_cannot_be_known_is_null_in_strict_json():
 
 def test_a_numerical_failure_names_the_row_of_the_file():
     with pytest.raises(NumericalError, match="row 8: the sample is too large"):
-        analyse({"t": -np.arange(1_000), "series": changed(RETURNS, 7, 1e200)}, method="ekf")
+        analyse({"t": -np.arange(1_000), "series": changed(RETURNS, 7, 1e200)}, method="ekf", keep_bad_values=True)
 
 
 @pytest.mark.parametrize(
@@ -180,7 +180,7 @@ def test_a_numerical_failure_names_the_row_of_the_file():
         ({"word": ["a", "b"]}, {"series": "word"}, {}, "inputs.series", "holds text"),
         ({"Close": PRICES}, {"series": "Clsoe"}, {}, "inputs.series", "Did you mean “Close”"),
         ({"Close": PRICES}, {"series": 2}, {}, "inputs.series", "from 1 to 1"),
-        ({"Close": PRICES}, {"series": [1, 1]}, {}, "inputs.series", "takes one column"),
+        ({"Close": PRICES}, {"time": [1, 1]}, {}, "inputs.time", "takes one column"),
         ({"Close": PRICES}, {"prices": 1}, {}, "inputs.prices", "no input"),
         ({"a": RETURNS}, {"i": "a"}, {}, "inputs.q", "I needs Q"),
         ({"a": RETURNS}, {"i": "a", "q": "a"}, {}, "inputs.q", "different"),

@@ -19,8 +19,8 @@ SESSIONS = np.busday_offset("2020-01-02", COUNT, holidays=["2020-04-10", "2020-0
         (SESSIONS, "trading day"),
         (DAYS[::7], "week"),
         (np.datetime64("2000-01") + COUNT, "month"),
-        (np.delete(DAYS, 50), "step"),
-        (np.delete(SESSIONS, np.s_[50:70]), "step"),
+        (np.delete(DAYS, 50), "day"),
+        (np.delete(SESSIONS, np.s_[50:70]), "trading day"),
         (np.delete(np.busday_offset("2020-01-02", np.arange(2000)), np.s_[50:70]), "trading day"),
         (COUNT, "step"),
     ],
@@ -39,7 +39,7 @@ def test_the_rate_is_that_between_pauses_and_jitter_averages_away():
     axis = TimeAxis(seconds)
     assert axis.rate == pytest.approx(250, rel=1e-4)
     assert np.flatnonzero(axis.is_uneven).tolist() == [99]
-    assert (axis.spacing, axis.future(3), TimeAxis([5, 5, 5]).rate) == (None, None, None)
+    assert (axis.grid.absent, TimeAxis([5, 5, 5]).rate) == (800, None)
 
 
 @pytest.mark.parametrize(
@@ -49,8 +49,8 @@ def test_the_rate_is_that_between_pauses_and_jitter_averages_away():
         ("h", 24),
         ("D", 7),
         ("W", 52),
-        ("B", None),
-        (pd.offsets.CustomBusinessDay(weekmask="Sun Mon Tue Wed Thu"), None),
+        ("B", 5),
+        (pd.offsets.CustomBusinessDay(weekmask="Sun Mon Tue Wed Thu"), 5),
         ("MS", 12),
         ("ME", 12),
         (pd.DateOffset(months=1), 12),
@@ -106,7 +106,7 @@ def test_a_polars_frames_dates_go_on(interval, zone):
 
 
 @pytest.mark.parametrize(
-    "index", [DAYS[::-1], DAYS[COUNT**2 % 7 < 2], np.repeat(DAYS, 2), ["a", "b", "c"], DAYS[:1], [1.0, np.nan, 3.0]]
+    "index", [DAYS[::-1], DAYS[0] + COUNT**2, np.repeat(DAYS, 2), ["a", "b", "c"], DAYS[:1], [1.0, np.nan, 3.0]]
 )
 def test_an_irregular_index_has_no_future(index):
     assert Labels.of(pd.Series(1.0, index)).future(3) is None

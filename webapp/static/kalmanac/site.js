@@ -120,6 +120,19 @@ function gatherTicks(form) {
   update();
 }
 
+// A table that follows its search field, as the page would if the form were sent.
+function findWhileTyping(form) {
+  let latest;
+  form.addEventListener("input", async () => {
+    const address = (latest = `?${new URLSearchParams(new FormData(form))}`);
+    await new Promise((resolve) => setTimeout(resolve, 200));
+    const response = address === latest && (await fetch(address).catch(() => null));
+    const page = response?.ok && new DOMParser().parseFromString(await response.text(), "text/html");
+    const found = page && page.getElementById(form.dataset.finds);
+    if (found && address === latest) document.getElementById(form.dataset.finds).replaceWith(found);
+  });
+}
+
 function addCopyButton(block) {
   if (!navigator.clipboard) return; // browsers offer it on localhost and over TLS alone
   const button = Object.assign(document.createElement("button"), { type: "button", textContent: "Copy" });
@@ -136,5 +149,6 @@ all("[data-watch]").forEach(watchWork);
 all("[data-watch-all]").forEach(watchComparison);
 all("[data-fresh]").forEach(keepFresh);
 all("[data-tray]").forEach(gatherTicks);
+all("[data-finds]").forEach(findWhileTyping);
 all("[data-copy]").forEach(addCopyButton);
 document.querySelector(".field [aria-invalid=true]")?.focus();

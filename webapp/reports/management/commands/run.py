@@ -4,6 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from estimation.analyses import catalogue
+from estimation.analyses.groups import run_plan
+from estimation.analyses.recommending import AUTO
 from estimation.analyses.studies.building import SCENARIO_PREFIX
 from estimation.core.errors import InputError
 from estimation.data import Dataset, read
@@ -12,7 +14,7 @@ from webapp.reports.commands import ReportCommand, make_folder, write_report
 from webapp.reports.presentation import Contents, Provenance, library_versions, provenance_context
 from webapp.reports.standalone import render_report
 
-TYPE_PREFIX = "types."
+TYPE_PREFIX, WHERE_PREFIX = "types.", "where."
 
 
 class Command(ReportCommand):
@@ -20,7 +22,9 @@ class Command(ReportCommand):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         scenarios = ", ".join(scenario.name for _, scenario in catalogue.scenarios())
-        parser.add_argument("analysis", metavar="ANALYSIS", help=", ".join(catalogue.ANALYSES))
+        parser.add_argument(
+            "analysis", metavar="ANALYSIS", help=f"{', '.join(catalogue.ANALYSES)}, or {AUTO} to let the data decide"
+        )
         parser.add_argument("file", metavar="FILE", nargs="?", type=Path, help="the data")
         parser.add_argument("--scenario", metavar="NAME", help=f"in place of a file: {scenarios}")
         parser.add_argument(
@@ -35,7 +39,8 @@ class Command(ReportCommand):
             metavar="KEY=VALUE",
             action="append",
             default=[],
-            help="a setting, as JSON or else as text; a scenario's own are named scenario.KEY",
+            help="a setting, as JSON or else as text; where.COLUMN=VALUE takes some rows, "
+            "and a scenario's own are named scenario.KEY",
         )
         parser.add_argument(
             "--read",
@@ -48,21 +53,28 @@ class Command(ReportCommand):
         parser.add_argument("--out", metavar="DIR", type=Path, help="write each table as CSV, and report.html")
 
     def handle(self, *args: Any, **options: Any) -> None:
-        analysis = catalogue.find_analysis(options["analysis"])
+        if options["analysis"] != AUTO:
+            catalogue.find_analysis(options["analysis"])  # before a long file is read
         values = {key: _json_or_text(value) for key, value in _pairs(options["set"], "--set").items()}
         settings = {key: value for key, value in values.items() if not key.startswith(SCENARIO_PREFIX)}
         scenario_settings = {key.removeprefix(SCENARIO_PREFIX): values[key] for key in values.keys() - settings.keys()}
         read_options = _read_options(options["read"])
         dataset = _dataset(options["file"], read_options, options["scenario"], scenario_settings, options["seed"])
         inputs = {role: _columns(text, dataset) for role, text in _pairs(options["input"], "--input").items()}
-        plan = analysis.plan(
-            dataset, inputs, {**analysis.suggested_for(options["scenario"]), **settings}, options["seed"]
+        analysis, plan, notes = catalogue.planned(
+            options["analysis"],
+            dataset,
+            inputs,
+            _with_where(settings),
+            options["seed"],
+            scenario=options["scenario"],
+            file=str(options["file"] or "FILE"),
         )
 
         if folder := options["out"]:
             make_folder(folder)
 
-        report = analysis.run(dataset.frame, plan, self.show_progress).after(dataset.warnings)
+        report = run_plan(analysis, dataset.frame, plan, self.show_progress).after([*dataset.warnings, *notes])
         if folder:
             file = options["file"]
             provenance = Provenance(
@@ -88,6 +100,15 @@ def _pairs(arguments: list[str], flag: str) -> dict[str, str]:
             raise InputError(f"“{argument}” must have the form NAME=VALUE.", flag)
         pairs[key.strip()] = value
     return pairs
+
+
+def _with_where(settings: dict[str, Any]) -> dict[str, Any]:
+    """where.COLUMN=VALUE spares the quotes of JSON."""
+    where = {key.removeprefix(WHERE_PREFIX): value for key, value in settings.items() if key.startswith(WHERE_PREFIX)}
+    others = {key: value for key, value in settings.items() if not key.startswith(WHERE_PREFIX)}
+    if where and "where" in others:
+        raise InputError("Give where as JSON, or as where.COLUMN=VALUE, but not both.", "--set")
+    return others | {"where": where} if where else others
 
 
 def _json_or_text(text: str) -> Any:
