@@ -1,5 +1,6 @@
 """Compiling each analysis before its first job needs it."""
 
+import gc
 import logging
 import threading
 
@@ -23,6 +24,7 @@ def warm(analysis: AnyAnalysis) -> None:
         if not is_warm(analysis):
             analysis.warm_up()
             _warm.add(analysis.name)
+            gc.freeze()  # numba and Django leave objects by the million, which every full collection would walk
 
 
 def warm_all_in_background() -> None:

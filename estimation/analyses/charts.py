@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
+from estimation.analyses.report import as_table
 from estimation.analyses.selection import Selection
 from estimation.analyses.transforms import Transform
 from estimation.analyses.views import LineChart
@@ -19,15 +20,21 @@ def time_charts(selection: Selection) -> partial[LineChart]:
 
 def ahead_label(selection: Selection) -> str:
     """For the axis of a forecast, which is the time where that can be continued."""
-    return selection.axis_label if selection.future_axis(1) else f"{selection.calendar.noun.capitalize()}s ahead"
+    return selection.axis_label if selection.has_a_future else f"{selection.calendar.noun.capitalize()}s ahead"
 
 
-def outlook_table(past: pl.DataFrame, forecast: pl.DataFrame, past_columns: str, forecast_columns: str) -> pl.DataFrame:
-    """The last rows and then the forecast, on that axis. The columns are chosen by patterns."""
-    past = past.tail(max(60, 3 * forecast.height))
-    past = past.with_columns(steps_ahead=np.arange(1 - past.height, 1))
-    axis = "time" if "time" in forecast.columns else "steps_ahead"
-    return pl.concat([past.select(axis, past_columns), forecast.select(axis, forecast_columns)], how="diagonal_relaxed")
+def outlook_table(past: pl.DataFrame, forecast: pl.DataFrame, past_prefix: str, forecast_prefix: str) -> pl.DataFrame:
+    """The last rows and then the forecast, on that axis. Each gives the columns whose names begin with its prefix."""
+    past, ahead = past.tail(max(60, 3 * forecast.height)), forecast.height
+    axis = {"steps_ahead": pl.Series(np.arange(1 - past.height, ahead + 1))}
+    if "time" in forecast.columns:
+        axis = {"time": past["time"].cast(forecast["time"].dtype).append(forecast["time"])}
+    before, after = np.full(past.height, np.nan), np.full(ahead, np.nan)
+    return as_table(
+        axis
+        | {one.name: np.append(one.to_numpy(), after) for one in past if one.name.startswith(past_prefix)}
+        | {one.name: np.append(before, one.to_numpy()) for one in forecast if one.name.startswith(forecast_prefix)}
+    )
 
 
 def value_label(column: str, transform: Transform) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import polars as pl
 
 from estimation import figures
@@ -158,7 +159,15 @@ class Report:
 
 def as_table(columns: Columns) -> pl.DataFrame:
     """NaN in an array becomes a gap."""
-    return pl.DataFrame(columns, nan_to_null=True)
+    # Asked to do that for a whole frame, polars starts a thread for each column.
+    return pl.DataFrame([_as_series(name, values) for name, values in columns.items()])
+
+
+def _as_series(name: str, values: Any) -> pl.Series:
+    if isinstance(values, pl.Series):
+        return values.alias(name)
+    has_gaps = isinstance(values, np.ndarray) and values.dtype.kind == "f" and bool(np.isnan(values).any())
+    return pl.Series(name, values, nan_to_null=has_gaps)
 
 
 def as_tables(tables: Mapping[str, Columns]) -> Tables:

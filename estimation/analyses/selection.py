@@ -86,10 +86,14 @@ class Selection:
     def calendar(self) -> Calendar:
         return self.time_axis.calendar
 
+    @property
+    def has_a_future(self) -> bool:
+        return "time" in self and self.time_axis.usual_interval > 0
+
     def future_axis(self, steps: int) -> dict[str, pl.Series]:
         """The time of the rows that would follow, if there is one. An irregular one goes on at its usual interval."""
         axis = self.time_axis
-        if "time" not in self or not (axis.grid or axis.usual_interval > 0):
+        if not self.has_a_future:
             return {}
         future = axis.future(steps) if axis.grid else axis.shifted(-1, axis.usual_interval * np.arange(1.0, steps + 1))
         times = pl.Series("time", future)

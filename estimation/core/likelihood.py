@@ -4,6 +4,7 @@ A family supplies its log-likelihood with the gradient, and bounds for the param
 peak, and `uncertainty.Peak` says whether it converged and gives the standard errors.
 """
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -101,7 +102,7 @@ def break_stick(point: Floats, weights: Sequence[int], total: float) -> tuple[Fl
     The search knows plain bounds alone. So it holds the first weight as it is, from 0 to `total`, and each later one
     as its share, from 0 to 1, of what the earlier ones leave.
     """
-    parameters, jacobian = point.copy(), np.eye(len(point))
+    parameters, jacobian = point.copy(), _identity(len(point)).copy()
     left, left_slopes = total - point[weights[0]], -jacobian[weights[0]]
     for place in weights[1:]:
         parameters[place] = point[place] * left
@@ -109,3 +110,6 @@ def break_stick(point: Floats, weights: Sequence[int], total: float) -> tuple[Fl
         jacobian[place, place] = left
         left, left_slopes = left - parameters[place], left_slopes - jacobian[place]
     return parameters, jacobian
+
+
+_identity = functools.cache(np.eye)  # making one takes a tenth of a pass over a short series

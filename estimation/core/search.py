@@ -21,6 +21,7 @@ MOST_EVALUATIONS = 400
 SCORING_STEPS = 12
 SCATTERED_STARTS = 4
 BETTER = 1e-6  # in log-likelihood
+SUMMIT = 0.25  # the same: the fall within 0.7 standard errors of a peak
 # Rounding error may make a better point look this much less likely.
 MOST_NOISE = 1.0
 
@@ -35,13 +36,13 @@ def maximise(likelihood: Likelihood, starts: Sequence[Floats], judge: Likelihood
     def assessed(end: Position) -> Peak:
         return assess(judge or likelihood, judge.at(end.point) if judge else end, np.abs(starts[0]))
 
-    def higher(best: Position, point: Floats) -> Position:
-        end = climb(likelihood, start) if (start := likelihood.visit(point)) else best
+    def higher(best: Position, point: Floats, known: Position | None = None) -> Position:
+        end = climb(likelihood, start, known) if (start := likelihood.visit(point)) else best
         return end if end.score.log_likelihood > best.score.log_likelihood + BETTER else best
 
     best = climb(likelihood, likelihood.at(starts[0]))
     for point in starts[1:]:
-        best = higher(best, point)
+        best = higher(best, point, best if likelihood.has_information else None)
     # A bound can hold a lesser peak, or be a mere stationary point, as for a deviation that is squared.
     for place in np.flatnonzero(likelihood.on_bounds(best.point) & (likelihood.lower < likelihood.upper)):
         for share in (0.3, 0.03, 0.003):
@@ -60,10 +61,12 @@ def maximise(likelihood: Likelihood, starts: Sequence[Floats], judge: Likelihood
     return peak
 
 
-def climb(likelihood: Likelihood, here: Position) -> Position:
-    """Up to the nearest peak, or as far as can be."""
+def climb(likelihood: Likelihood, here: Position, known: Position | None = None) -> Position:
+    """Up to the nearest peak, or as far as can be. On the summit of a `known` peak there is no need to go on."""
     curvature, damping, reach, steps = here.score.information, 0.0, 1.0, 0
     for _ in range(MOST_EVALUATIONS):
+        if known and _is_on_the_summit(here, known):
+            return here
         step = reach * likelihood.step(here, curvature, damping)
         gain = float(here.score.gradient @ step)
         if not math.isfinite(gain):
@@ -90,6 +93,13 @@ def climb(likelihood: Likelihood, here: Position) -> Position:
             bfgs_update(curvature, there.point - here.point, here.score.gradient - there.score.gradient)
         here, reach, damping = there, 1.0, damping / 10 if damping > 1e-6 else 0.0
     return _follow_gradient(likelihood, here) if likelihood.has_information else here
+
+
+def _is_on_the_summit(here: Position, peak: Position) -> bool:
+    if not 0 < peak.score.log_likelihood - here.score.log_likelihood < SUMMIT:
+        return False
+    away = here.point - peak.point
+    return all(away @ position.score.information @ away < 2 * SUMMIT for position in (here, peak))
 
 
 def inside(value: float, lower: float, upper: float) -> float:

@@ -117,10 +117,21 @@ def forecast_variance(
 
     generator = np.random.default_rng(seed)
     paths = np.full((horizon, PATHS), next_variance, dtype=np.float64)
+    growths = coefficients.alpha * shocks + coefficients.beta
     expected = np.full(horizon, next_variance, dtype=np.float64)
     for step in range(1, horizon):
-        growth = coefficients.alpha * generator.choice(shocks, PATHS) + coefficients.beta
-        paths[step] = coefficients.omega + growth * paths[step - 1]
+        paths[step] = coefficients.omega + growths[generator.integers(len(shocks), size=PATHS)] * paths[step - 1]
         expected[step] = coefficients.omega + coefficients.persistence * expected[step - 1]
-    lower, upper = np.quantile(paths, [0.025, 0.975], axis=1)
+    lower, upper = np.array([_range(outcomes) for outcomes in paths]).T
     return Forecast(expected, lower, upper)
+
+
+def _range(outcomes: Floats) -> tuple[float, float]:
+    """The 2.5% and 97.5% quantiles, as np.quantile gives them. Only the tails are sorted, which is far quicker."""
+    place = 0.025 * (len(outcomes) - 1)
+    rank, sample = int(place), np.sort(outcomes[:200])
+    low, high = np.sort(outcomes[outcomes <= sample[15]]), np.sort(outcomes[outcomes >= sample[-16]])[::-1]
+    if min(len(low), len(high)) < rank + 2:
+        high = (low := np.sort(outcomes))[::-1]
+    lower, upper = (float(tail[rank] + (place - rank) * (tail[rank + 1] - tail[rank])) for tail in (low, high))
+    return lower, upper

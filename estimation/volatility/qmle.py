@@ -1,12 +1,13 @@
 """Constant GARCH coefficients by quasi-maximum likelihood."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Floats, Samples
 from estimation.core.errors import InputError
 from estimation.core.estimates import Estimate
 from estimation.core.fitted import Summary, summarise
@@ -14,7 +15,7 @@ from estimation.core.frames import Labels, warn_if_unsorted
 from estimation.core.progress import PassCounter, Progress, ignore_progress
 from estimation.core.results import result
 from estimation.core.search import climb, maximise
-from estimation.core.uncertainty import NO_PEAK, NOT_IDENTIFIED, Peak
+from estimation.core.uncertainty import NO_PEAK, NOT_IDENTIFIED, Peak, assess
 from estimation.volatility.forecasting import VarianceFit
 from estimation.volatility.garch import ALPHA, BETA, GARCH, LEAST_OMEGA, MOST_PERSISTENCE, OMEGA, point_of
 from estimation.volatility.likelihood import MU, ONE_SERIES, Series, blocks, fill_paths, quasi_likelihood
@@ -158,17 +159,9 @@ def fit_qmle(samples: ArrayLike, *, remove_mean: bool = True, progress: Progress
     values = as_samples(samples)
     if values.ndim == 2 and values.shape[1] < LEAST_SEGMENT_LENGTH:
         raise InputError(f"Each row must be a series of {LEAST_SEGMENT_LENGTH} samples or more.", "samples")
-    observations = observe(values.ravel() if values.ndim == 2 else values, remove_mean)
+    observations, peak, estimates = _estimated(values, remove_mean, PassCounter(progress))
     unit, segment_length = observations.mean_energy, values.shape[1] if values.ndim == 2 else ONE_SERIES
-    estimate_mean = remove_mean and observations.parts == 1
-    peak = _find_peak(_scaled(observations, unit, segment_length), estimate_mean, PassCounter(progress))
     theta, jacobian = GARCH.parameters(peak.point)
-
-    def estimate(index: int, factor: float, offset: float = 0.0) -> Estimate:
-        return peak.estimate(theta[index] * factor + offset, jacobian[index] * factor, _note(peak, theta, index))
-
-    estimates = {"mu": estimate(MU, math.sqrt(unit), observations.mean.real)} if estimate_mean else {}
-    estimates |= {"omega": estimate(OMEGA, unit), "alpha": estimate(ALPHA, 1.0), "beta": estimate(BETA, 1.0)}
     is_known = not {NO_PEAK, NOT_IDENTIFIED} & {found.note for found in estimates.values()}
     covariance = jacobian @ peak.robust_covariance @ jacobian.T * (1.0 if is_known else np.nan)
     start = _Filter(observations.mean, unit, theta, covariance, segment_length, np.empty(len(theta) + 1))
@@ -176,7 +169,7 @@ def fit_qmle(samples: ArrayLike, *, remove_mean: bool = True, progress: Progress
     variance, std_error, squared_residuals = paths.reshape(3, *values.shape)
     progress(1.0)
     return QmleResult(
-        mean=estimates["mu"].value if estimate_mean else observations.mean,
+        mean=estimates["mu"].value if "mu" in estimates else observations.mean,
         coefficients=Coefficients(*(estimates[name].value for name in ("omega", "alpha", "beta"))),
         estimates=estimates,
         variance=variance,
@@ -190,14 +183,54 @@ def fit_qmle(samples: ArrayLike, *, remove_mean: bool = True, progress: Progress
     )
 
 
+def on_growing_windows(
+    fit: QmleResult, windows: Sequence[Samples], remove_mean: bool, progress: Progress
+) -> list[dict[str, Estimate] | None]:
+    """The estimates on ever shorter openings of a fit's samples. One that cannot be fitted has None.
+
+    Each search starts from the peak of the window before, which is several times quicker than starting afresh.
+    """
+    found: list[dict[str, Estimate] | None] = []
+    near, passes = point_of(fit.coefficients.alpha, fit.coefficients.beta), PassCounter(progress)
+    for values in windows:
+        try:
+            _, peak, estimates = _estimated(values, remove_mean, passes, near)
+            near = peak.point
+        except InputError:
+            estimates = None  # the series opens with a gap or a constant stretch
+        found.append(estimates)
+    return found
+
+
+def _estimated(
+    values: Samples, remove_mean: bool, passes: PassCounter, near: Floats | None = None
+) -> tuple[Observations, Peak, dict[str, Estimate]]:
+    observations = observe(values.ravel() if values.ndim == 2 else values, remove_mean)
+    unit, segment_length = observations.mean_energy, values.shape[1] if values.ndim == 2 else ONE_SERIES
+    estimate_mean = remove_mean and observations.parts == 1
+    peak = _find_peak(_scaled(observations, unit, segment_length), estimate_mean, passes, near)
+    theta, jacobian = GARCH.parameters(peak.point)
+
+    def estimate(index: int, factor: float, offset: float = 0.0) -> Estimate:
+        return peak.estimate(theta[index] * factor + offset, jacobian[index] * factor, _note(peak, theta, index))
+
+    estimates = {"mu": estimate(MU, math.sqrt(unit), observations.mean.real)} if estimate_mean else {}
+    estimates |= {"omega": estimate(OMEGA, unit), "alpha": estimate(ALPHA, 1.0), "beta": estimate(BETA, 1.0)}
+    return observations, peak, estimates
+
+
 def _scaled(observations: Observations, unit: float, segment_length: int) -> Series:
     signed = observations.deviations[0] if observations.parts == 1 else np.sqrt(observations.energy)
     return Series(signed / math.sqrt(unit), observations.share, observations.parts, segment_length)
 
 
-def _find_peak(series: Series, estimate_mean: bool, passes: PassCounter) -> Peak:
-    """Further starts are tried unless the first peak is clear."""
+def _find_peak(series: Series, estimate_mean: bool, passes: PassCounter, near: Floats | None) -> Peak:
+    """Further starts are tried unless the first peak is clear, or is a sound one `near` that of similar samples."""
     likelihood = quasi_likelihood(GARCH, series, estimate_mean, passes)
+    if near is not None and (start := likelihood.visit(near)):
+        peak = assess(likelihood, climb(replace(likelihood, tolerance=1e-4), start), np.abs(near))
+        if peak.converged and not any(peak.notes[OMEGA:]) and peak.point[ALPHA] > 1e-3:
+            return peak
     if len(series.samples) < LONG_SERIES:
         likelihood = replace(likelihood, tolerance=1e-14)  # here a pass costs next to nothing
         peak, further = maximise(likelihood, STARTS), EDGE_STARTS

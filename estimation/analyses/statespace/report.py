@@ -64,7 +64,7 @@ def describe(
     tables["forecast"] = forecast_table(data, fit)
     tables |= diagnostics.residual_tables(data, settings, paths.filter.residuals)
     tables |= {
-        "outlook": outlook_table(tables["signal"], tables["forecast"], "^observed.*$", "^forecast.*$"),
+        "outlook": outlook_table(tables["signal"], tables["forecast"], "observed", "forecast"),
         "parameters": parameter_table(data, fit),
     }
 

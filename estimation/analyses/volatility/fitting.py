@@ -8,15 +8,14 @@ from estimation import volatility
 from estimation.analyses.errors import in_file_rows
 from estimation.analyses.volatility.inputs import Prepared, VolatilitySettings
 from estimation.core.arrays import Floats, Integers, Samples
-from estimation.core.errors import InputError
-from estimation.core.progress import Progress, portion
+from estimation.core.progress import Progress
+from estimation.volatility.qmle import on_growing_windows
 
 Fit = volatility.QmleResult | volatility.FilterResult
 
 COEFFICIENTS = ("omega", "alpha", "beta")
 LEAST_WINDOW = 250
 WINDOWS = 8
-# Eight windows cost one and a half times the fit itself, and four cost half of it.
 LONG_SERIES, WINDOWS_WHEN_LONG = 200_000, 4
 
 
@@ -54,9 +53,8 @@ def _fit_qmle(samples: Samples, settings: VolatilitySettings, progress: Progress
     """Its arrays have one entry a sample, also where those are many short series."""
     if not (length := settings.segment_length):
         return volatility.fit_qmle(samples, remove_mean=settings.remove_mean, progress=progress)
-    steps, gap = len(samples), complex(np.nan, np.nan) if np.iscomplexobj(samples) else np.nan
-    segments = np.append(samples, np.full(-steps % length, gap)).reshape(-1, length)
-    found = volatility.fit_qmle(segments, remove_mean=settings.remove_mean, progress=progress)
+    steps = len(samples)
+    found = volatility.fit_qmle(_in_segments(samples, settings), remove_mean=settings.remove_mean, progress=progress)
     return replace(
         found,
         variance=found.variance.ravel()[:steps],
@@ -65,6 +63,14 @@ def _fit_qmle(samples: Samples, settings: VolatilitySettings, progress: Progress
         # Padding at the end of the last short series is already a forecast.
         next_variance=float(found.variance.flat[steps]) if steps % length else found.next_variance,
     )
+
+
+def _in_segments(samples: Samples, settings: VolatilitySettings) -> Samples:
+    """One short series a row, if the samples are many such."""
+    if not (length := settings.segment_length):
+        return samples
+    gap = complex(np.nan, np.nan) if np.iscomplexobj(samples) else np.nan
+    return np.append(samples, np.full(-len(samples) % length, gap)).reshape(-1, length)
 
 
 def paths_of(data: Prepared, fitted: Fit, settings: VolatilitySettings, progress: Progress) -> Paths:
@@ -77,13 +83,9 @@ def paths_of(data: Prepared, fitted: Fit, settings: VolatilitySettings, progress
     steps = len(data.samples)
     windows = WINDOWS if steps <= LONG_SERIES else WINDOWS_WHEN_LONG
     ends = np.unique(np.geomspace(min(steps, max(LEAST_WINDOW, steps // 30)), steps, windows).round().astype(int))
-    estimates = {}
-    for index, end in enumerate(ends[:-1]):
-        try:
-            stage = portion(progress, index / windows, (index + 1) / windows)
-            estimates[end - 1] = _fit_qmle(data.samples[:end], settings, stage).estimates
-        except InputError:
-            continue  # the series opens with a gap or a constant stretch
+    openings = [_in_segments(data.samples[:end], settings) for end in ends[-2::-1]]
+    found = on_growing_windows(fitted, openings, settings.remove_mean, progress)[::-1]
+    estimates = {end - 1: own for end, own in zip(ends, found, strict=False) if own}
     estimates[steps - 1] = fitted.estimates
     bands = {
         name: Band(

@@ -161,7 +161,6 @@ def _is_of_a_market(selection: Selection) -> bool | None:
 
 def prepare(selection: Selection, settings: VolatilitySettings) -> Prepared:
     role = _sample_role(selection)
-    selection = from_row_to_row(selection)
     samples = selection.values(role)
     if role == "i":
         samples = np.column_stack([samples, selection.values("q")]).view(np.complex128).ravel()
@@ -175,6 +174,7 @@ def prepare(selection: Selection, settings: VolatilitySettings) -> Prepared:
     else:
         refuse_for_complex(settings.transform)
 
+    selection = from_row_to_row(selection)
     if (gaps := selection.unexplained(np.isnan(samples))).any():
         where = selection.where(gaps)
         selection = selection.warn(f"Values are missing in {where}. The model's prediction stood in for them.")

@@ -57,8 +57,8 @@ GLOSSARY = {
 def describe(data: Prepared, fit: Fit, settings: VolatilitySettings, seed: int, progress: Progress) -> Report:
     paths = paths_of(data, fit, settings, progress)
     tables = build_tables(data, fit, paths, settings) | {"forecast": _forecast_table(data, fit, settings.horizon, seed)}
-    past = tables["variance"].select(pl.first(), past_variance="variance")
-    tables["outlook"] = outlook_table(past, tables["forecast"], "^past_variance$", "^variance.*$")
+    past = as_table(data.selection.axis() | {"past_variance": paths.variance.value})
+    tables["outlook"] = outlook_table(past, tables["forecast"], "past_variance", "variance")
     metrics = build_metrics(fit, tables)
     report = Report(
         analysis=NAME,

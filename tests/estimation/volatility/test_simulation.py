@@ -4,7 +4,7 @@ from scipy import stats
 
 from estimation import InputError
 from estimation.core.diagnostics import autocorrelation
-from estimation.volatility import Coefficients, forecast_variance, simulate
+from estimation.volatility import Coefficients, forecast_variance, forecasting, simulate
 
 
 @pytest.mark.parametrize("complex_samples", [False, True])
@@ -41,3 +41,9 @@ def test_the_forecast_decays_geometrically_with_chi_squared_limits_at_two_steps(
     np.testing.assert_allclose(forecast.variance, 1 + 2 * 0.9 ** np.arange(30))
     limits = 0.1 + 3 * (0.7 + 0.2 * stats.chi2(1).ppf([0.025, 0.975]))
     np.testing.assert_allclose([forecast.lower[1], forecast.upper[1]], limits, rtol=0.05)
+
+
+@pytest.mark.parametrize("order", [np.asarray, np.sort, np.round])
+def test_a_forecasts_range_is_numpys_quantiles(order):
+    outcomes = order(np.random.default_rng(0).standard_normal(4_000))
+    assert forecasting._range(outcomes) == pytest.approx(np.quantile(outcomes, [0.025, 0.975]), rel=1e-12)
