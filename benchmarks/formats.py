@@ -9,8 +9,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from benchmarks.timing import duration, verdict
-from tests.estimation.data import position_files
+from tests.estimation.data import files, position_files, recordings
 
 MOST_GROWTH = 15  # ten would be in proportion, and a hundred the square
 LEAST_MEMORY = 1e6  # a smaller rise is lost in what the allocator had spare, and gives no ratio
@@ -41,7 +43,21 @@ def _journey(write: Callable[[Any], bytes]) -> Case:
     return Case(lambda rows: write(position_files.journey(rows)))
 
 
-CASES = {name: _journey(write) for name, write in position_files.WRITERS.items()}
+def _counts(rows: int) -> bytes:
+    """I and Q by turns."""
+    return np.random.default_rng(0).integers(-999, 999, 2 * rows).astype("<i2").tobytes()
+
+
+def _cube(rows: int) -> bytes:
+    return bytes(files.npy(np.frombuffer(_counts(32 * rows), "<i2").astype("f4").view("c8").reshape(-1, 20, 32)))
+
+
+CASES = {name: _journey(write) for name, write in position_files.WRITERS.items()} | {
+    "wav": Case(lambda rows: recordings.wav(_counts(rows)), 200_000),
+    "sigmf": Case(lambda rows: recordings.sigmf_zip(_counts(rows)), 200_000),
+    "bare": Case(_counts, 200_000, {"sample_type": "ci16"}),
+    "cube": Case(_cube, 10_000),
+}
 
 
 def main() -> None:
