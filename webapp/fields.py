@@ -56,12 +56,18 @@ class WhereField(forms.CharField):
         return found or None
 
 
+class ColumnsField(forms.MultipleChoiceField):
+    def to_python(self, value: Any) -> Any:
+        """A form that was made when a role took one column sends an empty choice for none."""
+        return super().to_python([name for name in value or () if name])
+
+
 def column_field(role: Role, names: Sequence[str], initial: Any) -> forms.Field:
     choices = [(name, name) for name in names]
     common: dict[str, Any] = {"label": role.title, "help_text": role.description, "initial": initial, "required": False}
     if role.many or role.each:
         common["initial"] = [initial] if isinstance(initial, str) else initial
-        return forms.MultipleChoiceField(choices=choices, widget=forms.CheckboxSelectMultiple, **common)
+        return ColumnsField(choices=choices, widget=forms.CheckboxSelectMultiple, **common)
     return forms.ChoiceField(choices=[("", "None"), *choices], **common)
 
 

@@ -2,6 +2,8 @@ import re
 
 from playwright.sync_api import expect
 
+from tests.tables import many_prices
+
 
 def click(page, name, role="button"):
     page.get_by_role(role, name=name, exact=True).click()
@@ -133,11 +135,11 @@ def test_a_study_is_built_watched_and_exported(page):
     page.get_by_label("Scenario").select_option("garch-paper")
     click(page, "Build a study")
     page.get_by_label("Sweep").select_option("scenario.length")
-    page.get_by_label("Values").fill("300, 3")
+    page.get_by_label("Values", exact=True).fill("300, 3")
     page.get_by_label("Runs", exact=True).fill("8")
     click(page, "Run the study")
-    expect(page.get_by_label("Values")).to_have_accessible_description(re.compile("3: Must be greater"))
-    page.get_by_label("Values").fill("300, 3000")
+    expect(page.get_by_label("Values", exact=True)).to_have_accessible_description(re.compile("3: Must be greater"))
+    page.get_by_label("Values", exact=True).fill("300, 3000")
     click(page, "Run the study")
     expect(page.locator(".findings")).to_contain_text("2 cases")
     expect(page.get_by_role("region", name="alpha", exact=True).locator("tbody tr")).to_have_count(4)
@@ -200,3 +202,20 @@ def test_an_invited_member_joins_a_project_and_a_stranger_sees_a_published_resul
         click(page, "Revoke the link")
         expect(page.get_by_text("The link no longer works")).to_be_visible()
         assert guest.goto(link).status == 404
+
+
+def test_many_series_are_searched_sorted_and_opened(page, service):
+    upload = {"file": many_prices(12, 300).write_csv()}
+    page.goto(f"/datasets/{service.request('POST', 'datasets/', files=upload).json()['id']}/")
+    page.get_by_role("button", name="Run volatility").click()
+    rows = page.locator("#groups tbody th")
+    expect(rows).to_have_count(12)
+    page.get_by_role("searchbox", name="Find a series").fill("s1")
+    expect(rows).to_have_text(["S1", "S10", "S11"])
+    for _ in ("rising", "falling"):
+        page.get_by_role("link", name="Series", exact=True).click()
+    expect(rows).to_have_text(["S11", "S10", "S1"])
+    with page.expect_response(re.compile(r"charts/series/\?group=S10")):
+        page.get_by_role("link", name="S10").click()
+        page.locator("#chart-series").scroll_into_view_if_needed()
+    expect(page.locator("#series")).to_have_text("S10")

@@ -83,6 +83,7 @@ def test_one_click_on_unfit_data_opens_the_form_with_the_reason(site, upload):
 )
 def test_the_likeliest_analysis_is_offered_first(site, upload, header, rows, first):
     values = np.random.default_rng(0).uniform(1, 2, (rows, header.count(",") + 1))
+    values = 100 + np.cumsum(values - 1.5, axis=0) if header in ("Close", "x,y") else values
     dataset = upload("\n".join([header, *(",".join(map(str, row)) for row in values)]).encode())
     assert site.get(dataset.get_absolute_url()).context["suggestions"][0].analysis.name == first
 
@@ -141,7 +142,7 @@ def test_notes_and_tags_are_saved_and_found(site, finished, submit):
 def test_the_job_page_folds_away_the_rare_settings_that_were_left_alone(site, submit, work):
     shown = site.get(work(submit(settings={"window": 50})).get_absolute_url()).context
     assert {("Moving window (steps)", 50), ("Forecast horizon (steps)", 20)} <= set(shown["choices"])
-    assert shown["defaults"] == [("Every n-th row", 1), ("Remove the mean", True)]
+    assert shown["defaults"] == [("Every n-th row", 1), ("Remove the mean", True), ("Keep bad values", False)]
 
 
 def test_an_untouched_form_counts_nothing_as_set(site):

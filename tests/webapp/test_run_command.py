@@ -28,9 +28,7 @@ def test_run_prints_the_summary_and_writes_tables_and_a_report(kalmanac, tmp_pat
         "report.html",
         *(f"{n}.csv" for n in expected.tables),
     }
-    assert pl.read_csv(tmp_path / "out/forecast.csv").to_numpy() == pytest.approx(
-        expected.tables["forecast"].to_numpy()
-    )
+    assert pl.read_csv(tmp_path / "out/forecast.csv", try_parse_dates=True).equals(expected.tables["forecast"])
 
 
 def test_a_scenario_takes_its_own_settings(kalmanac):
@@ -58,7 +56,7 @@ def test_bad_input_exits_with_2_and_one_message(kalmanac, line, words):
 
 
 def test_a_numerical_failure_exits_with_1_and_its_row(kalmanac, tmp_path):
-    (tmp_path / "huge.csv").write_text("x\n" + "1\n-2\n" * 30 + "1e200\n")
+    (tmp_path / "huge.csv").write_text("x\n" + "1\n-2\n" * 30 + "3.7e200\n")
     done = kalmanac("run volatility huge.csv")
     assert (done.returncode, done.stderr) == (1, "Numerical failure at row 61: the sample is too large to square.\n")
 

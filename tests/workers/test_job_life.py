@@ -111,7 +111,7 @@ def test_stopping_a_worker_on_purpose_costs_its_jobs_nothing(submit):
 
 
 def test_a_numerical_failure_fails_that_job_alone_with_its_row(submit, upload, work):
-    huge = upload(b"x\n" + b"1\n-2\n" * 30 + b"1e200\n")
+    huge = upload(b"x\n" + b"1\n-2\n" * 30 + b"3.7e200\n")
     failed, other = work(submit(huge, settings={"method": "ukf"})), work(submit())
     assert (failed.status, failed.error) == (
         "failed",
@@ -138,7 +138,7 @@ def test_progress_goes_out_and_a_cancel_stops_the_work(transactional_db, submit,
 
     def endless(data, settings, seed, progress):
         progress(0.5)
-        wait_for(Job.objects.filter(progress__gt=0.4, stage="Computing").exists, "the progress")
+        wait_for(Job.objects.filter(progress__gt=0.2, stage="Computing").exists, "the progress")
         transitions.cancel(Job, pk=job.pk)
         try:
             wait_for(lambda: progress(0.6), "the cancel", seconds=20)
