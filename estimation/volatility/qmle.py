@@ -191,7 +191,8 @@ def on_growing_windows(
     Each search starts from the peak of the window before, which is several times quicker than starting afresh.
     """
     found: list[dict[str, Estimate] | None] = []
-    near, passes = point_of(fit.coefficients.alpha, fit.coefficients.beta), PassCounter(progress)
+    alpha = min(fit.coefficients.alpha, MOST_PERSISTENCE - 1e-9)  # on the bound, beta has no share to speak of
+    near, passes = point_of(alpha, fit.coefficients.beta), PassCounter(progress)
     for values in windows:
         try:
             _, peak, estimates = _estimated(values, remove_mean, passes, near)
