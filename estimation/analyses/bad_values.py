@@ -22,13 +22,16 @@ LEAST_ROWS = 20
 NEIGHBOURS = 20  # on each side. Their changes give the local scale
 LONGEST_RUN = 3
 WILD = 12  # local scales from the running median
+# Every return comes straight back, a crash too, so only its size can show that one is a mistake.
+WILD_RETURN = 40
 APART = 4  # times as far out as any value that stays
 MOST_WILD_SHARE = 0.01  # more of them are the series' nature
 SURELY_WILD_PRICE = np.log(1.25)
 
 SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1_000])
 # In local scales. Markets do fall by a third, as oil did in January 1991, so a split of 3 for 2 needs more.
-LEAST_SPLIT, LEAST_SMALL_SPLIT, SPLIT_TOLERANCE = 8, 15, 4
+LEAST_SPLIT, LEAST_SMALL_SPLIT = 8, 15
+SPLIT_TOLERANCE, SMALL_TOLERANCE = 4, 2.5
 MOST_STIRRED = 2.5  # the scale after a split, over that before it
 KEEP = "Set keep_bad_values to use {} as given."
 
@@ -43,7 +46,9 @@ def impossible_prices(prices: Floats) -> Flags:
     return np.asarray(negative & (beside.min() > 5 * np.median(np.abs(np.diff(prices[positive])))))
 
 
-def wild_values(values: Floats, are_log_prices: bool, season: Callable[[], int | None]) -> Integers:
+def wild_values(
+    values: Floats, are_log_prices: bool, season: Callable[[], int | None], limit: float = WILD
+) -> Integers:
     """The positions of up to three values in a row that jump away from a series and come straight back.
 
     The last value is never one, since nothing shows that it will come back.
@@ -60,7 +65,7 @@ def wild_values(values: Floats, are_log_prices: bool, season: Callable[[], int |
         return none
     run = np.cumsum(np.diff(suspects, prepend=-2) > 1) - 1
     first, last = suspects[np.searchsorted(run, run)], suspects[np.searchsorted(run, run, side="right") - 1]
-    is_wild = distance[suspects] > WILD * np.maximum(*_local_scales(changes, typical, first - 2, last + 1))
+    is_wild = distance[suspects] > limit * np.maximum(*_local_scales(changes, typical, first - 2, last + 1))
 
     most = max(LONGEST_RUN, int(MOST_WILD_SHARE * len(series)))
     largest = -np.sort(np.partition(-distance, most)[: most + 1])
@@ -84,9 +89,11 @@ def splits(log_prices: Floats) -> dict[float, Integers]:
     ratios = SPLITS[np.abs(changes[jumps, None] - np.log(SPLITS)).argmin(axis=1)]
     scale = np.maximum(before, after)
     is_split = (
-        (np.abs(changes[jumps] - np.log(ratios)) <= SPLIT_TOLERANCE * scale)
+        (np.abs(changes[jumps] - np.log(ratios)) <= np.where(ratios < 2, SMALL_TOLERANCE, SPLIT_TOLERANCE) * scale)
         & (changes[jumps] > np.where(ratios < 2, LEAST_SMALL_SPLIT, LEAST_SPLIT) * scale)
         & (after <= MOST_STIRRED * before)
+        # A rise by half is a takeover bid. Nobody merges three shares into two.
+        & ((ratios >= 2) | (series[jumps + 1] < series[jumps]))
         # With no calm rows after it to show otherwise, a fall by half or less is taken for a crash.
         & ((jumps < len(changes) - LONGEST_RUN) | (ratios > 2))
     )
@@ -132,7 +139,7 @@ def noted(selection: Selection, column: str, positions: Integers, reason: str, s
 
 
 def split_in_words(ratio: float) -> str:
-    old, new = (2, 3) if 1.5 in (ratio, round(1 / ratio, 9)) else (1, round(max(ratio, 1 / ratio)))
+    old, new = (2, 3) if ratio == 1.5 else (1, round(max(ratio, 1 / ratio)))
     return f"{new}:{old} split" if ratio > 1 else f"{old}:{new} reverse split"
 
 

@@ -16,13 +16,10 @@ MANY_REPEATS = 0.2  # as a share of the rows
 
 def as_steps(selection: Selection) -> Selection:
     """Each row stays one step, whatever its time. Warns of times that repeat."""
-    axis = selection.time_axis
-    if not len(repeats := axis.repeats):
+    if not len(repeats := selection.time_axis.repeats):
         return selection
     warning = f"Times repeat ({selection.where(repeats)}). Each row was kept as a sample of its own."
-    # A clock that is coarser than the samples repeats too, but a day or a year that does has several series.
-    is_slow = axis.intervals.max() >= DAY if selection.has_dates else 1_500 <= axis.values[0] <= 2_200
-    if is_slow and len(repeats) > MANY_REPEATS * len(selection.rows):
+    if selection.is_slow and len(repeats) > MANY_REPEATS * len(selection.rows):
         warning = Doubt(f"{warning} If they are of several series, give the column that tells them apart as group.")
     return selection.warn(warning)
 

@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 import polars as pl
 
 from estimation.analyses.evaluation import Evaluation
-from estimation.analyses.group_guessing import guess_grouping
+from estimation.analyses.group_guessing import guess_grouping, time_within
 from estimation.analyses.report import GROUP, Report
 from estimation.analyses.roles import GROUP_ROLE, Inputs, Role, column_names, find_column, resolve_inputs
 from estimation.analyses.selection import Selection, check_rows, in_time_order, take_rows
@@ -178,6 +178,10 @@ class Analysis(Generic[JobSettings, Prepared, Fit]):
             return {role: choice for role, choice in self.guess(columns, known).items() if role not in given}
 
         guessed = by_names(named)
+        keys = column_names({role: named[role] for role in (GROUP, self.group_role) if role in named})
+        may_restart = (keys or settings.where) and "time" not in (*given, *guessed)
+        if may_restart and (restarting := time_within(data, keys, [*column_names(named), *fixed], settings.where)):
+            guessed = by_names(named | {"time": restarting}) | {"time": restarting}
         if {GROUP, self.group_role} & {*given, *guessed}:
             return guessed
         inputs = named | guessed

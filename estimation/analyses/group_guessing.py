@@ -20,6 +20,8 @@ MOST_CANDIDATES = 30
 MOST_KEYS = 3
 LEAST_LENGTH = 3  # of the average series
 JUMP = 10  # times the step within a series, where one series gives way to another
+# Of `churn`. The labels of a full panel have none, and a column that parts rows by chance has about 1.
+STEADY, BY_CHANCE = 0.3, 0.7
 SERIES_NAMES = ("group", "series", "seriesid", "uniqueid", "id", "ticker", "symbol", "country", "station", "sensor")
 
 
@@ -37,13 +39,13 @@ def guess_grouping(
     `measured` are the columns that would be analysed, and `claimed` those that cannot be labels.
     """
     numbers = [column for column in data.columns if column.kind == "number" and column.varies]
-    if time is None and (named := first_named([one for one in numbers if one.name not in claimed], TIME_NAMES)):
-        time = named.name
+    time = time or _named_like_time(data, claimed)
     labels = [
         column
         for column in data.columns
-        if column.varies and column.name not in (*claimed, time) and column.gaps < 0.1 * data.rows
-        if column.kind == "text" or (column.kind == "number" and (_is_named(column) or not is_counter(column)))
+        if column.varies and column.name not in (*claimed, time) and column.gaps <= 0.5 * data.rows
+        if column.kind in ("text", "time")
+        or (column.kind == "number" and (_is_named(column) or not is_counter(column)))
     ]
     labels = sorted(labels, key=lambda column: (column.kind != "text", not _is_named(column)))[:MOST_CANDIDATES]
     if not labels or data.rows < 2 * LEAST_LENGTH:
@@ -52,15 +54,34 @@ def guess_grouping(
     if len(table.times) < 2 * LEAST_LENGTH:
         return None
     if not (table.repeats or table.turns):  # the usual case, in which little more is loaded
-        labels = [column for column in labels if column.kind == "text" or _is_named(column)]
+        labels = [column for column in labels if _is_a_label(column)]
     splits = [split for column in labels if (split := table.split_by(column))]
     if not splits:
         return None
     others = [column.name for column in numbers if column.name != time and not is_counter(column)]
-    keys = {split.columns[0].name for split in splits if split.columns[0].kind == "text" or _is_named(split.columns[0])}
+    keys = {split.columns[0].name for split in splits if _is_a_label(split.columns[0])}
     subjects = [name for name in dict.fromkeys([*measured, *others]) if name in others and name not in keys]
-    found = _by_repeats(table, splits, subjects) or next((one for one in splits if _is_apart(one, subjects)), None)
+    whole = [one for one in splits if one.columns[0].gaps < 0.1 * data.rows and one.columns[0].kind != "time"]
+    found = _by_repeats(table, splits, subjects) or next((one for one in whole if _is_apart(one, subjects)), None)
     return Grouping([column.name for column in found.columns], time) if found else None
+
+
+def time_within(data: LazyDataset, keys: Sequence[str], claimed: Collection[str], where: Where | None) -> str | None:
+    """A column that is named like time, and starts again in each of the series that the user has told apart."""
+    if (time := _named_like_time(data, claimed)) is None:
+        return None
+    table = _Table(data, time, where)
+    distinct = pl.DataFrame([table.column(name) for name in dict.fromkeys([time, *keys])]).n_unique()
+    return time if distinct > 0.9 * len(table.rows) else None
+
+
+def _named_like_time(data: LazyDataset, claimed: Collection[str]) -> str | None:
+    free = [one for one in data.columns if one.kind == "number" and one.varies and one.name not in claimed]
+    return found.name if (found := first_named(free, TIME_NAMES)) else None
+
+
+def _is_a_label(column: Column) -> bool:
+    return column.kind == "text" or _is_named(column)
 
 
 def _is_named(column: Column) -> bool:
@@ -131,6 +152,16 @@ class _Split:
         """Which rows, in order of time, are of another series than the next."""
         return np.asarray(np.diff(self.codes[self.table.by_time]) != 0)
 
+    @cached_property
+    def churn(self) -> float:
+        """How much a value's number of rows changes from one time to the next, over what chance would give."""
+        moments = np.unique(self.table.times, return_inverse=True)[1][self.order]
+        starts = np.flatnonzero(np.append(True, ~self.goes_on | (np.diff(moments) != 0)))
+        counts, at = np.diff(starts, append=len(moments)), moments[starts]
+        is_followed = np.append(self.goes_on[starts[1:] - 1] & (np.diff(at) == 1), False)
+        changes = np.abs(np.roll(counts, -1) * is_followed - counts)[at < at.max()]
+        return float(changes.sum() / np.sqrt(counts[at < at.max()]).sum()) if len(changes) else np.inf
+
     def roughness(self, subjects: Sequence[str]) -> float:
         """The step from a row to another series' row beside it in time, over the step within a series."""
         ratios = []
@@ -151,10 +182,21 @@ def _turns(steps: Floats) -> int:
 
 
 def _by_repeats(table: _Table, splits: list[_Split], subjects: Sequence[str]) -> _Split | None:
+    """The likeliest labels are tried first, since a measured column of whole numbers parts equal times too."""
+    if table.repeats < 0.1 * len(table.times):
+        return None
+    steady = [split for split in splits if split.churn < STEADY]
+    tiers = (
+        [split for split in steady if _is_a_label(split.columns[0])],
+        steady,
+        [split for split in splits if _is_a_label(split.columns[0]) or split.churn < BY_CHANCE],
+    )
+    return next(filter(None, (_coarsest(table, tier, subjects) for tier in tiers)), None)
+
+
+def _coarsest(table: _Table, splits: list[_Split], subjects: Sequence[str]) -> _Split | None:
     """The coarsest split that leaves each series its own times. It may take several columns."""
     rows = len(table.times)
-    if table.repeats < 0.1 * rows:
-        return None
 
     def is_sound(split: _Split) -> bool:
         # Any column of many values parts equal times by chance, as the sizes of trades do. Its series are rougher.
@@ -168,7 +210,10 @@ def _by_repeats(table: _Table, splits: list[_Split], subjects: Sequence[str]) ->
         if not rivals:
             break
         fewest = min(split.repeats for split in rivals)
-        best = min((split for split in rivals if split.repeats <= fewest + 0.02 * rows), key=lambda split: split.count)
+        rivals = [split for split in rivals if split.repeats <= fewest + 0.02 * rows]
+        # A code that a few countries lack is coarser than their names, and would merge them.
+        most = 1.5 * min(split.count for split in rivals)
+        best = min((split for split in rivals if split.count <= most), key=lambda split: (split.repeats, split.count))
         rivals = [both for split in splits if best.repeats > 0.1 * rows and (both := best.joined(split))]
     return best if best and best.repeats <= 0.15 * table.repeats else None
 

@@ -38,7 +38,9 @@ class Series:
 
     @property
     def label(self) -> str:
-        return ", ".join(part for part in (self.key, self.column) if part is not None)
+        if self.key is None or self.column is None:
+            return self.key or self.column or ""
+        return f'{self.key}, "{self.column}"' if ", " in self.column else f"{self.key}, {self.column}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +89,13 @@ def seconds_of(analysis: AnyAnalysis, rows: Selection, plan: Plan[Any], series: 
 def keys_of(rows: Selection) -> pl.Series:
     """Each row's value of the role `group`, as text."""
     texts = [label_texts(rows.frame[name]).fill_null(UNLABELLED) for name in rows.inputs[GROUP]]
-    return texts[0] if len(texts) == 1 else pl.select(pl.concat_str(texts, separator=", ")).to_series()
+    if len(texts) == 1:
+        return texts[0]
+    # Quoted as in CSV, so that different values never join into one label.
+    in_quotes = '"' + pl.all().str.replace_all('"', '""') + '"'
+    parts = pl.when(pl.all().str.contains(', |^"')).then(in_quotes).otherwise(pl.all()).name.keep()
+    frame = pl.DataFrame({str(place): text for place, text in enumerate(texts)}).select(parts)
+    return frame.select(pl.concat_str(pl.all(), separator=", ")).to_series()
 
 
 def list_series(analysis: AnyAnalysis, plan: Plan[Any], pieces: Iterable[Selection]) -> list[Series]:
@@ -230,7 +238,8 @@ def overview_findings(analysis: AnyAnalysis, plan: Plan[Any], overview: pl.DataF
     findings[0] += f" {failed:,} could not be fitted." * bool(failed)
     findings[0] += f" {doubted:,} should not be relied on." * bool(doubted)
     sound = overview.filter(pl.col("doubt").is_null())
-    for name in analysis.key_figures_in(overview.columns)[:1]:
+    # Columns beside a group are different quantities, such as life expectancy and population.
+    for name in analysis.key_figures_in(overview.columns)[:1] if len(by) == 1 else []:
         if len(ends := sound.drop_nulls(name).sort(name, maintain_order=True).select(name, GROUP)) > 1:
             low, high = (f"{figure(value)} ({quoted(label)})" for value, label in (ends.row(0), ends.row(-1)))
             among = "Among the others, the" if doubted else "The"

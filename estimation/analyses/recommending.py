@@ -18,6 +18,7 @@ from estimation.data.lazy import LazyDataset
 
 AUTO = "auto"
 JUDGED_SERIES = 5
+ENOUGH_ROWS = 250
 JUDGED_VALUES = 1_000_000  # of a longer series, the first rows are judged
 MOST_NAMED_COLUMNS = 8
 CHOOSING_ROWS = ("where", "first_row", "first_time", "last_time")
@@ -56,7 +57,17 @@ def ranked(
     """Every analysis, the fittest first. What the user names rules out those that do not take it."""
     data = LazyDataset.of(dataset).remembering()
     candidates = [_candidate(analysis, data, inputs, settings, seed, scenario) for analysis in analyses]
+    if any(one.plan and GROUP in one.plan.inputs and one.advice.fitness >= Fitness.LIKELY for one in candidates):
+        candidates = [_unless_it_mixes_series(one) for one in candidates]
     return sorted(candidates, key=lambda candidate: -candidate.advice.fitness)
+
+
+def _unless_it_mixes_series(candidate: Candidate) -> Candidate:
+    """In a table of several series, an analysis that found no group would take their labels for measurements."""
+    is_grouped = candidate.plan and {GROUP, candidate.analysis.group_role} & candidate.plan.inputs.keys()
+    if is_grouped or not Fitness.POSSIBLE < candidate.advice.fitness < Fitness.EVIDENT:
+        return candidate
+    return replace(candidate, advice=replace(candidate.advice, fitness=Fitness.POSSIBLE))
 
 
 def clear_choice(candidates: list[Candidate]) -> Candidate | None:
@@ -74,6 +85,8 @@ def chosen(candidates: list[Candidate], file: str) -> Candidate:
         raise InputError("\n".join(["More than one analysis could suit this data. Choose one.", *lines]), "analysis")
     # The analyses that found columns tell best what is wrong. Otherwise the request itself may be at fault.
     if nearest := [one for one in candidates if one.has_columns and one.error]:
+        if len(nearest) > 1 and len({str(one.error) for one in nearest}) == 1 and nearest[0].error:
+            raise nearest[0].error  # it is the request's fault, and names its field
         lines = [f"{one.analysis.title}: {one.error}" for one in nearest]
         raise InputError("\n".join(["No analysis can run on this data as it is.", *lines]), "analysis")
     if errors := [one.error for one in candidates if one.plan is None and one.error]:
@@ -128,16 +141,31 @@ def _samples(analysis: AnyAnalysis, data: LazyDataset, plan: Plan[Any]) -> list[
         plan = analysis.with_columns(plan, _spread(columns))
     most = JUDGED_VALUES // len(column_names(plan.inputs))
     is_plain = GROUP not in plan.inputs and not any(getattr(plan.settings, name) for name in CHOOSING_ROWS)
-    found = [plan.rows_of(data.opening(plan.columns, most if is_plain else data.rows))]
+    rows = plan.rows_of(data.opening(plan.columns, most if is_plain else data.rows))
+    found: Iterable[Selection] = [rows]
     if analysis.has_groups(plan):
         unshown = replace(plan, settings=plan.settings.model_copy(update={"show_group": None}))
-        series = _spread(groups.list_series(analysis, unshown, found))
-        found = [selection for _, selection in groups.selections_of(analysis, found[0], plan, series)]
-    return [in_time_order(one, plan.settings).head(most) for one in found]
+        series = groups.list_series(analysis, unshown, found)
+        # Scraps say nothing of the rest, and a series that has no row in the range of times makes way for another.
+        longest = max(one.rows for one in series)
+        series = [one for one in series if one.rows >= min(longest / 2, ENOUGH_ROWS)]
+        series = list(dict.fromkeys([*_spread(series), *_spread(series, groups.MOST_TRIED)]))
+        found = (selection for _, selection in groups.selections_of(analysis, rows, plan, series))
+    samples, errors = [], []
+    for one in found:
+        try:
+            samples.append(in_time_order(one, plan.settings).head(most))
+        except InputError as error:
+            errors.append(error)
+        if len(samples) == JUDGED_SERIES:
+            break
+    if not samples:
+        raise errors[0]
+    return samples
 
 
-def _spread(items: list[Any]) -> list[Any]:
-    return items[:: max(len(items) // JUDGED_SERIES, 1)][:JUDGED_SERIES]
+def _spread(items: list[Any], most: int = JUDGED_SERIES) -> list[Any]:
+    return items[:: max(len(items) // most, 1)][:most]
 
 
 def _check_any(analysis: AnyAnalysis, samples: list[Selection], plan: Plan[Any]) -> None:

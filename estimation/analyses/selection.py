@@ -16,12 +16,14 @@ from estimation.analyses.settings import MOST_ROWS, AnalysisSettings, Where
 from estimation.analyses.wording import some_numbered
 from estimation.core.arrays import Flags, Floats, Integers, Samples
 from estimation.core.errors import InputError
+from estimation.core.grid import DAY
 from estimation.core.settings import suggest
 from estimation.core.time_axis import Calendar, TimeAxis
 from estimation.data.dataset import Sampling, array_from_series, kind_of
 from estimation.data.raw import quoted
 
 NOT_IN_THE_FILE = 0  # the row of a step that was absent, and has been put back
+LARGEST = 1e300  # sums and differences of larger values overflow
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,9 @@ class Selection:
         if np.isinf(values).any():
             row = self.rows[np.argmax(np.isinf(values))]
             raise InputError(f"Column “{self.name(role)}” is infinite in row {row}.", f"inputs.{role}")
+        if values.dtype == np.float64 and (is_huge := np.abs(values) > LARGEST).any():
+            message = f"Column “{self.name(role)}” is too large to compute with in row {self.rows[is_huge.argmax()]}."
+            raise InputError(message, f"inputs.{role}")
         return values
 
     def each(self, role: str) -> list["Selection"]:
@@ -85,6 +90,12 @@ class Selection:
     @property
     def calendar(self) -> Calendar:
         return self.time_axis.calendar
+
+    @property
+    def is_slow(self) -> bool:
+        """Its times are days or years. A quicker clock may be coarser than the samples, and so repeat."""
+        axis = self.time_axis
+        return bool(axis.intervals.max(initial=0) >= DAY if self.has_dates else 1_500 <= axis.values[0] <= 2_200)
 
     @property
     def has_a_future(self) -> bool:
@@ -195,6 +206,8 @@ def matching(frame: pl.DataFrame, where: Where, strict: bool = True) -> Flags:
         found = []
         for value in wanted if isinstance(wanted, list) else [wanted]:
             text = _as_label(value, cells.dtype.is_numeric())
+            if text not in places and places.keys() <= {"true", "false"}:
+                text = {"1": "true", "0": "false"}.get(text, text)
             alike = places.get(text.casefold(), [])
             found += [place for place in alike if known[place] == text] or alike
             if strict and not alike:
@@ -224,7 +237,7 @@ def in_time_order(selection: Selection, settings: AnalysisSettings) -> Selection
         selection = _dated(selection)
         if edges:
             selection = selection.take(_within_times(selection.time, settings))
-        selection = _sorted(selection)
+        selection = _without_copies(_sorted(selection))
     elif edges:
         raise InputError("A range of times needs a time column. Choose one, or give rows.", f"settings.{edges[0]}")
     if settings.every > 1 and selection.inputs:
@@ -253,6 +266,17 @@ def _sorted(selection: Selection) -> Selection:
         return selection.take(backwards, "The newest row came first, so the order was reversed.")
     order = np.argsort(axis.values, kind="stable")
     return selection.take(order, f"Rows were out of order, and were sorted by “{name}”.")
+
+
+def _without_copies(selection: Selection) -> Selection:
+    """Downloads that overlap list some days twice. If any time has rows that differ, all may be samples."""
+    repeats = selection.time_axis.repeats
+    if not len(repeats) or not selection.is_slow or selection.frame.width < 2:
+        return selection
+    if not selection.frame[repeats].equals(selection.frame[repeats - 1]):
+        return selection
+    warning = f"Rows that repeat both the time and the values of another were left out: {selection.where(repeats)}."
+    return selection.take(np.delete(np.arange(len(selection.rows)), repeats), warning)
 
 
 def _within_times(time: pl.Series, settings: AnalysisSettings) -> Flags:

@@ -7,12 +7,13 @@ from typing import Any, Literal
 import numpy as np
 
 from estimation.analyses import bad_values
+from estimation.analyses.guessing import PRICE_NAMES, labelled
 from estimation.analyses.selection import Selection
 from estimation.core.arrays import Flags, Floats, Integers, Samples
 from estimation.core.diagnostics import autocorrelation
 from estimation.core.errors import InputError
 from estimation.core.settings import setting
-from estimation.data.dataset import kind_of
+from estimation.data.dataset import Column, kind_of
 
 Transform = Literal["auto", "none", "log", "difference", "log-returns"]
 TAKING_CHANGES = ("difference", "log-returns")
@@ -21,6 +22,8 @@ TAKING_CHANGES = ("difference", "log-returns")
 MOST_ZERO_PRICES = 0.1
 STUCK_RUN = 10
 STRETCH, STRETCHES = 1_000, 50
+RATE_NAMES = ("interestrate", "policyrate", "fedfunds", "libor", "euribor", "sofr", "sonia", "yield")
+MOST_RATE = 25  # percent
 
 
 def transform_setting(automatic: str) -> Any:
@@ -54,13 +57,16 @@ def to_changes(selection: Selection, role: str, transform: Transform, keep_bad_v
     name = selection.name(role)
     if transform == "auto":
         transform = recognise(selection.values(role).real, keep_bad_values)
-        if transform == "log-returns":
+        if transform == "log-returns" and _is_a_rate(name, selection.values(role).real):
+            transform, found = "difference", f"“{name}” moves as an interest rate does, so its differences were used."
+        elif transform == "log-returns":
             found = f"“{name}” looks like prices, so it was turned into returns (100 × the log difference)."
         else:
             found = f"“{name}” wanders like a level and is not always positive, so its differences were used."
         if transform != "none":
             selection = selection.warn(f"{found} Set transform to none to use it as it is.")
-    selection, values, splits = _levels(selection, name, selection.values(role).real, transform, keep_bad_values)
+    limit = bad_values.WILD_RETURN if transform == "none" else bad_values.WILD
+    selection, values, splits = _levels(selection, name, selection.values(role).real, transform, keep_bad_values, limit)
     if transform in TAKING_CHANGES:
         gaps = np.isnan(values)
         if (unexplained := selection.unexplained(gaps)).any():
@@ -109,7 +115,12 @@ def standing_still(values: Samples) -> Flags:
 
 
 def _levels(
-    selection: Selection, name: str, values: Floats, transform: Transform, keep_bad_values: bool
+    selection: Selection,
+    name: str,
+    values: Floats,
+    transform: Transform,
+    keep_bad_values: bool,
+    limit: float = bad_values.WILD,
 ) -> tuple[Selection, Floats, Integers]:
     """A column's values or their logarithms, with gaps for the bad ones. And the positions of any splits."""
     are_prices, splits = transform == "log-returns", np.zeros(0, np.int64)
@@ -128,13 +139,16 @@ def _levels(
         values = np.log(np.where(zeros, np.nan, values))
     if keep_bad_values:
         return selection, values, splits
-    if len(wild := bad_values.wild_values(values, are_prices, lambda: selection.time_axis.season)):
-        sentence = "jumps far from its neighbours and comes straight back, so this was left out: {}."
+    if len(wild := bad_values.wild_values(values, are_prices, lambda: selection.time_axis.season, limit)):
+        is_opening = np.isnan(np.delete(values[: wild[-1] + 1], wild)).all()
+        how = "starts far from what follows" if is_opening else "jumps far from its neighbours and comes straight back"
+        sentence = f"{how}, so this was left out: {{}}."
         selection, values = bad_values.noted(selection, name, wild, "Wild value", sentence), values.copy()
         values[wild] = np.nan
     for ratio, positions in bad_values.splits(values).items() if are_prices else ():
         kind = bad_values.split_in_words(ratio)
         sentence = f"jumps as in a {kind}, to {{}}, and goes on calmly. That return was left out."
+        sentence += " A real move of that size would look the same, so check it." * (0.5 <= ratio <= 2)
         selection, splits = bad_values.noted(selection, name, positions, kind, sentence), np.append(splits, positions)
     return selection, values, splits
 
@@ -145,6 +159,23 @@ def _changes(levels: Floats, transform: Transform) -> Floats:
 
 def _is_positive(values: Floats) -> bool:
     return bool(not (values < 0).any() and (values == 0).sum() <= MOST_ZERO_PRICES * (values > 0).sum())
+
+
+def _is_a_rate(name: str, values: Floats) -> bool:
+    """By its name, or since it comes near zero and its moves do not shrink with it, as those of a price would."""
+    levels, columns = values[values > 0], [Column(name, "number", 0, True, False)]
+    if np.median(levels) > MOST_RATE or labelled(columns, PRICE_NAMES):
+        return False
+    if labelled(columns, RATE_NAMES) and "high" not in name.casefold():  # a high-yield fund has a price
+        return True
+    low, high = np.quantile(levels, [0.1, 0.9])
+    if len(levels) < 100 or high < 3 * low or high > MOST_RATE:
+        return False
+    moves, starts = np.abs(np.diff(levels)), levels[:-1]
+    moves = np.minimum(moves, np.quantile(moves, 0.99))
+    # The power is 1 for a share, or about 0.4 if it is stormy when it is cheap.
+    growth = moves[starts >= high].mean() / max(moves[starts <= low].mean(), 1e-300)
+    return bool(growth < (starts[starts >= high].mean() / starts[starts <= low].mean()) ** 0.2)
 
 
 def recognise(values: Floats, keep_bad_values: bool = False) -> Transform:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from estimation.core.arrays import Flags, Floats, Integers
-from estimation.core.grid import DAY, HOUR, MINUTE, UNEVEN, WEEK, Grid, find_grid
+from estimation.core.grid import DAY, HOUR, MINUTE, MONTH, UNEVEN, WEEK, Grid, find_grid
 
 USUAL_SHARE = 0.8  # of the rows: those that keep a rule of the calendar
 
@@ -166,4 +166,14 @@ class TimeAxis:
         same_day = np.minimum(_last_day(later), later.astype("datetime64[D]") + day.argmax())
         # Dates that are all the 1st may be weekdays by chance.
         is_by_rule = np.mean(rule(months) == days) > max(day.max() / len(days), USUAL_SHARE) or day.argmax() == 30
-        return np.asarray((rule(later) if is_by_rule else same_day) + (self.values[rows] - days[rows]))
+        dates = rule(later) if is_by_rule else same_day
+        if not is_by_rule and len(days) >= 6 and not (np.diff(days).view(np.int64) % 7).any():
+            dates = self._weeks_after(days, rows, ahead)
+        return np.asarray(dates + (self.values[rows] - days[rows]))
+
+    def _weeks_after(self, days: NDArray[Any], rows: Integers, ahead: Integers) -> NDArray[Any]:
+        """Fiscal quarters and options' expiries keep their weekday, near a steady beat of months."""
+        assert self.grid is not None
+        lateness = days.view(np.int64) - self.grid.ticks * self.grid.length * MONTH / DAY
+        weeks = np.rint((ahead * MONTH / DAY + lateness[-24:].mean() - lateness[rows]) / 7).astype(np.int64)
+        return np.asarray(days[rows] + 7 * weeks)

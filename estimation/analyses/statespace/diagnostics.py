@@ -16,7 +16,7 @@ from estimation.analyses.residuals import (
     residual_chart,
 )
 from estimation.analyses.statespace.inputs import Prepared, StateSpaceSettings
-from estimation.analyses.statespace.seasons import tested_period
+from estimation.analyses.statespace.seasons import stride_for_long_season, tested_period
 from estimation.analyses.trust import Comfort, Doubt
 from estimation.analyses.views import Chart, Line, LineChart, Listing
 from estimation.core.arrays import Floats
@@ -136,9 +136,15 @@ def missed_patterns(data: Prepared, settings: StateSpaceSettings, residuals: Flo
     doubts: list[str] = []
     values, errors = data.observations[:, 0], residuals[np.isfinite(residuals)]
     lacks_season = settings.model in ("local-level", "local-linear-trend") and not data.regressors.size
-    if lacks_season and (period := tested_period(values, data.selection.time_axis.season)):
+    season = data.selection.time_axis.season
+    if lacks_season and (period := tested_period(values, season)):
         remedy = "The structural model would follow that season."
         doubts.append(Doubt(f"The series repeats every {period} rows, which this model ignores. {remedy}"))
+    elif lacks_season and (stride := stride_for_long_season(values, season)):
+        found = f"The series repeats every {season} rows, which this model ignores."
+        doubts.append(
+            Doubt(f"{found} With every set to {stride * settings.every}, the structural model would follow that.")
+        )
     is_flat = settings.model == "local-level" or (settings.model == "structural" and not settings.slope)
     if is_flat and len(errors) >= LEAST_RESIDUALS and abs(errors.mean()) * np.sqrt(len(errors)) > DRIFT * errors.std():
         trend = f"keeps {'rising' if errors.mean() > 0 else 'falling'}, by about {_pace(data)}"

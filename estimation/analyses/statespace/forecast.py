@@ -11,6 +11,7 @@ from estimation.analyses.charts import ahead_label, value_label
 from estimation.analyses.errors import in_file_rows
 from estimation.analyses.report import Columns, Metrics, as_table
 from estimation.analyses.statespace.inputs import Prepared
+from estimation.analyses.trust import Caveat
 from estimation.analyses.views import Chart, Line, LineChart
 from estimation.analyses.wording import figure_with_band
 
@@ -36,6 +37,15 @@ def forecast_metrics(data: Prepared, forecast: pl.DataFrame) -> Metrics:
     last, is_log = float(observed[np.isfinite(observed)][-1]), data.transform == "log"
     column = f"{'original' if is_log else 'forecast'}{data.suffixes[0]}"
     return {"last_observation": math.exp(last) if is_log else last, "next_forecast": forecast[column][0]}
+
+
+def forecast_warnings(data: Prepared, forecast: pl.DataFrame) -> list[str]:
+    """Of counts, rainfall and the like, which a Gaussian band does not suit."""
+    observed, lower = data.observations[:, 0], forecast[f"forecast{data.suffixes[0]}_lower"][0]
+    if data.transform != "none" or lower is None or lower >= 0 or len(observed) < 20 or np.nanmin(observed) < 0:
+        return []
+    remedy = " Set transform to log to keep it positive." * bool(np.nanmin(observed) > 0)
+    return [Caveat(f"“{data.channels[0]}” is never negative, but the forecast's band is, so it is only rough.{remedy}")]
 
 
 def forecast_charts(data: Prepared) -> list[Chart]:

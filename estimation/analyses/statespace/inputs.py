@@ -35,6 +35,7 @@ from estimation.analyses.transforms import TAKING_CHANGES, Transform, transform_
 from estimation.core.arrays import Flags, Floats
 from estimation.core.errors import InputError
 from estimation.core.settings import limited, setting
+from estimation.core.wording import counted
 from estimation.data.dataset import Column
 from estimation.statespace import ParametricModel
 from estimation.statespace.expressions import NAME, RESERVED
@@ -229,7 +230,7 @@ def _check_columns(selection: Selection) -> None:
 
 def _check_channel(name: str, present: Floats) -> None:
     if len(present) < 3:
-        problem = f"has {len(present)} values, and 3 or more are needed"
+        problem = f"has {counted(len(present), 'value')}, and 3 or more are needed"
     elif np.ptp(present) <= 1e-13 * abs(present[0]):
         problem = "is constant, so there is nothing to model"
     elif not 1e-50 < np.abs(present).max() < 1e50:

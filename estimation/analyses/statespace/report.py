@@ -14,7 +14,13 @@ from estimation.analyses.report import Columns, Metrics, Report, Tables, as_tabl
 from estimation.analyses.residuals import wild_warnings
 from estimation.analyses.statespace import diagnostics
 from estimation.analyses.statespace.fitting import Paths, find_paths
-from estimation.analyses.statespace.forecast import forecast_charts, forecast_findings, forecast_metrics, forecast_table
+from estimation.analyses.statespace.forecast import (
+    forecast_charts,
+    forecast_findings,
+    forecast_metrics,
+    forecast_table,
+    forecast_warnings,
+)
 from estimation.analyses.statespace.inputs import MODELS, Prepared, StateSpaceSettings
 from estimation.analyses.views import Chart, Line, Listing
 from estimation.analyses.wording import figure_with_band, figure_within, fit_warnings, out_by
@@ -111,7 +117,7 @@ def _fit_finding(settings: StateSpaceSettings, fit: statespace.Fit) -> str:
 
 def _warnings(data: Prepared, fit: statespace.Fit, paths: Paths, tables: Tables) -> list[str]:
     states, residuals = data.choice.states, paths.filter.residuals
-    warnings = fit_warnings(fit.estimates, fit.converged)
+    warnings = fit_warnings(fit.estimates, fit.converged) + forecast_warnings(data, tables["forecast"])
     warnings += wild_warnings(data.selection, residuals, [f"“{name}”" for name in data.channels], WILD_RESIDUAL)
     unknown = np.isinf(paths.smoothed.variance.max(axis=0))
     if names := [state.name for state, is_unknown in zip(states, unknown, strict=True) if is_unknown and state.shown]:
@@ -197,7 +203,10 @@ def _state_findings(
         if not math.isfinite(reach):
             continue
         is_constant, words = fit.values[f"{name}_variance"] == 0, name.replace("_", " ")
-        last = figure_with_band(path[-1], path[-1] - reach, path[-1] + reach)
+        words += " (in logarithms)" * (data.transform == "log")
+        # Where the observations have no noise, the level is known exactly.
+        reach *= reach > 1e-6 * np.ptp(path)
+        last = figure_with_band(path[-1], path[-1] - reach, path[-1] + reach) if reach else figure_within(path[-1], 0)
         if name == "seasonal":
             low, high = (figure_within(edge(path[-(data.choice.period or 1) :]), reach) for edge in (np.min, np.max))
             change = "is the same in every period" if is_constant else "changes over time"

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import special
 
+from estimation.analyses.bad_values import wild_values
 from estimation.analyses.calendars import on_its_calendar
 from estimation.analyses.declaration import Advice, Fitness
 from estimation.analyses.selection import Selection
@@ -19,8 +20,23 @@ def tested_period(values: Floats, season: int | None) -> int | None:
     """The calendar's season, or else one that stands out in the data, if the changes differ by their place in it."""
     if season and season <= MOST_PERIOD and _p_value_of_season(np.diff(values), season) < BY_THE_CALENDAR:
         return season
-    period = repeating_period(values)
-    return period if period and _p_value_of_season(np.diff(values), period) < BY_THE_DATA else None
+    period, changes = repeating_period(values), np.diff(values)
+    if not period or _p_value_of_season(changes, period) >= BY_THE_DATA:
+        return None
+    # A season keeps its phase, so one pattern explains what the correlation shows. A cycle, as of sunspots, drifts.
+    explained = 1 - np.nanvar(_without_season(changes, period)) / np.nanvar(changes)
+    return period if explained > 0.6 * autocorrelation(changes, period)[-1] else None
+
+
+def stride_for_long_season(values: Floats, season: int | None) -> int | None:
+    """If the calendar's season shows but is too long for the model, the `every` that would bring it within reach."""
+    if not season or season <= MOST_PERIOD:
+        return None
+    strides = [stride for stride in range(2, season // 3) if season % stride == 0 and season <= MOST_PERIOD * stride]
+    # From one row to the next, a long season is lost in the noise.
+    wide = next((stride for stride in strides if season <= 12 * stride), None)
+    is_seen = wide and _p_value_of_season(np.diff(values[::wide]), season // wide) < BY_THE_CALENDAR
+    return strides[0] if is_seen else None
 
 
 def repeating_period(values: Floats) -> int | None:
@@ -70,13 +86,15 @@ def _has_slope(values: Floats, period: int | None) -> bool:
     # Newey and West's variance of a mean.
     share = max(1 + 2 * float((1 - np.arange(1, lags + 1) / (lags + 1)) @ correlations), 0.05)
     drifts = abs(_means_by_place(changes, period or 1).mean()) > 2.5 * np.nanstd(rest) * np.sqrt(share / present)
-    return bool(drifts or correlations[0] > max(0.3, 3 / np.sqrt(present)))
+    # Monthly means of a random walk have changes that follow the one before too, but no further.
+    least = max(0.3, 3 / np.sqrt(present))
+    return bool(drifts or (correlations[0] > least and correlations[1:3].min(initial=1.0) > least / 2))
 
 
 def _swings_with_its_level(values: Floats) -> bool:
     """Whether the changes are more even in logarithms."""
     levels = values[np.isfinite(values)]
-    if len(levels) < 24 or levels.min() <= 0 or levels.max() < 2 * levels.min():
+    if len(levels) < 24 or levels.min() <= 0 or np.quantile(levels, 0.98) < 2 * np.quantile(levels, 0.02):
         return False
     is_high = levels[1:] + levels[:-1] > np.median(levels[1:] + levels[:-1])
 
@@ -100,6 +118,9 @@ def advise(samples: list[Selection]) -> Advice:
         regular = on_its_calendar(sample, every=1, with_holidays=True)
         values = regular.side_by_side("observations")[:, 0]
         if np.count_nonzero(np.isfinite(values)) < 8 or not np.nanmin(values) < np.nanmax(values):
+            continue
+        values[wild_values(values, False, lambda: regular.time_axis.season)] = np.nan  # noqa: B023
+        if not np.nanmin(values) < np.nanmax(values):
             continue
         # One setting serves all the series, and some that were not judged may not be positive.
         if in_logs := is_alone and _swings_with_its_level(values):
