@@ -13,7 +13,11 @@ PRICE_NAMES = ("adjclose", "adjustedclose", "close", "closelast", "price", "last
 # Any of these names marks a file of positions.
 TRACK_MARKS = ("latitude", "lat", "bearing", "xgps", "locationlat", "latitudedegrees", "ebaseline")
 COUNTER_NAMES = frozenset(
-    (*TIME_NAMES, "weekday", "dayofweek", "id", "index", "row", "n", "obs", "sample", "sampleindex", "unnamed0")
+    (
+        *TIME_NAMES,
+        *("weekday", "dayofweek", "id", "index", "row", "n", "obs", "sample", "sampleindex", "unnamed0"),
+        *("dwell", "trial", "antenna", "capture"),  # the readers number an array's outer axes by these names
+    )
 )
 
 

@@ -29,15 +29,24 @@ def lowered(title: str) -> str:
     return title[:1].lower() + title[1:] if title[1:2].islower() else title
 
 
+def capitalised(words: str) -> str:
+    return words[:1].upper() + words[1:]
+
+
+def percent(share: float) -> str:
+    """Of a setting, with all its digits: 95%, or 97.5%."""
+    return f"{100 * share:.6g}%"
+
+
 def figure_within(value: float, reach: float) -> str:
     """To about two digits of its uncertainty."""
     digits = math.ceil(math.log10(abs(value) / reach)) + 1 if reach > 0 and value else 5
     return figure(value, min(max(digits, 3), 12))
 
 
-def figure_with_band(value: float, lower: float, upper: float) -> str:
+def figure_with_band(value: float, lower: float, upper: float, coverage: float = 0.95) -> str:
     middle, low, high = (figure_within(number, (upper - lower) / 2) for number in (value, lower, upper))
-    return f"{middle} (95% band {low} to {high})"
+    return f"{middle} ({percent(coverage)} band {low} to {high})"
 
 
 def out_by(subject: str, error: str) -> str:

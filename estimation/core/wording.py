@@ -35,7 +35,7 @@ def readable(value: Any, digits: int = 5) -> str:
     if isinstance(value, int):
         return f"{value:,}".replace("-", "−")
     if isinstance(value, float):
-        return figure(value, digits, decimals=2 if 1e3 <= abs(value) < 1e12 else None)
+        return figure(value, digits, decimals=2 if 1e3 <= abs(value) < 1e8 else None)
     return str(value)
 
 

@@ -123,7 +123,8 @@ def _parameters(point: Floats) -> tuple[Floats, Floats]:
 
 def point_of(alpha: float, beta: float) -> Floats:
     """The point of the search that has these coefficients, and the samples' own mean and variance."""
-    return np.array([0.0, 1 - alpha - beta, alpha, beta / (MOST_PERSISTENCE - alpha)])
+    left = MOST_PERSISTENCE - alpha
+    return np.array([0.0, 1 - alpha - beta, alpha, beta / left if left > 0 else 0.0])
 
 
 GARCH = Recursion(_fill, _parameters, (LEAST_OMEGA, 0, 0), (math.inf, MOST_PERSISTENCE, 1), _add_curvature)

@@ -191,8 +191,7 @@ def on_growing_windows(
     Each search starts from the peak of the window before, which is several times quicker than starting afresh.
     """
     found: list[dict[str, Estimate] | None] = []
-    alpha = min(fit.coefficients.alpha, MOST_PERSISTENCE - 1e-9)  # on the bound, beta has no share to speak of
-    near, passes = point_of(alpha, fit.coefficients.beta), PassCounter(progress)
+    near, passes = point_of(fit.coefficients.alpha, fit.coefficients.beta), PassCounter(progress)
     for values in windows:
         try:
             _, peak, estimates = _estimated(values, remove_mean, passes, near)
@@ -238,8 +237,8 @@ def _find_peak(series: Series, estimate_mean: bool, passes: PassCounter, near: F
     else:
         opening = replace(series, samples=series.samples[:OPENING], share=series.share[:OPENING])
         rough = replace(quasi_likelihood(GARCH, opening, estimate_mean, passes), tolerance=3.0)
-        start = climb(rough, max(map(rough.at, STARTS), key=lambda start: start.score.log_likelihood)).point
-        peak, further = maximise(replace(likelihood, tolerance=1e-6), [start]), [*STARTS, *EDGE_STARTS]
+        first = climb(rough, max(map(rough.at, STARTS), key=lambda start: start.score.log_likelihood)).point
+        peak, further = maximise(replace(likelihood, tolerance=1e-6), [first]), [*STARTS, *EDGE_STARTS]
     is_clear = peak.point[ALPHA] ** 2 > CLEAR**2 * peak.robust_covariance[ALPHA, ALPHA]
     if any(peak.notes[OMEGA:]) or not (is_clear and peak.converged):
         peak = maximise(likelihood, [*further, peak.point])
