@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from django.conf import settings
 from django.http import HttpRequest, HttpResponse, JsonResponse
 
 from estimation.core.errors import InputError
@@ -11,7 +12,7 @@ from webapp.refusals import is_api, not_found, refusal
 # Plotly writes styles into the page, and draws heat maps and snapshots as data and blob images.
 CONTENT_POLICY = (
     "default-src 'none'; script-src 'self'; connect-src 'self'; style-src 'self' 'unsafe-inline'; "
-    "img-src 'self' data: blob:; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+    "img-src 'self' data: blob:{tiles}; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
 )
 
 
@@ -22,7 +23,8 @@ class Policies:
     def __call__(self, request: HttpRequest) -> HttpResponse:
         # PostgreSQL raises on a NUL in any text that it is asked to look for.
         response = not_found(request) if "\0" in request.path else _explained(request, self.respond(request))
-        response.headers.setdefault("Content-Security-Policy", CONTENT_POLICY)
+        tiles = f" {settings.TILE_SERVER.origin}" if settings.TILE_SERVER else ""
+        response.headers.setdefault("Content-Security-Policy", CONTENT_POLICY.format(tiles=tiles))
         return response
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:

@@ -1,5 +1,6 @@
 """How a report's tables are shown: as the charts that `estimation.figures` draws, and as listings."""
 
+import polars as pl
 from pydantic import TypeAdapter
 
 from estimation.figures.charts import Chart, Description, HeatMap, Level, Line, LineChart, Path, PathChart, Style
@@ -31,6 +32,10 @@ class Listing(Description):
     most_rows: int = 50
     folded: bool = False
     notes: list[str] = []  # shown below it
+    units: dict[str, float] = {}  # for some columns, the size of the unit in which they are shown
+
+    def converted(self, rows: pl.DataFrame) -> pl.DataFrame:
+        return rows.with_columns(pl.col(name) / size for name, size in self.units.items())
 
 
 CHART_LIST = TypeAdapter(list[Chart])

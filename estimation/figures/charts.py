@@ -8,8 +8,11 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 # "line", "points" and "bars" are estimates, each in a new colour. "data" is drawn faintly behind them,
-# "truth" dashed in the colour of the estimate before it, and "marks" as crosses that call for attention.
-Style = Literal["line", "points", "bars", "data", "truth", "marks"]
+# "truth" dashed in the colour of the estimate before it, "marks" as crosses that call for attention,
+# and "places" as rings.
+Style = Literal["line", "points", "bars", "data", "truth", "marks", "places"]
+# A map's axes are longitude and latitude, or kilometres from one of the poles.
+Globe = Literal["degrees", "north", "south"]
 
 
 class Description(BaseModel):
@@ -33,6 +36,13 @@ class Level(Description):
     label: str = ""
 
 
+class Route(Description):
+    """Marks a path as one that was travelled: it gets its start, arrows, labels, colours and a slider."""
+
+    time: str
+    colour: str | None = None  # one of the path's hover columns. Without it, each group has a colour
+
+
 class Path(Description):
     """Two columns of any table, drawn against each other. Here "data" is drawn as dots."""
 
@@ -45,10 +55,17 @@ class Path(Description):
     # Columns with the variance of x, the covariance and the variance of y. Some rows get their 95% ellipse.
     ellipse: tuple[str, str, str] | None = None
     hover: dict[str, str] = {}  # more columns to show under the pointer, with their labels
+    units: dict[str, float] = {}  # for some of those, the size of the unit in which they are shown
+    piece: str | None = None  # the pen is lifted where this column changes
+    route: Route | None = None
+    framed: bool = True  # on a map, whether the opening view must hold all of it
+    hidden: bool = False  # until its name in the legend is clicked
 
     @property
     def columns(self) -> list[str]:
-        return [name for name in (self.x, self.y, self.group, *(self.ellipse or ()), *self.hover) if name]
+        time = self.route.time if self.route else None
+        names = (self.x, self.y, self.group, self.piece, time, *(self.ellipse or ()), *self.hover)
+        return list(dict.fromkeys(name for name in names if name))
 
 
 class _Chart(Description):
@@ -70,6 +87,7 @@ class LineChart(_Chart):
     levels: list[Level] = []
     log_x: bool = False
     log_y: bool = False
+    unit: float = 1.0  # the size of the y axis's unit, in that of the columns
 
 
 class PathChart(_Chart):
@@ -79,6 +97,11 @@ class PathChart(_Chart):
     paths: list[Path]
     aspect: float = 1.0  # the length of one unit of y in units of x: 1 / cos(latitude) for degrees
     unit_circle: bool = False
+    globe: Globe | None = None
+
+    @property
+    def is_map(self) -> bool:
+        return any(path.route for path in self.paths)
 
 
 class HeatMap(_Chart):

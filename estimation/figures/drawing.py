@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Floats, Integers
 from estimation.figures.charts import Chart, Style
 
 Figure = dict[str, Any]
@@ -22,13 +22,16 @@ COLOURS = [(0, 130, 200), (213, 94, 0), (0, 158, 115), (204, 121, 167), (230, 15
 COLOURS += [(153, 153, 51), (170, 68, 153), (140, 110, 80), (110, 100, 220), (68, 170, 153), (204, 102, 119)]
 GREY = (135, 143, 155)
 ALERT = (230, 50, 70)
+PLACES = (200, 90, 170)
 
 
 def colours(styles: Iterable[Style]) -> Iterator[Colour]:
     estimates = 0
     for style in styles:
         estimates += style in ("line", "points", "bars")
-        yield {"data": GREY, "marks": ALERT}.get(style) or COLOURS[max(estimates - 1, 0) % len(COLOURS)]
+        yield {"data": GREY, "marks": ALERT, "places": PLACES}.get(style) or COLOURS[
+            max(estimates - 1, 0) % len(COLOURS)
+        ]
 
 
 def stroke(style: Style, colour: Colour, points: int) -> Figure:
@@ -36,6 +39,9 @@ def stroke(style: Style, colour: Colour, points: int) -> Figure:
     is_few, is_dense = points <= FEW_POINTS, points > DENSE_POINTS
     if style == "bars":
         return {"type": "bar", "marker": {"color": rgba(colour, 1)}, "meta": style}
+    if style == "places":
+        ring = {"symbol": "circle-open", "size": 11 if is_few else 7, "line": {"width": 2 if is_few else 1}}
+        return {"type": "scatter", "mode": "markers", "marker": {"color": rgba(colour, 0.9), **ring}, "meta": style}
     if style in ("points", "marks"):
         shape = {"symbol": "x", "size": 4 if is_dense else 7} if style == "marks" else {"size": 9 if is_few else 4}
         return {"type": "scatter", "mode": "markers", "marker": {"color": rgba(colour, 0.9), **shape}, "meta": style}
@@ -84,6 +90,11 @@ def listed(values: Floats) -> list[float | None]:
     for gap in np.flatnonzero(~np.isfinite(values)):
         numbers[gap] = None
     return numbers
+
+
+def lifted(values: list[Any], lifts: Integers) -> list[Any]:
+    """With a gap before each of some positions, which lifts the pen."""
+    return list(np.insert(np.array(values, dtype=object), lifts, np.array(None))) if values else []
 
 
 def plain(text: str) -> str:

@@ -9,6 +9,7 @@ from estimation.figures.charts import HeatMap
 from estimation.figures.drawing import Figure, listed, plain
 from estimation.figures.paths import path_traces
 from estimation.figures.sources import EVERYTHING, Source, Window, drawn_values
+from estimation.figures.tracing import Tracing
 
 MOST_CELLS = 60_000
 MOST_STEPS = 900  # about the pixels of a chart: the browser would drop any more, and their peaks with them
@@ -34,9 +35,9 @@ def figure(chart: HeatMap, sources: Mapping[str, Source], window: Window) -> Fig
     }
     traces, thinned = [trace], len(starts) < len(positions)
     for path, colour in zip(chart.marks, drawing.colours(path.style for path in chart.marks), strict=True):
-        drawn, is_thinned = path_traces(path, colour, sources[path.table], window, EVERYTHING)
-        traces += drawn
-        thinned |= is_thinned
+        tracing = Tracing.of(path, sources[path.table], window, EVERYTHING)
+        traces += path_traces(tracing, colour)
+        thinned |= tracing.is_thinned
     layout = drawing.layout(chart, thinned, source.has_dates)
     for axis, centres in (("xaxis", trace["x"]), ("yaxis", chart.y)):
         layout[axis] |= {"showgrid": False, "zeroline": False, **drawing.whole_ticks(centres)}

@@ -19,7 +19,7 @@ def figure(chart: LineChart, source: Source, window: Window) -> Figure:
     bands, thinned = [], False
     for line, colour in zip(chart.lines, drawing.colours(line.style for line in chart.lines), strict=True):
         points = source.points(line.column, window, MOST_POINTS)
-        x, y = points.x, points.y
+        x, y = points.x, points.y / chart.unit
         if line.style in ("points", "marks"):
             x, y = x[np.isfinite(y)], y[np.isfinite(y)]
         kept = extremes(y, MOST_POINTS // 2)
@@ -33,7 +33,7 @@ def figure(chart: LineChart, source: Source, window: Window) -> Figure:
         }
         traces.append(trace | named | drawing.stroke(line.style, colour, len(kept)))
         if line.band:
-            bands.append(_band(line, line.band, colour, source, window))
+            bands.append(_band(line, line.band, colour, source, window, chart.unit))
     layout = drawing.layout(chart, thinned, source.has_dates)
     layout |= {"shapes": [_level(level) for level in chart.levels], "hovermode": "x unified"}
     across, up = ([value for trace in traces for value in trace[axis]] for axis in "xy")
@@ -50,10 +50,10 @@ def _log_axis(values: list[float | None]) -> Figure:
     return {"type": "log", "minexponent": 4, **ticks}
 
 
-def _band(line: Line, edges: tuple[str, str], colour: Colour, source: Source, window: Window) -> Figure:
+def _band(line: Line, edges: tuple[str, str], colour: Colour, source: Source, window: Window, unit: float) -> Figure:
     """One closed outline for each stretch without a gap."""
     low, high = (source.points(edge, window, MOST_POINTS) for edge in edges)
-    x, lower, upper = envelope(low.x, low.y, high.x, high.y, BAND_BUCKETS)
+    x, lower, upper = envelope(low.x, low.y / unit, high.x, high.y / unit, BAND_BUCKETS)
     known = np.flatnonzero(np.isfinite(lower) & np.isfinite(upper))
     outline_x: list[Any] = []
     outline_y: list[float | None] = []

@@ -1,81 +1,67 @@
 """Columns against each other, in a plane at equal scale."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from estimation.core.arrays import Floats, Integers
-from estimation.figures import drawing
+from estimation.core.arrays import Floats
+from estimation.figures import drawing, maps, routes
 from estimation.figures.charts import Path, PathChart
-from estimation.figures.drawing import Colour, Figure, listed, plain, rgba
+from estimation.figures.drawing import Colour, Figure, lifted, listed, plain, rgba
 from estimation.figures.sources import Source, Window, axis_positions
-from estimation.figures.thinning import extremes
+from estimation.figures.tracing import RADIUS_95, Tracing
 
-MOST_ELLIPSES = 40
-RADIUS_95 = math.sqrt(-2 * math.log(0.05))  # of a standard normal in two dimensions
+MOST_ELLIPSES, FEW_ELLIPSES = 40, 10
 
 
 def figure(chart: PathChart, sources: Mapping[str, Source], window: Window, heights: Window) -> Figure:
-    traces, thinned = [], False
-    for path, colour in zip(chart.paths, drawing.colours(path.style for path in chart.paths), strict=True):
-        drawn, is_thinned = path_traces(path, colour, sources[path.table], window, heights)
+    traces, on_top, thinned, meta = [], [], False, {}
+    tracings = [Tracing.of(path, sources[path.table], window, heights) for path in chart.paths]
+    for tracing, colour in zip(tracings, drawing.colours(path.style for path in chart.paths), strict=True):
+        drawn = path_traces(tracing, colour)
+        if tracing.path.route:
+            drawn[-1:] = routes.traces(tracing, drawn[-1], chart.aspect)
+            meta["moments"] = routes.moments(tracing)
+            on_top += [routes.labels(tracing, chart.aspect)] if len(tracing.kept) else []
         traces += drawn
-        thinned |= is_thinned
+        thinned |= tracing.is_thinned
     layout = drawing.layout(chart, thinned)
+    layout["meta"] |= meta
     layout["yaxis"] |= {"scaleanchor": "x", "scaleratio": chart.aspect}
     for axis in ("xaxis", "yaxis"):
         layout[axis] |= {"exponentformat": "none", "zeroline": chart.unit_circle}
     if chart.unit_circle:
         layout["shapes"] = [{"type": "circle", "x0": -1, "y0": -1, "x1": 1, "y1": 1, "line": drawing.guide()}]
+    if chart.is_map:
+        traces += [*on_top, routes.now(meta["moments"])]
+        maps.frame(layout, chart, maps.opening_view(tracings, chart.aspect), window, heights)
     return {"data": traces, "layout": layout}
 
 
-def path_traces(
-    path: Path, colour: Colour, source: Source, window: Window, heights: Window
-) -> tuple[list[Figure], bool]:
-    """A path after its ellipses, and whether it was thinned."""
-    frame = source.rows(list(dict.fromkeys(path.columns)))[1]
-    if path.group:
-        frame = frame.sort(path.group, maintain_order=True)
-    x, y = axis_positions(frame[path.x]), axis_positions(frame[path.y])
-    is_joined = path.style in ("line", "truth")
-    inside = window.holds(x) & heights.holds(y)
-    if is_joined:  # one more on each side, so that a line reaches the edges
-        padded = np.pad(inside, 1)
-        inside = np.isfinite(x + y) & (inside | padded[:-2] | padded[2:])
-    visible = np.flatnonzero(inside)
-    buckets = drawing.MOST_POINTS // 2
-    kept = visible[np.union1d(extremes(x[visible], buckets), extremes(y[visible], buckets))]
-
-    # The pen is lifted where the path leaves the window, has a gap, or gives way to the next one.
-    pieces = np.cumsum(~inside) + (frame[path.group].rle_id().to_numpy() if path.group else 0)
-    lifts = np.flatnonzero(np.diff(pieces[kept])) + 1 if is_joined else np.empty(0, np.int64)
-    has_dates = frame[path.x].dtype.is_temporal()
+def path_traces(tracing: Tracing, colour: Colour) -> list[Figure]:
+    """A path after its ellipses."""
+    path, frame, kept, visible, lifts = tracing.path, tracing.frame, tracing.kept, tracing.visible, tracing.lifts
     trace = {
         "name": plain(path.label),
         "legendgroup": path.label,
-        "x": _lifted(drawing.axis_values(x[kept], has_dates), lifts),
-        "y": _lifted(listed(y[kept]), lifts),
-        "hovertext": _lifted(_hover_texts(path, frame[kept]), lifts),
+        "x": lifted(drawing.axis_values(tracing.x[kept], frame[path.x].dtype.is_temporal()), lifts),
+        "y": lifted(listed(tracing.y[kept]), lifts),
+        "hovertext": lifted(_hover_texts(path, frame[kept]), lifts),
         **drawing.stroke("points" if path.style == "data" else path.style, colour, len(kept)),
     }
-    if is_joined:  # markers would be taken for measurements
+    if tracing.is_joined:  # markers would be taken for measurements
         trace["mode"] = "lines"
     if path.style == "data":
         trace |= {"marker": {"color": rgba(colour, 0.55), "size": 4}, "meta": path.style}
     traces = [trace]
     if path.ellipse and len(visible):
-        rows = visible[np.unique(np.linspace(0, len(visible) - 1, MOST_ELLIPSES).astype(int))]
+        rows = visible[frame[path.ellipse[0]].to_numpy()[visible] != 0]
+        rows = rows[np.unique(np.linspace(0, len(rows) - 1, min(MOST_ELLIPSES, len(rows))).astype(int))]
         moments = (axis_positions(frame[name][rows]) for name in path.ellipse)
-        traces.insert(0, _ellipses(path, colour, x[rows], y[rows], *moments))
-    return traces, len(kept) < len(visible)
-
-
-def _lifted(values: list[Any], lifts: Integers) -> list[Any]:
-    return list(np.insert(np.array(values, dtype=object), lifts, np.array(None))) if values else []
+        traces.insert(0, _ellipses(path, colour, tracing.x[rows], tracing.y[rows], *moments))
+    return [one | {"visible": "legendonly"} for one in traces] if path.hidden else traces
 
 
 def _hover_texts(path: Path, frame: pl.DataFrame) -> list[str]:
@@ -92,7 +78,7 @@ def _ellipses(
     path: Path, colour: Colour, x: Floats, y: Floats, variance_x: Floats, covariance: Floats, variance_y: Floats
 ) -> Figure:
     """Circles through the Cholesky factor of each covariance. A last angle of NaN parts them."""
-    angles = np.append(np.linspace(0, 2 * np.pi, 33), np.nan)[:, np.newaxis]
+    angles = np.append(np.linspace(0, 2 * np.pi, 33 if len(x) > FEW_ELLIPSES else 129), np.nan)[:, np.newaxis]
     spread_x = np.sqrt(np.maximum(variance_x, 0))
     shear = np.divide(covariance, spread_x, out=np.zeros(len(x)), where=spread_x > 0)
     rest = np.sqrt(np.maximum(variance_y - shear**2, 0))

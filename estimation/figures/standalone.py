@@ -4,9 +4,10 @@ from typing import Any
 
 from plotly import graph_objects, io
 
-from estimation.figures.drawing import Figure
+from estimation.figures.drawing import GREY, Figure, rgba
 
 HEIGHTS = {"lines": 440, "heatmap": 480, "path": 600}
+MOMENT_KEYS = ("x", "y", "hovertext")
 THINNED = "Thinned to its extremes. The tables have every sample."
 # Nothing offers to send the data away, and a dollar sign in a column's name is no formula.
 CONFIG = {"displaylogo": False, "showSendToCloud": False, "typesetMath": False, "responsive": True}
@@ -14,6 +15,7 @@ CONFIG = {"displaylogo": False, "showSendToCloud": False, "typesetMath": False, 
 
 def plotly_figure(drawn: Figure) -> graph_objects.Figure:
     layout = drawn["layout"]
+    moments = layout["meta"].pop("moments", [])
     figure = graph_objects.Figure(drawn)
     if io.templates.default == "plotly":  # a theme that the user chose is kept
         figure.layout.template = "plotly_white"
@@ -26,7 +28,20 @@ def plotly_figure(drawn: Figure) -> graph_objects.Figure:
         height=HEIGHTS[layout["meta"]["kind"]],
         margin={"l": 60, "r": 24, "t": 72, "b": 48},
     )
+    if moments:
+        figure.update_layout(sliders=[_slider(moments, len(drawn["data"]) - 1)], height=figure.layout.height + 90)
+        figure.update_layout(legend={"y": 1, "yref": "paper"}, margin={"t": 110})
     return figure
+
+
+def _slider(moments: list[Figure], trace: int) -> Figure:
+    steps = [
+        {"method": "restyle", "label": moment["label"], "args": [{key: [moment[key]] for key in MOMENT_KEYS}, [trace]]}
+        for moment in moments
+    ]
+    # The steps' own labels would run into each other.
+    unlabelled = {"font": {"color": "rgba(0,0,0,0)"}, "ticklen": 0, "minorticklen": 0}
+    return {"steps": steps, "pad": {"t": 45}, "currentvalue": {"font": {"color": rgba(GREY, 1)}}, **unlabelled}
 
 
 def as_html(figure: graph_objects.Figure) -> str:

@@ -8,9 +8,11 @@ from django.db import transaction
 from django.test import Client
 from django.urls import URLPattern, get_resolver
 
+from tests.routes import WHITE, steady
 from webapp.accounts import services as accounts
 from webapp.datasets.models import Dataset
 from webapp.jobs.models import Job
+from webapp.jobs.services import job_submit
 from webapp.projects import services as projects
 from webapp.studies.services import study_submit
 
@@ -41,6 +43,10 @@ def addresses(user, upload, prices_csv, submit, work, work_on):
     dataset = upload(prices_csv, f"{SECRET}.csv")
     Dataset.objects.update(project=project)
     job, other = (work(submit(dataset, tags=[SECRET])) for _ in range(2))
+    fixes = upload(steady(20).write_csv().encode())
+    Dataset.objects.update(project=project)
+    fixes.refresh_from_db()
+    tracked = work(job_submit(user, "tracking", fixes.reading, inputs={}, settings=WHITE, seed=0))
     request = {"scenario": "garch-paper", "scenario_settings": {"length": 100}, "runs": 2}
     study = work_on(study_submit(user, request, SECRET, project.pk).pk)
     comment = job.comments.create(author=user, text=SECRET)
@@ -52,6 +58,8 @@ def addresses(user, upload, prices_csv, submit, work, work_on):
         names |= {"scenarios": "wti-oil", "": "variance"}
         values = {"name": next(name for part, name in names.items() if part in route), "analysis_name": "volatility"}
         values |= {"comment_id": comment.pk, "username": "owner"}
+        if route.endswith((".gpx", ".geojson")):
+            pk, values["name"] = tracked.pk, "track"
         filled = re.sub(r"\{(\w+)\}", lambda match: str(values.get(match[1], pk)), route)
         return filled + f"?jobs={job.pk},{other.pk}" * bool(re.match(r"(/api/v1)?/compare/", route))
 

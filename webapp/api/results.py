@@ -22,12 +22,13 @@ from webapp.api.scope import ProjectScopedView
 from webapp.api.waiting import WAIT_PARAMETER, wait_for_end
 from webapp.errors import ConflictError
 from webapp.jobs import results
-from webapp.jobs.downloads import downloads_of
+from webapp.jobs.downloads import Download, downloads_of
 from webapp.jobs.models import Result, Status, Worker
 from webapp.jobs.overview import Overview
 from webapp.jobs.parts import INTERNAL
 from webapp.pages import user_of
 from webapp.projects import removal
+from webapp.reports import geographic
 from webapp.reports.exports import FORMATS
 from webapp.saving import OnSaved
 from webapp.sharing import services as sharing
@@ -86,12 +87,15 @@ class WorkSerializer(serializers.ModelSerializer[Any]):
         return results.summary_of(result) if result else None
 
     def get_tables(self, work: Any) -> dict[str, dict[str, str]]:
-        result, route = results.result_of(work), f"api:{self.noun}-table"
-        return {
-            table.name: {extension: self.address(route, work, table.name, extension) for extension in FORMATS}
-            for table in (result.tables.all() if result else [])
-            if not table.name.startswith(INTERNAL)
-        }
+        result, addresses = results.result_of(work), {}
+        for entry in result.tables.all() if result else []:
+            if not (name := entry.name).startswith(INTERNAL):
+                addresses[name] = {kind: self.address(f"api:{self.noun}-table", work, name, kind) for kind in FORMATS}
+                if geographic.has_places(entry.table.columns):
+                    addresses[name] |= {
+                        kind: self.address(f"api:{self.noun}-{kind}", work, name) for kind in geographic.FORMATS
+                    }
+        return addresses
 
     def get_charts(self, work: Any) -> dict[str, str]:
         result = results.result_of(work)
@@ -161,15 +165,32 @@ class WorkLinkView(WorkView):
         return Response(status=204)
 
 
-class ResultTableView(WorkView):
-    @extend_schema(parameters=[files.EXTENSION_PARAMETER], responses={**files.TABLE_RESPONSES, 409: NOT_NOW})
-    def get(self, request: Request, pk: str, name: str, extension: str) -> StreamingHttpResponse:
-        """A table of the result, with every row."""
-        work = self.get_object()
+class DownloadView(WorkView):
+    def download_of(self, work: Any, name: str) -> Download:
         tables = downloads_of(work, self.result_of(work))
         if name not in tables:
             raise exceptions.NotFound(f"There is no table “{name}”. {suggest(name, tables)}")
-        return files.table_download(tables[name].pieces(), f"{self.noun}-{work.pk}-{name}", extension)
+        return tables[name]
+
+
+class ResultTableView(DownloadView):
+    @extend_schema(parameters=[files.EXTENSION_PARAMETER], responses={**files.TABLE_RESPONSES, 409: NOT_NOW})
+    def get(self, request: Request, pk: str, name: str, extension: str) -> StreamingHttpResponse:
+        """A table of the result, with every row."""
+        table = self.download_of(work := self.get_object(), name)
+        return files.table_download(table.pieces(), f"{self.noun}-{work.pk}-{name}", extension)
+
+
+class ResultPlacesView(DownloadView):
+    extension = ""
+
+    def get(self, request: Request, pk: int, name: str) -> StreamingHttpResponse:
+        """A table that has a latitude and a longitude, for a map: as lines, or for stops as points."""
+        table = self.download_of(work := self.get_object(), name)
+        if not table.has_places:
+            raise exceptions.NotFound(f"The table “{name}” has no latitude and longitude, so it cannot go on a map.")
+        export, content_type = geographic.FORMATS[self.extension]
+        return files.attachment(export(table.pieces()), f"{self.noun}-{work.pk}-{name}.{self.extension}", content_type)
 
 
 class ResultChartView(WorkView):

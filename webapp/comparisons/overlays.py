@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimation.analyses.views import Chart
-from estimation.figures import figure, has_dates
+from estimation.analyses.views import Chart, LineChart, PathChart
+from estimation.figures import figure, has_dates, maps
 from estimation.figures.drawing import COLOURS, GREY, Colour, Figure, plain, rgba
 from estimation.figures.sources import Source, Window
+from estimation.figures.tracing import Tracing
 
 DASHES = ("solid", "dash", "dashdot", "longdash")
 SYMBOLS = ("circle", "diamond-open", "square-open", "triangle-up-open")
@@ -29,9 +30,9 @@ def colour_at(place: int) -> Colour:
 
 def overlay(layers: Sequence[Layer], window: Window, heights: Window) -> Figure:
     """Layers whose x axis is of another kind than the first one's are left out, and named."""
-    of_dates = has_dates(layers[0].chart, layers[0].sources)
-    fitting = [layer for layer in layers if has_dates(layer.chart, layer.sources) == of_dates]
-    figures = [figure(layer.chart, layer.sources, window, heights) for layer in fitting]
+    first = layers[0].chart
+    fitting = [layer for layer in layers if _kind_of_axis(layer) == _kind_of_axis(layers[0])]
+    figures = [figure(_like(first, layer.chart), layer.sources, window, heights) for layer in fitting]
     notes = [f"{layer.label} has another kind of axis, and is not shown." for layer in layers if layer not in fitting]
     if layers[0].chart.kind == "heatmap":
         notes.append(f"The map is that of {layers[0].label}.")
@@ -61,11 +62,32 @@ def overlay(layers: Sequence[Layer], window: Window, heights: Window) -> Figure:
 
     layout = figures[0]["layout"]
     layout["shapes"] = [s for s in layout.get("shapes", []) if all(s in f["layout"].get("shapes", []) for f in figures)]
+    if isinstance(first, PathChart) and first.is_map:
+        paths = [(path, one.sources) for one in fitting if isinstance(one.chart, PathChart) for path in one.chart.paths]
+        tracings = [Tracing.of(path, sources[path.table], window, heights) for path, sources in paths]
+        maps.frame(layout, first, maps.opening_view(tracings, first.aspect), window, heights)
     layout["meta"] |= {"thinned": any(drawn["layout"]["meta"]["thinned"] for drawn in figures), "note": " ".join(notes)}
     return {
         "data": sorted(traces, key=lambda trace: trace["type"] != "heatmap" and "fill" not in trace),
         "layout": layout,
     }
+
+
+def _kind_of_axis(layer: Layer) -> tuple[bool, str | None]:
+    """Whether it has dates, and the pole that it is centred on."""
+    globe = layer.chart.globe if isinstance(layer.chart, PathChart) else None
+    return has_dates(layer.chart, layer.sources), None if globe == "degrees" else globe
+
+
+def _like(first: Chart, chart: Chart) -> Chart:
+    """In the first chart's unit, and without a route's colours, since a colour here stands for a job."""
+    if isinstance(chart, PathChart):
+        return chart.model_copy(
+            update={"paths": [path.model_copy(update={"route": None}) for path in chart.paths if not path.hidden]}
+        )
+    if isinstance(chart, LineChart) and isinstance(first, LineChart):
+        return chart.model_copy(update={"unit": first.unit})
+    return chart
 
 
 def _is_among(trace: Figure, others: Sequence[Figure]) -> bool:

@@ -1,7 +1,8 @@
 from functools import partial
 from typing import Any
 
-from drf_spectacular.utils import extend_schema
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema, extend_schema_view
 from rest_framework import generics
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -10,6 +11,7 @@ from webapp.api.errors import INVALID, NOT_NOW, checked
 from webapp.api.idempotency import KEY_PARAMETER
 from webapp.api.results import (
     ResultChartView,
+    ResultPlacesView,
     ResultReportView,
     ResultTableView,
     WorkCancelView,
@@ -23,11 +25,12 @@ from webapp.jobs.models import Job, Result
 from webapp.jobs.parts import JOBS
 from webapp.jobs.serializers import AnnotationSerializer, JobSerializer, NewJobSerializer
 from webapp.pages import user_of
+from webapp.reports import geographic
 
 
 class JobView(WorkView):
     noun = "job"
-    queryset = Job.objects.for_listing().select_related("reading", "result").prefetch_related("result__tables")
+    queryset = Job.objects.for_listing().select_related("reading", "result").prefetch_related("result__tables__table")
     serializer_class = JobSerializer
 
 
@@ -71,6 +74,21 @@ class JobLink(WorkLinkView, JobView):
 
 class JobTable(ResultTableView, JobView):
     pass
+
+
+def _places_schema(extension: str) -> Any:
+    responses: dict[Any, Any] = {(200, geographic.FORMATS[extension][1]): OpenApiTypes.BINARY, 409: NOT_NOW}
+    return extend_schema_view(get=extend_schema(operation_id=f"jobs_tables_{extension}_retrieve", responses=responses))
+
+
+@_places_schema("gpx")
+class JobGpx(ResultPlacesView, JobView):
+    extension = "gpx"
+
+
+@_places_schema("geojson")
+class JobGeoJson(ResultPlacesView, JobView):
+    extension = "geojson"
 
 
 class JobChart(ResultChartView, JobView):

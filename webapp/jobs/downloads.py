@@ -7,6 +7,7 @@ import polars as pl
 
 from webapp.jobs import parts, results
 from webapp.jobs.models import Job, Result
+from webapp.reports import geographic
 from webapp.tables import storage
 from webapp.tables.models import Table
 
@@ -22,6 +23,10 @@ class Download:
     @property
     def columns(self) -> list[str]:
         return list(dict.fromkeys(name for table in self.tables for name in table.columns))
+
+    @property
+    def has_places(self) -> bool:
+        return geographic.has_places(self.columns)
 
     def pieces(self) -> Iterator[pl.DataFrame]:
         """Each has every column, with gaps where its series have none."""

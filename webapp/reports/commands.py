@@ -7,7 +7,7 @@ from pathlib import Path
 from estimation.analyses.report import Report
 from estimation.core.errors import InputError
 from webapp.commands import KalmanacCommand
-from webapp.reports import exports
+from webapp.reports import exports, geographic
 
 EXPORT_ROWS = 100_000
 
@@ -42,4 +42,7 @@ def write_report(folder: Path, report: Report, page: str) -> None:
         for name, table in report.tables.items():
             with (folder / f"{name}.csv").open("wb") as stream:
                 stream.writelines(exports.as_csv(table.iter_slices(EXPORT_ROWS) if table.height else [table]))
+            for extension, (export, _) in geographic.FORMATS.items() if geographic.has_places(table.columns) else ():
+                with (folder / f"{name}.{extension}").open("wb") as stream:
+                    stream.writelines(export([table]))
         (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")

@@ -101,7 +101,7 @@ def listed(listing: Listing, source: Source) -> dict[str, Any]:
     return {
         "view": listing,
         "headings": list(zip(listing.columns.values(), is_numeric, strict=True)),
-        "rows": [list(zip(row, is_numeric, strict=True)) for row in frame.iter_rows()],
+        "rows": [list(zip(row, is_numeric, strict=True)) for row in listing.converted(frame).iter_rows()],
         "total": total,
     }
 

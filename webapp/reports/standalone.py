@@ -26,7 +26,7 @@ def render_report(
         "title": title,
         "figures": {chart.name: figure(chart, contents.sources) for chart in contents.charts},
         "style": _static("kalmanac/site.css"),
-        "scripts": [_static("plotly/plotly.min.js"), _static("kalmanac/charts.js")],
+        "scripts": [_static(name) for name in ("plotly/plotly.min.js", "kalmanac/maps.js", "kalmanac/charts.js")],
         **result_context(glossary, contents),
         **details,
     }

@@ -45,5 +45,5 @@ FORMATS = {"md": (as_markdown, "text/markdown; charset=utf-8"), "tex": (as_latex
 
 def _tables(contents: Contents) -> Iterator[tuple[Listing, list[str], list[list[str]]]]:
     for listing in contents.listings:
-        frame = contents.sources[listing.table].rows(list(listing.columns))[1]
+        frame = listing.converted(contents.sources[listing.table].rows(list(listing.columns))[1])
         yield listing, list(listing.columns.values()), [[readable(value) for value in row] for row in frame.iter_rows()]

@@ -11,6 +11,7 @@ import dj_database_url
 from webapp import home
 from webapp.settings.offline import *  # noqa: F403
 from webapp.settings.offline import INSTALLED_APPS as REPORT_APPS
+from webapp.tiles import tile_server
 
 
 def _listed(variable: str) -> list[str]:
@@ -29,6 +30,7 @@ JOB_MEGABYTES = _whole_number("KALMANAC_JOB_MB", 8_192)
 MOST_QUEUED_JOBS = _whole_number("KALMANAC_MAX_QUEUED_JOBS", 2_000)
 REQUESTS_A_MINUTE = _whole_number("KALMANAC_REQUESTS_A_MINUTE", 12_000)
 SILENCE_SECONDS = _whole_number("KALMANAC_SILENCE_SECONDS", 20)
+TILE_SERVER = tile_server(os.environ.get("KALMANAC_TILE_URL", ""), os.environ.get("KALMANAC_TILE_CREDIT", ""))
 
 SECRET_KEY = os.environ.get("KALMANAC_SECRET_KEY") or home.secret_key()
 ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", *_listed("KALMANAC_ALLOWED_HOSTS")]

@@ -10,7 +10,7 @@ from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST, require_safe
 from rest_framework.permissions import AllowAny
 
-from webapp.api.results import ResultChartView, ResultTableView, WorkView
+from webapp.api.results import ResultChartView, ResultPlacesView, ResultTableView, WorkView
 from webapp.jobs.models import Job
 from webapp.projects import access
 from webapp.projects.models import Role
@@ -56,4 +56,8 @@ class Chart(ResultChartView, LinkView):
 
 
 class Table(ResultTableView, LinkView):
+    pass
+
+
+class Places(ResultPlacesView, LinkView):
     pass

@@ -53,7 +53,9 @@ class PaperList(APIView):
 
 class StudyView(WorkView):
     noun = "study"
-    queryset = Study.objects.select_related("owner", "result").prefetch_related("result__tables").defer("design_json")
+    queryset = (
+        Study.objects.select_related("owner", "result").prefetch_related("result__tables__table").defer("design_json")
+    )
     serializer_class = StudySerializer
 
 

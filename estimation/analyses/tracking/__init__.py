@@ -23,7 +23,7 @@ TRACKING = Analysis(
     warm_up=warm_up,
     advise=advise,
     group_role="track",
-    key_figures=("manoeuvres", "wild_points", "position_noise", "observations"),
+    key_figures=("distance", "top_speed", "manoeuvres", "wild_points", "position_noise", "observations"),
     fit_share=0.9,
     seconds=seconds,
 )

@@ -25,6 +25,7 @@ from estimation.analyses.tracking.coordinates import (
     points_of,
     read_pair,
 )
+from estimation.analyses.tracking.units import JourneySettings
 from estimation.core.arrays import Floats, Integers
 from estimation.core.errors import InputError
 from estimation.core.settings import limited, setting, suggest
@@ -61,7 +62,7 @@ ROLES = (
 )
 
 
-class TrackingSettings(TrackerSettings, AnalysisSettings):
+class TrackingSettings(JourneySettings, TrackerSettings, AnalysisSettings):
     horizon: int = limited(TrackerSettings, "horizon", le=1000)
     particles: int | None = limited(TrackerSettings, "particles", le=100_000)
     gate: float = limited(TrackerSettings, "gate", le=1e6)

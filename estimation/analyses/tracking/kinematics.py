@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from estimation.analyses.bands import estimate_lines, with_band
 from estimation.analyses.report import Columns, Tables
@@ -17,7 +16,7 @@ from estimation.analyses.tracking.fitting import TrackFit
 from estimation.analyses.tracking.inputs import Prepared, label_text
 from estimation.analyses.views import Chart, Line, LineChart
 from estimation.core.arrays import Flags, Floats, Integers
-from estimation.core.wording import counted, figure
+from estimation.core.wording import counted
 from estimation.tracking import States
 from estimation.tracking.geodesy import Points
 from estimation.tracking.settings import METHODS
@@ -83,7 +82,7 @@ def estimate_columns(data: Prepared, fitted: TrackFit, *, ahead: bool) -> Column
     ground_speed = np.abs(velocities)
     along, across = _spreads(motion.covariances[1], _directions(velocities))
     speed = ground_speed
-    if _climbs(data) and "vz" in height:
+    if climbs(data) and "vz" in height:
         climb, variance = np.nan_to_num(height["vz"]), np.nan_to_num(height["vz_variance"])
         speed = np.hypot(ground_speed, climb)
         steepness = (climb / np.where(speed > 0, speed, 1.0)) ** 2
@@ -101,7 +100,7 @@ def estimate_columns(data: Prepared, fitted: TrackFit, *, ahead: bool) -> Column
     }
 
 
-def _climbs(data: Prepared) -> bool:
+def climbs(data: Prepared) -> bool:
     """Whether the height is known to be in metres, and so counts in the speed."""
     return data.height is not None and data.height.role == "z" and not isinstance(data.frame, GeographicFrame)
 
@@ -125,7 +124,7 @@ def _true_motion(data: Prepared) -> Columns:
         return {}
     velocities = points_of(read_pair(selection, "true_vx", "true_vy"))
     columns: Columns = {"true_heading": _headings(velocities)}
-    if not _climbs(data):
+    if not climbs(data):
         columns["true_speed"] = np.abs(velocities)
     if "true_ax" in selection and "true_ay" in selection:
         relative = points_of(read_pair(selection, "true_ax", "true_ay")) / _directions(velocities)
@@ -237,11 +236,10 @@ def motion_charts(data: Prepared, tables: Tables) -> list[Chart]:
     return charts
 
 
-def speed_finding(data: Prepared, fitted: TrackFit, track: pl.DataFrame) -> str:
-    tracks, speeds = int(data.tracks[-1]) + 1, track["speed"].to_numpy()
+def method_finding(data: Prepared, fitted: TrackFit) -> str:
+    tracks = int(data.tracks[-1]) + 1
     return (
-        f"{counted(tracks, 'track') if tracks > 1 else 'One track'} of {counted(len(speeds), 'row')} "
+        f"{counted(tracks, 'track') if tracks > 1 else 'One track'} of {counted(len(data.tracks), 'row')} "
         f"{'were' if tracks > 1 else 'was'} {'smoothed' if fitted.plane.smoothed else 'filtered'} "
-        f"({METHODS[fitted.method.name]}). The median speed is {figure(float(np.nanmedian(speeds)))} m/s, "
-        f"and the highest {figure(np.nanmax(speeds))} m/s."
+        f"({METHODS[fitted.method.name]})."
     )

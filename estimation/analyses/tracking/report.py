@@ -7,7 +7,7 @@ from scipy import special
 
 from estimation.analyses.metrics import SHARED_GLOSSARY
 from estimation.analyses.report import Metrics, Report, Tables, as_table
-from estimation.analyses.tracking import accuracy, events, kinematics, path
+from estimation.analyses.tracking import accuracy, events, kinematics, path, travel
 from estimation.analyses.tracking.fitting import TrackFit
 from estimation.analyses.tracking.inputs import Prepared, TrackingSettings, tuning_of
 from estimation.analyses.tracking.kinematics import over_time
@@ -66,6 +66,7 @@ GLOSSARY = {
     "median_effective_size": "Median effective sample size",
     "restarts": "Restarts of the particles",
     **accuracy.GLOSSARY,
+    **travel.GLOSSARY,
 }
 
 
@@ -74,10 +75,10 @@ def describe(data: Prepared, fitted: TrackFit, settings: TrackingSettings, seed:
     progress(0.5)
     tables = _tables(data, fitted, settings, nees)
     metrics = _metrics(data, fitted, tables) | errors
-    return Report(
+    report = Report(
         analysis=NAME,
         findings=[
-            kinematics.speed_finding(data, fitted, tables["track"]),
+            kinematics.method_finding(data, fitted),
             events.manoeuvres_finding(tables["manoeuvres"]),
             *_sensor_noise(fitted, settings),
             *accuracy.findings(metrics),
@@ -95,13 +96,13 @@ def describe(data: Prepared, fitted: TrackFit, settings: TrackingSettings, seed:
         metrics=metrics,
         tables=tables,
         charts=[
-            path.path_chart(data, tables),
             *kinematics.motion_charts(data, tables),
             *_diagnostic_charts(data, fitted, tables),
             *accuracy.charts(data, tables),
         ],
         listings=events.listings(data, tables),
     )
+    return travel.with_travel(report, data, fitted, settings)
 
 
 def _tables(data: Prepared, fitted: TrackFit, settings: TrackingSettings, nees: Floats | None) -> Tables:
@@ -110,11 +111,9 @@ def _tables(data: Prepared, fitted: TrackFit, settings: TrackingSettings, nees: 
         "track": track[data.by_time],
         "manoeuvres": events.manoeuvres_table(data, fitted),
         "wild_points": events.wild_points_table(data, fitted),
-        "path": path.path_table(data, fitted, track),
     }
     if settings.horizon:
         tables["prediction"] = path.prediction_table(data, fitted)
-        tables["predicted_path"] = path.predicted_path_table(data, fitted)
     if data.tracks[-1] > 0:
         tables["tracks"] = events.tracks_table(data, track, tables["manoeuvres"])
         tables["charted_track"] = track.filter(data.tracks == data.shown_track)

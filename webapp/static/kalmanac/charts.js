@@ -22,6 +22,7 @@
       this.range = null;
       this.heights = null; // only where the y axis can be zoomed too
       this.figure = null;
+      this.map = null;
       this.isVisible = false;
       this.isStale = true;
       this.requests = 0;
@@ -64,12 +65,18 @@
     async draw() {
       if (!this.figure) return;
       const isFirst = !this.plot.data;
+      const { meta } = this.figure.layout;
+      if (meta.is_map) this.map ??= new MapExtras(this.plot);
       await Plotly.react(this.plot, this.figure.data, this.layout(), CONFIG);
       if (isFirst) this.plot.on("plotly_relayout", (change) => this.zoomed(change));
       await this.makeRoomForLegend();
+      const credits = (await this.map?.drawn(meta, this.isDark())) ?? "";
       const more = embedded ? "The tables have every sample." : "Zoom in for every sample.";
-      const { thinned, note = "" } = this.figure.layout.meta;
-      this.status.textContent = `${note} ${thinned ? `Thinned to its highs and lows. ${more}` : ""}`;
+      this.status.textContent = `${meta.note ?? ""} ${meta.thinned ? `Thinned to its highs and lows. ${more}` : ""} ${credits}`;
+    }
+
+    isDark() {
+      return getComputedStyle(this.plot).backgroundColor.match(/\d+/)[0] < 128;
     }
 
     // Plotly takes a legend's height out of the plot's, which on a phone would leave little.
@@ -83,6 +90,7 @@
     layout() {
       const { color, borderTopColor: rule, backgroundColor: card, fontFamily } = getComputedStyle(this.plot);
       const layout = structuredClone(this.figure.layout);
+      this.map?.prepare(this.figure.data, layout, embedded && this.range);
       const axis = { gridcolor: rule, zerolinecolor: rule, linecolor: rule, automargin: true, ticklabelstandoff: 4 };
       for (const { title } of [layout.xaxis, layout.yaxis]) title.standoff = 10;
       const keys = [...this.figure.data.filter((trace) => trace.showlegend !== false), ...(layout.shapes ?? []).filter((shape) => shape.showlegend)];
@@ -120,7 +128,7 @@
       const axis = this.element.dataset.axis;
       for (const chart of charts) {
         const isLinked = axis && chart.element.dataset.axis === axis;
-        if (chart === this && embedded) chart.range = range;
+        if (chart === this && embedded && !this.map) chart.range = range;
         else if (chart === this || isLinked) chart.show(range);
       }
     }

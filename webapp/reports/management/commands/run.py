@@ -50,7 +50,12 @@ class Command(ReportCommand):
             help=f"how to read the file: {', '.join(ReadOptions.model_fields)}.COLUMN",
         )
         parser.add_argument("--seed", metavar="N", type=int, default=0, help="for everything random (default: 0)")
-        parser.add_argument("--out", metavar="DIR", type=Path, help="write each table as CSV, and report.html")
+        parser.add_argument(
+            "--out",
+            metavar="DIR",
+            type=Path,
+            help="write report.html, each table as CSV, and tracks as GPX and GeoJSON",
+        )
 
     def handle(self, *args: Any, **options: Any) -> None:
         if options["analysis"] != AUTO:

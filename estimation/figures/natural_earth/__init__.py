@@ -1,0 +1,1 @@
+"""The coasts and borders that maps show. README.md gives their source."""
