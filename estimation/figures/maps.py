@@ -62,12 +62,13 @@ def frame(layout: Figure, chart: PathChart, opening: Box, window: Window, height
     layout["meta"] |= {"credit": CREDIT if land else "", "narrowest_coast": narrowest}
     if chart.globe != "degrees":
         _add_graticule(layout, chart, view, around)
-    elif max(-around.left, around.right) > 180:
+        return
+    if max(-around.left, around.right) > 180:
         ticks = _round_values(around.left, around.right, 24)
-        layout["xaxis"] |= {
-            "tickvals": ticks.tolist(),
-            "ticktext": [_degrees(180 - (180 - tick) % 360) for tick in ticks],
-        }
+        texts = [_degrees(180 - (180 - tick) % 360) for tick in ticks]
+        layout["xaxis"] |= {"tickvals": ticks.tolist(), "ticktext": texts}
+    if max(-around.bottom, around.top) > 90:
+        layout["yaxis"]["tickvals"] = _round_values(max(around.bottom, -90), min(around.top, 90), 18).tolist()
 
 
 def _shape(name: str, path: str, opacity: float, dash: str = "solid") -> Figure:

@@ -15,6 +15,7 @@ GROUP_COLOURS = [COLOURS[0], *COLOURS[2:]]  # the second is the next path's
 INK = (27, 36, 48)
 ARROWS, MOST_ARROWS, MOST_LABELS, MOST_STARTS, LONGEST_LABEL = 14, 60, 12, 300, 24
 MOST_MOMENTS, FEWEST_MOMENTS, MOST_MOMENT_POINTS = 300, 30, 12_000
+MOMENT_KEYS = ("x", "y", "hovertext")
 DECORATION = {"type": "scatter", "showlegend": False, "hoverinfo": "skip"}
 
 
@@ -116,6 +117,7 @@ def labels(tracing: Tracing, aspect: float) -> Figure:
         "mode": "markers+text",
         "marker": {"size": 10, "opacity": 0},
         "textposition": "top center",
+        "cliponaxis": False,
         "textfont": {"weight": 600, "shadow": "auto"},
     }
     return DECORATION | look | where | {"text": [texts[place] for place in clear]}
@@ -133,7 +135,8 @@ def now(moments: list[Figure]) -> Figure:
     """The last trace of a map, which the slider moves."""
     is_few = all(len(moment["x"]) <= MOST_LABELS for moment in moments)
     marker = {"size": 11 if is_few else 6, "color": rgba(INK, 1), "line": {"color": "white", "width": 1 + is_few}}
-    return DECORATION | {"mode": "markers", "x": [None], "y": [None], "marker": marker, "hoverinfo": "text"}
+    first = {key: moments[0][key] if moments else [] for key in MOMENT_KEYS}
+    return DECORATION | first | {"mode": "markers", "marker": marker, "hoverinfo": "text"}
 
 
 def moments(tracing: Tracing) -> list[Figure]:
@@ -153,11 +156,14 @@ def moments(tracing: Tracing) -> list[Figure]:
         for label in _clock_texts(instants, column.dtype.is_temporal())
     ]
     starts, ends = np.searchsorted(instants, times[firsts]), np.searchsorted(instants, times[lasts], side="right")
-    for first, last, start, end, name in zip(firsts, lasts, starts, ends, _names(tracing, firsts), strict=True):
+    longest = np.argsort(starts - ends, kind="stable")[: np.count_nonzero(ends > starts)]
+    shown = np.sort(longest[np.cumsum((ends - starts)[longest]) <= 2 * MOST_MOMENT_POINTS])  # of a vast fleet, a part
+    spans = (part[shown] for part in (firsts, lasts, starts, ends))
+    for first, last, start, end, name in zip(*spans, _names(tracing, firsts[shown]), strict=True):
         rows = slice(first, last + 1)
         x, y = (listed(np.interp(instants[start:end], times[rows], axis[rows])) for axis in (tracing.x, tracing.y))
         for moment, *entries in zip(found[start:end], x, y, strict=True):
-            for key, entry in zip(("x", "y", "hovertext"), (*entries, name), strict=True):
+            for key, entry in zip(MOMENT_KEYS, (*entries, name), strict=True):
                 moment[key].append(entry)
     return found
 

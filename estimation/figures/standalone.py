@@ -5,9 +5,9 @@ from typing import Any
 from plotly import graph_objects, io
 
 from estimation.figures.drawing import GREY, Figure, rgba
+from estimation.figures.routes import MOMENT_KEYS
 
 HEIGHTS = {"lines": 440, "heatmap": 480, "path": 600}
-MOMENT_KEYS = ("x", "y", "hovertext")
 THINNED = "Thinned to its extremes. The tables have every sample."
 # Nothing offers to send the data away, and a dollar sign in a column's name is no formula.
 CONFIG = {"displaylogo": False, "showSendToCloud": False, "typesetMath": False, "responsive": True}

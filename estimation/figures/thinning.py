@@ -4,6 +4,8 @@ import numpy as np
 
 from estimation.core.arrays import Floats, Integers
 
+GRIDS = (4_000, 2_000, 1_000, 500, 250, 120)  # cells across a path
+
 
 def extremes(values: Floats, buckets: int) -> Integers:
     """The positions of the first and last value, and of the least and greatest in each bucket.
@@ -43,3 +45,19 @@ def envelope(
         return np.append(reduced, reduced[-1])
 
     return np.append(starts, lower_x[-1]), widest(np.fmin, lower_x, lower), widest(np.fmax, upper_x, upper)
+
+
+def cell_changes(x: Floats, y: Floats, most: int) -> Integers | None:
+    """The points of a path that enter a new cell of a grid, and its last, on the finest grid that gives few enough.
+
+    No point is further than a cell from one that is kept. None if the cells would be large enough to see.
+    """
+    if len(x) <= most:
+        return np.arange(len(x))
+    shares = [(values - values.min()) / (np.ptp(values) or 1.0) for values in (x, y)]
+    for cells in GRIDS:
+        is_kept = np.diff(np.floor(shares[0] * cells) + 1j * np.floor(shares[1] * cells), prepend=-1) != 0
+        is_kept[-1] = True
+        if is_kept.sum() <= most:
+            return np.flatnonzero(is_kept)
+    return None

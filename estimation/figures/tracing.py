@@ -10,7 +10,7 @@ from estimation.core.arrays import Flags, Floats, Integers
 from estimation.figures.charts import Path
 from estimation.figures.drawing import MOST_POINTS
 from estimation.figures.sources import Source, Window, axis_positions
-from estimation.figures.thinning import extremes
+from estimation.figures.thinning import cell_changes, extremes
 
 RADIUS_95 = math.sqrt(-2 * math.log(0.05))  # of a standard normal in two dimensions
 JOINED = ("line", "truth")
@@ -43,7 +43,10 @@ class Tracing:
         if path.style in JOINED:
             inside = _reaching(window, x, pieces, heights, y)
         visible = np.flatnonzero(inside)
-        kept = np.union1d(extremes(x[visible], MOST_POINTS // 2), extremes(y[visible], MOST_POINTS // 2))
+        # A route's corners matter as much as its highs and lows, and most of a fleet's rows may be at anchor.
+        kept = cell_changes(x[visible], y[visible], 3 * MOST_POINTS) if path.route else None
+        if kept is None:
+            kept = np.union1d(extremes(x[visible], MOST_POINTS // 2), extremes(y[visible], MOST_POINTS // 2))
         lifts = np.empty(0, np.int64)
         if path.style in JOINED:
             # The pen is lifted where the path leaves the window, has a gap, or gives way to the next one.

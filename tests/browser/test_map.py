@@ -54,7 +54,6 @@ def test_tiles_come_from_the_operators_server_and_from_nowhere_else(browser, tmp
             asked.append(tuple(map(int, self.path.removesuffix(".png").split("/")[1:])))
             self.send_response(200)
             self.send_header("Content-Type", "image/png")
-            self.send_header("Access-Control-Allow-Origin", "*")
             self.end_headers()
             self.wfile.write(PIXEL)
 

@@ -9,6 +9,7 @@ from scipy import stats
 
 from estimation.analyses.views import HeatMap, Line, LineChart, Path, PathChart
 from estimation.figures import figure
+from estimation.figures.charts import Route
 from estimation.figures.drawing import MOST_POINTS
 from estimation.figures.sources import FrameSource, Window
 from webapp.reports.presentation import charts_context
@@ -90,3 +91,13 @@ def test_no_chart_is_left_alone_in_half_a_row(count):
     charts.insert(3, HeatMap(**LABELS, table="t", columns=[], y=[], value_label=""))
     row = "".join("W" if is_wide else "h" for _, is_wide in charts_context(charts)["main_charts"])
     assert (row[:2], "h" in row.replace("hh", "")) == ("WW", False)
+
+
+def test_a_long_route_keeps_every_corner_of_its_few_quick_moves():
+    rng = np.random.default_rng(0)
+    corners = rng.uniform(size=(2, 200))
+    resting = corners[:, -1:] + 1e-7 * rng.normal(size=(2, 100_000))
+    x, y = np.hstack([corners, resting])
+    drawn = path_figure(pl.DataFrame({"t": np.arange(len(x)), "x": x, "y": y}), route=Route(time="t"))
+    assert drawn["data"][0]["x"][:200] == corners[0].tolist()
+    assert len(drawn["data"][0]["x"]) < 300

@@ -63,6 +63,7 @@ const MapExtras = (() => {
       if (range[1] - range[0] < layout.meta.narrowest_coast) layout.shapes = layout.shapes.filter(({ name }) => name !== "land");
       const { tickvals: ticks } = layout.xaxis;
       if (ticks?.filter((tick) => tick > range[0] && tick < range[1]).length < 2) delete layout.xaxis.tickvals;
+      delete layout.yaxis.tickvals;
     }
 
     // Gives the credits for what is shown.
