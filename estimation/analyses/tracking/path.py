@@ -162,8 +162,7 @@ def _chart(sheet: _Sheet, settings: TrackingSettings, tables: Tables) -> PathCha
     return PathChart(
         name="path",
         title="Path",
-        caption=f"At equal scale, and coloured by {'track' if by_track else 'speed'}. Arrows show the direction. "
-        "The ellipses should hold the true position 95% of the time. Zoom in for small ones.",
+        caption="At equal scale. The ellipses should hold the true position 95% of the time. Zoom in for small ones.",
         x_label=labels[0],
         y_label=labels[1],
         paths=paths,

@@ -112,7 +112,7 @@
         plot_bgcolor: card,
         margin: { l: 48, r: 8, t: 30, b: 44 },
         legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal" },
-        hoverlabel: { bgcolor: card, bordercolor: rule },
+        hoverlabel: { bgcolor: card, bordercolor: rule, font: { color } },
         modebar: { bgcolor: card, color, activecolor: color },
         uirevision: String(this.range),
       };

@@ -74,7 +74,7 @@ const MapExtras = (() => {
       await this.slide();
       if (tileAddress && globe === "degrees") {
         const { xaxis, yaxis } = this.plot.layout;
-        this.images = tilesFor(xaxis.range, yaxis.range, this.plot.clientWidth, isDark ? 0.45 : 0.75);
+        this.images = tilesFor(xaxis.range, yaxis.range, this.plot.clientWidth, isDark ? 0.28 : 0.75);
         await Plotly.relayout(this.plot, { images: this.images });
       }
       return `${credit} ${this.images.length ? tileCredit : ""}`;
