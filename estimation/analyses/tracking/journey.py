@@ -21,6 +21,7 @@ CREEP_SPEED, CREEP_SHARE = 0.3, 0.1
 DOUBTFUL_SPEED, CERTAIN_SPEED = 2.5, 5.0
 ERRORS_APART = 3.0  # two positions this many root mean square errors apart are different places
 WIDEST_SPEED_BAND = 1.0  # as a share of the speed. A speed that is less sure sets no record
+MOST_OVERSHOOT = 1.5  # nor does one that is so many times the pace at which the target came and went
 
 Distances = Callable[[Integers, Integers], Floats]
 
@@ -101,11 +102,16 @@ def follow(data: Prepared, fitted: TrackFit, track: pl.DataFrame) -> Journey:
     if not fitted.plane.smoothed:  # a filter's corrections zigzag, and its speed does not
         lengths = np.where(lengths < reach, np.nan_to_num(_step_means(speeds)) * seconds, lengths)
 
+    paces = np.divide(lengths, seconds, out=np.zeros(len(rows)), where=seconds > 0)
+    is_sure = upper - lower <= WIDEST_SPEED_BAND * speeds
+    is_sure &= speeds <= MOST_OVERSHOOT * np.maximum(paces, np.roll(paces, -1))
+
     errors = np.sqrt(np.abs(np.trace(motion.covariances[1][rows], axis1=1, axis2=2)) / 2)
     is_quiet = ~(speeds > DOUBTFUL_SPEED * errors)
     if "at_rest" in track.columns:
         is_quiet |= track["at_rest"].fill_null(0.0).to_numpy()[rows] > 0.5
-    creep = _creep_speeds(lengths, seconds, data.tracks[rows]) * seconds
+    tracks = data.tracks[rows]
+    creep = np.minimum(CREEP_SPEED, CREEP_SHARE * _medians(paces, lengths, tracks))[tracks] * seconds
     is_still = (lengths <= creep) | (is_quiet & is_quiet[before] & (lengths <= reach))
 
     # A rest that gets somewhere is a slow move, and a move that gets nowhere is wander.
@@ -120,7 +126,6 @@ def follow(data: Prepared, fitted: TrackFit, track: pl.DataFrame) -> Journey:
     has_crept = ~is_moving[runs.lasts] & (shifts > runs.mean(reach))
     lengths = lengths * is_moving
     lengths[runs.lasts[has_crept]] = shifts[has_crept]
-    is_sure = upper - lower <= WIDEST_SPEED_BAND * speeds
     return Journey(trip_of_row, is_extrapolated, rows, seconds, lengths, is_moving, speeds, is_sure)
 
 
@@ -168,11 +173,6 @@ def _ruler(data: Prepared, fitted: TrackFit, track: pl.DataFrame, rows: Integers
         return np.asarray(np.hypot(ground, np.nan_to_num(heights[second] - heights[first])))
 
     return apart, ERRORS_APART * np.sqrt(variances)
-
-
-def _creep_speeds(lengths: Floats, seconds: Floats, tracks: Integers) -> Floats:
-    speeds = np.divide(lengths, seconds, out=np.zeros(len(lengths)), where=seconds > 0)
-    return np.minimum(CREEP_SPEED, CREEP_SHARE * _medians(speeds, lengths, tracks))[tracks]
 
 
 def _step_means(values: Floats) -> Floats:

@@ -74,7 +74,7 @@ def draw(
     tables = {"path": _path_table(sheet, fitted, track, journey, stops)}
     if settings.horizon:
         tables["predicted_path"] = _predicted_path_table(sheet, fitted)
-    return _chart(sheet, settings, tables), tables
+    return _chart(sheet, settings, tables, has_moved=bool(journey.is_moving.any())), tables
 
 
 def _globe(data: Prepared, fixes: pl.DataFrame) -> Globe | None:
@@ -125,12 +125,12 @@ def _predicted_path_table(sheet: _Sheet, fitted: TrackFit) -> pl.DataFrame:
     return as_table(columns | {name: np.where(is_last, columns[name], 0.0) for name in ELLIPSE})
 
 
-def _chart(sheet: _Sheet, settings: TrackingSettings, tables: Tables) -> PathChart:
+def _chart(sheet: _Sheet, settings: TrackingSettings, tables: Tables, *, has_moved: bool) -> PathChart:
     data, path, speed = sheet.data, tables["path"], units.speed_unit(settings)
     tracks, time = int(data.tracks[-1]) + 1, path.columns[0]
     drawn = partial(Path, table="path", group="track" if "track" in path.columns else None)
     when = {time: data.time_label}
-    by_track = settings.colour_by == "track" or (settings.colour_by == "auto" and tracks > 1)
+    by_speed = settings.colour_by == "speed" or (settings.colour_by == "auto" and tracks == 1 and has_moved)
     paths = [
         drawn(label="Measurements", x="measured_x", y="measured_y", style="data", hover=when),
         drawn(
@@ -141,7 +141,7 @@ def _chart(sheet: _Sheet, settings: TrackingSettings, tables: Tables) -> PathCha
             hover=when | {"speed": speed.heading("Speed")},
             units={"speed": speed.size},
             piece="piece",
-            route=Route(time=time, colour=None if by_track else "speed"),
+            route=Route(time=time, colour="speed" if by_speed else None),
         ),
     ]
     if "true_x" in path.columns:

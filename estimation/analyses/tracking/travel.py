@@ -102,7 +102,9 @@ def _heights(
         unit, least = units.altitude_unit(settings, data.selection.name(role), data.height.values), LEAST_CLIMB
     if f"{role}_upper" in track.columns:
         widths = (track[f"{role}_upper"] - track[f"{role}_lower"]).drop_nulls().to_numpy()
-        least = max(least, unit.size * float(np.median(widths)) if len(widths) else 0.0)
+        # An altitude's band also holds an offset that lasts, and that makes no climb.
+        share = 0.5 if role == "altitude" else 1.0
+        least = max(least, share * unit.size * float(np.median(widths)) if len(widths) else 0.0)
     return unit, journey.height_changes(track[role].to_numpy() * unit.size, least)
 
 

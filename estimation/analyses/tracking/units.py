@@ -91,8 +91,10 @@ def altitude_unit(settings: JourneySettings, name: str, values: Floats) -> Unit:
         return FEET if settings.altitude_unit == "feet" else METRES
     if re.search(r"(?i:(?<![a-z])(ft|feet))(?![a-z])|(?<=[a-z])(Ft|Feet)", name):
         return FEET
-    levels = np.unique(values[~np.isnan(values)])
-    is_stepped = len(levels) >= 5 and np.mean(levels % FLIGHT_LEVEL_STEP == 0) > 0.9
+    levels, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    counts[counts == counts.max(initial=0)] = 1  # a long wait at one height says nothing
+    is_level = levels % FLIGHT_LEVEL_STEP == 0
+    is_stepped = is_level.sum() >= 5 and counts[is_level].sum() > counts.sum() / 2
     return FEET if is_stepped and not re.search(r"(?i)(?<![a-z])m$|\(m\)|\[m\]|met(re|er)s", name) else METRES
 
 

@@ -7,7 +7,8 @@ import polars as pl
 import pytest
 
 from estimation.analyses import run
-from estimation.analyses.tracking import regular
+from estimation.analyses.tracking import TRACKING, journey, regular, units
+from estimation.core.progress import ignore_progress
 from estimation.data import Dataset
 from tests.routes import GLOBE, WHITE, bus, on_geodesic, steady
 
@@ -102,3 +103,25 @@ def test_tracks_share_the_round_times_of_the_regular_track(monkeypatch):
     report = track(pl.concat(frames), grid_step=0.001)
     assert any("a step of 1 s" in warning for warning in report.warnings)
     assert report.tables["regular_track"].height == 281 * 2 + 1
+
+
+@pytest.mark.parametrize(
+    ("values", "unit"),
+    [
+        (np.append(np.repeat(np.arange(1000, 2000, 25), 3), np.arange(1001, 1060)), "ft"),  # some were interpolated
+        (np.append(np.full(1000, 100), np.arange(100, 400)), "m"),
+        (np.arange(0, 2000, 5), "m"),
+    ],
+)
+def test_a_transponders_altitude_is_known_by_its_steps(values, unit):
+    assert units.altitude_unit(units.JourneySettings(), "altitude", values.astype(float)).name == unit
+
+
+def test_a_speed_that_the_positions_do_not_bear_out_sets_no_record():
+    plan = TRACKING.plan(dataset := Dataset(steady()), {}, WHITE, 0)
+    data = TRACKING.check(dataset.frame, plan)
+    fitted = TRACKING.fit(data, plan.settings, 0, ignore_progress)
+    table = track(steady()).tables["track"]
+    table = table.with_columns(pl.col("speed", "speed_lower", "speed_upper") + 40 * (pl.int_range(60) == 0))
+    followed = journey.follow(data, fitted, table)
+    assert followed.figures(followed.trips)["top_speed"] == pytest.approx([10], rel=0.03)
