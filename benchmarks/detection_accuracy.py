@@ -1,12 +1,29 @@
-"""Detection on the paper's scene, and the false-alarm rate of `garch` on GARCH clutter."""
+"""Detection on the paper's scene, on other simulated seas, and on real ones; and `garch` on GARCH clutter.
 
+For real records, set KALMANAC_SEA_RECORDS to a folder of files that hold pulses × range cells, such as IPIX's. A cell
+with a lasting echo is taken for a floating target, and each other cell is a record of clutter.
+"""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from benchmarks.timing import verdict
-from estimation.detection import detect, simulate_garch_clutter, simulate_sea
+from estimation import InputError
+from estimation.analyses.detection import DETECTION
+from estimation.core.arrays import Complexes
+from estimation.core.progress import ignore_progress
+from estimation.data import read
+from estimation.detection import DetectionResult, detect, simulate_garch_clutter, simulate_sea
+from tests.estimation.detection.references import swell
 
+CLASSICAL = ("ca-cfar", "go-cfar", "os-cfar", "amf", "anmf")
+LEAST_PULSES = 2**14  # of a real record
+FLOATING_DWELLS = (16, 64, 256, 512)
 DWELLS = 12_000
 SCENE: dict[str, Any] = {"dwell_length": 9, "chirp_length": 6, "decision": "dwell", "pfa": 0.01}
 # The first half calibrates, and each dwell of the second is one trial.
@@ -24,10 +41,68 @@ def main() -> None:
     pds = {name: _new_target(name, settings, moving=True) for name, settings in METHODS.items()}
     beats = pds["multiple-pf"] >= 0.46 and pds["multiple-pf"] > pds["weibull"]
     print(f"  multiple-pf at 0.46 or more, and above weibull: {verdict(beats)}")
-    print(f"  texture at 0.56 or more: {verdict(pds['texture'] >= 0.56)}")
+    print(f"  texture at 0.61 or more: {verdict(round(pds['texture'], 2) >= 0.61)}")
     _staying_target(pds["texture"], moving=True)
     _staying_target(_new_target("texture, still sea", {}, moving=False), moving=False)
     _garch()
+    print("  New targets at random Dopplers: the SCR for Pd 0.5 at a measured 0.01. Then the alarm rate over pfa")
+    _against_classical("swell", swell(131_072, seed=1))
+    for name, moving, chirp in (("still sea", False, 1), ("the paper's scene", True, 6)):
+        iq = simulate_sea(seed=2, dwells=3_000, moving=moving, chirp_length=chirp, target="none").iq
+        _against_classical(name, iq, dwell_length=9, chirp_length=chirp)
+    for name, iq, has_target in _real_records():
+        for cell in np.flatnonzero(~has_target):
+            _against_classical(f"{name}, cell {cell + 1}", iq[:, cell])
+        if has_target.any():
+            _floating_target(name, iq, has_target)
+
+
+def _real_records() -> Iterator[tuple[str, Complexes, np.ndarray]]:
+    folder = os.environ.get("KALMANAC_SEA_RECORDS")
+    for path in sorted(Path(folder).iterdir()) if folder else []:
+        try:
+            dataset = read(path)
+            plan = DETECTION.plan(dataset, {}, {}, 0)
+            data = DETECTION.check(dataset.frame, plan)
+        except InputError:
+            continue
+        recording = data.detector.recording
+        if recording.has_phase and len(recording.dwells) * recording.pulses >= LEAST_PULSES:
+            echoes = DETECTION.fit(data, plan.settings, 0, ignore_progress).background.persistent
+            yield path.name, recording.dwells.reshape(-1, recording.cells), np.asarray(echoes.any(axis=0))
+
+
+def _scr_for_half(result: DetectionResult) -> float:
+    assert result.injection
+    return float(np.interp(0.5, [rate.value for rate in result.injection.curve], result.injection.scrs))
+
+
+def _against_classical(name: str, iq: Complexes, **settings: Any) -> None:
+    """With the whole record named as clutter, each threshold is its quantile, so the measured rates are the same."""
+    alike = {"clutter_rows": f"1-{len(iq)}", "threshold": "calibrated", "inject_scr": 0, **settings}
+    ours, *others = (_scr_for_half(detect(iq, method, **alike)) for method in ("texture", *CLASSICAL))  # type: ignore[arg-type]
+    best = f"{CLASSICAL[int(np.argmin(others))]} {min(others):.1f} dB"
+    print(f"    {name}: {ours:.1f} dB, against {best} (within 1 dB, {verdict(ours <= min(others) + 1)})")
+    for pfa, least, most in ((0.01, 0.75, 1.33), (0.001, 0.5, 2.0)):
+        rate = detect(iq, pfa=pfa, **settings).alarm_rate
+        assert rate
+        alarms, (fewest, greatest) = (
+            round(rate.value * rate.decisions),
+            stats.poisson.interval(0.95, pfa * rate.decisions),
+        )
+        is_met = least <= rate.value / pfa <= most or (pfa < 0.01 and fewest <= alarms <= greatest)
+        print(f"      at {pfa:g}: {rate.value / pfa:.2f}, from {alarms} alarms ({verdict(bool(is_met))})")
+
+
+def _floating_target(name: str, iq: Complexes, has_target: np.ndarray) -> None:
+    """The other cells are named as clutter, so the rate measured on them is 0.01."""
+    pds, clutter = [], np.flatnonzero(~has_target) + 1
+    for pulses in FLOATING_DWELLS:
+        result = detect(iq, dwell_length=pulses, clutter_cells=clutter)
+        rates = (result.statistic.max(axis=1) > result.threshold.value).mean(axis=0)
+        pds.append(rates[has_target].max())
+        print(f"    {name}, its target over {pulses} pulses: Pd {pds[-1]:.2f} at {rates[~has_target].mean():.4f}")
+    print(f"      0.6 or more with the best dwell: {verdict(max(pds) >= 0.6)}")
 
 
 def _new_target(name: str, settings: dict[str, Any], moving: bool) -> float:

@@ -26,7 +26,7 @@ def main() -> None:
     # A process of its own, so that the peak of its memory is this job's.
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         seconds, megabytes = pool.submit(_whole_job).result()
-    print_ratio(f"default, {PULSES:,} pulses × {CELLS} cells", seconds, "real time", PULSES / PULSE_RATE, target=20)
+    print_ratio(f"default, {PULSES:,} pulses × {CELLS} cells", seconds, "real time", PULSES / PULSE_RATE, target=70)
     print(f"  its process at its largest: {megabytes:,.0f} MB (target under 1,000 MB, {verdict(megabytes < 1_000)})")
 
 

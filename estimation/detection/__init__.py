@@ -13,6 +13,7 @@ Estimation Methods for Rapidly-Varying Sea Clutter". `garch` uses the filters of
 """
 
 from estimation.detection.injection import Injection
+from estimation.detection.plots import Plots
 from estimation.detection.scanning import Alarms, DetectionResult, detect
 from estimation.detection.simulation import Scene, simulate_garch_clutter, simulate_sea
 from estimation.detection.thresholds import Rate, Threshold
@@ -21,6 +22,7 @@ __all__ = [
     "Alarms",
     "DetectionResult",
     "Injection",
+    "Plots",
     "Rate",
     "Scene",
     "Threshold",

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from estimation.core.arrays import Complexes, Flags, Floats
 from estimation.core.progress import Progress
@@ -16,7 +17,8 @@ NEIGHBOURHOOD = 25  # range cells over which the long-run level is smoothed
 MOST_AVERAGED = 2**21  # samples
 MOST_COMPARED = 2**17  # samples on which a taper or a walk is chosen
 PERSISTENT_DECIBELS = 6.0
-LEAST_PERSISTENT_DWELLS = 32
+ENOUGH_DWELLS = 32  # for a median that is good to about 1 dB
+LEAST_PERSISTENT_DWELLS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +43,15 @@ class Background:
 
 
 def estimate_background(recording: Recording, settings: DetectorSettings, progress: Progress) -> Background:
-    most = max(MOST_AVERAGED // recording.dwells[0].size, LEAST_PERSISTENT_DWELLS)
+    most = max(MOST_AVERAGED // recording.dwells[0].size, ENOUGH_DWELLS)
     clutter = recording.dwells[np.flatnonzero(recording.clutter_dwells)[:most]]
     compared = clutter[: max(MOST_COMPARED // clutter[0].size, 2)]
     tapered = _taper_helps(recording, compared) if settings.taper is None else settings.taper
-    window = radar.taper_window(recording.pulses, tapered)
+    tapered = tapered and recording.has_phase
+    window = radar.taper_window(recording.bins, tapered)
 
     def power_in(dwells: Complexes) -> Floats:
-        power = radar.power_of(recording.compressed(radar.doppler_spectra(dwells, window))) + SILENCE
+        power = recording.range_doppler(dwells, window) + SILENCE
         progress(0.0)
         return power
 
@@ -58,13 +61,14 @@ def estimate_background(recording: Recording, settings: DetectorSettings, progre
     persistent = _persistent_echoes(power_in(throughout), named)
     cells = recording.clutter_cells
     if not recording.is_named and settings.decision != "dwell":
-        clear = cells & ~_persistent_echoes(power, named).any(axis=0)
+        echoes = _persistent_echoes(power, named) if len(power) >= ENOUGH_DWELLS else persistent
+        clear = cells & ~echoes.any(axis=0)
         cells = clear if recording.usable[np.ix_(recording.clutter_dwells, clear)].any() else cells
 
     # A compressed cell also takes in its neighbours, through the chirp's sidelobes.
     overlap = float(radar.power_of(np.correlate(recording.waveform, recording.waveform, "full")).sum())
     level = _among_neighbours(_winsorised(power, slack=1.0).mean(axis=0), named) / overlap
-    level /= (1 - 1 / (9 * len(power))) ** 3  # the median of a mean of so many exponentials
+    level /= (1 - 1 / (9 * len(power) * recording.looks)) ** 3  # the median of a mean of so many exponentials
     level = np.maximum(level, 1e-12 * np.median(level.max(axis=0)))
     # The weakest tenth of the quietest bin, read as if it were noise alone. A little is left for its clutter.
     noise = 0.8 * float(np.quantile(power[:, :, cells], 0.1, axis=(0, 2)).min()) / -math.log(0.9)
@@ -127,7 +131,9 @@ def _persistent_echoes(power: Floats, named: Flags) -> Flags:
     excess = typical - _among_neighbours(typical, named)
     others = excess[:, named] if named.any() else excess
     spread = 1.48 * np.median(np.abs(others), axis=1, keepdims=True) if others.shape[1] >= 5 else 0.0
-    return np.asarray((excess > np.maximum(PERSISTENT_DECIBELS, 3.5 * spread)) & ~named)
+    deviations = max(-float(special.ndtri(0.01 / excess.size)), 3.5)  # that one recording in a hundred has by chance
+    least = PERSISTENT_DECIBELS * math.sqrt(max(ENOUGH_DWELLS / len(power), 1.0))
+    return np.asarray((excess > np.maximum(least, deviations * spread)) & ~named)
 
 
 def _likeliest_walk(relative_power: Floats) -> float:

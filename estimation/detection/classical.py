@@ -24,6 +24,7 @@ from estimation.detection.settings import DetectorSettings
 
 MOST_GATHERED = 2**19  # reference samples at a time
 MOST_FILTER_WEIGHTS = 2**24
+MOST_FILTERED_PULSES = 256
 MOST_WORK = 2e10  # reference samples in all
 
 
@@ -124,7 +125,7 @@ class _ReferenceDetector(Detector):
     def __init__(self, recording: Recording, settings: DetectorSettings) -> None:
         super().__init__(recording, settings)
         self.references = choose_references(recording, settings)
-        if recording.dwells.size * self.references.count > MOST_WORK:
+        if recording.dwells.size // recording.antennas * self.references.count > MOST_WORK:
             raise InputError("That is too many references for one job on this much data.", "settings.references")
         self.cells_at_a_time = max(MOST_GATHERED // (self.references.count * recording.pulses), 1)
         self.block = max(min(self.block, self.cells_at_a_time // recording.cells), 1)
@@ -149,11 +150,16 @@ class Cfar(_ReferenceDetector):
         super().start(background, seed, progress)
         count = self.references.count
         self.half, self.rank = count // 2, math.ceil(0.75 * count)
+        if self.references.cells:
+            count = max(round(count / self._cells_in_a_resolution()), min(count, 2))
+        method, rank = self.settings.method, math.ceil(0.75 * count)
         self.exceedance = {
             "ca-cfar": partial(thresholds.cell_averaging_pfa, count),
-            "go-cfar": partial(thresholds.greatest_of_pfa, self.half),
-            "os-cfar": partial(thresholds.ordered_statistic_pfa, count, self.rank),
-        }[self.settings.method]
+            "go-cfar": partial(thresholds.greatest_of_pfa, count // 2),
+            "os-cfar": partial(thresholds.ordered_statistic_pfa, count, rank),
+        }[method]
+        if (looks := self.recording.looks) > 1:
+            self.exceedance = partial(thresholds.summed_looks_pfa, method, count, rank, looks)
         if not self.references.are_in_the_dwell:
             self.power = self._power(self.recording.dwells)
 
@@ -170,11 +176,26 @@ class Cfar(_ReferenceDetector):
 
         return test
 
+    def _cells_in_a_resolution(self) -> float:
+        """How many neighbouring cells are worth one reference, as after a window in range or with oversampling.
+
+        Phases alone are used, so that no target dominates. Their correlation is about π / 4 of the samples'.
+        """
+        recording = self.recording
+        if not recording.has_phase or len(recording.waveform) > 1:
+            return 1.0
+        spectra = recording.compressed(self.background.spectra(recording.dwells[: self.block]))
+        phases = spectra / np.maximum(np.abs(spectra), SILENCE)
+        clear = max(4 / math.sqrt(phases.size), 0.1)
+        lags = range(1, min(recording.cells, 4))
+        correlations = [abs(np.mean(phases[..., lag:] * phases[..., :-lag].conj())) for lag in lags]
+        return 1 + 2 * sum(min(4 / math.pi * float(one), 1.0) ** 2 for one in correlations if one > clear)
+
     def _power(self, dwells: Complexes) -> Floats:
-        return radar.power_of(radar.compress(self.background.spectra(dwells), self.recording.waveform))
+        return self.recording.range_doppler(dwells, self.background.window, whole=True)
 
     def _level(self, power: Floats, dwells: Integers, progress: Progress) -> Floats:
-        level = np.empty((len(dwells), self.recording.cells, self.recording.pulses))
+        level = np.empty((len(dwells), self.recording.cells, self.recording.bins))
         for some, around in self._gather(power, dwells):
             if self.settings.method == "ca-cfar":
                 level[:, some] = around.mean(axis=2)
@@ -218,7 +239,7 @@ class MatchedFilter(_ReferenceDetector):
         self.normalised = settings.method == "anmf"
         if self.normalised and recording.pulses < 2:
             raise InputError("The normalised matched filter needs two pulses or more in a dwell.", "settings.method")
-        if recording.cells * recording.pulses**2 > MOST_FILTER_WEIGHTS:
+        if recording.pulses > MOST_FILTERED_PULSES or recording.cells * recording.pulses**2 > MOST_FILTER_WEIGHTS:
             raise InputError(
                 "Dwells this long are too much for a matched filter in every cell.", "settings.dwell_length"
             )

@@ -14,7 +14,7 @@ from estimation.detection.settings import DetectorSettings
 from estimation.detection.thresholds import Exceedance
 
 # From dwells × pulses × samples to the statistic in decibels, as dwells × Doppler bins × tested cells.
-# A method that is blind to Doppler has one bin.
+# A method that is blind to Doppler has one bin. One with several tests has them along a first axis.
 TestStatistic = Callable[[Complexes], Floats]
 
 BLOCK_SAMPLES = 2**15
@@ -27,6 +27,9 @@ class Detector(ABC):
     """
 
     background: Background
+    shares: tuple[float, ...] = (1.0,)  # of the false alarms, for each test. One more test may follow, ready calibrated
+    follows_quantile = False  # whether its threshold moves with the clutter
+    stands_in = False  # for the method that was asked for
 
     def __init__(self, recording: Recording, settings: DetectorSettings) -> None:
         self.recording = recording

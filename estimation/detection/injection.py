@@ -13,6 +13,7 @@ from estimation.core.results import result
 from estimation.detection import radar
 from estimation.detection.background import Background
 from estimation.detection.detector import TestStatistic
+from estimation.detection.fusion import Fusion
 from estimation.detection.recording import Recording
 from estimation.detection.settings import DetectorSettings
 from estimation.detection.simulation import complex_normal
@@ -70,7 +71,8 @@ class Injector:
         self.recording, self.background, self.settings = recording, background, settings
         self.generator = np.random.default_rng([seed, 1])
         self.scrs = np.union1d(CURVE_SCRS, [settings.inject_scr or 0.0])
-        self.trials: list[list[Floats]] = [[] for _ in self.scrs]
+        self.trials: list[list[Floats]] = [[] for _ in self.scrs]  # each part is tests × trials
+        self.dwells: list[Integers] = []  # of the trials
         outside = ~recording.clutter_dwells
         self.is_trial = outside if outside.any() else recording.clutter_dwells
         self.doppler = settings.inject_doppler
@@ -90,6 +92,7 @@ class Injector:
         """Try targets that have just appeared: the detector has learnt these dwells without them."""
         for _ in range(self.repeats if self.is_trial[start:stop].any() else 0):
             targets = self._draw(start, stop)
+            self.dwells.append(start + targets.dwells)
             for scr, trials in zip(self.scrs, self.trials, strict=True):
                 trials.append(
                     self._at(targets, test(self.recording.dwells[start:stop] + 10 ** (scr / 20) * targets.echo))
@@ -99,14 +102,17 @@ class Injector:
     def try_staying_target(self, scan: Callable[[Recording, Progress], Floats], progress: Progress) -> None:
         """Try a target that stays, by scanning the whole recording again for each ratio."""
         targets = self._draw(0, len(self.is_trial))
+        self.dwells.append(targets.dwells)
         for index, scr in enumerate(self.scrs):
             altered = replace(self.recording, dwells=self.recording.dwells + 10 ** (scr / 20) * targets.echo)
             stage = portion(progress, index / len(self.scrs), (index + 1) / len(self.scrs))
             self.trials[index].append(self._at(targets, scan(altered, stage)))
 
-    def detection_rates(self, threshold: float, ordered_clutter: Floats) -> Injection | None:
+    def detection_rates(
+        self, fusion: Fusion, drift: Floats, threshold: float, ordered_clutter: Floats
+    ) -> Injection | None:
         """None if every trial fell in a gap."""
-        trials = [np.concatenate(parts) for parts in self.trials]
+        trials = [fusion(np.concatenate(parts, axis=1)) - drift[np.concatenate(self.dwells)] for parts in self.trials]
         chosen = trials[int(np.searchsorted(self.scrs, self.settings.inject_scr or 0.0))]
         if not (pd := rate_of(chosen > threshold)):
             return None
@@ -136,9 +142,9 @@ class Injector:
         scatterers = np.zeros((stop - start, pulses, recording.samples + edge), np.complex128)
         scatterers[dwells, :, cells + edge] = amplitude[:, np.newaxis] * radar.steering(pulses, doppler)
         bins = (np.round(doppler * pulses).astype(np.int64) + pulses // 2) % pulses
-        return _Targets(radar.echo_of(scatterers, recording.waveform), dwells, bins, cells)
+        return _Targets(np.tile(radar.echo_of(scatterers, recording.waveform), recording.antennas), dwells, bins, cells)
 
     def _at(self, targets: _Targets, statistic: Floats) -> Floats:
-        decisions = decide_on(statistic, self.settings.decision)
-        _, bins, cells = decisions.shape  # 1 along an axis that a decision covers
-        return np.asarray(decisions[targets.dwells, targets.bins % bins, targets.cells % cells])
+        decisions = decide_on(statistic.reshape(-1, *statistic.shape[-3:]), self.settings.decision)
+        bins, cells = decisions.shape[2:]  # 1 along an axis that a decision covers
+        return np.asarray(decisions[:, targets.dwells, targets.bins % bins, targets.cells % cells])

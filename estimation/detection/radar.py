@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from estimation.core.arrays import Complexes, Floats, Integers
+from estimation.core.arrays import Complexes, Floats, Integers, Samples
 
 # Powers are kept near 1, so this is silence. It keeps logarithms and ratios finite.
 SILENCE = 1e-30
@@ -89,6 +89,16 @@ def doppler_spectra(dwells: Complexes, window: Floats) -> Complexes:
     return np.ascontiguousarray(spectra, np.complex128)
 
 
+def range_profiles(beats: Samples) -> Complexes:
+    """From an FMCW radar's beat samples, along the last axis, to range cells under a Hann window.
+
+    Real samples have a mirrored spectrum, and give half as many cells.
+    """
+    count = beats.shape[-1]
+    profiles = np.fft.fft(beats * taper_window(count, tapered=True))
+    return np.asarray(profiles if np.iscomplexobj(beats) else profiles[..., : count // 2], np.complex128)
+
+
 def range_shifts(walk: float, pulses: int, start: int, stop: int) -> Integers:
     """The whole cells by which each Doppler bin has come nearer since the dwell before, for these dwells."""
     travelled = np.round(walk * np.outer(np.arange(start - 1, stop), doppler_bins(pulses)))
@@ -115,9 +125,10 @@ def gate_width(samples: int, chirp_length: int) -> int:
     return min(samples, max(16, 2 * chirp_length + 4))
 
 
-def space_time_covariance(by_doppler: Complexes) -> Complexes:
+def space_time_covariance(by_doppler: Complexes, most_pulses: int | None = None) -> Complexes:
     """(D̄ ⊗ I) blockdiag(C_l) (D̄ ⊗ I)ᴴ, from K × M × M to KM × KM. Range runs fastest."""
-    pulses, samples, _ = by_doppler.shape
+    bins, samples, _ = by_doppler.shape
+    pulses = min(bins, most_pulses or bins)
     lags = np.fft.ifft(np.fft.ifftshift(by_doppler, axes=0), axis=0)
-    between = lags[np.subtract.outer(np.arange(pulses), np.arange(pulses)) % pulses]
+    between = lags[np.subtract.outer(np.arange(pulses), np.arange(pulses)) % bins]
     return np.asarray(between.transpose(0, 2, 1, 3).reshape(pulses * samples, pulses * samples))

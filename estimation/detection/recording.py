@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimation.core.arrays import Complexes, Flags, Integers
+from estimation.core.arrays import Complexes, Flags, Floats, Integers
 from estimation.core.checks import as_numbers
 from estimation.core.errors import InputError
 from estimation.core.iq_imbalance import Imbalance, measure_imbalance
@@ -35,7 +35,7 @@ CLEAR = 4.0  # standard errors
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """The calibration data is `clutter_cells` during `clutter_dwells`."""
+    """The calibration data is `clutter_cells` during `clutter_dwells`. Antennas lie side by side along the samples."""
 
     dwells: Complexes  # dwells × pulses × samples: corrected, without gaps, and in units of `unit`
     unit: float
@@ -45,6 +45,18 @@ class Recording:
     clutter_dwells: Flags
     clutter_cells: Flags
     is_named: bool  # the user vouches for the calibration data
+    antennas: int
+    has_phase: bool  # otherwise the samples are amplitudes
+
+    @property
+    def bins(self) -> int:
+        """In Doppler."""
+        return self.pulses if self.has_phase else 1
+
+    @property
+    def looks(self) -> int:
+        """How many powers are averaged in a range-Doppler bin."""
+        return self.antennas * self.pulses // self.bins
 
     @property
     def pulses(self) -> int:
@@ -52,7 +64,7 @@ class Recording:
 
     @property
     def samples(self) -> int:
-        return int(self.dwells.shape[2])
+        return int(self.dwells.shape[2]) // self.antennas
 
     @property
     def cells(self) -> int:
@@ -64,26 +76,42 @@ class Recording:
         return slice(len(self.waveform) - 1, self.samples)
 
     def compressed(self, samples: Complexes) -> Complexes:
-        """The matched filters of the tested cells."""
-        return radar.compress(samples, self.waveform)[..., self.tested]
+        """The matched filters of the tested cells, at the first antenna."""
+        return radar.compress(samples[..., : self.samples], self.waveform)[..., self.tested]
+
+    def power(self, samples: Complexes, whole: bool = False) -> Floats:
+        """In the tested cells, as a mean over the antennas. If `whole`, in all cells that reach the samples."""
+        each = radar.power_of(radar.compress(samples.reshape(*samples.shape[:-1], self.antennas, -1), self.waveform))
+        power = each.mean(axis=-2) if self.antennas > 1 else each[..., 0, :]
+        return power if whole else power[..., self.tested]
+
+    def range_doppler(self, dwells: Complexes, window: Floats, whole: bool = False) -> Floats:
+        """The same as dwells × Doppler bins × cells. Without phase, the pulses' mean is the one bin."""
+        if self.has_phase:
+            return self.power(radar.doppler_spectra(dwells, window), whole)
+        return np.asarray(self.power(dwells, whole).mean(axis=1, keepdims=True))
 
 
-def cut_into_dwells(iq: ArrayLike, settings: DetectorSettings, rows: Integers | None = None) -> Recording:
+def cut_into_dwells(
+    iq: ArrayLike, settings: DetectorSettings, rows: Integers | None = None, antennas: int = 1
+) -> Recording:
     """Check pulses × range samples. `rows` numbers the pulses for `clutter_rows`, and by default counts from 1."""
-    samples = _checked(iq)
+    samples, has_phase = _checked(iq)
     waveform = radar.chirp(settings.chirp_length or 1)
-    if len(waveform) > samples.shape[1]:
-        message = f"The chirp is longer than the {samples.shape[1]} range cells of the data."
+    if len(waveform) > 1 and not has_phase:
+        raise InputError("Amplitudes have no phase, so their pulses cannot be compressed.", "settings.chirp_length")
+    if len(waveform) > (width := samples.shape[1] // antennas):
+        message = f"The chirp is longer than the {width} range cells of the data."
         raise InputError(message, "settings.chirp_length")
-    imbalance = find_imbalance(samples, settings.iq_correction)
+    imbalance = find_imbalance(samples, settings.iq_correction) if has_phase else None
     samples = imbalance.removed_from(samples) if imbalance else samples
 
-    pulses = _dwell_length(samples, settings)
+    pulses = _dwell_length(samples, width, settings) if has_phase or settings.dwell_length else 1
     count = len(samples) // pulses
     dwells = samples[: count * pulses].reshape(count, pulses, -1)
     whole = np.asarray(~np.isnan(dwells).any(axis=1))
     if not whole.any(axis=0).all():
-        cell = int(np.argmin(whole.any(axis=0))) + 1
+        cell = int(np.argmin(whole.any(axis=0))) % width + 1
         raise InputError(f"Range cell {cell} has no dwell of {pulses} pulses without a gap.", "iq")
     magnitudes = np.abs(dwells[:: max(count // 256, 1)])
     unit = float(np.median(magnitudes[magnitudes > 0])) if (magnitudes > 0).any() else float(np.nanmax(np.abs(dwells)))
@@ -91,25 +119,31 @@ def cut_into_dwells(iq: ArrayLike, settings: DetectorSettings, rows: Integers | 
     _fill_gaps(dwells, whole)
     if np.abs(dwells.view(np.float64)).max() > MOST_DYNAMIC_RANGE:
         raise InputError(f"A sample is over {MOST_DYNAMIC_RANGE:g} times the usual, too large to work with.", "iq")
+    whole = np.asarray(whole.reshape(count, antennas, -1).all(axis=1))
     usable = np.asarray(np.lib.stride_tricks.sliding_window_view(whole, len(waveform), axis=1).all(axis=2))
 
     rows = np.arange(1, len(samples) + 1) if rows is None else rows
-    clutter_dwells, clutter_cells = _calibration(settings, usable, rows[: count * pulses].reshape(count, pulses))
+    rows = rows[: count * pulses].reshape(count, pulses)
+    clutter_dwells, clutter_cells = _calibration(settings, usable, rows, has_phase)
     is_named = bool(settings.clutter_cells or settings.clutter_rows)
     if not _has_decisions(usable[np.ix_(clutter_dwells, clutter_cells)], settings):
         message = "The calibration data has a gap in every dwell. Name other rows or cells as clutter."
         raise InputError(message, "settings.clutter_rows")
-    return Recording(dwells, unit, imbalance, waveform, usable, clutter_dwells, clutter_cells, is_named)
+    return Recording(
+        dwells, unit, imbalance, waveform, usable, clutter_dwells, clutter_cells, is_named, antennas, has_phase
+    )
 
 
 def _has_decisions(usable: Flags, settings: DetectorSettings) -> bool:
     return bool((usable.all(axis=1) if settings.decision == "dwell" else usable).any())
 
 
-def _checked(iq: ArrayLike) -> Complexes:
+def _checked(iq: ArrayLike) -> tuple[Complexes, bool]:
+    """The samples, and whether they have a phase."""
     values = as_numbers("iq", iq)
-    if values.dtype.kind != "c":
-        raise InputError("The samples must be complex: I + 1j * Q.", "iq")
+    has_phase = values.dtype.kind == "c"
+    if not has_phase and (values < 0).any():
+        raise InputError("The samples must be complex, I + 1j * Q, or else amplitudes, which are never negative.", "iq")
     if values.ndim not in (1, 2):
         message = f"The samples must be pulses × range cells, or the pulses of one cell, and are {values.shape}."
         raise InputError(message, "iq")
@@ -120,13 +154,15 @@ def _checked(iq: ArrayLike) -> Complexes:
         raise InputError(f"There are {len(present)} samples, and at least {LEAST_SAMPLES} are needed.", "iq")
     if not 1e-100 < np.abs(present.view(np.float64)).max() < 1e100 and present.any():
         raise InputError("The samples are infinite, or too large or too small to square. Use another unit.", "iq")
-    for name, part in (("I", present.real), ("Q", present.imag)):
+    if not has_phase and present.real.min() == present.real.max():
+        raise InputError("The amplitudes are constant, so they hold no echo.", "iq")
+    for name, part in (("I", present.real), ("Q", present.imag)) if has_phase else ():
         if part.min() == part.max():
             raise InputError(f"{name} is constant, so these are not the samples of a coherent radar.", "iq")
-    return np.ascontiguousarray(values, np.complex128).reshape(len(values), -1)
+    return np.ascontiguousarray(values, np.complex128).reshape(len(values), -1), has_phase
 
 
-def _dwell_length(samples: Complexes, settings: DetectorSettings) -> int:
+def _dwell_length(samples: Complexes, cells: int, settings: DetectorSettings) -> int:
     pulses = settings.dwell_length
     if pulses is None and settings.method == "garch":
         pulses = _decorrelation_lag(samples)
@@ -134,8 +170,8 @@ def _dwell_length(samples: Complexes, settings: DetectorSettings) -> int:
         pulses = USUAL_DWELL if len(samples) >= 2 * USUAL_DWELL else len(samples)
     if pulses > len(samples):
         raise InputError(f"The data has only {len(samples):,} pulses.", "settings.dwell_length")
-    if pulses * samples.shape[1] > MOST_IN_A_DWELL:
-        message = f"A dwell would hold {pulses * samples.shape[1]:,} samples, and the limit is {MOST_IN_A_DWELL:,}."
+    if pulses * cells > MOST_IN_A_DWELL:
+        message = f"A dwell would hold {pulses * cells:,} samples, and the limit is {MOST_IN_A_DWELL:,}."
         raise InputError(message, "settings.dwell_length")
     return pulses
 
@@ -161,7 +197,7 @@ def _fill_gaps(dwells: Complexes, whole: Flags) -> None:
         dwells[missing, :, cell] = dwells[present[np.abs(before + 1 - np.abs(depth)) % len(present)], :, cell]
 
 
-def _calibration(settings: DetectorSettings, usable: Flags, rows: Integers) -> tuple[Flags, Flags]:
+def _calibration(settings: DetectorSettings, usable: Flags, rows: Integers, has_phase: bool) -> tuple[Flags, Flags]:
     count, cells = usable.shape
     clutter_dwells, clutter_cells = np.ones(count, np.bool_), np.ones(cells, np.bool_)
     if settings.clutter_cells:
@@ -177,7 +213,7 @@ def _calibration(settings: DetectorSettings, usable: Flags, rows: Integers) -> t
         if count < LEAST_DWELLS_TO_SPLIT and cells > count and settings.decision != "dwell":
             clutter_cells[cells // 2 :] = False
         else:
-            has_doppler = settings.method not in ("weibull", "garch")
+            has_doppler = has_phase and settings.method not in ("weibull", "garch")
             each = {"bin": cells * (rows.shape[1] if has_doppler else 1), "cell": cells, "dwell": 1}[settings.decision]
             share = np.clip(WANTED_FALSE_ALARMS / (settings.pfa * count * each), 0.25, 0.5)
             decided = np.cumsum(usable.any(axis=1))

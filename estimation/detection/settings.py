@@ -32,7 +32,9 @@ MATCHED_FILTERS = ("amf", "anmf")
 COVARIANCE_FILTERS = ("texture", "multiple-pf")
 WITH_REFERENCES = (*CFARS, *MATCHED_FILTERS, "weibull")
 WITH_CLOSED_FORM = (*CFARS, *MATCHED_FILTERS, "garch")
-MOST_PULSES = 256  # in a dwell
+ON_POWER = ("texture", *CFARS)  # these can sum antennas
+WITHOUT_PHASE = (*ON_POWER, "weibull", "garch")
+MOST_PULSES = 4_096  # in a dwell
 MOST_CHIRP = 32
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -68,7 +70,7 @@ class DetectorSettings(Settings):
     method: MethodName = setting(
         "texture",
         "Method",
-        "The texture filter follows the clutter's power in each range-Doppler bin, and keeps targets out of it.",
+        "The texture filter follows the clutter in each range-Doppler bin, and finds both new and staying targets.",
         labels=METHODS,
     )
     pfa: float = setting(
@@ -87,7 +89,7 @@ class DetectorSettings(Settings):
     dwell_length: int | None = _radar(
         None,
         "Pulses in a dwell",
-        "Left empty, 16. GARCH joins every n-th pulse, and by default takes n from their correlation.",
+        "Left empty, 16, or 1 for amplitudes. GARCH joins every n-th pulse, and takes n from their correlation.",
         ge=1,
         le=MOST_PULSES,
     )
@@ -141,7 +143,7 @@ class DetectorSettings(Settings):
     design_scr: float = _advanced(
         10.0,
         "Design signal-to-clutter ratio",
-        "The target that the likelihood ratio expects.",
+        "The target that the likelihood ratio expects. The texture filter looks for weaker ones too.",
         COVARIANCE_FILTERS,
         unit="dB",
         ge=-40,

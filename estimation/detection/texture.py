@@ -1,4 +1,12 @@
-"""The default detector: a likelihood ratio against the clutter's texture, which a filter follows in each bin."""
+"""The default detector: likelihood ratios against the clutter's texture, which a filter follows in each bin.
+
+No one test finds every target, so it has four, which `fusion` joins at one false-alarm rate:
+
+1. The likelihood ratio of a strong target, which spends its false alarms where the clutter is strong.
+2. That of a target which only stands out of its own bin, and which the filter then holds on to.
+3. A CFAR on the dwells before and after, for a brief echo.
+4. A test against the other cells, for an echo that lasts. These two are in `companions`.
+"""
 
 import itertools
 import math
@@ -13,6 +21,7 @@ from estimation.core.progress import Progress
 from estimation.detection import radar
 from estimation.detection import texture_kernels as kernels
 from estimation.detection.background import Background
+from estimation.detection.companions import AROUND, calm_floor, cfar_level, cfar_ratio, lasting_test, spike_gain
 from estimation.detection.detector import BLOCK_SAMPLES, Detector, TestStatistic
 from estimation.detection.recording import Recording
 from estimation.detection.settings import DetectorSettings
@@ -26,8 +35,14 @@ MOST_WORK_IN_A_DWELL = 2**27
 POOLED = 0.1  # the share of a Doppler bin's prior that comes from all the bins
 PRIOR_FLOOR = 1e-4 / np.maximum(MULTIPLES, 1) ** 2
 
+SHARES = (0.45, 0.1, 0.45)
+SHARES_WITH_A_WALK = (0.55, 0.45)  # a cell's other dwells say little of a texture that moves on
+LEAST_BINS_FOR_SPIKES = 8
+
 
 class TextureFilter(Detector):
+    follows_quantile = True
+
     def __init__(self, recording: Recording, settings: DetectorSettings) -> None:
         super().__init__(recording, settings)
         length = len(recording.waveform)
@@ -44,11 +59,28 @@ class TextureFilter(Detector):
         self.beliefs = _first_beliefs(self.model)
         if len(self.recording.dwells) > 1:
             self.estimates = {"renewal": Estimate(self.model.renewal), "wander": Estimate(self.model.wander)}
+        recording = self.recording
+        power = recording.range_doppler(recording.dwells, background.window)
+        progress(0.0)
+        has_cfar = not background.walk and len(power) > len(AROUND)
+        self.shares = SHARES if has_cfar else SHARES_WITH_A_WALK if background.walk else (0.5, 0.5)
+        calibration = recording.clutter_dwells, background.clutter_cells
+        self.cfar_level = cfar_level(power, *calibration) if has_cfar else None
+        self.lasting = lasting_test(power, recording, background, self.settings)
+        # With no taper, a strong target's own sidelobes would pass for a spike.
+        sees_spikes = background.tapered and recording.bins >= LEAST_BINS_FOR_SPIKES
+        self.calm = calm_floor(power, background.level) if sees_spikes else None
+
+    def _spectra(self, dwells: Complexes) -> Complexes:
+        """The filter reads only the power of compressed data, so a sum of powers can stand as an amplitude."""
+        if self.recording.looks == 1:
+            return self.background.spectra(dwells)
+        return np.sqrt(self.recording.range_doppler(dwells, self.background.window)).astype(np.complex128)
 
     def advance(self, start: int, stop: int, progress: Progress) -> TestStatistic:
         recording, background, model = self.recording, self.background, self.model
-        spectra = background.spectra(recording.dwells[start:stop])
-        shifts = radar.range_shifts(background.walk, recording.pulses, start, stop)
+        spectra = self._spectra(recording.dwells[start:stop])
+        shifts = radar.range_shifts(background.walk, recording.bins, start, stop)
         predictions = _empty_predictions(model, stop - start, recording.tested)
         scratch = kernels.new_scratch(model.wander)
         kernels.filter_dwells(model, spectra, shifts, self.beliefs, predictions, np.zeros_like(model.prior), scratch)
@@ -61,13 +93,19 @@ class TextureFilter(Detector):
         interference, clutter = predictions.interference.ravel(), predictions.clutter.reshape(-1, LEVELS)
 
         def test(dwells: Complexes) -> Floats:
-            amplitudes = background.spectra(dwells)
+            spectra = self._spectra(dwells)
+            energy = power = radar.power_of(recording.compressed(spectra))
             if self.width > 1:
-                amplitudes = np.einsum("dbcs,dbcs->dbc", predictions.weights, amplitudes[:, :, gates])
-            ratios = kernels.log_ratios(
-                radar.power_of(amplitudes).ravel(), level, interference, clutter, target, scratch
-            )
-            return ratios.reshape(shape) * (10 / math.log(10))
+                energy = radar.power_of(np.einsum("dbcs,dbcs->dbc", predictions.weights, spectra[:, :, gates]))
+            spike = 1.0 if self.calm is None else spike_gain(power, background.level, self.calm[start:stop])
+            ratios = kernels.log_ratios((energy / spike).ravel(), level, interference, clutter, target, scratch)
+            tests = list(ratios.reshape(2, *shape) * (10 / math.log(10)))
+            if self.cfar_level is not None:
+                ratio = cfar_ratio(power, self.cfar_level[start:stop], by_floor=self.calm is not None)
+                tests.append(radar.decibels(ratio))
+            if self.lasting:
+                tests.append(self.lasting(power))
+            return np.array(tests)
 
         return test
 
@@ -101,12 +139,12 @@ class TextureFilter(Detector):
         cells, samples = np.arange(recording.cells), np.arange(recording.samples)
         if len(recording.waveform) == 1 and not background.walk:  # the cells are independent, so few and long is best
             cells = np.flatnonzero(background.clutter_cells)
-            cells = samples = cells[:: math.ceil(len(cells) * len(dwells) * recording.pulses / bins)]
-        dwells = dwells[: max(bins // (recording.pulses * len(samples)), 2)]
+            cells = samples = cells[:: math.ceil(len(cells) * len(dwells) * recording.bins / bins)]
+        dwells = dwells[: max(bins // (recording.bins * len(samples)), 2)]
         model = self._model(
             len(samples), background.level[:, cells], background.persistent[:, cells], background.clutter_cells[cells]
         )
-        return model, background.spectra(recording.dwells[dwells][:, :, samples])
+        return model, np.ascontiguousarray(self._spectra(recording.dwells[dwells])[:, :, samples])
 
     def _run(self, model: TextureModel, spectra: Complexes, progress: Progress) -> tuple[float, Floats]:
         """The log-likelihood, and the prior that the levels seen suggest."""
@@ -115,7 +153,7 @@ class TextureFilter(Detector):
         nothing, scratch = _empty_predictions(model, block, slice(0, 0)), kernels.new_scratch(model.wander)
         for start in range(0, len(spectra), block):
             part = spectra[start : start + block]
-            shifts = radar.range_shifts(self.background.walk, self.recording.pulses, start, start + len(part))
+            shifts = radar.range_shifts(self.background.walk, self.recording.bins, start, start + len(part))
             log_likelihood += kernels.filter_dwells(model, part, shifts, beliefs, nothing, counts, scratch)
             progress(0.0)
         return log_likelihood, _prior(counts)

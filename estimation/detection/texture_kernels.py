@@ -40,6 +40,7 @@ BIRTH = 0.002  # the chance that a target appears in a bin
 ENTRY = 0.02  # and that a cell which enters the gate brings one
 STAYING = 0.005  # by how much a target is likelier than clutter to last a dwell: swells pass, and targets need not
 MOST_TARGET_GAIN = 10.0  # the most by which a known target's past multiplies its likelihood ratio
+WEAK_TARGET = 4.0  # the least by which a target multiplies the power of its bin
 NEGLIGIBLE = 60.0  # an exponent beyond which a level cannot have given the sample
 BATCH = 64  # bins whose likelihoods are worked out together
 
@@ -364,16 +365,21 @@ def filter_dwells(
 def log_ratios(
     energy: Floats, level: Floats, interference: Floats, clutter: Floats, target: Floats, scratch: Scratch
 ) -> Floats:
-    """For each bin of a flat list: ln of a sample's density with a target of variance `target` or more, to without."""
-    ratios, multiples = np.empty(len(energy)), _levels(_MULTIPLES, 0)
+    """For each bin of a flat list: ln of a sample's density with a target, to without.
+
+    The first row is for a target of variance `target` or more, and the second for any that stands out of its own bin.
+    """
+    ratios, multiples = np.empty((2, len(energy))), _levels(_MULTIPLES, 0)
     for first in range(0, len(energy), BATCH):
         for row in range(_fill_likelihoods(first, energy, level, interference, scratch)):
             i = first + row
             chances = _levels(clutter, i)
             density = _sum(_times(chances, _levels(scratch.likelihoods, row)), scratch.total)
             expected = _sum(_times(chances, multiples), scratch.total)
-            with_target = max(level[i] * expected + interference[i] + target[i], energy[i])
+            alone = level[i] * expected + interference[i]
+            strong, weak = max(alone + target[i], energy[i]), max(alone * WEAK_TARGET, energy[i])
             # Above the grid the clutter's tail is taken as a power law, which keeps the ratio within bounds.
             beyond = 1.0 + energy[i] / (level[i] * MULTIPLES[LEVELS - 1] + interference[i])
-            ratios[i] = math.log(beyond / (density * with_target)) - energy[i] / with_target
+            ratios[0, i] = math.log(beyond / (density * strong)) - energy[i] / strong
+            ratios[1, i] = math.log(beyond / (density * weak)) - energy[i] / weak
     return ratios

@@ -7,6 +7,7 @@ named `…_pfa` are those forms: for homogeneous complex Gaussian clutter, and a
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -61,8 +62,8 @@ class Rate:
 
 
 def decide_on(statistic: Floats, decision: Decision) -> Floats:
-    """The greatest statistic of each decision. The axes stay dwells × Doppler bins × cells."""
-    return np.asarray(statistic.max(axis={"bin": (), "cell": (1,), "dwell": (1, 2)}[decision], keepdims=True))
+    """The greatest statistic of each decision. The last axes stay dwells × Doppler bins × cells."""
+    return np.asarray(statistic.max(axis={"bin": (), "cell": (-2,), "dwell": (-2, -1)}[decision], keepdims=True))
 
 
 def without_targets(ordered: Floats) -> Floats:
@@ -96,6 +97,12 @@ def quantile_threshold(ordered: Floats, pfa: float) -> float:
         return float(np.interp((1 - pfa) * (count + 1), np.arange(1, count + 1), ordered))
     base = ordered[-tail - 1]
     return float(base + (ordered[-tail:] - base).mean() * math.log((tail + 1) / ((count + 1) * pfa)))
+
+
+def tail_slope(ordered: Floats, rate: float) -> float:
+    """The decibels in which the clutter's tail falls by e, on its way to this rate."""
+    start = min(10 * rate, (1 + rate) / 2)
+    return max((quantile_threshold(ordered, rate) - quantile_threshold(ordered, start)) / math.log(start / rate), 0.05)
 
 
 def choose_threshold(
@@ -155,6 +162,27 @@ def greatest_of_pfa(half: int, threshold: float) -> float:
 def ordered_statistic_pfa(references: int, rank: int, threshold: float) -> float:
     """Against the reference of this rank, counted from the weakest."""
     return math.exp(-np.log1p(threshold / (references - np.arange(rank))).sum())
+
+
+def summed_looks_pfa(method: str, references: int, rank: int, looks: int, threshold: float) -> float:
+    """For a CFAR whose every cell is the mean of so many independent powers, and so has a gamma law.
+
+    The chance of exceeding a level is averaged over the level's quantiles, in even steps of their logit.
+    """
+    levels, weights = _reference_levels(method, references, rank, looks)
+    return float(weights @ special.gammaincc(looks, looks * threshold * levels))
+
+
+@lru_cache(maxsize=8)
+def _reference_levels(method: str, references: int, rank: int, looks: int) -> tuple[Floats, Floats]:
+    logit = np.arange(-60, 30, 0.1)
+    chance, shape = special.expit(logit), looks * references
+    if method == "go-cfar":
+        chance, shape = np.sqrt(chance), looks * (references // 2)
+    elif method == "os-cfar":
+        chance, shape = special.betaincinv(rank, references - rank + 1, chance), looks
+    weights = special.softmax(special.log_expit(logit) + special.log_expit(-logit))
+    return special.gammaincinv(shape, np.minimum(chance, 1 - 1e-16)) / shape, weights
 
 
 def adaptive_matched_filter_pfa(references: int, pulses: int, threshold: float) -> float:

@@ -9,7 +9,7 @@ from estimation.analyses.detection.scenarios import SCENARIOS, evaluate
 DETECTION = Analysis(
     name=NAME,
     title="Detection",
-    description="Targets in sea clutter, from a radar's I and Q, at a false-alarm rate that you choose.",
+    description="Targets in a radar's clutter, from I and Q or amplitudes, at a false-alarm rate that you choose.",
     roles=ROLES,
     settings=DetectionSettings,
     scenarios=SCENARIOS,
@@ -21,7 +21,7 @@ DETECTION = Analysis(
     evaluate=evaluate,
     warm_up=warm_up,
     advise=advise,
-    key_figures=("detections", "alarm_rate", "threshold", "observations"),
+    key_figures=("targets", "detections", "alarm_rate", "threshold", "observations"),
     fit_share=0.9,
     study_settings={"inject_scr": 10},  # which gives the ROC curve
     seconds=seconds,

@@ -45,7 +45,10 @@ def alarm_rate_finding(scan: Scan) -> str:
     else:
         verdict = f"Clutter alone should give about {percent(pfa)}."
     decisions = counted(rate.decisions, "decision")
-    return f"Outside the calibration data, {rate_in_words(rate)} of {decisions} raised an alarm. {verdict}"
+    alarms = scan.result.alarms
+    inside = np.count_nonzero(scan.result.calibration[alarms.dwell, alarms.cell])
+    more = f" The calibration data raised {inside:,}." if inside and not rate.value else ""
+    return f"Outside the calibration data, {rate_in_words(rate)} of {decisions} raised an alarm.{more} {verdict}"
 
 
 def detections_table(data: Prepared, scan: Scan) -> pl.DataFrame:
@@ -120,13 +123,18 @@ def statistic_chart(statistic: pl.DataFrame, axes: Axes) -> LineChart:
     )
 
 
-def cells_table(data: Prepared, scan: Scan) -> pl.DataFrame:
-    """Over the whole recording, calibration included."""
+def _by_cell(scan: Scan) -> tuple[Integers, Integers]:
+    """The alarms and the decisions."""
     recording, result = scan.detector.recording, scan.result
     each = result.statistic.shape[1] if scan.detector.settings.decision == "bin" else 1
-    decisions = recording.usable.sum(axis=0) * each
-    alarms = np.bincount(result.alarms.cell, minlength=recording.cells)
-    power = radar.power_of(recording.compressed(recording.dwells)).mean(axis=(0, 1))
+    return np.bincount(result.alarms.cell, minlength=recording.cells), recording.usable.sum(axis=0) * each
+
+
+def cells_table(data: Prepared, scan: Scan) -> pl.DataFrame:
+    """Over the whole recording, calibration included."""
+    recording = scan.detector.recording
+    alarms, decisions = _by_cell(scan)
+    power = recording.power(recording.dwells).mean(axis=(0, 1))
     return pl.DataFrame(
         {
             "range": data.axes.ranges,
@@ -156,11 +164,18 @@ def cells_chart(tables: Tables, axes: Axes, settings: DetectionSettings) -> Line
     )
 
 
-def busiest_cells_finding(scan: Scan, cells: pl.DataFrame) -> str:
-    """Those with thrice their share of alarms, beyond what chance explains."""
-    alarms, expected = cells["alarms"].to_numpy(), 3 * scan.detector.settings.pfa * cells["decisions"].to_numpy()
+def busy_cells(scan: Scan, cells: Integers) -> Integers:
+    """Those with thrice their share of the alarms in `cells`, beyond chance. If most have, it is the clutter."""
+    decisions = _by_cell(scan)[1]
+    alarms = np.bincount(cells, minlength=len(decisions))
+    expected = 3 * scan.detector.settings.pfa * decisions
     busy = np.flatnonzero((alarms > 0) & (special.pdtrc(np.maximum(alarms - 1, 0), expected) < 0.01 / len(alarms)))
-    if len(alarms) < 2 or not 0 < len(busy) <= len(alarms) / 2:
+    return busy if len(busy) <= len(alarms) / 2 else busy[:0]
+
+
+def busiest_cells_finding(scan: Scan, cells: pl.DataFrame) -> str:
+    alarms = cells["alarms"].to_numpy()
+    if not len(busy := busy_cells(scan, scan.result.alarms.cell)):
         return ""
     busy = busy[np.argsort(-alarms[busy], kind="stable")]
     others = np.delete(cells["alarm_rate"].to_numpy(), busy)

@@ -93,7 +93,7 @@ def spectrum_table(data: Prepared, scan: Scan, clutter: Complexes) -> pl.DataFra
         clutter = pulses[: len(pulses) // SPECTRUM_LENGTH * SPECTRUM_LENGTH].reshape(
             -1, SPECTRUM_LENGTH, pulses.shape[1]
         )
-    if len(window) < 2:
+    if len(window) < 2 or not scan.detector.recording.has_phase:
         return None
     power = radar.power_of(radar.doppler_spectra(clutter, window)).swapaxes(0, 1).reshape(len(window), -1)
     lower, median, upper = np.quantile(power, (0.05, 0.5, 0.95), axis=1)

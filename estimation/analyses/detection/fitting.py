@@ -19,7 +19,7 @@ def seconds(data: Prepared, settings: DetectionSettings) -> float:
     scan = 0.02 + 0.7e-6 * samples
     if isinstance(data.detector, MultipleParticleFilter):
         scan += 1.4e-9 * data.detector.work
-    elif settings.method == "texture":
+    elif data.detector.settings.method == "texture":
         scan += min(7e-6 * samples, 0.5) + 0.4e-6 * len(recording.waveform) * samples
     if settings.inject_scr is None:
         return scan
@@ -28,6 +28,6 @@ def seconds(data: Prepared, settings: DetectionSettings) -> float:
 
 def warm_up() -> None:
     simulate_garch_clutter(seed=0, pulses=20)  # a study's runs simulate on the worker
-    iq = simulate_sea(seed=0, dwells=8).iq
+    iq = simulate_sea(seed=0, dwells=32).iq
     for method in ("texture", "multiple-pf", "garch"):
         detect(iq, method=method, dwell_length=9, chirp_length=6)

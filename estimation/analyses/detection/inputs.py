@@ -1,33 +1,44 @@
 """The columns and settings that the detection analysis takes, the checks on them, and the units that they give."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
 
 from estimation.analyses.calendars import as_steps
 from estimation.analyses.declaration import Advice, Fitness
+from estimation.analyses.detection import samples as sampled
 from estimation.analyses.errors import in_request_fields
-from estimation.analyses.guessing import as_inputs, iq_pairs, namesakes, unclaimed
+from estimation.analyses.guessing import as_inputs, iq_pairs, labelled, namesakes, numbers_among, unclaimed
 from estimation.analyses.roles import TIME, Inputs, Role, name_key
 from estimation.analyses.selection import Selection
 from estimation.analyses.settings import AnalysisSettings
-from estimation.analyses.transforms import STUCK_RUN, standing_still
-from estimation.core.arrays import Complexes, Flags, Floats, Integers
+from estimation.analyses.trust import Doubt
+from estimation.core.arrays import Floats, Integers, Samples
 from estimation.core.errors import InputError
 from estimation.core.settings import setting
+from estimation.core.wording import figure
 from estimation.data.dataset import Column
 from estimation.detection import radar
 from estimation.detection.detector import Detector
-from estimation.detection.recording import MOST_SAMPLES, Recording
+from estimation.detection.recording import Recording
 from estimation.detection.scanning import set_up
 from estimation.detection.settings import MOST_CHIRP, MOST_PULSES, DetectorSettings
+
+LIGHT_SPEED = 299_792_458.0  # m/s
+AMPLITUDE_NAMES = ("amplitude", "magnitude", "envelope")
+AS_CHIRPS = {"rows_are": "fmcw-chirps"}
+LEAST_NAMELESS_CELLS = 8
+MOST_CHIRPS_IN_A_FRAME = 512  # where nothing marks the frames
+USUAL_FRAME = 128  # chirps
 
 # Columns that say something of each pulse. They are guessed from these names alone.
 PULSE_ROLES = (
     Role("dwell", "Dwell", "Numbers the bursts of pulses, and so gives their length.", advanced=True),
+    Role("antenna", "Antenna", "Numbers the antennas, if each has rows of its own.", advanced=True),
     Role("chirp_length", "Chirp length", "Holds the length of the chirp, as scenarios do.", advanced=True),
     Role("true_cell", "True cell", "The target's range cell from 1, and a gap without a target.", advanced=True),
     Role("true_doppler", "True Doppler", "The target's Doppler, in cycles per pulse.", advanced=True),
@@ -36,17 +47,25 @@ ROLES = (
     Role("iq", "I/Q samples", "One complex column for each range cell, and one row a pulse.", ("complex",), many=True),
     Role("i", "I", "The in-phase part of each range cell. Give I and Q in place of complex columns.", many=True),
     Role("q", "Q", "The quadrature parts, in the same order.", many=True),
+    Role("amplitude", "Amplitudes", "One column for each range cell, for data that has no phase.", many=True),
     TIME,
     *PULSE_ROLES,
 )
 
 
 class DetectionSettings(AnalysisSettings, DetectorSettings):
-    rows_are: Literal["pulses", "range-cells"] = setting(
+    rows_are: Literal["pulses", "range-cells", "fmcw-chirps"] = setting(
         "pulses",
         "Each row is",
-        "Choose range cells for a range line that runs down a column. Each column is then a pulse.",
-        labels={"pulses": "A pulse", "range-cells": "A range cell"},
+        "A range line may run down a column. An FMCW chirp's beat samples become range cells by an FFT.",
+        labels={"pulses": "A pulse", "range-cells": "A range cell", "fmcw-chirps": "An FMCW chirp"},
+        section="Radar",
+    )
+    amplitude_scale: Literal["amplitude", "power", "decibels"] = setting(
+        "amplitude",
+        "Amplitudes are given as",
+        "For data that has no phase.",
+        labels={"amplitude": "Amplitudes", "power": "Powers", "decibels": "Decibels"},
         section="Radar",
     )
     prf: float | None = setting(
@@ -57,6 +76,15 @@ class DetectionSettings(AnalysisSettings, DetectorSettings):
         section="Radar",
         ge=1e-6,
         le=1e12,
+    )
+    carrier: float | None = setting(
+        None,
+        "Carrier frequency",
+        "With the pulse rate, for velocities in m/s. Left empty, it comes from the file.",
+        unit="Hz",
+        section="Radar",
+        ge=1,
+        le=1e15,
     )
     cell_size: float | None = setting(
         None, "Cell size", "For ranges in metres.", unit="m", section="Radar", ge=1e-6, le=1e9
@@ -77,6 +105,17 @@ class Axes:
     range_label: str
     doppler_scale: float  # from cycles a pulse
     doppler_unit: str
+    metres_a_cycle: float | None  # half the wavelength, if Doppler is in hertz
+
+    @property
+    def ranges_are_metres(self) -> bool:
+        return self.range_label.endswith("(m)")
+
+    def moment(self, time: Any) -> str:
+        """One of `times` in words."""
+        if self.time_label == "Pulse":
+            return f"pulse {time:,}"
+        return f"{figure(time, 6)} s" if self.times.dtype.is_numeric() else str(time)
 
     @property
     def doppler_label(self) -> str:
@@ -100,7 +139,7 @@ class Prepared:
 def guess(columns: Sequence[Column], named: Inputs) -> Inputs:
     time, free = unclaimed(columns, named)
     of_pulses = namesakes(PULSE_ROLES, free)
-    is_named = bool(named.keys() & {"iq", "i", "q"})
+    is_named = bool(named.keys() & set(sampled.SAMPLE_ROLES))
     samples = {} if is_named else _guess_samples([column for column in free if column not in of_pulses.values()])
     return as_inputs({**samples, **(of_pulses if samples or is_named else {}), "time": time}, named)
 
@@ -109,12 +148,31 @@ def _guess_samples(columns: list[Column]) -> dict[str, list[Column]]:
     if cells := [column for column in columns if column.kind == "complex"]:
         return {"iq": [cell for cell in cells if cell.varies] or cells}
     pairs = iq_pairs(columns)
-    return {"i": [pair[0] for pair in pairs], "q": [pair[1] for pair in pairs]} if pairs else {}
+    if pairs:
+        return {"i": [pair[0] for pair in pairs], "q": [pair[1] for pair in pairs]}
+    numbers = [column for column in numbers_among(columns) if column.varies]
+    if named := labelled(numbers, AMPLITUDE_NAMES):
+        return {"amplitude": named}
+    # A matrix or a vector that came with no names, or a cube's cells.
+    cells = [column for column in numbers if re.fullmatch(r"(.* )?(cell|column|bin|gate) \d+", column.name)]
+    return {"amplitude": cells} if len(cells) >= LEAST_NAMELESS_CELLS or len(cells) == len(columns) == 1 else {}
 
 
 def advise(samples: list[Selection]) -> Advice:
     """Two columns with no names are I and Q if they have one power and no correlation."""
     first = samples[0]
+    role = sampled.sample_role(first)
+    names = list(first.inputs[role])
+    cells = len(names) // sampled.antennas_across(names)
+    opening = first.head(max(sampled.JUDGED_CHIRPS, 4 * sampled.LEAST_ENVELOPES // cells))
+    values: Any = np.column_stack([one.values(role) for one in opening.each(role)[:cells]])
+    if role == "i" and len(first.inputs.get("q", [])) >= cells:
+        values = values + 1j * opening.side_by_side("q")[:, :cells]
+    has_beats = sampled.look_like_beats(sampled.unwrapped(values)[0])
+    if role == "amplitude":
+        return _advise_on_real_numbers(first, values, has_beats)
+    if has_beats:
+        return Advice(Fitness.CERTAIN, "since the rows look like an FMCW radar's chirps", AS_CHIRPS)
     if "i" in first and "q" in first and name_key(first.inputs["i"][0]) == "column1":
         pair = np.column_stack([first.side_by_side("i")[:, 0], first.side_by_side("q")[:, 0]])
         pair = pair[np.isfinite(pair).all(axis=1)]
@@ -126,18 +184,41 @@ def advise(samples: list[Selection]) -> Advice:
     return Advice(Fitness.CERTAIN, "since the file holds I/Q samples")
 
 
+def _advise_on_real_numbers(selection: Selection, values: Floats, has_beats: bool) -> Advice:
+    """They may be anything, unless the file's axes are a radar's, or their law is that of its amplitudes."""
+    has_pulses = "pulses" in selection.sampling.axes
+    if has_beats and has_pulses:
+        return Advice(Fitness.EVIDENT, "since the rows look like an FMCW radar's chirps", AS_CHIRPS)
+    if has_beats:
+        return Advice(Fitness.POSSIBLE, "if the rows are an FMCW radar's chirps", AS_CHIRPS)
+    is_bare_series = [name_key(name) for name in selection.inputs["amplitude"]] == ["column1"]  # wind is Rayleigh too
+    if has_pulses or (not is_bare_series and sampled.look_like_envelopes(values)):
+        return Advice(Fitness.EVIDENT, "since the values look like a radar's amplitudes")
+    return Advice(Fitness.UNSUITED)
+
+
 def prepare(selection: Selection, settings: DetectionSettings) -> Prepared:
-    role = _sample_role(selection)
-    by_pulse = settings.rows_are == "pulses"
-    if by_pulse:
-        selection, settings = _settings_from_columns(as_steps(selection), settings)
-    elif settings.clutter_rows:
+    role = sampled.sample_role(selection)
+    by_pulse = settings.rows_are != "range-cells"
+    if not by_pulse and settings.clutter_rows:
         raise InputError("The rows are range cells here, so name them as cells.", "settings.clutter_rows")
-    elif unused := [name for name in selection.inputs if name not in ("iq", "i", "q")]:
+    if not by_pulse and (unused := [name for name in selection.inputs if name not in sampled.SAMPLE_ROLES]):
         selection = selection.warn(f"The rows are range cells, so these inputs were not used: {', '.join(unused)}.")
-    selection, samples = _gather_samples(selection, role)
+    if by_pulse:
+        selection, samples, antennas = _side_by_side(selection, role, settings.rows_are == "fmcw-chirps")
+        selection, settings = _settings_from_columns(as_steps(selection), settings)
+        samples = samples[len(samples) - len(selection.rows) :]
+    else:
+        (selection, samples), antennas = sampled.gather_samples(selection, role, are_beats=False), 1
+    if settings.rows_are == "fmcw-chirps":
+        samples, settings = _range_cells(samples, antennas, settings)
+    elif role == "amplitude":
+        samples = sampled.as_amplitudes(samples.real, settings.amplitude_scale)
+    elif by_pulse and not settings.chirp_length and sampled.look_like_beats(samples[:, : samples.shape[1] // antennas]):
+        hint = "The rows look like an FMCW radar's beat samples, and not like range cells."
+        selection = selection.warn(Doubt(f"{hint} If they are, set rows_are to fmcw-chirps."))
     with in_request_fields(iq=f"inputs.{role}"):
-        detector = set_up(samples if by_pulse else samples.T, settings, selection.rows if by_pulse else None)
+        detector = set_up(samples if by_pulse else samples.T, settings, selection.rows if by_pulse else None, antennas)
 
     recording = detector.recording
     if left := (len(samples) if by_pulse else samples.shape[1]) % recording.pulses:
@@ -158,9 +239,35 @@ def prepare(selection: Selection, settings: DetectionSettings) -> Prepared:
 
     true_cell = of_each_dwell("true_cell")
     true_cell = None if true_cell is None else np.round(true_cell) - 1
-    columns = list(selection.inputs[role]) if by_pulse else None
+    columns = list(selection.inputs[role]) if settings.rows_are == "pulses" else None
     axes = _axes(selection, recording, settings, prf)
     return Prepared(selection, detector, columns, axes, true_cell, of_each_dwell("true_doppler"))
+
+
+def _side_by_side(selection: Selection, role: str, are_beats: bool) -> tuple[Selection, Samples, int]:
+    """One row a pulse, with each antenna's cells after the last's; and how many antennas there are."""
+    antennas = sampled.antennas_across(list(selection.inputs[role]))
+    selection, samples = sampled.gather_samples(selection, role, are_beats)
+    if "antenna" not in selection:
+        return selection, samples, antennas
+    selection, samples, more = sampled.antennas_down_the_rows(selection, samples)
+    return selection, samples, antennas * more
+
+
+def _range_cells(beats: Samples, antennas: int, settings: DetectionSettings) -> tuple[Samples, DetectionSettings]:
+    """With the settings that suit an FMCW radar, where they were left empty."""
+    if (settings.chirp_length or 1) > 1:
+        raise InputError("The range FFT compresses an FMCW chirp, so leave this empty.", "settings.chirp_length")
+    if (count := beats.shape[1] // antennas) < LEAST_NAMELESS_CELLS:
+        message = f"Each row must be one chirp of {LEAST_NAMELESS_CELLS} samples or more, and has {count}."
+        raise InputError(f"{message} For a stream of bare samples, read it with row_length.", "settings.rows_are")
+    cells = radar.range_profiles(beats.reshape(len(beats), antennas, -1)).reshape(len(beats), -1)
+    # The receiver's offset is now the first cell, and its imbalance an echo at the mirrored range.
+    frame = len(beats) if len(beats) <= MOST_CHIRPS_IN_A_FRAME else USUAL_FRAME
+    suited = {"dwell_length": frame, "iq_correction": False, "taper": True}
+    return cells, settings.model_copy(
+        update={name: one for name, one in suited.items() if getattr(settings, name) is None}
+    )
 
 
 def _settings_from_columns(selection: Selection, settings: DetectionSettings) -> tuple[Selection, DetectionSettings]:
@@ -198,74 +305,9 @@ def _pulse_rate(selection: Selection, pulses: int) -> tuple[Selection, float | N
     return selection, rate
 
 
-def _sample_role(selection: Selection) -> str:
-    if "iq" in selection:
-        if "i" in selection or "q" in selection:
-            raise InputError("Choose complex columns, or I and Q, but not both.", "inputs.iq")
-        return "iq"
-    if "i" not in selection and "q" not in selection:
-        raise InputError("Choose the complex column of each range cell, or its I and Q.", "inputs.iq")
-    in_phase, quadrature = (selection.inputs.get(role, []) for role in ("i", "q"))
-    if len(in_phase) != len(quadrature):
-        message = f"Each range cell needs one I and one Q. There are {len(in_phase)} of I and {len(quadrature)} of Q."
-        raise InputError(message, "inputs.i" if len(in_phase) < len(quadrature) else "inputs.q")
-    if set(in_phase) & set(quadrature):
-        raise InputError("I and Q must be different columns.", "inputs.q")
-    return "i"
-
-
-def _gather_samples(selection: Selection, role: str) -> tuple[Selection, Complexes]:
-    """Rows × columns, with NaN in the gaps."""
-    shape = (len(selection.rows), len(selection.inputs[role]))
-    if shape[0] * shape[1] > MOST_SAMPLES:
-        message = f"There are {shape[0] * shape[1]:,} samples, and the limit is {MOST_SAMPLES:,}."
-        raise InputError(f"{message} Take fewer rows or columns.", f"inputs.{role}")
-    samples = np.empty(shape, np.complex128)
-    for part, filled in {"iq": samples}.items() if role == "iq" else {"i": samples.real, "q": samples.imag}.items():
-        for index, column in enumerate(selection.each(part)):
-            name, values = column.name(part), column.values(part)
-            filled[:, index] = values
-            present = values[~np.isnan(values)]
-            if not len(present):
-                raise InputError(f"Column “{name}” is empty.", f"inputs.{part}")
-            if len(present) >= STUCK_RUN and (present == present[0]).all():
-                raise InputError(f"Column “{name}” is constant, so it holds no radar echo.", f"inputs.{part}")
-
-    if (gaps := np.isnan(samples).any(axis=1)).any():
-        where = selection.where(gaps)
-        selection = selection.warn(f"Values are missing in {where}. A cell is not tested in a dwell with a gap.")
-    at_limit_i, at_limit_q = _at_its_limits(samples.real), _at_its_limits(samples.imag)
-    if (clipped := at_limit_i | at_limit_q).any():
-        selection = selection.warn(
-            f"The receiver seems to clip, in {selection.where(clipped.any(axis=1))}. "
-            "That spreads a strong echo over other Dopplers."
-        )
-    # The clutter's return after a dropout would look like a target. A saturated receiver repeats itself too, but on
-    # the strongest echoes of all.
-    stuck = np.column_stack([standing_still(cell) for cell in samples.T]) & ~(at_limit_i & at_limit_q & (samples != 0))
-    if stuck.any():
-        samples[stuck] = np.nan
-        selection = selection.warn(
-            f"The samples stand still for {STUCK_RUN} rows or more in {selection.where(stuck.any(axis=1))}, "
-            "as in a dropout. These were treated as missing."
-        )
-    return selection, samples
-
-
-def _at_its_limits(part: Floats) -> Flags:
-    """Samples at the least or the greatest value, if many more lie there than at the next value in."""
-    clipped = np.zeros(part.shape, np.bool_)
-    for extreme in (np.fmin, np.fmax):
-        at_limit = part == extreme.reduce(part, axis=None)
-        if (count := np.count_nonzero(at_limit)) >= STUCK_RUN:
-            following = extreme.reduce(part, axis=None, where=~at_limit, initial=np.nan)
-            clipped |= at_limit & (count > 3 * np.count_nonzero(part == following))
-    return clipped
-
-
 def _axes(selection: Selection, recording: Recording, settings: DetectionSettings, prf: float | None) -> Axes:
     """`prf` is the pulse rate of the rows in use."""
-    by_pulse = settings.rows_are == "pulses"
+    by_pulse, carrier = settings.rows_are != "range-cells", settings.carrier or selection.sampling.carrier
     rows = selection.rows if by_pulse else np.arange(1, len(recording.dwells) * recording.pulses + 1)
     if by_pulse and "time" in selection:
         times = selection.time
@@ -283,4 +325,5 @@ def _axes(selection: Selection, recording: Recording, settings: DetectionSetting
         range_label="Range (m)" if settings.cell_size else "Range cell",
         doppler_scale=prf or 1.0,
         doppler_unit="Hz" if prf else "cycles per pulse",
+        metres_a_cycle=LIGHT_SPEED / carrier / 2 if carrier and prf and recording.has_phase else None,
     )

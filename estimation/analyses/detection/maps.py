@@ -23,18 +23,20 @@ POWER = "Power (dB)"
 Map = tuple[HeatMap, Tables]
 
 
-def build_maps(scan: Scan, axes: Axes, detections: pl.DataFrame) -> list[Map]:
+def build_maps(scan: Scan, axes: Axes, detections: pl.DataFrame, plots: pl.DataFrame) -> list[Map]:
     recording = scan.detector.recording
-    pulses = recording.compressed(recording.dwells).reshape(-1, recording.cells) * recording.unit
-    maps = [_range_time(pulses, recording.pulses, axes)]
+    pulses = recording.dwells.reshape(-1, recording.dwells.shape[2])
+    maps = [_range_time(recording.power(pulses) * recording.unit**2, recording.pulses, axes)]
+    if not recording.has_phase:
+        return maps
     length, window = recording.pulses, scan.background.window
     if length < LEAST_DOPPLER_BINS:
         length = min(USUAL_DWELL, len(pulses))
         window = radar.taper_window(length, scan.background.tapered)
     if length >= LEAST_DOPPLER_BINS:
-        dwells = pulses[: len(pulses) // length * length].reshape(-1, length, recording.cells)
+        dwells = pulses[: len(pulses) // length * length].reshape(-1, length, pulses.shape[1])
         if recording.cells > 1 or len(dwells) == 1:  # of one cell, it would be one column of the next map
-            maps.append(_range_doppler(dwells, window, scan, axes, detections))
+            maps.append(_range_doppler(dwells, window, scan, axes, detections, plots))
         if len(dwells) > 1:
             maps.append(_doppler_time(dwells, window, scan, axes, detections))
     return [*maps, _covariance(scan)]
@@ -58,30 +60,32 @@ def _heat_map(name: str, x: pl.Series, y: Floats, power: Floats, depth: float = 
     return HeatMap(name=name, table=key, columns=names, y=heights.tolist(), value_range=span, **chart), {key: table}
 
 
-def _marks(table: str, x: str, y: str) -> Sequence[Path]:
-    return [Path(label="Detections", table=table, x=x, y=y, style="marks", hover={"strength": "Strength (dB)"})]
+def _marks(table: str, x: str, y: str, label: str = "Plots") -> Sequence[Path]:
+    return [Path(label=label, table=table, x=x, y=y, style="marks", hover={"strength": "Strength (dB)"})]
 
 
-def _range_time(pulses: Complexes, length: int, axes: Axes) -> Map:
+def _range_time(pulses: Floats, length: int, axes: Axes) -> Map:
     length = length if len(pulses) >= 32 * length else 1
-    power = radar.power_of(pulses).reshape(-1, length, pulses.shape[1]).mean(axis=1)
+    power = pulses.reshape(-1, length, pulses.shape[1]).mean(axis=1)
     return _heat_map(
         "range-time",
         axes.times[: len(pulses) : length],
         axes.ranges,
         power,
         title="Range and time",
-        caption="The echo's power in each range cell, with every detection marked.",
+        caption="The echo's power in each range cell, with every plot marked.",
         x_label=axes.time_label,
         y_label=axes.range_label,
         value_label=POWER,
-        marks=_marks("detections", "time", "range"),
+        marks=_marks("plots", "time", "range"),
         linked_axis="time",
     )
 
 
-def _range_doppler(dwells: Complexes, window: Floats, scan: Scan, axes: Axes, detections: pl.DataFrame) -> Map:
-    alarms, length = scan.result.alarms, len(window)
+def _range_doppler(
+    dwells: Complexes, window: Floats, scan: Scan, axes: Axes, detections: pl.DataFrame, plots: pl.DataFrame
+) -> Map:
+    alarms, length, recording = scan.result.alarms, len(window), scan.detector.recording
     places = np.minimum(alarms.dwell * scan.result.dwell_length // length, len(dwells) - 1)
     shown = int(places[alarms.statistic.argmax()]) if len(places) else len(dwells) - 1
     which = "the clearest detection" if len(places) else "the end of the recording"
@@ -89,38 +93,41 @@ def _range_doppler(dwells: Complexes, window: Floats, scan: Scan, axes: Axes, de
         "range-doppler",
         pl.Series("range", axes.ranges),
         axes.dopplers(length),
-        radar.power_of(radar.doppler_spectra(dwells[shown : shown + 1], window))[0].T,
+        recording.range_doppler(dwells[shown : shown + 1], window)[0].T * recording.unit**2,
         title="Range and Doppler",
         caption=f"The {length} pulses from number {axes.rows[shown * length]:,}, at {which}. Clutter forms a ridge.",
         x_label=axes.range_label,
         y_label=axes.doppler_label,
         value_label=POWER,
-        marks=_marks("range_doppler_detections", "range", "doppler"),
+        marks=_marks("range_doppler_plots", "range", "doppler"),
     )
+    tables["range_doppler_plots"] = plots.filter(scan.plots.dwell * scan.result.dwell_length // length == shown)
     return chart, tables | {"range_doppler_detections": detections.filter(places == shown)}
 
 
 def _doppler_time(dwells: Complexes, window: Floats, scan: Scan, axes: Axes, detections: pl.DataFrame) -> Map:
     alarms, length = scan.result.alarms, len(window)
-    cell = int(np.bincount(alarms.cell, minlength=1).argmax())
+    cell, recording = int(np.bincount(alarms.cell, minlength=1).argmax()), scan.detector.recording
+    antennas = dwells.reshape(*dwells.shape[:2], recording.antennas, -1)
+    echo = antennas[..., cell : cell + len(recording.waveform)] @ recording.waveform.conj() * recording.unit
     chart, tables = _heat_map(
         "doppler-time",
         axes.times[: len(dwells) * length : length],
         axes.dopplers(length),
-        radar.power_of(radar.doppler_spectra(dwells[:, :, cell : cell + 1], window))[:, :, 0],
+        radar.power_of(radar.doppler_spectra(echo, window)).mean(axis=2),
         title=f"Doppler and time in cell {cell + 1}",
         caption="The cell with the most alarms. A target draws a narrow line, and a sea spike a broad flash.",
         x_label=axes.time_label,
         y_label=axes.doppler_label,
         value_label=POWER,
-        marks=_marks("doppler_time_detections", "time", "doppler"),
+        marks=_marks("doppler_time_detections", "time", "doppler", "Detections"),
         linked_axis="time",
     )
     return chart, tables | {"doppler_time_detections": detections.filter(alarms.cell == cell)}
 
 
 def _covariance(scan: Scan) -> Map:
-    covariance, pulses = scan.result.covariance, scan.result.dwell_length
+    covariance, pulses = scan.result.covariance, min(scan.result.dwell_length, len(scan.result.covariance))
     samples = len(covariance) // pulses
     is_filtered = scan.detector.covariance(samples) is not None
     source = "The filter's estimate at the last dwell" if is_filtered else "The mean over the calibration data"

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from estimation.analyses.bands import with_edges
-from estimation.analyses.detection import alarms, clutter, targets
+from estimation.analyses.detection import alarms, clutter, plots, targets
 from estimation.analyses.detection.alarms import cells_in_words
 from estimation.analyses.detection.inputs import Axes, DetectionSettings, Prepared
 from estimation.analyses.detection.maps import build_maps
@@ -38,6 +38,8 @@ GLOSSARY = {
     "alarm_rate_upper": "Alarm rate, upper 95% limit",
     "decisions": "Decisions outside the calibration data",
     "detections": "Detections, calibration data included",
+    "plots": "Plots: one for each echo in each dwell",
+    "targets": "Targets",
     "threshold": "Threshold (dB)",
     "closed_form": "Threshold in closed form",
     "calibration_decisions": "Decisions in the calibration",
@@ -59,7 +61,10 @@ def describe(data: Prepared, scan: Scan, settings: DetectionSettings, seed: int,
     sample, truth = clutter.clutter_of(scan), targets.compare_with_truth(data, scan)
     progress(0.3)
     detections = alarms.detections_table(data, scan)
+    found = plots.plots_table(data, scan).fill_nan(None)
     possible = {
+        "plots": found,
+        "targets": plots.targets_table(found),
         "detections": detections,
         "statistic": alarms.statistic_table(scan, axes),
         "cells": alarms.cells_table(data, scan),
@@ -70,7 +75,7 @@ def describe(data: Prepared, scan: Scan, settings: DetectionSettings, seed: int,
     }
     tables = {name: table.fill_nan(None) for name, table in possible.items() if table is not None}
     progress(0.6)
-    maps = build_maps(scan, axes, tables["detections"])
+    maps = build_maps(scan, axes, tables["detections"], found)
     charts = [
         alarms.statistic_chart(tables["statistic"], axes),
         *(chart for chart, _ in maps),
@@ -79,7 +84,10 @@ def describe(data: Prepared, scan: Scan, settings: DetectionSettings, seed: int,
         clutter.amplitudes_chart() if "amplitudes" in tables else None,
         clutter.spectrum_chart(axes) if "spectrum" in tables else None,
     ]
+    if "range" in tables["statistic"].columns:  # of a few dwells, the map is what shows the targets
+        charts.sort(key=lambda chart: not (chart and chart.name == "range-doppler"))
     findings = [
+        plots.targets_finding(scan, axes, found, tables["targets"]),
         alarms.alarm_rate_finding(scan),
         alarms.busiest_cells_finding(scan, tables["cells"]),
         targets.truth_finding(truth),
@@ -91,12 +99,12 @@ def describe(data: Prepared, scan: Scan, settings: DetectionSettings, seed: int,
     return Report(
         analysis=NAME,
         findings=[sentence for sentence in findings if sentence],
-        warnings=[*data.selection.warnings, *_warnings(scan)],
+        warnings=[*data.selection.warnings, *_warnings(scan, has_targets=not tables["targets"].is_empty())],
         parameters=scan.detector.estimates | sample.shapes,
-        metrics=_metrics(scan, truth),
+        metrics={"targets": tables["targets"].height, "plots": found.height} | _metrics(scan, truth),
         tables=tables | {name: table for _, own in maps for name, table in own.items()},
         charts=[chart for chart in charts if chart],
-        listings=[alarms.detections_listing(axes)],
+        listings=[plots.targets_listing(axes), alarms.detections_listing(axes)],
     )
 
 
@@ -139,11 +147,16 @@ def _threshold(scan: Scan, axes: Axes) -> str:
     opening = f"The threshold of {threshold.value:.1f} dB"
     if threshold.kind == "closed-form":
         check = f"{data} do not contradict" if threshold.closed_form_holds else "was asked for"
+        if scan.detector.stands_in and not threshold.closed_form_holds:
+            check = f"stands because {data} are too few to set another"
         return f"{opening} is the closed form for Gaussian clutter, which {check}."
     misfit = (
         " The closed form for Gaussian clutter does not hold on them." if threshold.closed_form_holds is False else ""
     )
-    return f"{opening} was calibrated on {data}.{misfit}"
+    moved = ""
+    if scan.drift.any():
+        moved = f" It then followed the clutter, by {scan.drift.min():+.1f} to {scan.drift.max():+.1f} dB."
+    return f"{opening} was calibrated on {data}.{misfit}{moved}"
 
 
 def _set_up(scan: Scan) -> str:
@@ -154,13 +167,17 @@ def _set_up(scan: Scan) -> str:
     tapered = " under a Hann taper" if background.tapered and settings.method in (*COVARIANCE_FILTERS, *CFARS) else ""
     pulses = counted(detector.recording.pulses, "pulse")
     sentences = [f"Dwells have {pulses}{tapered}, with one decision for each {UNITS[settings.decision]}."]
+    if detector.recording.antennas > 1:
+        sentences.append(f"The {detector.recording.antennas} antennas were summed in power.")
+    if not detector.recording.has_phase:
+        sentences.append("The data has no phase, and so no Doppler. The pulses of a dwell are summed in power.")
     if background.walk and settings.range_walk is None:
         sentences.append(f"The texture moves through range with its Doppler (a range walk of {background.walk:g}).")
     return " ".join([*sentences, detector.description]).strip()
 
 
-def _warnings(scan: Scan) -> list[str]:
-    sentences = [_correction(scan), _support(scan), *_calibration(scan), *scan.detector.warnings]
+def _warnings(scan: Scan, has_targets: bool) -> list[str]:
+    sentences = [_correction(scan), _support(scan, has_targets), *_calibration(scan), *scan.detector.warnings]
     if scan.detector.settings.inject_scr is not None and scan.result.injection is None:
         sentences.append("No target could be injected, since each trial fell in a gap.")
     return [sentence for sentence in sentences if sentence]
@@ -176,14 +193,20 @@ def _correction(scan: Scan) -> str:
     return f"{offset}, and an imbalance of {gain} dB and {phase}°."
 
 
-def _support(scan: Scan) -> str:
+def _support(scan: Scan, has_targets: bool) -> str:
+    """Targets stand far beyond the threshold, so a doubtful threshold does not put them in doubt."""
     threshold, pfa = scan.result.threshold, scan.detector.settings.pfa
     expected = pfa * threshold.decisions
     if threshold.kind == "closed-form" and not threshold.closed_form_holds:
+        if scan.detector.stands_in:
+            return Caveat(
+                "More echoes stand out than Gaussian clutter would give. In so little data, targets cannot be told "
+                "from spiky clutter, and the false-alarm rate may differ from pfa."
+            )
         return Doubt("The calibration data contradicts the closed form, so the false-alarm rate will differ from pfa.")
     if expected < SUPPORT:
         basis = "rests on the clutter being Gaussian" if threshold.kind == "closed-form" else "is extrapolated"
-        return (Caveat if threshold.kind == "closed-form" else Doubt)(
+        return (Caveat if threshold.kind == "closed-form" or has_targets else Doubt)(
             f"The calibration data cannot support a false-alarm probability of {pfa:g}: that takes "
             f"{math.ceil(SUPPORT / pfa):,} decisions on clutter, and there are {threshold.decisions:,}. "
             f"The threshold {basis}, and the true rate may be far off."
@@ -209,6 +232,11 @@ def _calibration(scan: Scan) -> list[str]:
         lasting = f"An echo stands out in {cells_in_words(persistent)} for most of the recording"
         if method == "texture":
             sentences.append(f"{lasting}, and was taken for a target. If it is clutter, name its cell as such.")
-        else:
+        elif not scan.detector.stands_in:
             sentences.append(f"{lasting}. This method may learn it as clutter, which the texture filter does not.")
+    if method == "texture" and recording.cells == 1:
+        sentences.append(
+            "With one range cell, an echo is compared only with other times. A target that comes or goes is found, "
+            "and one that is there throughout passes for clutter."
+        )
     return sentences

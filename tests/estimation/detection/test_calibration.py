@@ -62,7 +62,8 @@ def test_targets_in_the_first_part_do_not_blind_the_detector(method):
     iq = swell(32_000, 4)
     for dwell in range(5, 1_000, 10):
         iq[16 * dwell : 16 * dwell + 16, dwell % 4] += 10 * tone(16, dwell * 0.37)
-    assert 0.005 < detect(iq, method=method).alarm_rate.value < 0.02
+    least, most = (0.0075, 0.0133) if method == "texture" else (0.005, 0.02)  # only its threshold follows the rate
+    assert least < detect(iq, method=method).alarm_rate.value < most
 
 
 def test_spiky_clutter_rules_out_the_closed_form():

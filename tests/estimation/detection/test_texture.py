@@ -67,7 +67,7 @@ def test_on_the_papers_scene_it_finds_a_new_target_and_keeps_one_that_stays(movi
     clutter = simulate_sea(seed=0, dwells=3_000, moving=moving, target="none")
     fresh = detect(clutter.iq, inject_scr=10, inject_doppler=1 / 9, **SCENE)
     assert fresh.injection.pd.value >= 0.56
-    assert 0.004 < fresh.alarm_rate.value < 0.02
+    assert fresh.alarm_rate.lower < 0.01 < fresh.alarm_rate.upper  # 15 alarms are too few to hold to a third
 
     scene = simulate_sea(seed=0, dwells=3_000, moving=moving, target_from=0.6)
     cells = scene.target_cell[::9]
@@ -77,7 +77,7 @@ def test_on_the_papers_scene_it_finds_a_new_target_and_keeps_one_that_stays(movi
 
 def test_its_false_alarm_rate_holds_on_a_sea_that_grows():
     iq = swell(48_000, 4) * np.linspace(1, 2, 48_000)[:, None]
-    assert 0.005 < detect(iq).alarm_rate.value < 0.02
+    assert 0.0075 < detect(iq).alarm_rate.value < 0.0133
 
 
 def test_a_steady_target_in_a_single_cell_is_still_found_at_the_end():
@@ -102,7 +102,7 @@ def test_a_target_that_was_always_there_is_told_from_the_cell_beside_it(named):
 
 def test_power_that_falls_with_range_raises_no_alarms():
     result = detect(swell(4_000, 60) * np.geomspace(1, 0.03, 60))
-    assert 0.005 < result.alarm_rate.value < 0.02
+    assert 0.0075 < result.alarm_rate.value < 0.0133
     assert result.calibration.any(axis=0).all()
 
 
