@@ -49,7 +49,13 @@ def _targets(scan: Scan) -> Integers:
     cell = np.round(plots.cell).astype(np.int64)
 
     chain = _touching(plots.dwell // 2, step, cell)  # which bridges a dwell or two that were missed
-    is_sure = (plots.statistic > _beyond_clutter(scan)) | _is_long(scan, chain, steps)
+    is_sure = plots.statistic > _beyond_clutter(scan)
+    if scan.result.threshold.kind == "calibrated":
+        # A cell with a lasting echo was left out of the calibration, so its spikes at other Dopplers are unknown.
+        persistent, bins = scan.background.persistent, recording.bins
+        own_bin = (np.round(np.nan_to_num(plots.doppler) * bins).astype(np.int64) + bins // 2) % bins
+        is_sure &= persistent[own_bin, cell] | ~np.asarray(persistent.any(axis=0))[cell]
+    is_sure |= _is_long(scan, chain, steps)
     for busy in busy_cells(scan, cell):
         is_sure |= (cell == busy) & (np.abs(step - np.bincount(step[cell == busy]).argmax()) <= 1)
     is_sure = np.isin(chain, chain[is_sure])

@@ -107,6 +107,15 @@ def test_a_rate_and_a_carrier_give_metres_a_second():
     assert "(3.0 m/s)" in report.findings[0].replace("(3 m", "(3.0 m")
 
 
+def test_a_flash_beside_a_floating_target_is_a_plot_and_no_second_target():
+    iq = swell(8_000, 2)
+    iq[:, 0] += tone(8_000, -0.0625)
+    iq[6_400:6_416, 0] += 3 * tone(16, -0.375)
+    report = run("detection", cells(iq))
+    assert report.tables["targets"]["doppler"].to_list() == pytest.approx([-0.0625], abs=0.01)
+    assert report.tables["plots"].filter(dwell=401, cell=1).height == 2
+
+
 def test_a_target_that_crosses_cells_is_one_target():
     iq = white((16 * 60, 40))
     for dwell in range(30, 60):
