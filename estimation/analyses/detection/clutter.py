@@ -10,6 +10,7 @@ from estimation.analyses.detection.inputs import Axes, Prepared
 from estimation.analyses.views import Line, LineChart
 from estimation.core.arrays import Complexes, Floats
 from estimation.core.estimates import Estimate
+from estimation.core.wording import figure
 from estimation.detection import radar
 from estimation.detection.amplitudes import AmplitudeLaw, fit_laws
 from estimation.detection.scanning import Scan
@@ -17,6 +18,8 @@ from estimation.detection.scanning import Scan
 MOST_DESCRIBED = 2**18  # samples of clutter, for its amplitudes and its spectrum
 LEAST_AMPLITUDES = 10
 SPECTRUM_LENGTH = 64
+LINE_LENGTH = 512  # pulses
+CLEAR_LINE = 10.0  # decibels
 LAW_NAMES = {"rayleigh": "Rayleigh", "weibull": "Weibull", "log_normal": "Log-normal", "k": "K"}
 
 
@@ -102,6 +105,28 @@ def spectrum_table(data: Prepared, scan: Scan, clutter: Complexes) -> pl.DataFra
     doppler = data.axes.dopplers(len(window))
     return pl.DataFrame(
         {"doppler": doppler, **{name: radar.decibels(level) + offset for name, level in levels.items()}}
+    )
+
+
+def steady_line_finding(scan: Scan, axes: Axes) -> str:
+    """A lone cell has no neighbours in range, so an echo that never leaves is compared with those in Doppler."""
+    from scipy.ndimage import median_filter
+
+    recording = scan.detector.recording
+    pulses = recording.dwells.reshape(-1, recording.dwells.shape[2])[:MOST_DESCRIBED]
+    length = min(LINE_LENGTH, len(pulses) // 8)
+    if recording.cells > 1 or not recording.has_phase or length < 32:
+        return ""
+    stretches = pulses[: len(pulses) // length * length].reshape(-1, length, pulses.shape[1])
+    typical = radar.decibels(np.median(recording.range_doppler(stretches, radar.taper_window(length, True)), axis=0))
+    typical = np.maximum(typical[:, 0], typical.max() - 100)  # below that there is only rounding
+    excess = typical - median_filter(typical, 11, mode="wrap")
+    if excess.max() < CLEAR_LINE:
+        return ""
+    doppler = figure(axes.dopplers(length)[excess.argmax()])
+    return (
+        f"A steady echo at {doppler} {axes.doppler_unit} lasts through most of the recording, {excess.max():.0f} dB "
+        "over the Dopplers beside it: a target that never leaves, or interference. It may raise no alarms."
     )
 
 

@@ -153,6 +153,8 @@ def targets_finding(scan: Scan, axes: Axes, plots: pl.DataFrame, targets: pl.Dat
         kinds = f", of which {moving} {'is' if moving == 1 else 'are'} moving" if 0 < moving < targets.height else ""
         which = "They are" if named.height == targets.height else "Among the strongest"
         opening = f"{counted(targets.height, 'target')} were found{kinds}. {which}: {places}."
+    if scan.background.tapered and scan.result.threshold.kind == "calibrated" and (targets["dwells"] == 1).any():
+        opening += " An echo of a single dwell may also be a rare spike of the clutter."
     others = f"{counted(rest, 'other plot')} may be {'a false alarm' if rest == 1 else 'false alarms'}." if rest else ""
     return f"{opening} {others}".strip()
 
@@ -167,9 +169,9 @@ def _in_words(scan: Scan, axes: Axes, target: dict[str, float]) -> str:
         else:
             parts.append(f"in cell{'s' * is_moving} {' to '.join(f'{round(one):,}' for one in ranges)}")
     if target["doppler"] is not None:
-        digits = 2 - math.floor(math.log10(axes.doppler_scale))  # to a hundredth of the band, or finer
+        digits = 2 - math.floor(math.log10(axes.doppler_scale))  # to about a thousandth of the band
         speed = f" ({figure(target['velocity'], 2)} m/s)" if "velocity" in target else ""
-        parts.append(f"at {round(target['doppler'], digits + 1) + 0.0:g} {axes.doppler_unit}{speed}")
+        parts.append(f"at {figure(round(target['doppler'], digits + 1) + 0.0)} {axes.doppler_unit}{speed}")
     parts.append(f"{target['strength']:.0f} dB over the clutter")
     if (dwells := len(recording.dwells)) > 1:
         first, last = (axes.moment(target[edge]) for edge in ("first_time", "last_time"))

@@ -86,8 +86,10 @@ def describe(data: Prepared, scan: Scan, settings: DetectionSettings, seed: int,
     ]
     if "range" in tables["statistic"].columns:  # of a few dwells, the map is what shows the targets
         charts.sort(key=lambda chart: not (chart and chart.name == "range-doppler"))
+    counted_targets = plots.targets_finding(scan, axes, found, tables["targets"])
+    line = clutter.steady_line_finding(scan, axes)
     findings = [
-        plots.targets_finding(scan, axes, found, tables["targets"]),
+        *([counted_targets, line] if tables["targets"].height else [line or counted_targets]),
         alarms.alarm_rate_finding(scan),
         alarms.busiest_cells_finding(scan, tables["cells"]),
         targets.truth_finding(truth),
@@ -237,6 +239,6 @@ def _calibration(scan: Scan) -> list[str]:
     if method == "texture" and recording.cells == 1:
         sentences.append(
             "With one range cell, an echo is compared only with other times. A target that comes or goes is found, "
-            "and one that is there throughout passes for clutter."
+            "and one that is there throughout passes for clutter, unless it is a narrow line in the spectrum."
         )
     return sentences

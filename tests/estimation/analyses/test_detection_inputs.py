@@ -39,7 +39,7 @@ def test_beat_samples_are_recognised_and_their_mover_is_named_first(dataset):
     assert said(report, "rows_are = fmcw-chirps")
     targets = report.tables["targets"].sort("range").select("range", "doppler").to_numpy()
     assert targets == pytest.approx(np.array([[6, 0], [13, -0.15]]), abs=0.05)
-    assert report.findings[0].startswith("2 targets were found, of which 1 is moving. They are: in cell 13, at -0.15")
+    assert report.findings[0].startswith("2 targets were found, of which 1 is moving. They are: in cell 13, at −0.15")
 
 
 def test_beats_taken_for_range_cells_get_a_hint_and_range_cells_get_none():
@@ -116,11 +116,18 @@ def test_a_flash_beside_a_floating_target_is_a_plot_and_no_second_target():
     assert report.tables["plots"].filter(dwell=401, cell=1).height == 2
 
 
+def test_in_a_lone_cell_a_target_that_never_leaves_is_named_by_its_line():
+    iq = swell(16_384)
+    assert not said(run("detection", cells(iq)), "A steady echo")
+    report = run("detection", cells(iq + 0.1 * tone(16_384, -0.25)[:, None]), settings={"prf": 1_000})
+    assert report.findings[0].startswith("A steady echo at −250 Hz")
+
+
 def test_a_target_that_crosses_cells_is_one_target():
     iq = white((16 * 60, 40))
     for dwell in range(30, 60):
         iq[16 * dwell : 16 * dwell + 16, dwell // 2] += 3 * tone(16, -0.3)
-    assert run("detection", cells(iq)).findings[0].startswith("One target was found: in cells 16 to 30, at -0.3")
+    assert run("detection", cells(iq)).findings[0].startswith("One target was found: in cells 16 to 30, at −0.3")
 
 
 @pytest.mark.parametrize("clutter", [lambda seed: white((64, 40), seed), lambda seed: swell(4_000, 3, seed)])
