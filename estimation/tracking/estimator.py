@@ -19,11 +19,15 @@ from estimation.core.settings import check_arguments, check_seed
 from estimation.core.wording import figure
 from estimation.tracking import running
 from estimation.tracking.calibration import ABSENT, calibrate
+from estimation.tracking.lasting import lasting_error
 from estimation.tracking.measurements import Measurements, times_as_given
-from estimation.tracking.methods import NOISES, TURNING, WITH_PARTICLES, MethodName
+from estimation.tracking.methods import NOISES, TURNING, WITH_PARTICLES, MethodName, Sensor
 from estimation.tracking.observations import Observations, observe
 from estimation.tracking.settings import METHODS, Method, TrackerSettings, Tuning
 from estimation.tracking.states import States
+from estimation.tracking.trips import bridge_gaps, find_trips
+from estimation.tracking.widening import widen
+from estimation.tracking.withholding import Trial, straighten
 
 DIFFUSE_FIXES = 2
 
@@ -62,7 +66,13 @@ class TrackResult:
     turn_probability: Floats | None
     volatility: Floats | None
     effective_size: Floats | None
-    _title: str = field(default="A track", kw_only=True, repr=False)
+    method: Method = field(default=running.PILOT, kw_only=True)  # the default may have fallen back to `imm-walk`
+    trips: Integers = field(default=np.zeros(0, dtype=np.int64), kw_only=True)  # from 1 in each track
+    jumped: Flags = field(default=np.zeros(0, dtype=np.bool_), kw_only=True)  # a trip began by a jump
+    shifted: Flags = field(default=np.zeros(0, dtype=np.bool_), kw_only=True)  # the receiver's error took a step
+    at_rest: Floats | None = field(default=None, kw_only=True)  # a probability, where a rest was found
+    wander: Floats | None = field(default=None, kw_only=True)  # rows × axes: add it to a position to expect its fix
+    trial: Trial | None = field(default=None, kw_only=True)  # of the default method, on withheld fixes
 
     def __repr__(self) -> str:
         shown = ("estimates", "log_likelihood", "converged", "states")
@@ -119,7 +129,7 @@ class TrackResult:
         ]
         left_out = {"Wild": int(self.wild.sum()), "Stale": int(self.stale.sum())}
         rows = [f"{kind} rows left out: {count:,}." for kind, count in left_out.items() if count]
-        return summarise(self._title, self, [*held, *rows])
+        return summarise(METHODS[self.method.name], self, [*held, *rows])
 
 
 def estimate_track(
@@ -131,6 +141,7 @@ def estimate_track(
     gate: float | None = 5.0,
     horizon: int = 0,
     start: ArrayLike | None = None,
+    sensor: Sensor = "auto",
     seed: int = 0,
     progress: Progress = ignore_progress,
 ) -> TrackResult:
@@ -144,6 +155,8 @@ def estimate_track(
         gate: How many standard deviations off a point must be before it can be found wild. None or 0 keeps them all.
         horizon: How many median intervals to predict.
         start: The exact state in each track's first row, laid out as in `States`. Without it the start is diffuse.
+        sensor: `gps` has an error that lasts: as large as the stated accuracy, or else 3 m. `white` has none. `auto`
+            is `gps` where an accuracy is stated, and otherwise allows only for what the positions show.
         seed: Of the particle filters' draws.
         progress: Is told the share done, and can stop the work by raising.
 
@@ -166,9 +179,13 @@ def estimate_track(
     tuning = tuning or Tuning()
     check_request(measurements, method, tuning)
     check_seed(seed)
-    checked = check_arguments(TrackerSettings, horizon=horizon, gate=0 if gate is None else gate)
+    checked = check_arguments(TrackerSettings, horizon=horizon, sensor=sensor, gate=0 if gate is None else gate)
     horizon, gate = checked.horizon, checked.gate
-    observations, origins, stale = observe(measurements, _starts(measurements, start))
+    if sensor == "auto" and measurements.accuracy is not None:
+        sensor = "gps"
+    is_receiver = sensor == "gps" and not measurements.polar
+    trips = find_trips(measurements, splits=start is None, screens=bool(gate), is_receiver=is_receiver)
+    observations, origins = observe(measurements, _starts(measurements, start), trips)
     given = tuning.given()
     if method.name == "mie":  # it could never learn an acceleration that it knew at the start
         given.setdefault("start_acceleration", observations.scales.acceleration)
@@ -176,13 +193,19 @@ def estimate_track(
     # Fitting looks at a bounded sample, so it dominates only while the data is small.
     work = len(measurements.times) * (1 + method.particle_count / 100 * (method.name in WITH_PARTICLES))
     fitting = max(0.2, 0.95 / (1 + work / 1e6))
-    found = calibrate(observations, method, given, gate, seed, portion(progress, 0.0, fitting))
-    extended, is_ahead = _extend(found.observations, horizon)
+    found = calibrate(observations, method, given, gate, sensor, seed, portion(progress, 0.0, fitting))
+    method, lasting = found.method, lasting_error(measurements, sensor, given | found.values)
+    last_rows = np.flatnonzero(np.diff(measurements.tracks, append=-1))
+    extended, is_ahead = _extend(found.observations, last_rows, horizon)
     guide = None
     if running.needs_guide(extended, method):
         guide = running.run_guide(extended, found.values, found.pilot, portion(progress, fitting, fitting))
     stage = portion(progress, fitting, 1.0)
     run = running.run(extended, method, found.values, smooth=smooth, guide=guide, seed=seed, progress=stage)
+
+    widen(run, extended, lasting, found.values)
+    if run.smoothed and found.trial and not found.trial.is_won:
+        straighten(run.smoothed, extended)
 
     rows = np.flatnonzero(~is_ahead) if horizon else slice(None)
     for states in filter(None, (run.filtered, run.smoothed)):
@@ -192,30 +215,40 @@ def estimate_track(
     channels = found.observations.seen.sum(axis=1)
     counts = (channels > 0) & ((found.observations.fixes_before >= DIFFUSE_FIXES) | (start is not None))
     signals = {name: signal[rows] for name, signal in run.signals.items()}
-    ahead = np.tile(np.arange(1, horizon + 1) * observations.scales.step, len(origins))
+    ahead = np.tile(np.arange(1, horizon + 1) * observations.scales.step, len(last_rows))
+    filtered, smoothed = _part(run.filtered, rows), run.smoothed and _part(run.smoothed, rows)
+    for states in filter(None, (filtered, smoothed)):
+        bridge_gaps(states, measurements.times, trips, looks_ahead=states is smoothed)
+    first_trips = trips.numbers[np.flatnonzero(np.diff(measurements.tracks, prepend=-1))]
     return TrackResult(
-        filtered=_part(run.filtered, rows),
-        smoothed=run.smoothed and _part(run.smoothed, rows),
+        filtered=filtered,
+        smoothed=smoothed,
         prediction=Prediction(
-            extended.tracks[is_ahead],
+            np.repeat(measurements.tracks[last_rows], horizon),
             ahead,
             _part(run.filtered, np.flatnonzero(is_ahead)),
             times=times_as_given(measurements, extended.times[is_ahead]),
         ),
-        tuning=Tuning(**found.values),
+        tuning=Tuning(**found.values | ({"lasting_error": lasting} if lasting else {})),
         std_errors={name: each.std_error for name, each in found.estimates.items() if each.std_error is not None},
         notes={name: each.note for name, each in found.estimates.items() if each.note},
         converged=found.converged,
         log_likelihood=float(run.log_likelihood[rows][counts].sum()),
         nis=np.where(counts, run.nis[rows] / np.maximum(channels, 1), np.nan),
-        wild=found.wild,
-        stale=stale,
-        restarted=signals.get("restarted", np.zeros(len(stale))) > 0,
+        wild=found.wild | trips.astray,
+        stale=trips.stale,
+        restarted=signals.get("restarted", np.zeros(len(counts))) > 0,
         manoeuvre_probability=signals.get("manoeuvre_probability"),
         turn_probability=signals.get("turn_probability"),
         volatility=signals.get("volatility"),
         effective_size=signals.get("effective_size"),
-        _title=METHODS[method.name],
+        method=method,
+        trips=trips.numbers - first_trips[measurements.tracks] + 1,
+        jumped=trips.jumped,
+        shifted=trips.shifts != 0,
+        at_rest=signals.get("at_rest"),
+        wander=signals.get("wander"),
+        trial=found.trial,
     )
 
 
@@ -242,14 +275,15 @@ def _starts(measurements: Measurements, start: ArrayLike | None) -> Floats | Non
     return starts
 
 
-def _extend(observations: Observations, horizon: int) -> tuple[Observations, Flags]:
+def _extend(observations: Observations, last_rows: Integers, horizon: int) -> tuple[Observations, Flags]:
     """Add rows without a measurement after each track. Filtering through them is the prediction."""
     copies = np.ones(len(observations.times), dtype=np.int64)
-    copies[observations.last_rows] += horizon
+    copies[last_rows] += horizon
     sources = np.repeat(np.arange(len(copies)), copies)
     steps_ahead = np.arange(len(sources)) - (np.cumsum(copies) - copies)[sources]
     extended = observations.take(sources).without(steps_ahead > 0)
-    return replace(extended, times=extended.times + steps_ahead * observations.scales.step), steps_ahead > 0
+    times, shifts = extended.times + steps_ahead * observations.scales.step, extended.shifts * (steps_ahead == 0)
+    return replace(extended, times=times, shifts=shifts), steps_ahead > 0
 
 
 def _part(states: States, rows: Integers | slice) -> States:

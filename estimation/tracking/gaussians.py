@@ -1,7 +1,8 @@
 """What the kernels take as data, and the steps of a Kalman filter on one Gaussian.
 
 A state has one or two axes. It lists their positions, then their velocities, then their accelerations.
-That fits one group of lanes, so a step takes a mean, or a row of a covariance, at a time.
+Two axes may add the wander of a receiver, as `lasting.py` describes. That fits one group of lanes, so a step takes a
+mean, or a row of a covariance, at a time.
 """
 
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from estimation.core.compile import inlined
 from estimation.core.lanes import Lanes, load, multiply_add, store, with_lane
 
 CONTINUES = -1
+WANDER, WANDERING_SIZE = 6, 8  # its first entry, and the size of a state that has it
 
 
 class Rows(NamedTuple):
@@ -26,6 +28,7 @@ class Rows(NamedTuple):
     variances: Floats
     directions: Floats  # rows × (cosine, sine), with the cosine never negative
     slips: Floats  # rows × (x, y): one standard deviation of a step that the position takes alone. May be empty
+    wander: Floats  # rows × (the share of it that is carried over, the variance that is added). May be empty
     start_means: Floats  # tracks × entries
     start_variances: Floats
 

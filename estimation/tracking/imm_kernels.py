@@ -14,7 +14,7 @@ from estimation.core.compile import inlined, kernel
 from estimation.core.elementary import LOG_TWO_PI
 from estimation.core.lanes import Lanes, load, multiply_add, splat, store, with_lane, zeros
 from estimation.tracking import gaussians, motion
-from estimation.tracking.gaussians import CONTINUES, Rows
+from estimation.tracking.gaussians import CONTINUES, WANDER, WANDERING_SIZE, Rows
 from estimation.tracking.turning import RATE, TURN_SIZE, new_turn_scratch, predict_turn
 
 LEAST_PROBABILITY = 1e-100
@@ -27,6 +27,8 @@ class Modes(NamedTuple):
     decay: float  # μ
     manoeuvre_start: float  # the chance in one usual step
     manoeuvre_end: float
+    rest_start: float
+    rest_end: float
     usual_step: float
     turn_variance: float  # of the rate of a new turn
     turn_drift: float  # what that variance gains in a second of turning
@@ -74,16 +76,19 @@ def new_interval(count: int, size: int) -> Interval:
 def fill_interval(modes: Modes, seconds: float, interval: Interval) -> None:
     axes, noise, column = len(interval.cross) // 3, interval.one_axis, interval.one_axis[3]
     for mode in range(len(modes.kinds)):
-        motion.linear_step(modes.kinds[mode], seconds, modes.decay, column, noise)
+        reach, kept = motion.linear_step(modes.kinds[mode], seconds, modes.decay, column, noise)
         move = interval.moves[mode]
         for axis in range(axes):
-            move[axis, axis] = move[axes + axis, axes + axis] = 1.0
-            move[axes + axis, axis] = seconds
+            move[axis, axis], move[axes + axis, axis], move[axes + axis, axes + axis] = 1.0, reach, kept
             for i in range(3):
                 move[2 * axes + axis, i * axes + axis] = column[i]
                 for j in range(3):
                     interval.noises[mode, i * axes + axis, j * axes + axis] = noise[i, j]
-    motion.fill_switching(modes.manoeuvre_start, modes.manoeuvre_end, seconds / modes.usual_step, interval.switching)
+    steps, rests = seconds / modes.usual_step, modes.kinds[-1] == motion.REST
+    moving = len(modes.kinds) - rests
+    motion.fill_switching(modes.manoeuvre_start, modes.manoeuvre_end, steps, interval.switching[:moving])
+    if rests:
+        motion.add_rest(modes.rest_start, modes.rest_end, steps, interval.switching)
 
 
 @inlined
@@ -105,8 +110,25 @@ def _move_linearly(size: int, move: Floats, means: Floats, place: int, covarianc
         v, a = axes + x, 2 * axes + x
         velocity, acceleration = load(cross, v, 0), load(cross, a, 0)
         store(covariance, x, 0, load(cross, x, 0) + multiply_add(move[v, x], velocity, move[a, x] * acceleration))
-        store(covariance, v, 0, multiply_add(move[a, v], acceleration, velocity))
+        store(covariance, v, 0, multiply_add(move[a, v], acceleration, move[v, v] * velocity))
         store(covariance, a, 0, move[a, a] * acceleration)
+
+
+@inlined
+def _move_with_wander(
+    carried: float, added: float, move: Floats, means: Floats, place: int, covariance: Floats, cross: Floats
+) -> None:
+    """The position in the state includes the wander, and so changes by as much as that does."""
+    for x in range(2):
+        move[WANDER + x, x], move[WANDER + x, WANDER + x] = carried - 1.0, carried
+    _move_linearly(WANDERING_SIZE, move, means, place, covariance, cross)
+    for x in range(2):
+        w = WANDER + x
+        store(covariance, x, 0, multiply_add(carried - 1.0, load(cross, w, 0), load(covariance, x, 0)))
+        store(covariance, w, 0, carried * load(cross, w, 0))
+        for i in (x, w):
+            covariance[i, x] += added
+            covariance[i, w] += added
 
 
 @inlined
@@ -120,6 +142,9 @@ def predict(
         is_unscented = kind == motion.UNSCENTED_TURN
         predict_turn(is_unscented, seconds, bank.means[place], covariance, interval.cross, interval.turn_scratch)
         covariance[RATE, RATE] += modes.turn_drift * seconds
+    elif size == WANDERING_SIZE:
+        carried, added = rows.wander[row, 0], rows.wander[row, 1]
+        _move_with_wander(carried, added, interval.moves[mode], bank.means, place, covariance, interval.cross)
     else:
         _move_linearly(size, interval.moves[mode], bank.means, place, covariance, interval.cross)
         if size == TURN_SIZE:
@@ -146,8 +171,14 @@ def _open_track(size: int, rows: Rows, track: int, modes: Modes, bank: Bank) -> 
         for i in range(size):
             for j in range(size):
                 bank.covariances[mode, i, j] = 0.0
-            bank.means[mode, i] = 0.0 if i == RATE else rows.start_means[track, i]
-            bank.covariances[mode, i, i] = modes.turn_variance if i == RATE else rows.start_variances[i]
+            is_motion = i < len(rows.start_variances)
+            bank.means[mode, i] = rows.start_means[track, i] if is_motion else 0.0
+            bank.covariances[mode, i, i] = rows.start_variances[i] if is_motion else modes.turn_variance
+        if modes.kinds[0] == motion.WALK:
+            # A velocity that fades has a spread of its own. A wider one would explain a long first move by a dash.
+            settled = max(modes.intensities[0], modes.intensities[1]) / (2 * modes.decay)
+            for i in range(size // 3, 2 * (size // 3)):
+                bank.covariances[mode, i, i] = min(bank.covariances[mode, i, i], settled)
 
 
 @inlined
@@ -214,22 +245,26 @@ def _weigh(row: int, nis: Floats, peaks: Floats, probabilities: Floats, innovati
 
 @inlined
 def _screen_row(
-    rows: Rows, row: int, nis: Floats, peaks: Floats, probabilities: Floats, innovations: Innovations
+    rows: Rows, row: int, kinds: Integers, nis: Floats, peaks: Floats, probabilities: Floats, innovations: Innovations
 ) -> float:
     count = 0
     for channel in range(rows.values.shape[1]):
         count += not math.isnan(rows.values[row, channel])
-    prior_nis = density = 0.0
+    prior_nis = moving = density = 0.0
     for mode in range(len(nis)):
-        prior_nis += probabilities[mode] * nis[mode]
+        if kinds[mode] != motion.REST:  # to that mode every departure is wild
+            prior_nis += probabilities[mode] * nis[mode]
+            moving += probabilities[mode]
         density += probabilities[mode] * math.exp(peaks[mode] - (1 + 0.5 * count) * math.log(1 + 0.5 * nis[mode]))
+    # A walk may set off at any time, and go straight back.
+    prior_nis = min(nis[0], nis[1]) if kinds[0] == motion.WALK else prior_nis / moving
     innovations.prior_nis[row] = prior_nis
     innovations.wild_log_likelihood[row] = math.log(density)
     return prior_nis
 
 
 @inlined
-def _copy_bank(size: int, source: Bank, target: Bank) -> None:
+def copy_bank(size: int, source: Bank, target: Bank) -> None:
     for mode in range(len(source.probabilities)):
         target.probabilities[mode] = source.probabilities[mode]
         store(target.means, mode, 0, load(source.means, mode, 0))
@@ -249,6 +284,10 @@ def _keep(bank: Bank, history: Bank, row: int) -> None:
 class Scratch(NamedTuple):
     ahead: Bank  # the modes as predicted, and then as updated
     rows: Floats  # 4 × lanes
+
+
+# What `filter_rows` works in: the second is the filter's state, and the fourth its history.
+Arrays = tuple[Interval, Bank, Scratch, Bank, Innovations]
 
 
 class Span(NamedTuple):
@@ -289,17 +328,17 @@ def _filter(
             _mix(size, bank, interval.switching, mode, weights, ahead, spare)
             predict(size, rows, row, modes, mode, interval, ahead, mode)
         if row < span.used_from:
-            _copy_bank(size, ahead, bank)
+            copy_bank(size, ahead, bank)
         for mode in range(count):
             nis[mode], peaks[mode] = _update(size, rows, row, ahead, mode, spare)
         if (
             len(innovations.prior_nis)
-            and _screen_row(rows, row, nis, peaks, ahead.probabilities, innovations) > span.gate
+            and _screen_row(rows, row, modes.kinds, nis, peaks, ahead.probabilities, innovations) > span.gate
         ):
             return row
         _weigh(row, nis, peaks, ahead.probabilities, innovations)
         if row >= span.used_from:
-            _copy_bank(size, ahead, bank)
+            copy_bank(size, ahead, bank)
         if len(history.means):
             _keep(bank, history, row)
     return span.stop
@@ -317,6 +356,8 @@ def filter_rows(
     innovations: Innovations,
 ) -> int:
     """Carry `bank` over a span, and return the row that comes next. An empty `history` is not kept."""
+    if len(interval.cross) == 6:  # the usual size, for which the compiler can then unroll the loops
+        return _filter(6, rows, modes, span, interval, bank, work.ahead, history, innovations, work.rows)
     return _filter(len(interval.cross), rows, modes, span, interval, bank, work.ahead, history, innovations, work.rows)
 
 

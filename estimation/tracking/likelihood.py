@@ -20,10 +20,10 @@ from estimation.core.progress import Progress
 from estimation.core.search import climb
 from estimation.core.uncertainty import NO_PEAK, Peak, assess
 from estimation.tracking import imm
-from estimation.tracking.methods import MODE_KINDS, Values
+from estimation.tracking.methods import ADAPTIVE, MODE_KINDS, Values
 from estimation.tracking.motion import HELD_ACCELERATION, SINGER
 from estimation.tracking.observations import Observations
-from estimation.tracking.running import problems
+from estimation.tracking.running import SETTLING_FIXES, problems
 from estimation.tracking.settings import Method
 
 INTENSITIES = ("process_noise", "manoeuvre_noise", "turn_noise")
@@ -39,12 +39,16 @@ USUAL_EVALUATIONS = 300
 SHORT_MEMORY, SHORT_MEMORY_COST = 3.0, 4.0
 # Of an interval. With more, the likeliest path slows down at every bend and leaves the distance to the clock.
 MOST_DRIFT = 0.3
+SHORTEST_WALK = 0.5  # steps. A velocity that fades sooner says nothing of the pace between two fixes
 MOST_LOG_ERROR = 3.0
 LEAST_CURVATURE = MOST_LOG_ERROR**-2
 # The squared slope under which a flat direction is a plateau. Over `MOST_LOG_ERROR` it gains about 0.3.
 LEVEL = 0.1 * LEAST_CURVATURE
 TOLERANCE = 0.003  # the squared distance from the peak, in standard errors. It suits finite differences
+# The same, for a peak that is only compared or refined later. Short tracks need the fine one to find their best peak.
+ROUGH_TOLERANCE, ROUGH_FROM_ROWS = 0.5, 500
 MOST_REFINEMENTS = 3
+LEVELS = np.logspace(6, -18, 25)
 
 
 class Candidate(NamedTuple):
@@ -58,20 +62,27 @@ class TuningLikelihood:
     def __init__(self, sample: Observations, method: Method, progress: Progress) -> None:
         self.sample, self.method, self.progress = sample, method, progress
         self.evaluations = 0
+        self._filters: dict[tuple[int, ...], imm.BankFilter] = {}
         self.usual = usual_values(sample, method.name)
 
     def __call__(self, values: Values) -> float:
         total = float(self._terms(values).sum())
         return total if math.isfinite(total) else -math.inf
 
+    def settled(self, values: Values) -> float:
+        """Without each track's first fixes, where a model would gain merely by a narrower start."""
+        return float(self._terms(values)[self.sample.fixes_before >= SETTLING_FIXES].sum())
+
     def _terms(self, values: Values) -> Floats:
         """One for each row. The first also bears the cost of a short time constant."""
         self.evaluations += 1
         self.progress(self.evaluations / (self.evaluations + USUAL_EVALUATIONS))
         modes = imm.build_modes(self.method.name, values, self.sample.scales.step)
-        terms, *other_axis = (imm.log_likelihoods(rows, modes) for rows in problems(self.sample, self.method, values))
+        terms, *other_axis = (
+            imm.log_likelihoods(rows, modes, self._filters) for rows in problems(self.sample, self.method, values)
+        )
         shortness = math.log(SHORT_MEMORY * self.sample.scales.step / values.get("time_constant", 1e300))
-        terms[0] -= SHORT_MEMORY_COST * max(shortness, 0.0) ** 2
+        terms[0] -= SHORT_MEMORY_COST * max(shortness, 0.0) ** 2 * (self.method.name != "imm-walk")
         return sum(other_axis, terms)
 
     def bounds(self, name: str) -> tuple[float, float]:
@@ -80,8 +91,12 @@ class TuningLikelihood:
             return 1e-22 * usual, 1e14 * usual
         # Rounded positions that repeat would otherwise be taken for exact.
         least_noise = max(1e-3 * usual, min(scales.resolution / math.sqrt(12), usual))
+        is_walk = self.method.name == "imm-walk"
         return {
             **rate_bounds(scales.step),
+            **({"time_constant": (SHORTEST_WALK * scales.step, 1e4 * scales.step)} if is_walk else {}),
+            "rest_start": (1e-4, 0.5),
+            "rest_end": (1e-4, 0.5),
             "position_noise": (least_noise, 1e3 * usual),
             "timing_jitter": (1e-4 * scales.step, 10 * scales.step),
             "timing_drift": (1e-3 * usual, MOST_DRIFT * math.sqrt(scales.step)),
@@ -89,10 +104,11 @@ class TuningLikelihood:
             "turn_rate": (1e-3 / scales.step, 45 / scales.step),
         }.get(name, (1e-3 * usual, 1e3 * usual))
 
-    def best_level(self, values: Values, free: Sequence[str]) -> Values:
+    def best_level(self, values: Values, free: Sequence[str], levels: Floats = LEVELS) -> Values:
         """`values` with its free intensities moved together to the highest level that is about the likeliest."""
         moved = [name for name in INTENSITIES if name in free]
-        levels = 10.0 ** np.arange(6, -19, -1) if moved else [1.0]
+        if not moved:
+            return values
         candidates = [values | {name: values[name] * float(level) for name in moved} for level in levels]
         heights = np.array([self(candidate) for candidate in candidates])
         # Towards no noise at all the likelihood is flat, and a climb that starts far out there never returns.
@@ -104,7 +120,8 @@ class TuningLikelihood:
 
     @np.errstate(over="ignore", invalid="ignore")
     def _climb(self, start: Values, free: Sequence[str]) -> Candidate:
-        likelihood = self._in_logarithms(start, free)
+        tolerance = ROUGH_TOLERANCE if len(self.sample.times) > ROUGH_FROM_ROWS else TOLERANCE
+        likelihood = replace(self._in_logarithms(start, free), tolerance=tolerance)
         if not free or (here := likelihood.visit(np.log([start[name] for name in free]))) is None:
             return Candidate(start, self(start))
         end = climb(likelihood, here)
@@ -154,7 +171,7 @@ class TuningLikelihood:
 
     def _exchanges(self, values: Values, free: Sequence[str]) -> Iterable[tuple[str, str]]:
         """The modes of `imm-singer` are alike, so the search may end with their parts exchanged."""
-        is_symmetric = self.method.name == "imm-singer" and set(MIRRORED) <= set(free)
+        is_symmetric = self.method.name in ADAPTIVE and set(MIRRORED) <= set(free)
         return MIRRORED.items() if is_symmetric and values["process_noise"] > values["manoeuvre_noise"] else ()
 
 
@@ -214,6 +231,9 @@ def usual_values(observations: Observations, method: str) -> Values:
         **{name: shares[name] * scales.intensity(order) for name, order in zip(INTENSITIES, orders, strict=False)},
         "timing_jitter": 0.1 * scales.step,
         "timing_drift": 0.1 * math.sqrt(scales.step),
+        "wander": scales.noise,
+        "rest_start": 0.01,
+        "rest_end": 0.05,
         "manoeuvre_start": 0.02,
         "manoeuvre_end": 0.1,
         "time_constant": 20 * scales.step,

@@ -1,4 +1,4 @@
-"""What a sensor reported, and which of its rows are stale."""
+"""What a sensor reported."""
 
 import sys
 from dataclasses import dataclass
@@ -16,8 +16,6 @@ from estimation.core.results import brief_repr
 LEAST_POSITIONS = 5
 # Kernels multiply four variances, so sizes far outside these would overflow.
 LARGEST, SMALLEST = 1e20, 1e-20
-# A repeat is stale if the target kept this share of its speed across it, or left it with a move this many times longer.
-KEPT_SPEED, LEAP = 0.25, 3.0
 
 
 @dataclass(frozen=True)
@@ -56,6 +54,7 @@ class Measurements:
         velocities: Along x and y, with a column for each column of positions.
         tracks: Labels that tell several targets apart. The rows of each must stand together.
         polar: The positions are the range, and the bearing in degrees clockwise from the y axis, seen from the origin.
+        accuracy: The standard deviation on each axis that the sensor states for each position. Not with `polar`.
 
     Example:
         >>> from estimation import tracking
@@ -68,6 +67,7 @@ class Measurements:
     velocities: Floats
     tracks: Integers  # numbered from 0
     polar: bool
+    accuracy: Floats | None
 
     def __init__(
         self,
@@ -77,6 +77,7 @@ class Measurements:
         *,
         tracks: ArrayLike | None = None,
         polar: bool = False,
+        accuracy: ArrayLike | None = None,
     ) -> None:
         clock, given = Clock.read(times)
         seconds = _numbers(given, "times")
@@ -89,7 +90,11 @@ class Measurements:
         if polar and (places.shape[1] != 2 or (places[:, 0] < 0).any()):
             raise InputError("Give a range that is not negative, and a bearing.", "positions")
         numbers = _track_numbers(tracks, len(seconds))
-        for name, value in zip(self.__dataclass_fields__, (seconds, places, speeds, numbers, polar), strict=True):
+        stated = None if accuracy is None else _numbers(accuracy, "accuracy")
+        if stated is not None and (polar or stated.shape != seconds.shape or (stated <= 0).any()):
+            raise InputError("Give one accuracy above 0 for each row, and none with range and bearing.", "accuracy")
+        parts = (seconds, places, speeds, numbers, polar, None if stated is None or np.isnan(stated).all() else stated)
+        for name, value in zip(self.__dataclass_fields__, parts, strict=True):
             object.__setattr__(self, name, value)
         vars(self)["_clock"] = clock
         self._check_tracks()
@@ -154,38 +159,3 @@ def _track_numbers(tracks: ArrayLike | None, rows: int) -> Integers:
     if rows and numbers[-1] >= distinct:
         raise InputError("The rows of each track must stand together.", "tracks")
     return numbers
-
-
-def find_stale(measurements: Measurements) -> Flags:
-    """Rows that only repeat the last position, as a feed does when it has no new fix.
-
-    They are repeats at the same time, and repeats while the target must have moved on. A height repeats simply
-    because it is level, so one axis is judged by the first rule alone.
-    """
-    rows = np.flatnonzero(measurements.has_position)
-    times, tracks, places = measurements.times[rows], measurements.tracks[rows], measurements.positions[rows]
-    repeats = np.append(False, (places[1:] == places[:-1]).all(axis=1) & (tracks[1:] == tracks[:-1]))
-    stale = np.zeros(len(measurements.times), dtype=np.bool_)
-    stale[rows] = repeats & (np.diff(times, prepend=np.nan) == 0)
-    fresh = np.flatnonzero(~repeats)
-    if repeats.any() and places.shape[1] == 2 and not measurements.polar:
-        lengths = np.diff(fresh, append=len(rows))
-        stale[rows] |= repeats & np.repeat(_moved_on(times[fresh], tracks[fresh], places[fresh], lengths), lengths)
-    return stale
-
-
-def _moved_on(times: Floats, tracks: Integers, places: Floats, lengths: Integers) -> Flags:
-    """For each run of one position: the target kept its speed across it, or froze at speed and then leapt."""
-    continues = np.diff(tracks) == 0
-    seconds = np.where(continues & (np.diff(times) > 0), np.diff(times), np.nan)
-    distances = np.where(continues, np.hypot(*np.diff(places, axis=0).T), np.nan)
-    if np.count_nonzero(seconds > 0) < LEAST_POSITIONS - 1:
-        return np.zeros(len(times), dtype=np.bool_)
-    speeds = distances / seconds
-    moved = np.append(speeds, np.nan) > KEPT_SPEED * np.append(np.nan, speeds)
-    arrival, departure = np.append(np.nan, distances), np.append(distances, np.nan)
-    moved |= (arrival > KEPT_SPEED * np.nanmedian(distances)) & (departure > LEAP * arrival)
-    # A run goes with a stale neighbour that was held about as long. That also settles a track's first and last.
-    with_earlier = continues & moved[:-1] & (lengths[1:] < 2 * lengths[:-1])
-    with_later = continues & moved[1:] & (lengths[:-1] < 2 * lengths[1:])
-    return np.asarray(moved | np.append(False, with_earlier) | np.append(with_later, False))

@@ -2,10 +2,11 @@
 
 from typing import Literal
 
-from estimation.tracking.motion import EXTENDED_TURN, HELD_ACCELERATION, SINGER, STEADY, UNSCENTED_TURN
+from estimation.tracking.motion import EXTENDED_TURN, HELD_ACCELERATION, SINGER, STEADY, UNSCENTED_TURN, WALK
 
 MethodName = Literal[
     "imm-singer",
+    "imm-walk",
     "imm",
     "ekf-imm",
     "ukf-imm",
@@ -20,12 +21,14 @@ MethodName = Literal[
 ]
 Volatility = Literal["garch", "heston", "jump"]
 Proposal = Literal["bootstrap", "auxiliary"]
+Sensor = Literal["auto", "gps", "white"]
 
 # A value for each name in `Tuning` that a method uses.
 Values = dict[str, float]
 
 MODE_KINDS = {
     "imm-singer": (SINGER, SINGER),
+    "imm-walk": (WALK, WALK),
     "imm": (STEADY, SINGER),
     "ekf-imm": (STEADY, SINGER, EXTENDED_TURN),
     "ukf-imm": (STEADY, SINGER, UNSCENTED_TURN),
@@ -34,6 +37,7 @@ MODE_KINDS = {
     "kf-singer": (SINGER,),
     "mie": (HELD_ACCELERATION,),
 }
+ADAPTIVE = ("imm-singer", "imm-walk")  # these gain a mode of rest and a wander, where the data shows them
 TURNING = ("ekf-imm", "ukf-imm")
 SAMPLING = ("pf-garch", "pf", "mmpf")  # these draw the state itself, and have no smoother
 WITH_PARTICLES = ("rb-garch", *SAMPLING)
@@ -44,6 +48,7 @@ _GARCH = ("omega", "alpha", "beta", "time_constant")
 JUMP_PARAMETERS = ("process_noise", "manoeuvre_noise", "manoeuvre_start", "time_constant")
 MOTION_PARAMETERS = {
     "imm-singer": (*_SWITCHING, "time_constant"),
+    "imm-walk": (*_SWITCHING, "time_constant"),
     "imm": _SWITCHING,
     "ekf-imm": (*_SWITCHING, "turn_noise", "turn_rate"),
     "ukf-imm": (*_SWITCHING, "turn_noise", "turn_rate"),
@@ -58,4 +63,5 @@ MOTION_PARAMETERS = {
 }
 NOISES = ("position_noise", "range_noise", "bearing_noise", "velocity_noise")
 TIMING_ERRORS = ("timing_jitter", "timing_drift")
+REST_PARAMETERS = ("rest_start", "rest_end")
 SENSOR_PARAMETERS = (*NOISES, *TIMING_ERRORS)

@@ -11,8 +11,9 @@ import numpy as np
 from estimation.core.arrays import Floats
 from estimation.core.compile import inlined
 
-# The kinds of mode. HELD_ACCELERATION is that of modified input estimation.
-STEADY, SINGER, HELD_ACCELERATION, EXTENDED_TURN, UNSCENTED_TURN = range(5)
+# The kinds of mode. HELD_ACCELERATION is that of modified input estimation. In a WALK the velocity fades as
+# Singer's acceleration does: the correlated random walk of Johnson, London, Lea and Durban (Ecology 89, 2008).
+STEADY, SINGER, HELD_ACCELERATION, WALK, REST, EXTENDED_TURN, UNSCENTED_TURN = range(7)
 
 # Below this μT the closed form of Q̄ cancels, and its power series is exact to rounding.
 SERIES_BELOW = 0.5
@@ -67,20 +68,31 @@ def _polynomial(coefficients: Floats, at: float) -> float:
 
 
 @inlined
-def linear_step(kind: int, seconds: float, decay: float, column: Floats, noise: Floats) -> None:
-    """`singer_step` for any kind of mode. A turn has the noise of a steady mode."""
-    if kind == SINGER:
+def linear_step(kind: int, seconds: float, decay: float, column: Floats, noise: Floats) -> tuple[float, float]:
+    """`singer_step` for any kind of mode. A turn has the noise of a steady mode.
+
+    Returns what a unit of velocity adds to the position, and what is left of it.
+    """
+    reach, kept = seconds, 1.0
+    if kind in (SINGER, WALK):
         singer_step(seconds, decay, column, noise)
-        return
+    if kind == SINGER:
+        return reach, kept
+    if kind == WALK:
+        reach, kept = column[1], column[2]
+        noise[0, 0], noise[1, 0], noise[1, 1] = noise[1, 1], noise[2, 1], noise[2, 2]
     for i in range(3):
         column[i] = noise[i, 2] = noise[2, i] = 0.0
     square = seconds * seconds
     if kind == HELD_ACCELERATION:
         column[0], column[1], column[2] = square / 2, seconds, 1.0
         noise[0, 0], noise[1, 0], noise[1, 1] = square * square / 4, square * seconds / 2, square
-    else:
+    elif kind == REST:
+        reach = kept = noise[0, 0] = noise[1, 0] = noise[1, 1] = 0.0
+    elif kind != WALK:
         noise[0, 0], noise[1, 0], noise[1, 1] = square * seconds / 3, square / 2, seconds
     noise[0, 1] = noise[1, 0]
+    return reach, kept
 
 
 @inlined
@@ -110,3 +122,14 @@ def fill_switching(start: float, end: float, steps: float, matrix: Floats) -> No
         matrix[0, 2] = matrix[2, 0] = crossed
         matrix[1, 0] = matrix[1, 2] = 0.5 * ended
         matrix[2, 1] = started
+
+
+@inlined
+def add_rest(start: float, end: float, steps: float, matrix: Floats) -> None:
+    """Make mode 2 a rest, given the chances between modes 0 and 1. It begins from either, and ends in either."""
+    stopped, left = switching_chances(start, end, steps)
+    for i in range(2):
+        matrix[i, 0] *= 1.0 - stopped
+        matrix[i, 1] *= 1.0 - stopped
+        matrix[i, 2], matrix[2, i] = stopped, 0.5 * left
+    matrix[2, 2] = 1.0 - left

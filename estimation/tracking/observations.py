@@ -13,21 +13,27 @@ from functools import cached_property
 
 import numpy as np
 
-from estimation.core.arrays import Flags, Floats, Integers
+from estimation.core.arrays import Complexes, Flags, Floats, Integers
 from estimation.tracking.gaussians import CONTINUES, Rows
-from estimation.tracking.measurements import Measurements, find_stale
+from estimation.tracking.lasting import relative_accuracy, wander_steps
+from estimation.tracking.measurements import Measurements
 from estimation.tracking.methods import Values
 from estimation.tracking.scales import Scales, measure_scales, roughness, spread
+from estimation.tracking.trips import Trips, find_trips
 
 # A start this many times wider than the data's own scales says next to nothing, and costs few digits.
 DIFFUSE = 30.0
 # The direction of travel is itself estimated, and the track bends. So a little jitter acts across it. In radians.
 HEADING_ERROR = 0.03
+SHIFT_DOUBT = 2.0  # a shift's standard deviation over its size, so that none of it passes for motion
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """One entry a row in each array. Positions are Cartesian, and counted from an origin on their own track."""
+    """One entry a row in each array. Positions are Cartesian, and counted from an origin on their own track.
+
+    Each trip of a target is a track here, since the filter starts it afresh.
+    """
 
     times: Floats
     tracks: Integers
@@ -38,6 +44,8 @@ class Observations:
     travel_velocities: Floats | None  # the velocities along which timing errors act
     starts: Floats | None  # tracks × entries, where the first state is known
     scales: Scales
+    error_sizes: Floats  # of each position, where the usual one has 1
+    shifts: Complexes  # as in `Trips`
 
     @property
     def axes(self) -> int:
@@ -93,12 +101,15 @@ class Observations:
             None if self.travel_velocities is None else self.travel_velocities[rows],
             self.starts[owners] if self.starts is not None and keeps_starts else None,
             self.scales,
+            self.error_sizes[rows],
+            self.shifts[rows],
         )
 
     def backwards(self) -> "Observations":
         """The same tracks, with time running the other way."""
         mirrored = self.take(np.arange(len(self.times))[::-1])
-        return replace(mirrored, times=-mirrored.times, velocities=-mirrored.velocities, starts=None)
+        shifts = np.roll(mirrored.shifts, 1)
+        return replace(mirrored, times=-mirrored.times, velocities=-mirrored.velocities, starts=None, shifts=shifts)
 
     def rough_noise(self) -> Values:
         """First guesses of the `sensor_parameters`."""
@@ -119,7 +130,9 @@ class Observations:
         measured, variances = template.values, np.empty_like(template.values)
         variances[:, axes:] = values.get("velocity_noise", 0.0) ** 2
         if self.sight_lines is None:
-            variances[:, :axes] = values["position_noise"] ** 2 + (values.get("timing_jitter", 0.0) * error_scales) ** 2
+            white, jitter = (values["position_noise"] * self.error_sizes) ** 2, values.get("timing_jitter")
+            for axis in range(axes):
+                variances[:, axis] = white + (jitter * error_scales[:, axis]) ** 2 if jitter else white
         else:
             # With an error δ in the bearing, the target lies r cos δ along the measured line and r sin δ off it.
             ranges, angle_variance = error_scales[:, 0], math.radians(values["bearing_noise"]) ** 2
@@ -131,7 +144,27 @@ class Observations:
         if "start_acceleration" in values:
             start_variances[2 * axes :] = values["start_acceleration"] ** 2
         slips = values["timing_drift"] * template.slips if values.get("timing_drift") else template.slips[:0]
+        shifted, steps = self._shift_slips
+        if len(shifted):
+            slips = slips if len(slips) else np.zeros((len(self.times), 2))
+            slips[shifted] = steps
+        if values.get("wander"):
+            template = template._replace(wander=wander_steps(template, self.error_sizes, values))
         return template._replace(values=measured, variances=variances, slips=slips, start_variances=start_variances)
+
+    @cached_property
+    def _shift_slips(self) -> tuple[Integers, Floats]:
+        """The rows and their slips. A shift may have come at any time since the last fix."""
+        fixes = np.flatnonzero(self.seen[:, : self.axes].all(axis=1))
+        if not self.shifts.any() or len(fixes) < 2:
+            return fixes[:0], np.empty((0, 2))
+        rows = np.arange(fixes[0] + 1, fixes[-1] + 1)
+        spans = np.searchsorted(fixes, rows) - 1
+        totals, seconds = np.add.reduceat(self.shifts[rows], fixes[:-1] - fixes[0]), np.diff(self.times[fixes])
+        is_shifted = ((totals != 0) & (seconds > 0) & (np.diff(self.tracks[fixes]) == 0))[spans]
+        rows, spans = rows[is_shifted], spans[is_shifted]
+        steps = SHIFT_DOUBT * totals[spans] * np.sqrt((self.times[rows] - self.times[rows - 1]) / seconds[spans])
+        return rows, np.column_stack([steps.real, steps.imag])
 
     @cached_property
     def _geometry(self) -> tuple[Rows, Floats]:
@@ -159,7 +192,8 @@ class Observations:
             if self.travel_velocities is None
             else self.travel_velocities * np.sqrt(intervals)[:, np.newaxis]
         )
-        return Rows(intervals, openings, values, values, directions, slips, *self._start()), error_scales
+        rows = Rows(intervals, openings, values, values, directions, slips, np.empty((0, 2)), *self._start())
+        return rows, error_scales
 
     def _start(self) -> tuple[Floats, Floats]:
         axes, scales = self.axes, self.scales
@@ -174,7 +208,8 @@ class Observations:
 
 
 def split_axes(rows: Rows) -> list[Rows]:
-    """One problem for x and one for y. The errors must lie along them."""
+    """One problem for x and one for y. The errors must lie along them, so a position cannot slip."""
+    rows = rows._replace(slips=rows.slips[:0])
     axes = rows.values.shape[1] // 2
     names = ("values", "variances", "start_means", "start_variances")
     return [
@@ -182,17 +217,19 @@ def split_axes(rows: Rows) -> list[Rows]:
     ]
 
 
-def observe(measurements: Measurements, starts: Floats | None) -> tuple[Observations, Floats, Flags]:
-    """Also returns each track's origin, and the rows whose position was left out as stale."""
-    times, tracks, axes = measurements.times, measurements.tracks, measurements.positions.shape[1]
-    stale = find_stale(measurements)
+def observe(
+    measurements: Measurements, starts: Floats | None, trips: Trips | None = None
+) -> tuple[Observations, Floats]:
+    """Also returns each trip's origin."""
+    trips = trips or find_trips(measurements, splits=False, screens=False, is_receiver=False)
+    times, tracks, axes = measurements.times, trips.numbers, measurements.positions.shape[1]
     seen = ~np.isnan(np.hstack([measurements.positions, measurements.velocities]))
-    seen[stale, :axes] = False
+    seen[trips.stale | trips.astray, :axes] = False
     sight_lines = _sight_lines(measurements) if measurements.polar else None
     positions = measurements.positions if sight_lines is None else sight_lines
 
     # The middle fix is less often wild than the first.
-    fixes = np.flatnonzero(measurements.has_position)
+    fixes = np.flatnonzero(seen[:, :axes].all(axis=1))
     counts = np.bincount(tracks[fixes])
     origins = positions[fixes[np.cumsum(counts) - 1 - counts // 2]]
     positions = positions - origins[tracks]
@@ -200,10 +237,11 @@ def observe(measurements: Measurements, starts: Floats | None) -> tuple[Observat
         starts = starts.copy()
         starts[:, :axes] -= origins
     scales = measure_scales(times, tracks, np.where(seen[:, :axes], positions, np.nan), measurements.velocities)
+    sizes = relative_accuracy(measurements)
     observations = Observations(
-        times, tracks, positions, measurements.velocities, seen, sight_lines, None, starts, scales
+        times, tracks, positions, measurements.velocities, seen, sight_lines, None, starts, scales, sizes, trips.shifts
     )
-    return observations, origins, stale
+    return observations, origins
 
 
 def _sight_lines(measurements: Measurements) -> Floats:

@@ -19,7 +19,7 @@ def problems(observations: Observations, method: Method, values: Values) -> list
     """The rows as one problem, or as one for each axis."""
     rows = observations.rows(values)
     prefers_split = method.name == "rb-garch" and method.per_axis is None
-    is_separable = observations.sight_lines is None and observations.travel_velocities is None
+    is_separable = observations.sight_lines is None and observations.travel_velocities is None and not len(rows.slips)
     return split_axes(rows) if method.splits_axes or (prefers_split and is_separable) else [rows]
 
 

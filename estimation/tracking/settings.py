@@ -7,20 +7,24 @@ from estimation.core.errors import InputError
 from estimation.core.results import brief_repr
 from estimation.core.settings import Settings, check_arguments, setting
 from estimation.tracking.methods import (
+    ADAPTIVE,
     JUMP_PARAMETERS,
     MOTION_PARAMETERS,
+    REST_PARAMETERS,
     SAMPLING,
     TURNING,
     WITH_PARTICLES,
     WITH_VOLATILITY,
     MethodName,
     Proposal,
+    Sensor,
     Values,
     Volatility,
 )
 
 METHODS = {
     "imm-singer": "IMM: quiet and manoeuvring Singer modes",
+    "imm-walk": "IMM: slow and fast correlated random walks",
     "imm": "IMM: constant velocity and acceleration",
     "ekf-imm": "EKF-IMM, with a coordinated turn",
     "ukf-imm": "UKF-IMM, with a coordinated turn",
@@ -38,6 +42,8 @@ SMOOTHING = [name for name in METHODS if name not in SAMPLING]
 
 def users_of(parameter: str) -> list[str]:
     """The methods that have a parameter of the motion, under one option or another."""
+    if parameter in REST_PARAMETERS:
+        return list(ADAPTIVE)
     by_option = WITH_VOLATILITY if parameter in JUMP_PARAMETERS else ()
     return [name for name in METHODS if parameter in MOTION_PARAMETERS[name] or name in by_option]
 
@@ -117,6 +123,40 @@ class TrackerSettings(Settings):
         ge=0,
     )
 
+    sensor: Sensor = setting(
+        "auto",
+        "Sensor",
+        "A satellite receiver has an error that lasts from row to row. White noise is new in each row.",
+        labels={"auto": "Automatic", "gps": "Satellite receiver", "white": "White noise"},
+        section="Sensor",
+    )
+    lasting_error: float | None = setting(
+        None,
+        "Lasting error",
+        "Its standard deviation on each axis. Left empty, it is what the other noise leaves of the stated accuracy, "
+        "or of 3 m for a satellite receiver.",
+        unit="m",
+        section="Sensor",
+        ge=0,
+    )
+    wander: float | None = setting(
+        None,
+        "Wander",
+        "The part of the lasting error that comes and goes. Left empty, it is fitted where the data shows it.",
+        unit="m",
+        methods=ADAPTIVE,
+        section="Sensor",
+        ge=0,
+    )
+    wander_memory: float | None = setting(
+        None,
+        "Memory of the wander",
+        "Its time constant. Left empty, 60 s.",
+        unit="s",
+        methods=ADAPTIVE,
+        section="Sensor",
+        ge=1e-9,
+    )
     position_noise: float | None = sensor_setting("Position noise", "The standard deviation on each axis.", "m")
     range_noise: float | None = sensor_setting("Range noise", "A standard deviation.", "m")
     bearing_noise: float | None = sensor_setting("Bearing noise", "A standard deviation.", "degrees")
@@ -140,7 +180,13 @@ class TrackerSettings(Settings):
     manoeuvre_end: float | None = _motion(
         "manoeuvre_end", "Chance of an end", "That a manoeuvre ends.", "per step", ge=0, le=1
     )
-    time_constant: float | None = _motion("time_constant", "Time constant", "How long an acceleration lasts: 1/μ.", "s")
+    rest_start: float | None = _motion(
+        "rest_start", "Chance of a stop", "That the target comes to rest. 0 rules it out.", "per step", ge=0, le=1
+    )
+    rest_end: float | None = _motion("rest_end", "Chance of moving off", "That a rest ends.", "per step", ge=0, le=1)
+    time_constant: float | None = _motion(
+        "time_constant", "Time constant", "How long an acceleration lasts, or in a random walk a velocity: 1/μ.", "s"
+    )
     turn_noise: float | None = _motion("turn_noise", "Turn noise", "The intensity in a coordinated turn.", "m²/s³")
     turn_rate: float | None = _motion(
         "turn_rate", "Turn rate", "The standard deviation of a new turn's rate.", "degrees/s"
@@ -223,6 +269,11 @@ class Tuning:
         alpha: The weight of the last shock.
         beta: The weight of the last volatility.
         start_acceleration: Its standard deviation in a track's first row. It is never fitted.
+        lasting_error: The standard deviation on each axis of an error that lasts from row to row. It is never fitted.
+        wander: The part of it that comes and goes, as a Gauss-Markov process. 0 rules that out.
+        wander_memory: That process's time constant, 60 s unless it is given.
+        rest_start: The chance that the target comes to rest. 0 rules that out.
+        rest_end: The chance that it moves off.
 
     Example:
         >>> from estimation import tracking
@@ -247,6 +298,11 @@ class Tuning:
     alpha: float | None = None
     beta: float | None = None
     start_acceleration: float | None = None
+    lasting_error: float | None = None
+    wander: float | None = None
+    wander_memory: float | None = None
+    rest_start: float | None = None
+    rest_end: float | None = None
 
     def __post_init__(self) -> None:
         check_arguments(TrackerSettings, **{name: value for name, value in vars(self).items() if value is not None})

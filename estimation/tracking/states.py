@@ -39,7 +39,8 @@ class FilterRun:
     smoothed: States | None
     log_likelihood: Floats
     nis: Floats
-    # Those that the method has, of manoeuvre_probability, turn_probability, volatility, effective_size, restarted.
+    # Those that the method has, of manoeuvre_probability, turn_probability, at_rest, wander, filtered_wander,
+    # volatility, effective_size and restarted.
     signals: dict[str, Floats] = field(default_factory=dict)
 
 

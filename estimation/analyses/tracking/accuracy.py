@@ -133,7 +133,7 @@ def warnings(metrics: Metrics) -> list[str]:
         return []
     return [
         "The ellipses miss the truth most of the time. A sensor's error that lasts from row to row, as GPS has, "
-        "looks like motion to any filter."
+        "looks like motion to any filter. Set sensor to gps, or give its size as lasting_error."
     ]
 
 

@@ -1,6 +1,7 @@
 """The lists in a report: the manoeuvres, the points that were left out, and the summary of several tracks."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -20,9 +21,11 @@ def manoeuvres_table(data: Prepared, fitted: TrackFit) -> pl.DataFrame:
     motion, times = fitted.motion, data.measurements.times
     accelerations = motion.accelerations
     if fitted.method.name == "mie":  # its own is one constant
-        accelerations = rate_of_change(times, data.tracks, motion.velocities)
+        accelerations = rate_of_change(times, fitted.trip_numbers, motion.velocities)
     variances = np.trace(motion.covariances[1], axis1=1, axis2=2)
-    found = find_manoeuvres(data.tracks, motion.velocities, variances, accelerations)
+    used = np.flatnonzero(~fitted.rejected)
+    found = find_manoeuvres(fitted.trip_numbers[used], motion.velocities[used], variances[used], accelerations[used])
+    found = replace(found, first_rows=used[found.first_rows], last_rows=used[found.last_rows])
     axis = next(iter(data.selection.axis().values()))
     columns: Columns = {
         "start": axis[found.first_rows],
@@ -71,6 +74,10 @@ def left_out_warnings(data: Prepared, fitted: TrackFit) -> list[str]:
     if data.height and fitted.height and fitted.height.wild.any():
         name, wild = data.selection.name(data.height.role), data.height.rows[fitted.height.wild]
         warnings.append(f"Wild values of “{name}” were left out: {where(wild)}.")
+    if data.height and fitted.height and fitted.height.stale.any():
+        name, held = data.selection.name(data.height.role), data.height.rows[fitted.height.stale]
+        if not plane.stale[held].all():
+            warnings.append(f"“{name}” only repeats its last value in {where(held)}. These were treated as missing.")
     if plane.stale.any():
         warnings.append(
             f"The last position is only repeated in {where(plane.stale)}, as a feed does when it has no "
@@ -88,7 +95,7 @@ def tracks_table(data: Prepared, track: pl.DataFrame, manoeuvres: pl.DataFrame) 
             rows=pl.len().cast(pl.Int64),
             start=pl.col(track.columns[0]).first(),
             duration=seconds.last() - seconds.first(),
-            median_speed=pl.col("speed").median(),
+            median_speed=pl.col("speed").filter(~pl.col("rejected")).median(),
             wild_points=pl.col("wild").sum().cast(pl.Int64),
         )
     )

@@ -12,13 +12,16 @@ from estimation.analyses.tracking.coordinates import (
     points_of,
 )
 from estimation.analyses.tracking.inputs import Prepared, TrackingSettings, method_of, tuning_of
-from estimation.core.arrays import Floats, Integers
+from estimation.core.arrays import Flags, Floats, Integers
 from estimation.core.progress import Progress, portion
 from estimation.tracking import Measurements, Method, States, TrackResult, Tuning, estimate_track
 from estimation.tracking.calibration import MOST_FITTED_ROWS
 from estimation.tracking.geodesy import Points
 from estimation.tracking.manoeuvres import rate_of_change
-from estimation.tracking.methods import TURNING, WITH_PARTICLES
+from estimation.tracking.methods import TURNING, WITH_PARTICLES, Sensor
+
+# A receiver sees satellites only above it, so its height is about this much worse than either axis of its position.
+VERTICAL_DILUTION = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +43,22 @@ class TrackFit:
     height: TrackResult | None
 
     @cached_property
+    def trip_numbers(self) -> Integers:
+        """From 0, and on through all the tracks."""
+        return np.cumsum(np.append(False, (np.diff(self.plane.trips) != 0) | (np.diff(self.data.tracks) != 0)))
+
+    @cached_property
+    def rejected(self) -> Flags:
+        """The rows whose fix was not used, or that had none."""
+        return self.plane.wild | self.plane.stale | np.isnan(self.data.measurements.positions).all(axis=1)
+
+    @cached_property
     def motion(self) -> Motion:
         motion = on_ground(self.data.frame, self.plane.states, self.data.tracks)
-        if self.method.name != "kf-cv":
+        if self.method.name not in ("kf-cv", "imm-walk"):
             return motion
-        # That filter has no acceleration of its own.
-        accelerations = rate_of_change(self.data.measurements.times, self.data.tracks, motion.velocities)
+        # Those filters have no acceleration of their own.
+        accelerations = rate_of_change(self.data.measurements.times, self.trip_numbers, motion.velocities)
         covariances = [*motion.covariances[:2], np.full_like(motion.covariances[2], np.nan)]
         return replace(motion, accelerations=accelerations, covariances=covariances)
 
@@ -61,6 +74,7 @@ def fit(data: Prepared, settings: TrackingSettings, seed: int, progress: Progres
         method: Method,
         tuning: Tuning,
         start: Floats | None,
+        sensor: Sensor,
         stage: Progress,
     ) -> TrackResult:
         with in_file_rows(rows):
@@ -72,18 +86,23 @@ def fit(data: Prepared, settings: TrackingSettings, seed: int, progress: Progres
                 gate=settings.gate,
                 horizon=settings.horizon,
                 start=start,
+                sensor=sensor,
                 seed=seed,
                 progress=stage,
             )
 
     method, rows, height = method_of(settings), data.selection.rows, None
     share = 0.8 if data.height and data.height.measurements else 1.0
-    plane = follow(data.measurements, rows, method, tuning_of(settings), data.start, portion(progress, 0.0, share))
+    plane = follow(
+        data.measurements, rows, method, tuning_of(settings), data.start, data.sensor, portion(progress, 0.0, share)
+    )
     if data.height and data.height.measurements:
         upright = replace(method, name="imm") if method.name in TURNING else method
         tuning, stage = Tuning(position_noise=settings.height_noise), portion(progress, share, 1.0)
-        height = follow(data.height.measurements, rows[data.height.rows], upright, tuning, None, stage)
-    return TrackFit(data, method, plane, height)
+        if plane.tuning.lasting_error or data.sensor == "gps":
+            tuning = replace(tuning, lasting_error=VERTICAL_DILUTION * (plane.tuning.lasting_error or 0.0))
+        height = follow(data.height.measurements, rows[data.height.rows], upright, tuning, None, data.sensor, stage)
+    return TrackFit(data, plane.method, plane, height)
 
 
 def on_ground(frame: Frame, states: States, tracks: Integers) -> Motion:

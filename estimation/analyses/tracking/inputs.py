@@ -14,6 +14,7 @@ from estimation.analyses.guessing import as_inputs, numbers_among, unclaimed
 from estimation.analyses.roles import Inputs, Role, first_named, truth_roles
 from estimation.analyses.selection import Selection, check_pair
 from estimation.analyses.settings import AnalysisSettings
+from estimation.analyses.tracking import receiver
 from estimation.analyses.tracking.coordinates import (
     CARTESIAN,
     GEOGRAPHIC,
@@ -33,7 +34,7 @@ from estimation.data.dataset import Column
 from estimation.tracking import Measurements, Method, Tuning
 from estimation.tracking.estimator import check_request
 from estimation.tracking.geodesy import Points
-from estimation.tracking.methods import TURNING, WITH_PARTICLES
+from estimation.tracking.methods import TURNING, WITH_PARTICLES, Sensor
 from estimation.tracking.settings import TrackerSettings, sensor_setting
 
 # Each row holds a covariance for every mode. These keep a job to about 2 GB, and to some minutes.
@@ -55,6 +56,9 @@ ROLES = (
     Role("altitude", "Altitude", "In feet or metres. The estimate comes back in the same unit."),
     Role("range", "Range", "Metres from the sensor, over the ground."),
     Role("bearing", "Bearing", "Clockwise from north, unless the settings say otherwise."),
+    Role("accuracy", "Accuracy", "Of each fix, as the receiver states it: in metres, or as HDOP."),
+    Role("ground_speed", "Ground speed", "As the receiver reports it. It is used only if it is chosen.", advanced=True),
+    Role("course", "Course", "Degrees clockwise from north, beside the ground speed.", advanced=True),
     Role("vx", "Velocity east", "Measured along x, in m/s.", advanced=True),
     Role("vy", "Velocity north", "Measured along y, in m/s.", advanced=True),
     Role("vz", "Velocity up", "Measured, in the height's unit a second.", advanced=True),
@@ -96,6 +100,27 @@ class TrackingSettings(JourneySettings, TrackerSettings, AnalysisSettings):
         "Bearings run",
         "A compass or a radar counts from north. Mathematics counts from the x axis.",
         labels={"north": "Clockwise from north", "east": "Anticlockwise from east"},
+        section="Sensor",
+    )
+    xy_unit: Literal["auto", "metres", "degrees"] = setting(
+        "auto",
+        "Unit of x and y",
+        "Automatic takes them for longitude and latitude if they lie and move as only degrees do.",
+        labels={"auto": "Automatic", "metres": "Metres", "degrees": "Degrees"},
+        section="Sensor",
+    )
+    accuracy_unit: Literal["auto", "radius", "deviation", "hdop"] = setting(
+        "auto",
+        "Accuracy is",
+        "Automatic goes by the column's name, and otherwise takes a radius, as phones state it.",
+        labels={"auto": "Automatic", "radius": "A 68% radius (m)", "deviation": "A deviation (m)", "hdop": "HDOP"},
+        section="Sensor",
+    )
+    ground_speed_unit: Literal["auto", "m/s", "km/h", "knots", "mph"] = setting(
+        "auto",
+        "Unit of the reported speed",
+        "Automatic goes by the column's name, or by how fast the positions move.",
+        labels={"auto": "Automatic", **{unit: unit for unit in receiver.SPEED_UNITS}},
         section="Sensor",
     )
     height_noise: float | None = sensor_setting("Height noise", "The standard deviation of z or the altitude.", None)
@@ -202,6 +227,7 @@ def guess(columns: Sequence[Column], named: Inputs) -> Inputs:
         for group in TRUTH_GROUPS:
             if group[0] in ("vx", "ax", *named, *guesses) or (group == CARTESIAN and pair == POLAR):
                 fill(group, "true_")
+        guesses["accuracy"] = None if pair == POLAR else first_named(numbers, receiver.ACCURACY_NAMES)
         guesses["track"] = _guess_track(free, pair)
     # The times of several tracks, one after another, are not in order.
     guesses["time"] = time or first_named(numbers, ("time", "t", "timestamp", "times", "seconds"))
@@ -240,6 +266,8 @@ class Prepared:
     start: Floats | None
     labels: pl.Series | None  # one for each track
     shown_track: int
+    sensor: Sensor
+    has_degrees_in_xy: bool
 
     @property
     def tracks(self) -> Integers:
@@ -252,7 +280,11 @@ class Prepared:
 
 
 def prepare(selection: Selection, settings: TrackingSettings) -> Prepared:
+    named_roles = _position_roles(selection)
+    selection = receiver.as_degrees(selection, settings.xy_unit)
     roles = _position_roles(selection)
+    if roles == GEOGRAPHIC:
+        selection = receiver.without_void_fixes(selection)
     selection, tracks = _number_tracks(selection, roles)
     _check_size(len(tracks), int(tracks.max()) + 1, settings)
     by_track = np.argsort(tracks, kind="stable")
@@ -267,9 +299,14 @@ def prepare(selection: Selection, settings: TrackingSettings) -> Prepared:
     measured = frame.to_plane(given, tracks)
     if roles == GEOGRAPHIC and "vx" in selection:
         velocities = pairs_of(points_of(velocities) * frame.eastward(measured, tracks))
+    if "ground_speed" in selection:
+        eastward, unit = frame.eastward(measured, tracks), settings.ground_speed_unit
+        reported, selection = receiver.reported_velocities(selection, seconds, tracks, measured, eastward, unit)
+        velocities = pairs_of(reported)
+    accuracy = receiver.read_accuracy(selection, roles, settings.accuracy_unit)
     with _in_column_names(selection, roles):
         measurements = Measurements(
-            seconds, frame.measured(given, tracks), velocities, tracks=tracks, polar=roles == POLAR
+            seconds, frame.measured(given, tracks), velocities, tracks=tracks, polar=roles == POLAR, accuracy=accuracy
         )
     with in_request_fields():
         check_request(measurements, method_of(settings), tuning_of(settings))
@@ -288,6 +325,8 @@ def prepare(selection: Selection, settings: TrackingSettings) -> Prepared:
         start=_true_start(selection, frame, truth, first_rows) if settings.start == "truth" else None,
         labels=labels,
         shown_track=_shown_track(labels, tracks, settings.show_track),
+        sensor=receiver.sensor_of(selection, roles, settings.sensor),
+        has_degrees_in_xy=roles != named_roles,
     )
 
 
@@ -306,6 +345,8 @@ def _position_roles(selection: Selection) -> tuple[str, str]:
         raise InputError("A velocity up needs z or altitude beside it.", "inputs.vz")
     if first == "latitude" and ("vx" in selection) != ("vy" in selection):
         raise InputError("With latitude and longitude, give both vx and vy.", "inputs.vy")
+    if "course" in selection and "ground_speed" not in selection:
+        raise InputError("A course needs the ground speed beside it.", "inputs.ground_speed")
     return first, second
 
 
@@ -363,7 +404,9 @@ def _in_column_names(selection: Selection, roles: tuple[str, str]) -> Iterator[N
     try:
         yield
     except InputError as error:
-        at_fault = {"times": ("time",), "velocities": ("vx", "vy")}.get(next(iter(error.problems)), roles)
+        at_fault = {"times": ("time",), "velocities": ("vx", "vy", "ground_speed"), "accuracy": ("accuracy",)}.get(
+            next(iter(error.problems)), roles
+        )
         named = [role for role in at_fault if role in selection]
         names = " and ".join(f"“{selection.name(role)}”" for role in named)
         raise InputError(f"{names}: {error}", f"inputs.{named[0]}") from error

@@ -22,7 +22,7 @@ from estimation.tracking.geodesy import Points
 from estimation.tracking.settings import METHODS
 
 ELLIPSE = ("x_variance", "xy_covariance", "y_variance")
-SIGNALS = ("manoeuvre_probability", "turn_probability", "volatility", "effective_size")
+SIGNALS = ("manoeuvre_probability", "turn_probability", "at_rest", "volatility", "effective_size")
 MOST_HEADING_ERROR = 45.0  # degrees. With more, the target is at rest for all that is known
 # A band this many times the usual width is a diffuse start's. It would flatten the rest of its chart.
 WIDEST_BAND = 30.0
@@ -44,9 +44,14 @@ def track_columns(data: Prepared, fitted: TrackFit) -> Columns:
     columns |= _banded("acceleration_across", relative.imag, across)
     columns |= {name: signal for name in SIGNALS if (signal := getattr(plane, name)) is not None}
     columns |= {"nis": plane.nis, "innovation": np.sqrt(plane.nis), "wild": plane.wild, "stale": plane.stale}
+    columns |= {"trip": plane.trips, "rejected": fitted.rejected}
+    if plane.wander is not None:
+        wander = points_of(plane.wander) / motion.eastward
+        columns |= {"wander_east": wander.real, "wander_north": wander.imag}
     if data.height and fitted.height:
         columns["wild_height"] = np.isin(np.arange(len(data.tracks)), data.height.rows[fitted.height.wild])
-        columns["believed_height"] = np.where(columns["wild_height"], np.nan, data.height.values)
+        is_held = np.isin(np.arange(len(data.tracks)), data.height.rows[fitted.height.stale])
+        columns["believed_height"] = np.where(columns["wild_height"] | is_held, np.nan, data.height.values)
     if plane.restarted.any():
         columns["restarted"] = plane.restarted
     for role in selection.inputs:
@@ -76,9 +81,11 @@ def estimate_columns(data: Prepared, fitted: TrackFit, *, ahead: bool) -> Column
     motion, tracks = (fitted.ahead, fitted.plane.prediction.tracks) if ahead else (fitted.motion, data.tracks)
     height = _height(data, fitted, tracks, ahead=ahead)
     # One fix says nothing of the velocity.
-    says_speed = np.bincount(data.tracks, data.measurements.has_position) > 1
-    says_speed |= np.bincount(data.tracks, ~np.isnan(data.measurements.velocities).any(axis=1)) > 0
-    velocities = np.where(says_speed[tracks], motion.velocities, complex(np.nan, np.nan))
+    trips = fitted.trip_numbers
+    says_speed = np.bincount(trips, data.measurements.has_position & ~fitted.rejected) > 1
+    says_speed |= np.bincount(trips, ~np.isnan(data.measurements.velocities).any(axis=1)) > 0
+    trips = trips[np.searchsorted(data.tracks, tracks, side="right") - 1] if ahead else trips
+    velocities = np.where(says_speed[trips], motion.velocities, complex(np.nan, np.nan))
     ground_speed = np.abs(velocities)
     along, across = _spreads(motion.covariances[1], _directions(velocities))
     speed = ground_speed
@@ -89,8 +96,11 @@ def estimate_columns(data: Prepared, fitted: TrackFit, *, ahead: bool) -> Column
         along = np.sqrt((1 - steepness) * along**2 + steepness * variance)
     heading_error = np.degrees(np.arctan2(across, ground_speed))
     heading = np.where(heading_error < MOST_HEADING_ERROR, _headings(velocities), np.nan)
+    places = data.frame.columns(motion.points, tracks)
+    if data.has_degrees_in_xy:
+        places |= {"x": places["longitude"], "y": places["latitude"]}
     return {
-        **data.frame.columns(motion.points, tracks),
+        **places,
         **{name: values for name, values in height.items() if name != "vz_variance"},
         **_banded("speed", speed, along, least=0.0),
         **with_band("heading", heading, heading_error),
@@ -212,7 +222,11 @@ def motion_charts(data: Prepared, tables: Tables) -> list[Chart]:
             )
         )
     if "manoeuvre_probability" in columns:
-        modes = {"manoeuvre_probability": "Manoeuvring", "turn_probability": "In a coordinated turn"}
+        modes = {
+            "manoeuvre_probability": "Manoeuvring",
+            "turn_probability": "In a coordinated turn",
+            "at_rest": "At rest",
+        }
         charts.append(
             chart(
                 name="intensity",

@@ -7,7 +7,7 @@ from scipy import special
 
 from estimation.analyses.metrics import SHARED_GLOSSARY
 from estimation.analyses.report import Metrics, Report, Tables, as_table
-from estimation.analyses.tracking import accuracy, events, kinematics, path, travel
+from estimation.analyses.tracking import accuracy, assumptions, events, kinematics, path, travel
 from estimation.analyses.tracking.fitting import TrackFit
 from estimation.analyses.tracking.inputs import Prepared, TrackingSettings, tuning_of
 from estimation.analyses.tracking.kinematics import over_time
@@ -42,6 +42,11 @@ _PARAMETERS = {
     "velocity_noise": "Velocity noise (m/s)",
     "timing_jitter": "Timing jitter (s)",
     "timing_drift": "Timing drift (s/√s)",
+    "lasting_error": "Lasting error (m)",
+    "wander": "Wander (m)",
+    "wander_memory": "Memory of the wander (s)",
+    "rest_start": "Chance of a stop, per step",
+    "rest_end": "Chance of moving off, per step",
     "process_noise": "Intensity of quiet motion",
     "manoeuvre_noise": "Intensity in a manoeuvre (m²/s⁵)",
     "manoeuvre_start": "Chance of a manoeuvre's start, per step",
@@ -81,12 +86,14 @@ def describe(data: Prepared, fitted: TrackFit, settings: TrackingSettings, seed:
             kinematics.method_finding(data, fitted),
             events.manoeuvres_finding(tables["manoeuvres"]),
             *_sensor_noise(fitted, settings),
+            *assumptions.findings(data, fitted, settings),
             *accuracy.findings(metrics),
             *([path.prediction_finding(data, fitted)] if settings.horizon else []),
         ],
         warnings=[
             *data.selection.warnings,
             *events.left_out_warnings(data, fitted),
+            *assumptions.warnings(data, fitted),
             *_particle_warnings(data, fitted),
             *_fit_warnings(data, fitted, metrics),
             *accuracy.warnings(metrics),
@@ -165,7 +172,7 @@ def _sensor_noise(fitted: TrackFit, settings: TrackingSettings) -> list[str]:
 
 def _diagnostic_charts(data: Prepared, fitted: TrackFit, tables: Tables) -> list[Chart]:
     charts: list[Chart] = []
-    channels = 2 + sum(role in data.selection for role in ("vx", "vy"))
+    channels = 2 + int((~np.isnan(data.measurements.velocities)).any(axis=0).sum())
     charts.append(
         over_time(
             data,
@@ -223,7 +230,7 @@ def _fit_warnings(data: Prepared, fitted: TrackFit, metrics: Metrics) -> list[st
             f"{count} positions say little about noise levels, so the bands are rough. Give any that you know."
         )
     # Near 0 the likelihood is flat, so the search may stop short of the bound.
-    if plane.notes.get("position_noise") in (ON_BOUND, NOT_IDENTIFIED):
+    if plane.notes.get("position_noise") in (ON_BOUND, NOT_IDENTIFIED) and not plane.tuning.lasting_error:
         warnings.append(
             "The positions show hardly any noise from row to row, so they may have been smoothed, interpolated or "
             "rounded already. An error that lasts cannot be seen in them, and the ellipses leave it out."
@@ -241,7 +248,9 @@ def _idle_settings(data: Prepared, fitted: TrackFit, settings: TrackingSettings)
     idle = [
         name
         for name, value in tuning_of(settings).given().items()
-        if value and name not in used and (name in SENSOR_PARAMETERS or settings.method in users_of(name))
+        if value
+        and name not in used
+        and (name in (*SENSOR_PARAMETERS, "lasting_error", "wander") or settings.method in users_of(name))
     ]
     if settings.height_noise is not None and not data.height:
         idle.append("height_noise")

@@ -160,7 +160,7 @@ def test_the_seed_decides_a_particle_filter():
 
 
 def test_a_long_track_is_fitted_on_stretches_of_it(monkeypatch):
-    monkeypatch.setattr("estimation.tracking.calibration.MOST_FITTED_ROWS", 150)
+    monkeypatch.setattr("estimation.tracking.sampling.PILOT_ROWS", (150, 150))
     found = estimate_track(Measurements(TIMES, turning()[1]), tuning=TRUE_CLOCK)
     assert found.tuning.position_noise == pytest.approx(20, rel=0.15)
 

@@ -166,7 +166,7 @@ def test_each_track_is_predicted_from_its_own_last_date(positions):
 
 def test_method_and_tuning_are_checked_against_the_one_declaration():
     options = {field.name for kind in (Method, Tuning) for field in fields(kind)} - {"name"}
-    assert options == TrackerSettings.model_fields.keys() - {"method", "smooth", "horizon", "gate"}
+    assert options == TrackerSettings.model_fields.keys() - {"method", "smooth", "horizon", "gate", "sensor"}
     assert replace(Method(particles=np.int64(1_000_000)), name="pf").particle_count == 1_000_000
     assert Tuning(process_noise=1e60, bearing_noise=np.float32(100), time_constant=1e-12).given()
     for make, cause in [
