@@ -68,7 +68,9 @@ def _longest_intervals(intervals: Floats, continues: Flags) -> Floats:
     timed = np.flatnonzero(continues & (intervals > 0))
     if not len(timed):
         return np.full(len(intervals), np.inf)
-    usual = ndimage.median_filter(intervals[timed], 2 * NEIGHBOURS + 1, mode="mirror")
+    usual = intervals[timed]
+    if usual.max() > GAP_STEPS * usual.min():  # otherwise there is no gap, and the medians can be spared
+        usual = ndimage.median_filter(usual, 2 * NEIGHBOURS + 1, mode="mirror")
     steps = np.interp(np.arange(len(intervals)), timed, usual)
     return np.asarray(np.maximum(GAP_STEPS * steps, LONG_GAP * np.minimum(steps, 1.0)))
 

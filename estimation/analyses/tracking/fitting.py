@@ -99,9 +99,10 @@ def fit(data: Prepared, settings: TrackingSettings, seed: int, progress: Progres
     if data.height and data.height.measurements:
         upright = replace(method, name="imm") if method.name in TURNING else method
         tuning, stage = Tuning(position_noise=settings.height_noise), portion(progress, share, 1.0)
-        if plane.tuning.lasting_error or data.sensor == "gps":
-            tuning = replace(tuning, lasting_error=VERTICAL_DILUTION * (plane.tuning.lasting_error or 0.0))
-        height = follow(data.height.measurements, rows[data.height.rows], upright, tuning, None, data.sensor, stage)
+        tuning = replace(tuning, lasting_error=VERTICAL_DILUTION * (plane.tuning.lasting_error or 0.0) or None)
+        # A height that shifts while its position never does has another source, such as a barometer.
+        sensor: Sensor = "gps" if plane.shifted.any() and tuning.lasting_error else "auto"
+        height = follow(data.height.measurements, rows[data.height.rows], upright, tuning, None, sensor, stage)
     return TrackFit(data, plane.method, plane, height)
 
 
