@@ -84,11 +84,9 @@ class Journey:
 def follow(data: Prepared, fitted: TrackFit, track: pl.DataFrame) -> Journey:
     """`track` is that table in the order of `data`: by track, and then by time."""
     times, motion = data.measurements.times, fitted.motion
-    is_new = np.diff(data.tracks, prepend=-1) != 0
-    if "trip" in track.columns:
-        is_new |= np.diff(track["trip"].fill_null(0).to_numpy(), prepend=-1) != 0
+    is_new = (np.diff(data.tracks, prepend=-1) != 0) | (np.diff(track["trip"].to_numpy(), prepend=-1) != 0)
     trip_of_row = np.cumsum(is_new) - 1
-    is_left_out = track.select(pl.any_horizontal(pl.col("^(wild|stale|rejected)$"))).to_series().to_numpy()
+    is_left_out = fitted.rejected
     rows = np.flatnonzero(data.measurements.has_position & ~is_left_out & np.isfinite(motion.points))
     is_extrapolated = _outside(rows, trip_of_row)
     rows = rows[(np.diff(times[rows], append=np.inf) != 0) | (np.diff(trip_of_row[rows], append=-1) != 0)]

@@ -97,7 +97,7 @@ def _path_table(
     columns: Columns = {track.columns[0]: track.to_series(), **sheet.columns(fitted.motion, data.tracks)}
     estimated = np.where(journey.is_extrapolated, NOWHERE, columns["x"] + 1j * columns["y"])
     measured = sheet.points(data.measured, data.tracks)
-    is_wild = track.select(pl.any_horizontal(pl.col("^(wild|rejected)$"))).to_series().to_numpy()
+    is_wild = fitted.plane.wild
     firsts, lasts = stops
     middles, times = journey.fixes[(firsts + lasts) // 2], data.measurements.times
     rests = np.full(len(times), np.nan)

@@ -125,3 +125,17 @@ def test_a_speed_that_the_positions_do_not_bear_out_sets_no_record():
     table = table.with_columns(pl.col("speed", "speed_lower", "speed_upper") + 40 * (pl.int_range(60) == 0))
     followed = journey.follow(data, fitted, table)
     assert followed.figures(followed.trips)["top_speed"] == pytest.approx([10], rel=0.03)
+
+
+def test_a_long_gap_parts_the_figures_the_grid_and_the_path():
+    seconds = np.append(np.arange(60.0), 7_200 + np.arange(40.0))
+    report = track(on_geodesic(seconds, 10 * seconds))
+    assert report.tables["trips"]["distance"].to_list() == pytest.approx([590, 390], abs=5)
+    assert report.metrics["moving_time"] == 98
+    assert report.tables["regular_track"]["trip"].to_list() == [1] * 60 + [2] * 40
+    assert next(trace for trace in report.figure().data if trace.name == "Estimate").x.index(None) == 60
+
+
+def test_an_excursion_adds_nothing():
+    report = track(steady(120).with_columns(pl.col("latitude") + 0.1 * pl.int_range(120).is_between(50, 57)))
+    assert [report.metrics["distance"], report.metrics["top_speed"]] == pytest.approx([1_190, 10], rel=0.02)
