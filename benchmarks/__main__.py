@@ -17,6 +17,7 @@ BENCHMARKS = (
     "statespace_accuracy",
     "autoregression_speed",
     "autoregression_accuracy",
+    "autoregression_links",
     "tracking_speed",
     "tracking_accuracy",
     "tracking_methods",

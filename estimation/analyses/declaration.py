@@ -61,6 +61,7 @@ class Plan(Generic[JobSettings]):
     seed: int
     guessed: tuple[str, ...] = ()  # the roles whose columns nobody named
     sampling: Sampling = field(default_factory=Sampling)
+    available: Sequence[Column] = ()  # all the table's columns
 
     @property
     def columns(self) -> list[str]:
@@ -72,7 +73,9 @@ class Plan(Generic[JobSettings]):
         return self.rows_of_piece(frame, 0)
 
     def rows_of_piece(self, frame: pl.DataFrame, start: int) -> Selection:
-        return replace(take_rows(frame, self.inputs, self.settings, start), sampling=self.sampling)
+        used = set(self.columns)
+        unused = tuple(column for column in self.available if column.name not in used)
+        return replace(take_rows(frame, self.inputs, self.settings, start), sampling=self.sampling, unused=unused)
 
 
 class Fitness(IntEnum):
@@ -167,7 +170,7 @@ class Analysis(Generic[JobSettings, Prepared, Fit]):
         if problems:
             raise InputError.of(problems)
         guessed = self._guessed(LazyDataset.of(data), named, inputs.keys(), parsed)
-        return Plan(named | guessed, parsed, seed, tuple(guessed), data.sampling)
+        return Plan(named | guessed, parsed, seed, tuple(guessed), data.sampling, data.columns)
 
     def _guessed(self, data: LazyDataset, named: Inputs, given: Collection[str], settings: JobSettings) -> Inputs:
         """By the columns' names, and then by their values where those show several series."""

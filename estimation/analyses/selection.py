@@ -18,7 +18,7 @@ from estimation.core.arrays import Flags, Floats, Integers, Samples
 from estimation.core.errors import InputError
 from estimation.core.settings import suggest
 from estimation.core.time_axis import Calendar, TimeAxis
-from estimation.data.dataset import Sampling, array_from_series, kind_of
+from estimation.data.dataset import Column, Sampling, array_from_series, kind_of
 from estimation.data.raw import quoted
 
 NOT_IN_THE_FILE = 0  # the row of a step that was absent, and has been put back
@@ -41,6 +41,7 @@ class Selection:
     warnings: tuple[str, ...] = ()
     sampling: Sampling = field(default_factory=Sampling)  # as the file states it, for all its rows
     bad_values: tuple[BadValue, ...] = ()  # those that were left out
+    unused: tuple[Column, ...] = ()  # the table's columns that have no role
 
     def __contains__(self, role: str) -> bool:
         return role in self.inputs
@@ -246,7 +247,7 @@ def _dated(selection: Selection) -> Selection:
 def _sorted(selection: Selection) -> Selection:
     """Rows with the same time keep their order, unless the whole file runs backwards."""
     name, axis = selection.name("time"), selection.time_axis
-    if axis.order == "rising":
+    if axis.order == "rising" or "trial" in selection:  # trials are put in order one by one
         return selection
     if axis.order == "falling":
         backwards = np.arange(len(selection.rows))[::-1]

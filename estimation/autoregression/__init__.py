@@ -18,6 +18,8 @@ Samples are rows × channels, and NaN marks a gap in any one of them.
 """
 
 from estimation.autoregression.fitting import fit
+from estimation.autoregression.granger import GrangerTests, granger_tests
+from estimation.autoregression.impulses import ImpulseResponses, impulse_responses
 from estimation.autoregression.model import Model
 from estimation.autoregression.recovery import Forecast, Recovery, forecast, log_likelihood, recover
 from estimation.autoregression.results import CoefficientPath, Fit, OrderSearch, StdErrors
@@ -32,6 +34,8 @@ __all__ = [
     "Estimate",
     "Fit",
     "Forecast",
+    "GrangerTests",
+    "ImpulseResponses",
     "Model",
     "OrderSearch",
     "Recovery",
@@ -43,6 +47,8 @@ __all__ = [
     "fading_model",
     "fit",
     "forecast",
+    "granger_tests",
+    "impulse_responses",
     "log_likelihood",
     "recover",
     "simulate",

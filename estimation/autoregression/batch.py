@@ -14,6 +14,8 @@ from estimation.autoregression.pilot import FINE, Pilot, whittle_likelihood
 from estimation.autoregression.request import Request
 from estimation.autoregression.results import CoefficientPath, Fit, StdErrors
 from estimation.autoregression.ridge_search import Optimum, climb_ridge, value_at
+from estimation.autoregression.samples import Standardised
+from estimation.autoregression.uncertainty import LikelihoodUncertainty
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.progress import Progress, paused, portion
@@ -64,26 +66,31 @@ def _closed_form(values: Floats, request: Request, order: int, noise: Floats | N
 def fit_by_likelihood(pilot: Pilot, method: str, start: Optimum, progress: Progress) -> Fit:
     """`start` is the pilot's fit, which for the method "whittle" is already the answer."""
     values, known, best = pilot.request.data.values, pilot.request.known, start
+    cuts = pilot.request.data.cuts
     if method == "ml":
         tolerance = FINE.tolerance * Coordinates(start.model, known).size
         best = _maximise_exactly(pilot, start.model, tolerance, portion(progress, 0.0, 0.9))
-        exact = ExactLikelihood(values, paused(portion(progress, 0.9, 1.0)), FINAL_INFORMATION_WORK)
+        exact = ExactLikelihood(values, paused(portion(progress, 0.9, 1.0)), FINAL_INFORMATION_WORK, cuts)
         information = exact.information(best.model)
     else:
         information = pilot.whittle.information(best.model)
     errors = StdErrors(*Coordinates(best.model, known).std_errors(best.model, information))
-    whole = Fit(method, best.model, errors, converged=best.converged)
-    refit = partial(_refit_by_one_step, whole, information, values, pilot.values, pilot.plain_order)
+    if known.noisy is not None and known.noisy.any() and not known.noisy.all():
+        # The channels that were given no noise may have some all the same.
+        widened = LikelihoodUncertainty(best.model, information, known, len(values)).coefficient_errors()
+        errors = replace(errors, coefficients=np.maximum(errors.coefficients, widened))
+    whole = Fit(method, best.model, errors, converged=best.converged, _information=information, _noisy=known.noisy)
+    refit = partial(_refit_by_one_step, whole, information, pilot.request.data, pilot.values, pilot.plain_order)
     return replace(whole, _refit=refit)
 
 
 def _refit_by_one_step(
-    whole: Fit, information: Floats, values: Floats, bridged: Floats, plain_order: int, end: int, progress: Progress
+    whole: Fit, information: Floats, data: Standardised, bridged: Floats, plain_order: int, end: int, progress: Progress
 ) -> tuple[Floats, Floats]:
     """One step of Fisher scoring from the whole fit, with its variances, is as good as a new fit to first order."""
-    model, count = whole.model, whole.model.coefficients.size
+    model, count, values = whole.model, whole.model.coefficients.size, data.values
     if whole.method == "ml":
-        evaluated = value_at(ExactLikelihood(values[:end], paused(progress)), model)
+        evaluated = value_at(ExactLikelihood(values[:end], paused(progress), cuts=data.cuts), model)
     else:
         evaluated = value_at(whittle_likelihood(bridged[:end], plain_order, progress), model)
     if evaluated is None:
@@ -96,7 +103,7 @@ def _refit_by_one_step(
 
 def _maximise_exactly(pilot: Pilot, start: Model, tolerance: float, progress: Progress) -> Optimum:
     """From the likeliest start, and from the others if that does not converge."""
-    likelihood = ExactLikelihood(pilot.request.data.values, paused(progress))
+    likelihood = ExactLikelihood(pilot.request.data.values, paused(progress), cuts=pilot.request.data.cuts)
     evaluated = [(value_at(likelihood, model), model) for model in (start, *pilot.damped_starts(start.order))]
     ranked = sorted(((found[0], model) for found, model in evaluated if found), key=lambda pair: -pair[0])
     if not ranked:

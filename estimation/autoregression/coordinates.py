@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg
 
 from estimation.autoregression.model import Model, by_lag, side_by_side
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Flags, Floats
 from estimation.core.uncertainty import fisher_errors
 
 # Beside a channel's own variance, which is one. It keeps the likelihood finite.
@@ -25,6 +25,10 @@ class Known:
 
     noise: Floats | None = None
     drive: Floats | None = None
+    noisy: Flags | None = None  # the channels that may have noise, if not all
+
+    def estimated_noise(self, channels: int) -> Flags:
+        return np.full(channels, self.noise is None) if self.noisy is None else self.noisy
 
     @property
     def is_everything(self) -> bool:
@@ -34,7 +38,7 @@ class Known:
         return Model(
             model.coefficients,
             model.drive_covariance if self.drive is None else self.drive,
-            model.noise_variances if self.noise is None else self.noise,
+            model.noise_variances * self.estimated_noise(model.channels) if self.noise is None else self.noise,
         )
 
 
@@ -61,28 +65,28 @@ class Coordinates:
         rows, columns = np.tril_indices(channels, -1)
         self._lower, self._below = np.tril_indices(channels), (self._sequence[rows], columns)
         self._pivots = self.coefficients + len(self._below[0]) * (known.drive is None)
-        self.floors = np.repeat(
-            [LEAST_DRIVE, 0.0], [channels * (known.drive is None), channels * (known.noise is None)]
-        )
+        self._noisy = np.flatnonzero(known.estimated_noise(channels))
+        self.floors = np.repeat([LEAST_DRIVE, 0.0], [channels * (known.drive is None), len(self._noisy)])
         self.size = self._pivots + len(self.floors)
 
     def vector(self, model: Model) -> Floats:
         parts = [side_by_side(model.coefficients).ravel()]
         if self.known.drive is None:
             pivoted = model.drive_covariance[np.ix_(self._sequence, self._sequence)]
-            root = np.linalg.cholesky(pivoted + 0.5 * LEAST_DRIVE * np.eye(self.channels))
+            # Beside a large drive, rounding can take a vanishing one below zero.
+            lift = max(0.5 * LEAST_DRIVE, 1e-15 * self.channels * pivoted.trace() - np.linalg.eigvalsh(pivoted)[0])
+            root = np.linalg.cholesky(pivoted + lift * np.eye(self.channels))
             below = np.tri(self.channels, k=-1, dtype=np.bool_)
             parts += [(root / np.diag(root))[below], np.maximum(np.diag(root) ** 2, LEAST_DRIVE)]
-        if self.known.noise is None:
-            parts.append(model.noise_variances)
-        return np.concatenate(parts)
+        return np.concatenate([*parts, model.noise_variances[self._noisy]])
 
     def model(self, vector: Floats) -> Model:
         drive = self.known.drive
         if drive is None:
             unit, pivots = self._factors(vector)
             drive = (unit * pivots) @ unit.T
-        noise = np.maximum(vector[-self.channels :], 0.0) if self.known.noise is None else self.known.noise
+        noise = np.zeros(self.channels) if self.known.noise is None else self.known.noise.copy()
+        noise[self._noisy] = np.maximum(vector[self.size - len(self._noisy) :], 0.0)
         return Model(by_lag(vector[: self.coefficients].reshape(self.channels, -1)), drive, noise)
 
     def is_strained(self, vector: Floats) -> bool:
@@ -120,6 +124,5 @@ class Coordinates:
             i, j = self._below
             by_unit = (rows[:, None] == i) * unit[columns][:, j] + (columns[:, None] == i) * unit[rows][:, j]
             jacobian[: len(rows), : len(rows)] = np.hstack([by_unit * pivots[j], unit[rows] * unit[columns]])
-        if self.known.noise is None:
-            jacobian[-self.channels :, -self.channels :] = np.eye(self.channels)
+        jacobian[len(rows) + self._noisy, np.arange(-len(self._noisy), 0)] = 1.0
         return jacobian

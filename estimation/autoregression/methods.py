@@ -12,6 +12,7 @@ JOINT = ("joint-ekf", "joint-ukf")
 FILTERS = (*DUAL, *SERIAL, *JOINT)
 H_INFINITY = ("dual-hinf", "serial-hinf")
 IGNORING_NOISE = ("least-squares", "yule-walker", "nuttall-strand")
+POOLING_TRIALS = ("auto", *LIKELIHOODS, "least-squares")
 REFUSING_GAPS = ("yule-walker", "nuttall-strand", "compensated-yule-walker", "hasan")
 
 MOST_CHANNELS = 64

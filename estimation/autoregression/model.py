@@ -152,6 +152,16 @@ def stationary_covariance(model: Model) -> Floats:
     return np.asarray(0.5 * (covariance + covariance.T))
 
 
+def moving_average(model: Model, steps: int) -> Floats:
+    """Φₕ for h from 0 to `steps`: the weight of the drive h steps earlier."""
+    weights = np.zeros((steps + 1, model.channels, model.channels))
+    weights[0] = np.eye(model.channels)
+    for step in range(1, steps + 1):
+        earlier = weights[step - 1 :: -1][: model.order]
+        weights[step] = (model.coefficients[: len(earlier)] @ earlier).sum(axis=0)
+    return weights
+
+
 def rescaled(model: Model, scale: Floats, mean: ArrayLike = 0.0) -> Model:
     """The model of `mean` + `scale` × the centred channels."""
     return Model(

@@ -37,6 +37,12 @@ def checked_request(
     method = settings.method
     if method == "auto" and (settings.forgetting < 1 or settings.adapt_noise):
         method = "dual-kalman"
+    if data.cuts and method not in methods.POOLING_TRIALS:
+        raise InputError(
+            f"The method {method} takes one unbroken recording, and cannot pool trials. "
+            "Use auto without forgetting, ml, whittle or least-squares.",
+            "method",
+        )
     if data.breaks and method in methods.REFUSING_GAPS:
         holed = listed([name for name, gaps in zip(data.cited, np.isnan(data.values).T, strict=True) if gaps.any()])
         raise InputError(

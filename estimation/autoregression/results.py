@@ -16,14 +16,15 @@ from estimation.autoregression import methods, recovery
 from estimation.autoregression.model import Model, coefficient_name, has_stationary_start
 from estimation.autoregression.recovery import Forecast, Recovery
 from estimation.autoregression.request import Request
+from estimation.autoregression.samples import trials_between
 from estimation.autoregression.settings import METHODS
-from estimation.core.arrays import Floats, Integers
+from estimation.core.arrays import Flags, Floats, Integers
 from estimation.core.checks import check_count
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.estimates import Estimate
 from estimation.core.fitted import Summary, summarise
 from estimation.core.likelihood import information_criterion
-from estimation.core.progress import Progress, ignore_progress
+from estimation.core.progress import Progress, ignore_progress, portion
 from estimation.core.results import LINE_WIDTH, brief_repr, result
 from estimation.core.wording import counted, some
 
@@ -78,6 +79,8 @@ class Fit:
     warnings: tuple[str, ...] = ()
     _request: Request | None = field(default=None, kw_only=True, repr=False)
     _refit: Refit | None = field(default=None, kw_only=True, repr=False)  # until `batch.with_windows` has used it
+    _information: Floats | None = field(default=None, kw_only=True, repr=False)  # of a likelihood, standardised
+    _noisy: Flags | None = field(default=None, kw_only=True, repr=False)  # the channels to which "auto" gave noise
 
     def __repr__(self) -> str:
         model = self.model
@@ -93,7 +96,7 @@ class Fit:
     @cached_property
     def observations(self) -> int:
         """The rows that have a value."""
-        return int((~np.isnan(_request_of(self).data.values)).any(axis=1).sum())
+        return int((~np.isnan(request_of(self).data.values)).any(axis=1).sum())
 
     @cached_property
     def log_likelihood(self) -> float:
@@ -138,8 +141,9 @@ class Fit:
             (5, 1)
         """
         check_count("steps", steps)
-        data = _request_of(self).data
-        found = recovery.forecast(self.model, data.samples(-recovery.FORECAST_ROWS), steps)
+        data = request_of(self).data
+        first = max(len(data.values) - recovery.FORECAST_ROWS, max(data.cuts, default=-1) + 1)
+        found = recovery.forecast(self.model, data.samples(first), steps)
         return replace(found, times=data.labels.future(steps))
 
     def extend(self, rows: ArrayLike) -> "Fit":
@@ -158,11 +162,11 @@ class Fit:
             >>> autoregression.fit(samples[:400], "least-squares").extend(samples[400:]).observations
             500
         """
-        request = _request_of(self)
+        request = request_of(self)
         return replace(self, _request=replace(request, data=request.data.extended(rows)), _refit=None)
 
 
-def _request_of(fit: Fit) -> Request:
+def request_of(fit: Fit) -> Request:
     if fit._request is None:
         raise InputError("This needs the samples, which only a result of autoregression.fit has.")
     return fit._request
@@ -170,7 +174,7 @@ def _request_of(fit: Fit) -> Request:
 
 def forgets(fit: Fit) -> bool:
     """Whether the model was let change, so that the last one does not describe all the rows."""
-    return fit.online is not None and _request_of(fit).settings.forgetting < 1
+    return fit.online is not None and request_of(fit).settings.forgetting < 1
 
 
 def work_out_likelihood(fit: Fit, progress: Progress = ignore_progress) -> float:
@@ -178,15 +182,24 @@ def work_out_likelihood(fit: Fit, progress: Progress = ignore_progress) -> float
     value = math.nan
     if not forgets(fit):
         with suppress(NumericalError):  # a model that rules the samples out
-            value = recovery.log_likelihood(fit.model, _request_of(fit).data.samples(), progress=progress)
+            data = request_of(fit).data
+            samples, count = data.samples(), len(data.values)
+            value = sum(
+                recovery.log_likelihood(
+                    fit.model, samples[rows], progress=portion(progress, rows.start / count, rows.stop / count)
+                )
+                for rows in trials_between(data.cuts, count)
+            )
     vars(fit)["log_likelihood"] = value
     return value
 
 
 def _parameter_count(fit: Fit) -> int:
     """Of those that were estimated, without the means."""
-    known, channels = _request_of(fit).known, fit.model.channels
+    known, channels = request_of(fit).known, fit.model.channels
     count = fit.model.coefficients.size + channels * (channels + 1) // 2 * (known.drive is None)
+    if fit._noisy is not None:
+        return count + int(fit._noisy.sum())
     return count + channels * (known.noise is None and fit.method not in methods.IGNORING_NOISE)
 
 
@@ -198,7 +211,7 @@ class _Parameter(NamedTuple):
 
 def _parameters(fit: Fit) -> list[_Parameter]:
     """The coefficients come first."""
-    model, errors, request = fit.model, fit.std_errors, _request_of(fit)
+    model, errors, request = fit.model, fit.std_errors, request_of(fit)
     is_adapted = fit.path is not None and fit.path.noise_variances is not None
 
     def estimate(value: float, error: float, is_given: bool = False, is_bounded: bool = False) -> Estimate:
@@ -214,9 +227,11 @@ def _parameters(fit: Fit) -> list[_Parameter]:
         _Parameter(coefficient_name(lag, i, j), (j, i), estimate(value, float(errors.coefficients[lag, i, j])))
         for (lag, i, j), value in np.ndenumerate(model.coefficients)
     ]
-    if fit.method not in methods.IGNORING_NOISE:
+    if fit.method not in methods.IGNORING_NOISE or fit._noisy is not None:
         for i, value in enumerate(model.noise_variances):
             noise = estimate(value, errors.noise_variances[i], request.known.noise is not None, value == 0)
+            if fit._noisy is not None and not fit._noisy[i]:
+                noise = Estimate(0.0, note="none could be told from the drive")
             found.append(_Parameter(f"noise_variance[{i + 1}]", (i,), noise))
     is_empty = np.diag(model.drive_covariance) < 1e-12 * request.data.scale**2
     for i, j in combinations_with_replacement(range(model.channels), 2):
@@ -227,7 +242,7 @@ def _parameters(fit: Fit) -> list[_Parameter]:
 
 
 def _summary(fit: Fit) -> Summary:
-    model, data, parameters = fit.model, _request_of(fit).data, _parameters(fit)
+    model, data, parameters = fit.model, request_of(fit).data, _parameters(fit)
     names = [name if len(name) <= LONGEST_NAME else f"{name[: LONGEST_NAME - 1]}…" for name in data.names]
     shown, count, remarks = parameters, model.coefficients.size, []
     if len(parameters) > MOST_SHOWN:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +29,13 @@ class Standardised:
     cited: tuple[str, ...]  # the names as messages show them
     breaks: int  # how often the set of missing channels changes
     labels: Labels
+    cuts: tuple[int, ...] = ()  # the empty rows that part one trial from the next
+
+    def bridged(self) -> Floats:
+        """With straight lines through the gaps, but none from one trial to the next."""
+        values = interpolated(self.values)
+        values[list(self.cuts)] = np.nan
+        return values
 
     def samples(self, first: int = 0) -> Floats:
         """In their own units."""
@@ -54,7 +62,24 @@ def as_table(samples: ArrayLike, channels: int | None = None, name: str = "sampl
     return table
 
 
-def standardise(samples: ArrayLike, remove_mean: bool, names: Sequence[str] | None = None) -> Standardised:
+def trials_between(cuts: Sequence[int], rows: int) -> list[slice]:
+    """The rows of each trial, among the first `rows`."""
+    edges = [-1, *(cut for cut in cuts if 0 <= cut < rows), rows]
+    return [slice(before + 1, after) for before, after in pairwise(edges) if after > before + 1]
+
+
+def parted(samples: ArrayLike, trials: ArrayLike) -> tuple[Floats, tuple[int, ...]]:
+    """With an empty row wherever the label changes, so that no window spans two trials. And those rows."""
+    table, labels = as_table(samples), np.asarray(trials)
+    if labels.shape != (len(table),):
+        raise InputError(f"trials needs one label for each of the {len(table):,} rows.", "trials")
+    starts = np.flatnonzero(labels[1:] != labels[:-1]) + 1
+    return np.insert(table, starts, np.nan, axis=0), tuple((starts + np.arange(len(starts))).tolist())
+
+
+def standardise(
+    samples: ArrayLike, remove_mean: bool, names: Sequence[str] | None = None, cuts: tuple[int, ...] = ()
+) -> Standardised:
     table = as_table(samples)
     rows, channels = table.shape
     if channels > MOST_CHANNELS:
@@ -82,7 +107,8 @@ def standardise(samples: ArrayLike, remove_mean: bool, names: Sequence[str] | No
     _check_independent(columns[:, ~missing.any(axis=0)] if has_gaps else columns, cited)
     breaks = count_breaks(table) if has_gaps else 0
     labels = Labels(labels.index, labels.columns or tuple(names))
-    return Standardised(np.ascontiguousarray(columns.T), mean, scale, tuple(names) or numbered, cited, breaks, labels)
+    values = np.ascontiguousarray(columns.T)
+    return Standardised(values, mean, scale, tuple(names) or numbered, cited, breaks, labels, cuts)
 
 
 def count_breaks(table: Floats) -> int:

@@ -70,7 +70,7 @@ class EstimatorSettings(Settings):
     method: MethodName = setting(
         "auto",
         "Method",
-        "Automatic is maximum likelihood wherever that is quick. The filters can follow a signal that changes.",
+        "Automatic is least squares, or a likelihood if the samples show noise. The filters can follow a change.",
         labels=METHODS,
     )
     order: int | None = setting(

@@ -10,6 +10,7 @@ from estimation.analyses.report import Report
 from estimation.analyses.views import CHART_LIST, LISTING_LIST, Chart
 from estimation.core.settings import parse_settings
 from estimation.data import Sampling
+from estimation.data.dataset import Column
 from estimation.figures.sources import Source
 from webapp.jobs.models import Job, Result, ResultTable
 from webapp.reports.presentation import Contents, Provenance, provenance_context
@@ -47,7 +48,8 @@ def encode_for_job(report: Report, check_in: Callable[[], None]) -> Callable[[],
 
 def plan_of(job: Job) -> Plan[Any]:
     settings = parse_settings(catalogue.find_analysis(job.analysis).settings, job.settings)
-    return Plan(job.inputs, settings, job.seed, tuple(job.guessed_roles), Sampling(**job.reading.sampling))
+    columns = [Column(**column) for column in job.reading.columns]
+    return Plan(job.inputs, settings, job.seed, tuple(job.guessed_roles), Sampling(**job.reading.sampling), columns)
 
 
 class HasResult(Protocol):

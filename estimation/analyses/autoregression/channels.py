@@ -8,25 +8,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from estimation.analyses.autoregression.clock import Clock, read_clock
+from estimation.analyses.autoregression.columns import ROLE
+from estimation.analyses.autoregression.trials import cuts_in, end_to_end, split_trials
 from estimation.analyses.calendars import on_its_calendar
 from estimation.analyses.charts import value_label
 from estimation.analyses.report import Columns
-from estimation.analyses.roles import name_key
 from estimation.analyses.selection import Selection
 from estimation.analyses.transforms import STUCK_RUN, TAKING_CHANGES, Transform, transform_channels
-from estimation.autoregression.methods import MOST_CHANNELS
-from estimation.autoregression.samples import LEAST_ROWS, interpolated
+from estimation.autoregression.samples import LEAST_ROWS, interpolated, trials_between
 from estimation.core.arrays import Floats, Samples
 from estimation.core.diagnostics import autocorrelation
 from estimation.core.errors import InputError
-from estimation.core.grid import DAY, YEAR
 from estimation.core.wording import listed
 from estimation.data.dataset import kind_of
 
-ROLE = "channels"
 MOST_LINES = 6  # as many as there are colours
 STEADY_TREND = 0.85  # a channel's correlation with time
-FAST_STEP = 0.05  # a bare time with shorter steps is a recording's, and not months in fractions of a year
+LONG_SERIES = 1_000  # rows, which few series of accounts have
+# The greatest value over the least: of prices over a long time, and the least for which a growth rate means anything.
+REAL_GROWTH, LEAST_GROWTH = 1.25, 1.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,13 @@ class Channels:
     names: list[str]
     samples: Floats
     transforms: list[Transform]
+    clock: Clock
+    is_recording: bool  # from an instrument, and not a table of accounts or prices
+
+    @property
+    def trials(self) -> list[slice]:
+        """The rows of each. A recording without trials is one."""
+        return trials_between(cuts_in(self.selection), len(self.samples))
 
     def first(self, most: int) -> list[tuple[int, str]]:
         """Each with its number and name."""
@@ -45,13 +53,6 @@ class Channels:
         return f"Growth of {name} (%)" if transform == "log-returns" else value_label(name, transform)
 
 
-@dataclass(frozen=True)
-class Clock:
-    rate: float = 1.0  # samples in a unit of time
-    frequency_unit: str = "cycles a sample"
-    time_unit: str = "samples"
-
-
 def numbered(**arrays: Floats | None) -> Columns:
     """Each array is rows × channels. A channel's columns stand together."""
     given = {name: array for name, array in arrays.items() if array is not None}
@@ -59,13 +60,18 @@ def numbered(**arrays: Floats | None) -> Columns:
     return {f"{name}_{index + 1}": array[:, index] for index in range(channels) for name, array in given.items()}
 
 
-def read_channels(selection: Selection, transform: Transform, every: int, keep_bad_values: bool) -> Channels:
-    chosen = selection.each(ROLE)
-    if not chosen:
-        raise InputError("Choose one or more columns of numbers as the channels.", f"inputs.{ROLE}")
-    if len(chosen) > MOST_CHANNELS:
-        raise InputError(f"{len(chosen):,} channels were chosen, and {MOST_CHANNELS} is the most.", f"inputs.{ROLE}")
-    by_column = [_recognise(column.values(ROLE)) if transform == "auto" else transform for column in chosen]
+def read_channels(
+    selection: Selection, transform: Transform, every: int, keep_bad_values: bool, sampling_rate: float | None
+) -> Channels:
+    selection, trials = split_trials(selection)
+    clock, warnings = read_clock(selection.take(max(trials, key=len)) if trials else selection, sampling_rate, every)
+    selection = (end_to_end(selection, trials) if trials else selection).warn(*warnings)
+    columns = [column.values(ROLE) for column in selection.each(ROLE)]
+    by_column = [_recognise(values) if transform == "auto" else transform for values in columns]
+    trending = [values.real for values, used in zip(columns, by_column, strict=True) if used != "none"]
+    is_recording = bool(trials) or _is_recording(selection, clock, trending)
+    if is_recording and transform == "auto":
+        by_column = ["none"] * len(columns)
     names: list[str] = []
     transforms: list[Transform] = []
     for name, used in zip(selection.inputs[ROLE], by_column, strict=True):
@@ -74,33 +80,29 @@ def read_channels(selection: Selection, transform: Transform, every: int, keep_b
             selection = selection.warn(f"“{name}” is complex, so its I and Q were taken as two channels.")
         names += [f"{name}.i", f"{name}.q"] if is_complex else [name]
         transforms += [used] * (1 + is_complex)
-    selection = on_its_calendar(selection, every, with_holidays=not set(by_column) & set(TAKING_CHANGES))
+    if not trials:
+        selection = on_its_calendar(selection, every, with_holidays=not set(by_column) & set(TAKING_CHANGES))
     selection, samples = transform_channels(selection, ROLE, by_column, keep_bad_values)
     if transform == "auto":
         selection = _note_trends(selection, names, transforms)
-    selection, samples = _without_empty_ends(selection, samples)
-    return Channels(_note_oddities(selection, samples), names, samples, transforms)
+    selection, samples = _without_empty_ends(*_without_dropouts(selection, samples, keep_bad_values))
+    return Channels(selection, names, samples, transforms, clock, is_recording)
 
 
-def read_clock(selection: Selection, sampling_rate: float | None, every: int) -> tuple[Clock, list[str]]:
-    """The clock, and a warning if its unit was guessed."""
-    given = Clock(sampling_rate / every, "Hz", "seconds") if sampling_rate else None
-    grid = selection.time_axis.grid if "time" in selection else None
-    if grid is None or grid.has_closures or grid.absent:
-        return given or Clock(), []
-    time, has_dates = selection.time, selection.has_dates
-    step = grid.length * YEAR / 12 if grid.in_months else grid.length
-    rate = 1 / step
-    if has_dates and step >= 27 * DAY:
-        return given or Clock(YEAR / step, "cycles a year", "years"), []
-    if has_dates and step >= 600:
-        return given or Clock(DAY / step, "cycles a day", "days"), []
-    if has_dates or name_key(time.name) in ("seconds", "sec") or time.name.casefold().endswith(("(s)", "[s]", "_s")):
-        return given or Clock(rate, "Hz", "seconds"), []
-    if not given and time.name.casefold() in ("time", "t") and step < FAST_STEP:
-        warning = f"“{time.name}” was taken to be in seconds: {rate:.6g} Hz. If it is not, set sampling_rate."
-        return Clock(rate, "Hz", "seconds"), [warning]
-    return given or Clock(rate, f"cycles a unit of “{time.name}”", f"units of “{time.name}”"), []
+def _is_recording(selection: Selection, clock: Clock, trending: list[Floats]) -> bool:
+    """By its clock. Without one, a long table is a recording unless what trends in it moves as prices do."""
+    if selection.has_dates:
+        return clock.in_hertz or selection.time_axis.usual_interval < 1
+    if clock.in_hertz or len(selection.rows) < LONG_SERIES:
+        return clock.in_hertz
+    levels = [values[~np.isnan(values)] for values in trending]
+    return not levels or not all(
+        _grows(own) and abs(autocorrelation(np.diff(np.log(own)), 1)[0]) < 0.3 for own in levels
+    )
+
+
+def _grows(levels: Floats) -> bool:
+    return bool(0 < REAL_GROWTH * levels.min() < levels.max())
 
 
 def _recognise(values: Samples) -> Transform:
@@ -112,7 +114,7 @@ def _recognise(values: Samples) -> Transform:
     trend = np.corrcoef(filled, np.arange(len(filled)))[0, 1]
     if abs(trend) < STEADY_TREND or autocorrelation(filled, 1)[0] < 0.9:
         return "none"
-    return "log-returns" if present.min() > 0 else "difference"
+    return "log-returns" if present.min() > 0 and present.max() > LEAST_GROWTH * present.min() else "difference"
 
 
 def _note_trends(selection: Selection, names: list[str], transforms: list[Transform]) -> Selection:
@@ -137,14 +139,15 @@ def _without_empty_ends(selection: Selection, samples: Floats) -> tuple[Selectio
     return selection.take(inside, warning), samples[inside]
 
 
-def _note_oddities(selection: Selection, samples: Floats) -> Selection:
-    starts = np.flatnonzero(np.append(True, (samples[1:] != samples[:-1]).any(axis=1)))
-    lengths = np.diff(starts, append=len(samples))
-    longest = int(np.argmax(lengths))
-    if lengths[longest] < STUCK_RUN:
-        return selection
-    first, last = selection.rows[starts[longest]], selection.rows[starts[longest] + lengths[longest] - 1]
-    return selection.warn(
-        f"Every channel stands still from row {first} to row {last}, as in padding or a dropout. "
-        "Those rows were fitted like any other: choose a range of rows to leave them out."
-    )
+def _without_dropouts(selection: Selection, samples: Floats, keep_bad_values: bool) -> tuple[Selection, Floats]:
+    """Rows in which every channel stands still become gaps, if several channels otherwise keep moving."""
+    moves = samples[1:] != samples[:-1]
+    lengths = np.diff(np.flatnonzero(np.append(True, moves.any(axis=1))), append=len(samples))
+    if not (is_stuck := np.repeat(lengths >= STUCK_RUN, lengths)).any():
+        return selection, samples
+    found = f"Every channel stands still in {selection.where(is_stuck)}, as in padding or a dropout."
+    are_lively = is_stuck.mean() < 0.5 and (moves[~is_stuck[1:]].mean(axis=0) > 0.8).sum() > 1
+    if keep_bad_values or not are_lively:
+        return selection.warn(f"{found} Those rows were fitted like any other."), samples
+    warning = f"{found} Those rows were taken as gaps. Set keep_bad_values to use them as given."
+    return selection.warn(warning), np.where(is_stuck[:, None], np.nan, samples)

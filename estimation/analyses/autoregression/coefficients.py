@@ -136,13 +136,13 @@ def order_charts(data: Prepared, tables: Tables) -> list[Chart]:
     if "orders" not in tables:
         return []
     lines = [Line(label="Ignoring the noise", column="without_noise")]
-    if "with_noise" in tables["orders"].columns:
+    if "with_noise" in tables["orders"].columns and tables["orders"]["with_noise"].count():
         lines.append(Line(label="Allowing for the noise", column="with_noise", style="points"))
     return [
         LineChart(
             name="orders",
             title="Choice of the order",
-            caption="The chosen order is at zero. Noise that is ignored makes the order look higher than it is.",
+            caption="The criterion prefers the order at zero. Ignored noise makes it look higher than it is.",
             table="orders",
             x_label="Order (lags)",
             y_label=f"{data.request.settings.criterion.upper()} above its least",

@@ -8,10 +8,12 @@ import polars as pl
 from estimation import autoregression
 from estimation.analyses.autoregression.channels import numbered
 from estimation.analyses.autoregression.inputs import AutoregressionSettings, Prepared
+from estimation.analyses.autoregression.trials import cuts_in
 from estimation.analyses.charts import ahead_label
 from estimation.analyses.report import Columns, Metrics, Tables, as_table
 from estimation.analyses.views import Chart, Line, LineChart
 from estimation.autoregression import Forecast, Model
+from estimation.autoregression.recovery import recover_trials
 from estimation.core.arrays import Floats
 from estimation.core.diagnostics import root_mean_square
 from estimation.core.errors import InputError, NumericalError
@@ -21,8 +23,9 @@ LEAD_IN = 2_000  # rows that are filtered before the withheld ones
 MOST_FORECASTS = 4
 
 
-def finite_forecast(model: Model, samples: Floats, horizon: int, progress: Progress) -> Forecast:
-    """An explosive model's forecast ends before it would overflow."""
+def finite_forecast(data: Prepared, model: Model, horizon: int, progress: Progress) -> Forecast:
+    """From the last trial. An explosive model's forecast ends before it would overflow."""
+    samples = data.channels.samples[data.channels.trials[-1]]
     growth = np.log10(max(abs(model.poles[0]), 1.001))
     return autoregression.forecast(model, samples, int(np.clip(30 / growth, 1, horizon)), progress=progress)
 
@@ -81,8 +84,10 @@ def predict_withheld(
     samples, fitted = data.channels.samples, len(data.samples)
     if fitted == len(samples):
         return None
-    recent, withheld = samples[max(fitted - LEAD_IN, 0) :], samples[fitted:]
-    ours = autoregression.recover(model, recent, progress=portion(progress, 0.0, 0.4)).prediction[-len(withheld) :]
+    first = max(fitted - LEAD_IN, 0)
+    recent, withheld = samples[first:], samples[fitted:]
+    cuts = [cut - first for cut in cuts_in(data.channels.selection) if cut >= first]
+    ours = recover_trials(model, recent, cuts, portion(progress, 0.0, 0.4)).prediction[-len(withheld) :]
     try:
         plain = autoregression.fit(
             data.samples,
@@ -95,7 +100,7 @@ def predict_withheld(
         ).model
     except (InputError, NumericalError):
         return Holdout(withheld, ours, np.full_like(ours, np.nan))
-    theirs = autoregression.recover(plain, recent, progress=portion(progress, 0.7, 1.0)).prediction
+    theirs = recover_trials(plain, recent, cuts, portion(progress, 0.7, 1.0)).prediction
     return Holdout(withheld, ours, theirs[-len(withheld) :])
 
 

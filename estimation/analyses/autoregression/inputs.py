@@ -2,21 +2,32 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from estimation.analyses.autoregression.channels import Channels, Clock, read_channels, read_clock
+from estimation.analyses.autoregression import recordings
+from estimation.analyses.autoregression.channels import Channels, read_channels
+from estimation.analyses.autoregression.clock import Clock
+from estimation.analyses.autoregression.columns import (
+    ROLE,
+    faults_by_name,
+    guess_trial,
+    note_unused,
+    only_signals,
+    restarting_time,
+)
+from estimation.analyses.autoregression.trials import TRIAL, cuts_in
 from estimation.analyses.declaration import Advice, Fitness
 from estimation.analyses.errors import in_request_fields
-from estimation.analyses.guessing import TRACK_MARKS, iq_pairs, is_counter, numbers_among, unclaimed
-from estimation.analyses.roles import TIME, Inputs, Role, first_named, name_key
+from estimation.analyses.guessing import TRACK_MARKS, iq_pairs, numbers_among, unclaimed
+from estimation.analyses.roles import TIME, Inputs, Role, column_names, first_named, name_key
 from estimation.analyses.selection import Selection
 from estimation.analyses.settings import AnalysisSettings, bad_values_setting, horizon_setting
 from estimation.analyses.transforms import Transform, transform_setting
 from estimation.autoregression.methods import MOST_STATES
 from estimation.autoregression.request import Request, checked_request
-from estimation.autoregression.samples import standardise
+from estimation.autoregression.samples import LARGEST_VALUE, LEAST_ROWS, standardise
 from estimation.autoregression.settings import EstimatorSettings
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError
@@ -27,6 +38,13 @@ from estimation.data.dataset import Column
 ROLES = (
     Role("channels", "Channels", "The signals, sampled together at an even rate.", ("number", "complex"), many=True),
     TIME,
+    Role(
+        TRIAL,
+        "Trial",
+        "Tells repeats of one experiment apart. One model is fitted to them all, without joining their ends.",
+        ("number", "text", "time"),
+        advanced=True,
+    ),
     *(
         Role(f"true_{name}", f"True {name.replace('_', ' ')}", f"To measure errors: {which}.", many=True, advanced=True)
         for name, which in (
@@ -37,7 +55,6 @@ ROLES = (
     ),
 )
 
-MOST_GUESSED = 8
 ENOUGH_ROWS = 100
 OTHER_KINDS = (*TRACK_MARKS, "position", "close", "adjclose", "price")  # names that mark a track, or prices
 TRUE_COEFFICIENT = re.compile(r"true_A\d+\[\d+,\d+\]")
@@ -52,9 +69,34 @@ class AutoregressionSettings(EstimatorSettings, AnalysisSettings):
     noise_memory: float = limited(EstimatorSettings, "noise_memory", ge=0.9)
     zeta: float = limited(EstimatorSettings, "zeta", le=1e15)
 
-    transform: Transform = transform_setting("Automatic turns a channel that grows steadily into its changes.")
+    transform: Transform = transform_setting(
+        "Automatic removes a recording's drift, and turns other steady growth into changes."
+    )
     horizon: int = horizon_setting()
     keep_bad_values: bool = bad_values_setting()
+    keep_all_channels: bool = setting(
+        False,
+        "Keep every channel",
+        "Even a label, a counter, or one that is a weighted sum of others but for rounding.",
+        advanced=True,
+    )
+    remove_mains: bool = setting(
+        True, "Remove mains hum", "Where there is a line at 50 or 60 Hz, with its harmonics.", advanced=True
+    )
+    decimate: bool = setting(
+        True,
+        "Decimate filtered data",
+        "Take fewer rows where a filter has emptied the upper frequencies, unless the order or a variance is given.",
+        advanced=True,
+    )
+    link_level: float = setting(
+        0.01,
+        "Chance of a false link",
+        "The most that is accepted, over all the pairs of channels together.",
+        advanced=True,
+        gt=0,
+        le=0.5,
+    )
     holdout: float = setting(
         0.0,
         "Share to withhold",
@@ -88,8 +130,11 @@ class Prepared:
     channels: Channels  # with any withheld rows
     selection: Selection  # the fitted rows
     request: Request
-    clock: Clock
     truth: Truth
+
+    @property
+    def clock(self) -> Clock:
+        return self.channels.clock
 
     @property
     def names(self) -> list[str]:
@@ -101,9 +146,16 @@ class Prepared:
 
 
 def guess(columns: Sequence[Column], named: Inputs) -> Inputs:
-    time, free = unclaimed(columns, named)
-    numbers = [column.name for column in numbers_among(columns)]
     guesses: Inputs = {}
+    trial, restarting = guess_trial([column for column in columns if column.name not in column_names(named)])
+    if TRIAL in named:
+        restarting = restarting_time([column for column in columns if column.name not in column_names(named)])
+    elif trial:
+        guesses[TRIAL] = trial.name
+    if restarting and "time" not in named:
+        guesses["time"] = restarting.name
+    time, free = unclaimed(columns, named | guesses)
+    numbers = [column.name for column in numbers_among(columns)]
     # A year beside its quarter or month repeats, and is no clock. Reading a file joins them into one.
     if time and not (name_key(time.name) == "year" and {"quarter", "month"} & set(map(name_key, numbers))):
         guesses["time"] = time.name
@@ -126,20 +178,18 @@ def _guess_channels(columns: list[Column]) -> list[str]:
     if any(name.startswith("true_") for name in names):  # a scenario, perhaps of another analysis
         is_ours = any(TRUE_COEFFICIENT.fullmatch(name) for name in names)
         return [name for name in names if is_ours and f"true_{name}" in names]
-    if first_named(columns, OTHER_KINDS) or {"x", "y"} <= set(map(name_key, names)) or iq_pairs(columns):
+    if first_named(columns, OTHER_KINDS) or iq_pairs(columns):
         return []
-    signals = [
-        column.name
-        for column in columns
-        if column.kind == "number" and column.varies and not column.ordered
-        if not is_counter(column)
-    ]
-    return signals[:MOST_GUESSED] if len(signals) > 1 else []
+    faults = faults_by_name(columns)
+    signals = [column.name for column in numbers_among(columns) if column.name not in faults]
+    return signals if len(signals) > 1 else []
 
 
 def advise(samples: list[Selection]) -> Advice:
     """Channels on a calendar are more often wanted for their forecasts, one by one."""
     first, axis = samples[0], samples[0].time_axis
+    if TRIAL in first and len(first.rows) >= ENOUGH_ROWS:
+        return Advice(Fitness.EVIDENT, "since the columns look like channels, recorded in trials")
     is_slow = "time" in first and (axis.months_a_step or (first.has_dates and axis.usual_interval >= MINUTE))
     if is_slow or len(first.rows) < ENOUGH_ROWS:
         return Advice(Fitness.PLAUSIBLE, "for how the columns drive one another")
@@ -147,23 +197,54 @@ def advise(samples: list[Selection]) -> Advice:
 
 
 def prepare(selection: Selection, settings: AutoregressionSettings) -> Prepared:
-    channels = read_channels(selection, settings.transform, settings.every, settings.keep_bad_values)
+    channels = _cleaned_channels(selection, settings)
     selection = channels.selection
-    clock, warnings = read_clock(selection, settings.sampling_rate or selection.sampling.rate, settings.every)
-    selection = selection.warn(*warnings)
-    if (gaps := selection.unexplained(np.isnan(channels.samples).any(axis=1))).any():
-        remedy = "Fitting skipped them" if settings.method == "least-squares" else "The model filled them in"
-        selection = selection.warn(f"Values are missing in {selection.where(gaps)}. {remedy}.")
     if withheld := round(settings.holdout * len(selection.rows)):
         selection = selection.take(np.arange(len(selection.rows) - withheld))
     with in_request_fields(samples="inputs.channels"):
-        data = standardise(channels.samples[: len(selection.rows)], settings.remove_mean, channels.names)
+        data = standardise(
+            channels.samples[: len(selection.rows)], settings.remove_mean, channels.names, cuts_in(selection)
+        )
         request = checked_request(data, settings, settings.noise_variances, settings.drive_covariance)
 
     truth = _truth(selection, len(channels.names))
     if set(channels.transforms) != {"none"} and any(part is not None for part in vars(truth).values()):
         selection, truth = selection.warn("The channels were transformed, so the truth no longer applies."), Truth()
-    return Prepared(channels, selection, request, clock, truth)
+    return Prepared(channels, selection, request, truth)
+
+
+def _cleaned_channels(selection: Selection, settings: AutoregressionSettings) -> Channels:
+    if not selection.inputs.get(ROLE):
+        raise InputError("Choose one or more columns of numbers as the channels.", f"inputs.{ROLE}")
+    # The truth is that of the samples as they are.
+    has_truth = any(role.startswith("true_") for role in selection.inputs)
+    keep_all, rate = settings.keep_all_channels or has_truth, settings.sampling_rate or selection.sampling.rate
+    selection = only_signals(note_unused(selection), keep_all)
+    channels = read_channels(selection, settings.transform, settings.every, settings.keep_bad_values, rate)
+    selection, missing = channels.selection, np.isnan(channels.samples)
+    if (gaps := selection.unexplained(missing.any(axis=1))).any():
+        remedy = "Fitting skipped them" if settings.method == "least-squares" else "The model filled them in"
+        channels = replace(
+            channels, selection=selection.warn(f"Values are missing in {selection.where(gaps)}. {remedy}.")
+        )
+    if has_truth or not _can_be_cleaned(channels.samples):
+        return channels
+    if not keep_all:
+        channels = recordings.without_dependent(channels)
+    if channels.is_recording and settings.transform == "auto":
+        channels = recordings.without_drift(channels)
+    if settings.remove_mains:
+        channels = recordings.without_mains(channels)
+    is_told = (settings.order, settings.noise_variances, settings.drive_covariance) != (None, None, None)
+    return recordings.decimated(channels) if settings.decimate and not is_told else channels
+
+
+def _can_be_cleaned(samples: Floats) -> bool:
+    """Otherwise they are about to be refused, by name."""
+    if (np.isfinite(samples).sum(axis=0) < LEAST_ROWS).any():
+        return False
+    spans = np.nanmax(samples, axis=0) - np.nanmin(samples, axis=0)
+    return bool(((spans > 1 / LARGEST_VALUE) & (spans < LARGEST_VALUE)).all())
 
 
 def _truth(selection: Selection, channels: int) -> Truth:

@@ -1,9 +1,10 @@
 """The report of a fit, put together from its topics."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from estimation import autoregression
-from estimation.analyses.autoregression import coefficients, forecasts, residuals, signals, spectra
+from estimation.analyses.autoregression import coefficients, forecasts, links, residuals, signals, spectra
 from estimation.analyses.autoregression.inputs import AutoregressionSettings, Prepared
 from estimation.analyses.bad_values import with_bad_values
 from estimation.analyses.errors import in_file_rows
@@ -14,6 +15,8 @@ from estimation.analyses.trust import Caveat, Doubt
 from estimation.analyses.wording import NOT_CONVERGED
 from estimation.autoregression import Fit, Forecast, methods
 from estimation.autoregression.batch import with_windows
+from estimation.autoregression.granger import signal_doubt
+from estimation.autoregression.recovery import recover_trials
 from estimation.autoregression.results import forgets, work_out_likelihood
 from estimation.autoregression.settings import METHODS
 from estimation.core.progress import Progress, portion
@@ -25,6 +28,7 @@ GLOSSARY = SHARED_GLOSSARY | {
     "stable": "Stable",
     "largest_modulus": "Largest modulus of a pole",
     "snr_db": "Median SNR of the noisy channels (dB)",
+    "links": "Significant links",
     "portmanteau": "Portmanteau statistic",
     "portmanteau_p_value": "Portmanteau p-value",
     "holdout_rows": "Withheld rows",
@@ -44,13 +48,19 @@ GLOSSARY = SHARED_GLOSSARY | {
 
 
 def describe(data: Prepared, fit: Fit, settings: AutoregressionSettings, seed: int, progress: Progress) -> Report:
-    model, samples = fit.model, data.channels.samples
+    model = fit.model
     with in_file_rows(data.channels.selection.rows):
-        fit = with_windows(fit, settings.windows, portion(progress, 0.0, 0.4))
-        recovery = fit.online or autoregression.recover(model, data.samples, progress=portion(progress, 0.4, 0.6))
-        work_out_likelihood(fit, portion(progress, 0.6, 0.7))
-        forecast = forecasts.finite_forecast(model, samples, settings.horizon, portion(progress, 0.7, 0.75))
-        holdout = forecasts.predict_withheld(data, settings, model, portion(progress, 0.75, 0.95))
+        fit = with_windows(fit, settings.windows, portion(progress, 0.0, 0.3))
+        recovery = fit.online or recover_trials(
+            model, data.samples, data.request.data.cuts, portion(progress, 0.3, 0.5)
+        )
+        recovery = replace(recovery, signal_variance=recovery.signal_variance + signal_doubt(fit))
+        work_out_likelihood(fit, portion(progress, 0.5, 0.6))
+        forecast = forecasts.finite_forecast(data, model, settings.horizon, portion(progress, 0.6, 0.65))
+        holdout = forecasts.predict_withheld(data, settings, model, portion(progress, 0.65, 0.75))
+        tested = links.find_links(fit, settings, portion(progress, 0.75, 0.9))
+        responses = links.response_tables(fit, tested, len(forecast.mean), portion(progress, 0.9, 0.95))
+    by_frequency = spectra.spectra_of(model)
     errors = residuals.residuals_of(data.samples, fit, recovery)
     whiteness = errors.whiteness
 
@@ -60,7 +70,9 @@ def describe(data: Prepared, fit: Fit, settings: AutoregressionSettings, seed: i
             "channels": signals.channel_table(data, fit, recovery, whiteness, holdout),
             "coefficients": coefficients.coefficient_table(data, fit),
             "matrices": coefficients.matrix_table(data, model),
-            **spectra.spectral_tables(data, model),
+            **spectra.spectral_tables(data, model, by_frequency),
+            **links.pair_tables(data, fit, by_frequency, tested),
+            **responses,
             "autocorrelation": residuals.autocorrelation_table(whiteness),
             **({"convergence": coefficients.convergence_table(data, fit.path)} if fit.path else {}),
             **({"orders": coefficients.order_table(fit.orders)} if fit.orders else {}),
@@ -76,6 +88,7 @@ def describe(data: Prepared, fit: Fit, settings: AutoregressionSettings, seed: i
         "stable": model.is_stable,
         "largest_modulus": float(abs(model.poles[0])),
         "snr_db": float(np.median(ratios)) if len(ratios) else None,
+        "links": int(tested.significant.sum()) if tested.tests else None,
         "portmanteau": whiteness.joint.statistic,
         "portmanteau_p_value": whiteness.joint.p_value,
         **(forecasts.holdout_metrics(holdout, tables) if holdout else {}),
@@ -88,11 +101,12 @@ def describe(data: Prepared, fit: Fit, settings: AutoregressionSettings, seed: i
         _method_finding(data, fit, settings),
         spectra.rhythm_finding(data, tables),
         signals.noise_finding(data, fit, tables),
-        spectra.influence_finding(data, tables),
+        *links.link_findings(data, tables, tested, whiteness.joint.p_value),
         *whiteness_findings("residuals", "portmanteau", whiteness.joint.p_value, "correlation"),
         forecasts.holdout_finding(metrics),
         signals.signal_error_finding(metrics),
     ]
+    main_chart, *signal_charts = signals.signal_charts(data, fit)
     report = Report(
         analysis=NAME,
         findings=[finding for finding in findings if finding],
@@ -101,23 +115,32 @@ def describe(data: Prepared, fit: Fit, settings: AutoregressionSettings, seed: i
             *_fit_warnings(data, fit, forecast, settings),
             *residuals.filter_warnings(fit, errors),
             *signals.noise_warnings(data, model),
+            *links.link_warnings(fit, tested),
             *residuals.outlier_warnings(data, errors),
         ],
         parameters=fit.estimates,
         metrics=metrics,
         tables=tables,
         charts=[
-            *signals.signal_charts(data, fit),
+            main_chart,
+            *links.link_charts(data, tables),
+            *signal_charts,
             *coefficients.convergence_charts(data, fit, tables),
             spectra.pole_chart(data, tables),
             *spectra.spectrum_charts(data),
-            *spectra.connection_charts(data, tables),
+            *links.coherence_charts(data, tables),
+            *links.response_charts(data, tables, tested),
             *forecasts.forecast_charts(data, tables),
             *residuals.residual_charts(data, whiteness),
             spectra.measured_spectrum_chart(data),
             *coefficients.order_charts(data, tables),
         ],
-        listings=[signals.channel_listing(fit, tables), coefficients.matrix_listing(data), spectra.pole_listing(data)],
+        listings=[
+            *links.link_listings(data, tables, tested),
+            signals.channel_listing(fit, tables),
+            coefficients.matrix_listing(data),
+            spectra.pole_listing(data),
+        ],
     )
     return with_bad_values(report, data.selection)
 
@@ -125,6 +148,12 @@ def describe(data: Prepared, fit: Fit, settings: AutoregressionSettings, seed: i
 def _method_finding(data: Prepared, fit: Fit, settings: AutoregressionSettings) -> str:
     channels = f"{len(data.names)} channels" if len(data.names) > 1 else "one channel"
     order = f"order {fit.model.order}" + (f", chosen by {settings.criterion.upper()}" if fit.orders else "")
+    if fit.orders and fit._noisy is not None:
+        criteria = fit.orders.with_noise if fit.method != "least-squares" else fit.orders.without_noise
+        if criteria is not None and (least := int(np.nanargmin(criteria)) + 1) < fit.model.order:
+            order = f"order {fit.model.order}. {settings.criterion.upper()} chose {least}, but more lags matter"
+    if data.request.data.cuts:
+        channels += f" in {len(data.request.data.cuts) + 1:,} trials"
     drift = " It changes over time, and what follows describes it at the end." if forgets(fit) else ""
     return f"{METHODS[fit.method]} fitted {channels} with a model of {order}.{drift}"
 

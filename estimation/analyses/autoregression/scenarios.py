@@ -181,4 +181,17 @@ def _convergence(fit: Fit, truth: Floats, order: int) -> list[Curve]:
         claimed=np.mean(fit.path.std_errors[kept] ** 2, axis=(1, 2, 3)),
         log_y=True,
     )
-    return [curve]
+    paths = [
+        Curve(
+            name=name,
+            title=f"Convergence of {name}",
+            caption=f"The filters' mean estimate. The truth at the end is {truth[-1, 0, i, j]:.3g}.",
+            x_label="Sample",
+            y_label=name,
+            x=steps + 1,
+            values=fit.path.coefficients[kept, 0, i, j],
+        )
+        for i, j in np.ndindex((min(fit.model.channels, 2),) * 2)
+        if (name := coefficient_name(0, i, j))
+    ]
+    return [curve, *paths]

@@ -6,6 +6,7 @@ from estimation.analyses.autoregression.channels import numbered
 from estimation.analyses.autoregression.forecasts import Holdout
 from estimation.analyses.autoregression.inputs import Prepared
 from estimation.analyses.autoregression.residuals import Whiteness
+from estimation.analyses.autoregression.trials import TRIAL
 from estimation.analyses.charts import time_charts
 from estimation.analyses.report import Columns, Metrics, Tables
 from estimation.analyses.views import Chart, Line, Listing
@@ -20,14 +21,19 @@ MOST_SIGNALS = 8
 
 def signal_table(data: Prepared, recovery: Recovery, residuals: Floats) -> Columns:
     reach = NORMAL_95 * np.sqrt(recovery.signal_variance)
-    return data.selection.axis() | numbered(
-        observed=data.samples,
-        signal=recovery.signal,
-        lower=recovery.signal - reach,
-        upper=recovery.signal + reach,
-        prediction=recovery.prediction,
-        residual=residuals,
-        true_signal=data.truth.signals,
+    trials = {TRIAL: data.selection.frame[data.selection.name(TRIAL)]} if TRIAL in data.selection else {}
+    return (
+        data.selection.axis()
+        | trials
+        | numbered(
+            observed=data.samples,
+            signal=recovery.signal,
+            lower=recovery.signal - reach,
+            upper=recovery.signal + reach,
+            prediction=recovery.prediction,
+            residual=residuals,
+            true_signal=data.truth.signals,
+        )
     )
 
 
@@ -36,7 +42,7 @@ def signal_charts(data: Prepared, fit: Fit) -> list[Chart]:
     source = "the samples up to each row" if fit.online else "all the samples"
     for number, name in data.channels.first(MOST_SIGNALS):
         lines = [Line(label="Samples", column=f"observed_{number}", style="data")]
-        if fit.model.noise_variances[number - 1] > 0 or data.request.data.breaks:
+        if fit.model.noise_variances[number - 1] > 0 or _has_gaps(data, number):
             title, caption = "Noisy and recovered", f"The signal without its noise, from {source}, with a 95% band."
             lines.append(
                 Line(label="Recovered", column=f"signal_{number}", band=(f"lower_{number}", f"upper_{number}"))
@@ -60,6 +66,10 @@ def signal_charts(data: Prepared, fit: Fit) -> list[Chart]:
     return charts
 
 
+def _has_gaps(data: Prepared, number: int) -> bool:
+    return int(np.isnan(data.samples[:, number - 1]).sum()) > len(data.request.data.cuts)
+
+
 def signal_errors(data: Prepared, fit: Fit, recovery: Recovery) -> Metrics:
     truth = data.truth
     metrics: Metrics = {}
@@ -67,7 +77,7 @@ def signal_errors(data: Prepared, fit: Fit, recovery: Recovery) -> Metrics:
         errors = recovery.signal - truth.signals
         metrics["observed_rmse"] = float(root_mean_square(data.samples - truth.signals))
         metrics["signal_rmse"] = float(root_mean_square(errors))
-        if fit.model.noise_variances.any() and (known := ~np.isnan(errors)).any():
+        if (fit.model.noise_variances.any() or fit._noisy is not None) and (known := ~np.isnan(errors)).any():
             metrics["signal_coverage"] = float((errors**2 <= NORMAL_95**2 * recovery.signal_variance)[known].mean())
     return metrics
 
@@ -131,6 +141,8 @@ def channel_listing(fit: Fit, tables: Tables) -> Listing:
 
 
 def noise_finding(data: Prepared, fit: Fit, tables: Tables) -> str:
+    if fit._noisy is not None and not fit._noisy.any():
+        return "No white noise could be told from the drive, so the model has none, and the signal is the samples."
     if fit.method in methods.IGNORING_NOISE:
         return "This method takes the samples as free of noise. If they are not, its poles are too damped."
     quiet = [name for name, noise in zip(data.names, fit.model.noise_variances, strict=True) if noise == 0]
@@ -142,6 +154,8 @@ def noise_finding(data: Prepared, fit: Fit, tables: Tables) -> str:
         return ""
     ratios = [f"{figure(round(row['snr_db'], 1))} dB in “{row['channel']}”" for row in noisy.iter_rows(named=True)]
     levels = f"runs from {ratios[0]} to {ratios[-1]}" if len(ratios) > 1 else f"is {ratios[0]}"
+    if fit._noisy is not None:
+        was = "could be told from the drive"
     return f"The signal-to-noise ratio {levels}." + (f" No white noise {was} in {some_names(quiet)}." if quiet else "")
 
 

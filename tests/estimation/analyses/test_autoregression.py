@@ -192,7 +192,7 @@ def test_an_impossible_scenario_is_refused_beside_its_field(settings, field):
 
 
 def test_channels_are_guessed_only_where_the_data_suits():
-    assert guessed(MACRO) == {"channels": [column.name for column in MACRO.columns[2:10]]}
+    assert guessed(MACRO) == {"channels": [column.name for column in MACRO.columns[2:] if column.name != "pop"]}
     for names in (["Open", "Close"], ["lat", "lon"], ["i", "q"], ["column 1", "column 2"]):
         assert guessed(Dataset.from_columns(dict(zip(names, (FIRST, SECOND), strict=True)))) == {}
     assert guessed(simulate("garch-paper", settings={"length": 100})) == {}

@@ -58,14 +58,15 @@ def test_allowing_for_noise_finds_the_true_order_where_least_squares_overshoots(
 def test_the_default_suits_the_size():
     assert fit(SAMPLES).method == "ml"
     assert fit(simulate(PAPER, 500_000, seed=0).samples, order=2).method == "whittle"
+    assert methods.suited_to(methods.Size(6_000, 16, 5)) == "dual-kalman"
     assert fit(SAMPLES, tuning=Tuning(forgetting=0.99)).method == "dual-kalman"
 
 
-def test_sixteen_channels_go_to_the_dual_filter_which_gains_most_of_what_the_true_model_would():
+def test_on_sixteen_channels_the_dual_filter_gains_most_of_what_the_true_model_would():
     model = random_model(16, 5, seed=0, noise=1.0)
     run = simulate(model, 6_000, seed=0)
-    found = fit(run.samples, order=5)
-    assert found.method == "dual-kalman"
+    assert fit(run.samples, order=5).method == "least-squares"  # which explains these samples as well
+    found = fit(run.samples, "dual-kalman", order=5)
     best = filter_states(as_state_space(model), run.samples, covariances=False).filtered.signal
     ours, least, noise = (np.std((x - run.signal)[1_000:]) for x in (found.online.signal, best, run.samples))
     assert noise - ours > 0.6 * (noise - least) > 0.1

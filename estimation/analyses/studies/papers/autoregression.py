@@ -9,12 +9,15 @@ from estimation.analyses.autoregression.scenarios import PAPER_COEFFICIENTS
 from estimation.analyses.studies.design import Arm, Case, Claim, Experiment, Quantity
 from estimation.analyses.studies.papers.paper import Paper, table_of
 from estimation.autoregression import Model, fading_model
-from estimation.autoregression.model import stationary_covariance
+from estimation.autoregression.model import coefficient_name, stationary_covariance
 
 RUNS = 1_000
 METHODS: dict[str, dict[str, Any]] = {
     "ARFIT": {"method": "least-squares"},
     "SC-Kalman": {"method": "serial-kalman"},
+    "SC-H∞": {"method": "serial-hinf"},
+    "EKF": {"method": "joint-ekf"},
+    "SPKF": {"method": "joint-ukf"},
     "YW": {"method": "yule-walker"},
     "Hasan": {"method": "hasan"},
     "NCYW": {"method": "compensated-yule-walker"},
@@ -34,7 +37,6 @@ TABLE_3 = table_of("""
     Dual Kalman | 0.21 0.29  0.21 0.29  4.05 0    21.99 0
     Dual H∞     | 0.22 0.27  0.23 0.27  2.89 0    11.86 0
 """)
-# Its heading gives the angles × 10⁻⁶, but Table 6 shows that they are × 10⁻³.
 TABLE_5 = table_of("""
     ARFIT       | 62.52 9.57  67.51 101.17  181.26 15.31  789.88 2589.1
     SC-Kalman   | 62.61 9.65  67.28 101.21  181.25 15.36  790.13 2592.1
@@ -85,6 +87,15 @@ PAIRING = (
     "The paper does not say how estimated poles are paired with true ones. Here they are paired by least squared "
     "distance. It describes Hasan's method in three sentences, so ours is a reconstruction."
 )
+ANGLE_UNIT = (
+    "The paper heads this table's arguments × 10⁻⁶. They are read here as × 10⁻³, like its moduli, because Table 6 "
+    "gives errors of that size for the same process."
+)
+COSTS = (
+    "The paper gives orders of cost a sample, for M channels and p lags: (Mp + M²p)³ for EKF and SPKF, "
+    "(Mp)³ + (M²p)² for the dual and serial filters, and (Mp)² for ARFIT, Hasan and NCYW. "
+    "Here the time of a fit to 1,024 samples is measured, at order 2."
+)
 SCALING = (
     "As in the paper, β scales the noise and the drive together. That leaves a filter's gains as they were, but for "
     "its start, so the dual filters' errors should depend little on β."
@@ -99,7 +110,7 @@ class Process:
 
     def case(self, printed: dict[str, list[str]], length: int, snr: list[float], beta: float = 1, **place: Any) -> Case:
         """As in the paper, methods are told the true noise and drive, times `beta`."""
-        noise = np.diag(stationary_covariance(self.model))[:2] / 10 ** (np.array(snr) / 10)
+        noise = np.diag(stationary_covariance(self.model))[: self.model.channels] / 10 ** (np.array(snr) / 10)
         told = {
             "noise_variances": (beta * noise).tolist(),
             "drive_covariance": (beta * self.model.drive_covariance).tolist(),
@@ -118,7 +129,7 @@ def _quantities(poles: int, unit: float) -> list[Quantity]:
     ]
 
 
-def _all_methods(number: int, process: Process, printed: dict[str, list[str]]) -> Experiment:
+def _all_methods(number: int, process: Process, printed: dict[str, list[str]], assumptions: str) -> Experiment:
     return Experiment(
         name=f"table-{number}",
         title=f"Table {number}",
@@ -129,7 +140,7 @@ def _all_methods(number: int, process: Process, printed: dict[str, list[str]]) -
         source=f"the autoregression paper's Table {number}: mean squared errors of the poles, × 10⁻³",
         printed_runs=RUNS,
         quantities=_quantities(4, 1e-3),
-        assumptions=PAIRING,
+        assumptions=assumptions,
         claims=[Claim(better="Dual Kalman", worse="SC-Kalman", measure="p1_modulus")],
     )
 
@@ -163,7 +174,7 @@ def _misjudged_noise(number: int, process: Process, printed: dict[str, list[str]
 
 
 def _sweeps(first_figure: int, process: Process) -> list[Experiment]:
-    arms: dict[str, list[str]] = {label: [] for label in ("SC-Kalman", *COMPENSATING)}
+    arms: dict[str, list[str]] = {label: [] for label in ("SC-Kalman", "SC-H∞", *COMPENSATING)}
     sweeps = {
         "Samples": [
             process.case(arms, length, [10, 10], label=f"{length:,}", x=length) for length in (128, 512, 2_048)
@@ -184,24 +195,57 @@ def _sweeps(first_figure: int, process: Process) -> list[Experiment]:
     ]
 
 
+def _convergence(process: Process) -> Experiment:
+    return Experiment(
+        name="figure-5",
+        title="Fig. 5",
+        runs=RUNS,
+        cases=[process.case({"Dual Kalman": [], "Dual H∞": []}, 1_024, [10, 10])],
+        measures=["coefficients"],
+        curves=[coefficient_name(0, *place) for place in np.ndindex(2, 2)],
+    )
+
+
+def _costs() -> Experiment:
+    labels = ("EKF", "SPKF", "Dual Kalman", "Dual H∞", "SC-Kalman", "SC-H∞", "ARFIT", "Hasan", "NCYW")
+    cases = [
+        Process("ar-fading", fading_model(0.1, channels=count), {"channels": count}).case(
+            {label: [] for label in labels}, 1_024, [10] * count, label=str(count), x=count
+        )
+        for count in (2, 3, 5)
+    ]
+    return Experiment(
+        name="table-7",
+        title="Table 7",
+        runs=20,
+        cases=cases,
+        case_label="Channels",
+        measures=["coefficients"],
+        curves=[],
+        assumptions=COSTS,
+    )
+
+
 def _experiments() -> list[Experiment]:
     synthetic = Process("ar-paper", Model(PAPER_COEFFICIENTS), {})
     # The drive that the paper prints belongs to a correlation of 0.7, and not to its 0.6.
     fading = Process("ar-fading", fading_model(0.1, correlation=0.7), {"correlation": 0.7})
     return [
-        _all_methods(3, synthetic, TABLE_3),
+        _all_methods(3, synthetic, TABLE_3, PAIRING),
         _misjudged_noise(4, synthetic, TABLE_4),
-        _all_methods(5, fading, TABLE_5),
+        _all_methods(5, fading, TABLE_5, f"{ANGLE_UNIT} {PAIRING}"),
         _misjudged_noise(6, fading, TABLE_6),
         *_sweeps(3, synthetic),
         *_sweeps(6, fading),
+        _convergence(synthetic),
+        _costs(),
     ]
 
 
 PAPER = Paper(
     "autoregression",
     "Autoregression by dual Kalman and H∞ filters",
-    "Tables 3 to 6, and the sweeps over length and SNR in Figs. 3, 4, 6 and 7.",
+    "Tables 3 to 7, the sweeps over length and SNR in Figs. 3, 4, 6 and 7, and the convergence in Fig. 5.",
     "autoregression",
     _experiments,
     REASONS,
