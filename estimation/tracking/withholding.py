@@ -23,7 +23,7 @@ SIMPLER = Method(name="imm-walk")
 MOST_TRIED_ROWS = 3_000
 EVERY = 4
 LEAST_WITHHELD = 10
-CLEAR_WIN = 0.9  # of the straight lines' error. The trial is itself noisy, so a narrower win settles nothing
+CLEAR_WIN = 0.85  # of the straight lines' error. The trial is itself noisy, so a narrower win settles nothing
 TIE = 5.0  # in log-likelihood. A walk can mimic a receiver's wander about this well
 MOST_WILD = 0.02  # of the rows. A model that rejects more may have won only by refusing what it cannot follow
 LONGEST_LINE = 2  # rows without a fix. The trial says nothing of longer stretches
