@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from estimation.analyses.bands import estimate_lines, with_band
 from estimation.analyses.report import Columns, Tables
@@ -17,13 +16,13 @@ from estimation.analyses.tracking.fitting import TrackFit
 from estimation.analyses.tracking.inputs import Prepared, label_text
 from estimation.analyses.views import Chart, Line, LineChart
 from estimation.core.arrays import Flags, Floats, Integers
-from estimation.core.wording import counted, figure
+from estimation.core.wording import counted
 from estimation.tracking import States
 from estimation.tracking.geodesy import Points
 from estimation.tracking.settings import METHODS
 
 ELLIPSE = ("x_variance", "xy_covariance", "y_variance")
-SIGNALS = ("manoeuvre_probability", "turn_probability", "volatility", "effective_size")
+SIGNALS = ("manoeuvre_probability", "turn_probability", "at_rest", "volatility", "effective_size")
 MOST_HEADING_ERROR = 45.0  # degrees. With more, the target is at rest for all that is known
 # A band this many times the usual width is a diffuse start's. It would flatten the rest of its chart.
 WIDEST_BAND = 30.0
@@ -45,9 +44,14 @@ def track_columns(data: Prepared, fitted: TrackFit) -> Columns:
     columns |= _banded("acceleration_across", relative.imag, across)
     columns |= {name: signal for name in SIGNALS if (signal := getattr(plane, name)) is not None}
     columns |= {"nis": plane.nis, "innovation": np.sqrt(plane.nis), "wild": plane.wild, "stale": plane.stale}
+    columns |= {"trip": plane.trips, "rejected": fitted.rejected}
+    if plane.wander is not None:
+        wander = points_of(plane.wander) / motion.eastward
+        columns |= {"wander_east": wander.real, "wander_north": wander.imag}
     if data.height and fitted.height:
         columns["wild_height"] = np.isin(np.arange(len(data.tracks)), data.height.rows[fitted.height.wild])
-        columns["believed_height"] = np.where(columns["wild_height"], np.nan, data.height.values)
+        is_held = np.isin(np.arange(len(data.tracks)), data.height.rows[fitted.height.stale])
+        columns["believed_height"] = np.where(columns["wild_height"] | is_held, np.nan, data.height.values)
     if plane.restarted.any():
         columns["restarted"] = plane.restarted
     for role in selection.inputs:
@@ -77,21 +81,26 @@ def estimate_columns(data: Prepared, fitted: TrackFit, *, ahead: bool) -> Column
     motion, tracks = (fitted.ahead, fitted.plane.prediction.tracks) if ahead else (fitted.motion, data.tracks)
     height = _height(data, fitted, tracks, ahead=ahead)
     # One fix says nothing of the velocity.
-    says_speed = np.bincount(data.tracks, data.measurements.has_position) > 1
-    says_speed |= np.bincount(data.tracks, ~np.isnan(data.measurements.velocities).any(axis=1)) > 0
-    velocities = np.where(says_speed[tracks], motion.velocities, complex(np.nan, np.nan))
+    trips = fitted.trip_numbers
+    says_speed = np.bincount(trips, data.measurements.has_position & ~fitted.rejected) > 1
+    says_speed |= np.bincount(trips, ~np.isnan(data.measurements.velocities).any(axis=1)) > 0
+    trips = trips[np.searchsorted(data.tracks, tracks, side="right") - 1] if ahead else trips
+    velocities = np.where(says_speed[trips], motion.velocities, complex(np.nan, np.nan))
     ground_speed = np.abs(velocities)
     along, across = _spreads(motion.covariances[1], _directions(velocities))
     speed = ground_speed
-    if _climbs(data) and "vz" in height:
+    if climbs(data) and "vz" in height:
         climb, variance = np.nan_to_num(height["vz"]), np.nan_to_num(height["vz_variance"])
         speed = np.hypot(ground_speed, climb)
         steepness = (climb / np.where(speed > 0, speed, 1.0)) ** 2
         along = np.sqrt((1 - steepness) * along**2 + steepness * variance)
     heading_error = np.degrees(np.arctan2(across, ground_speed))
     heading = np.where(heading_error < MOST_HEADING_ERROR, _headings(velocities), np.nan)
+    places = data.frame.columns(motion.points, tracks)
+    if data.has_degrees_in_xy:
+        places |= {"x": places["longitude"], "y": places["latitude"]}
     return {
-        **data.frame.columns(motion.points, tracks),
+        **places,
         **{name: values for name, values in height.items() if name != "vz_variance"},
         **_banded("speed", speed, along, least=0.0),
         **with_band("heading", heading, heading_error),
@@ -101,7 +110,7 @@ def estimate_columns(data: Prepared, fitted: TrackFit, *, ahead: bool) -> Column
     }
 
 
-def _climbs(data: Prepared) -> bool:
+def climbs(data: Prepared) -> bool:
     """Whether the height is known to be in metres, and so counts in the speed."""
     return data.height is not None and data.height.role == "z" and not isinstance(data.frame, GeographicFrame)
 
@@ -125,7 +134,7 @@ def _true_motion(data: Prepared) -> Columns:
         return {}
     velocities = points_of(read_pair(selection, "true_vx", "true_vy"))
     columns: Columns = {"true_heading": _headings(velocities)}
-    if not _climbs(data):
+    if not climbs(data):
         columns["true_speed"] = np.abs(velocities)
     if "true_ax" in selection and "true_ay" in selection:
         relative = points_of(read_pair(selection, "true_ax", "true_ay")) / _directions(velocities)
@@ -213,7 +222,11 @@ def motion_charts(data: Prepared, tables: Tables) -> list[Chart]:
             )
         )
     if "manoeuvre_probability" in columns:
-        modes = {"manoeuvre_probability": "Manoeuvring", "turn_probability": "In a coordinated turn"}
+        modes = {
+            "manoeuvre_probability": "Manoeuvring",
+            "turn_probability": "In a coordinated turn",
+            "at_rest": "At rest",
+        }
         charts.append(
             chart(
                 name="intensity",
@@ -237,11 +250,10 @@ def motion_charts(data: Prepared, tables: Tables) -> list[Chart]:
     return charts
 
 
-def speed_finding(data: Prepared, fitted: TrackFit, track: pl.DataFrame) -> str:
-    tracks, speeds = int(data.tracks[-1]) + 1, track["speed"].to_numpy()
+def method_finding(data: Prepared, fitted: TrackFit) -> str:
+    tracks = int(data.tracks[-1]) + 1
     return (
-        f"{counted(tracks, 'track') if tracks > 1 else 'One track'} of {counted(len(speeds), 'row')} "
+        f"{counted(tracks, 'track') if tracks > 1 else 'One track'} of {counted(len(data.tracks), 'row')} "
         f"{'were' if tracks > 1 else 'was'} {'smoothed' if fitted.plane.smoothed else 'filtered'} "
-        f"({METHODS[fitted.method.name]}). The median speed is {figure(float(np.nanmedian(speeds)))} m/s, "
-        f"and the highest {figure(np.nanmax(speeds))} m/s."
+        f"({METHODS[fitted.method.name]})."
     )
