@@ -15,6 +15,7 @@ BENCHMARKS = (
     "volatility_accuracy",
     "statespace_speed",
     "statespace_accuracy",
+    "forecasting",
     "autoregression_speed",
     "autoregression_accuracy",
     "autoregression_links",
@@ -34,7 +35,7 @@ BENCHMARKS = (
     "archive",
 )
 PACKAGES = ("kalmanac", "numpy", "scipy", "numba", "polars")
-PEERS = ("arch", "filterpy", "statsmodels", "stonesoup", "dynamax", "jax")
+PEERS = ("arch", "filterpy", "statsmodels", "statsforecast", "stonesoup", "dynamax", "jax")
 
 
 def _processor() -> str:

@@ -20,6 +20,7 @@ __all__ = [
     "InputError",
     "NumericalError",
     "Report",
+    "Sampling",
     "__version__",
     "read",
     "run",
@@ -29,7 +30,7 @@ __all__ = [
 if TYPE_CHECKING:
     from estimation import InputError, NumericalError
     from estimation.analyses import Estimate, Report, simulate
-    from estimation.data import Column, Dataset, read
+    from estimation.data import Column, Dataset, Sampling, read
     from kalmanac._running import run
 
     __version__: str
@@ -37,7 +38,7 @@ else:
     _HOMES = {
         "estimation": ("InputError", "NumericalError"),
         "estimation.analyses": ("Estimate", "Report", "simulate"),
-        "estimation.data": ("Column", "Dataset", "read"),
+        "estimation.data": ("Column", "Dataset", "Sampling", "read"),
         "kalmanac._running": ("run",),
     }
 

@@ -11,6 +11,6 @@ The site, the API and the command line all run analyses through this package.
 from estimation.analyses.catalogue import run, simulate
 from estimation.analyses.report import Report
 from estimation.core.estimates import Estimate
-from estimation.data.dataset import Dataset
+from estimation.data.dataset import Dataset, Sampling
 
-__all__ = ["Dataset", "Estimate", "Report", "run", "simulate"]
+__all__ = ["Dataset", "Estimate", "Report", "Sampling", "run", "simulate"]

@@ -189,7 +189,9 @@ def with_backtest(report: Report, backtest: Backtest, selection: Selection, y_la
     if not (judged := overall["forecasts"] > 0).any():
         return replace(report, warnings=[*report.warnings, "The withheld rows have no value to test a forecast on."])
     with np.errstate(invalid="ignore", divide="ignore"):
-        ratio = float(np.mean(overall["loss"][judged] / overall["rival_loss"][judged]))
+        # Two forecasts that are both exact but for rounding are equally good.
+        are_exact = overall["rmse"] + overall["rival_rmse"] <= 1e-9 * np.fmax.reduce(np.abs(backtest.observed), (0, 1))
+        ratio = float(np.where(are_exact, 1.0, overall["loss"] / overall["rival_loss"])[judged].mean())
     metrics: Metrics = {
         "holdout_rows": len(backtest.forecaster.observed) - int(backtest.origins[0]),
         "backtest_origins": len(backtest.origins),

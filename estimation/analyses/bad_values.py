@@ -144,7 +144,7 @@ def split_in_words(ratio: float) -> str:
 
 
 def with_bad_values(report: Report, selection: Selection) -> Report:
-    """With a table and a listing of them, and their marks on the main chart."""
+    """With a table and a listing of them, and their marks on the first chart of all the rows."""
     if not (found := selection.bad_values):
         return report
     tables, charts = dict(report.tables), list(report.charts)
@@ -156,7 +156,8 @@ def with_bad_values(report: Report, selection: Selection) -> Report:
         table = table.cast({"time": selection.time.dtype})
     tables["bad_values"] = table.sort(table.columns[0], maintain_order=True)
 
-    if isinstance(chart := report._main_chart, LineChart):
+    over_time = (one for one in charts if one.linked_axis == "time" and not one.diagnostic)
+    if isinstance(chart := next(over_time, report._main_chart), LineChart):
         # A mark at the value itself would flatten the chart, so it stands on the estimate.
         estimate = next(line for line in chart.lines if line.style == "line")
         drawn = tables[chart.table]

@@ -1,17 +1,17 @@
 """An estimate with its band and its truth: their columns in a table, their lines in a chart, and their errors.
 
-An estimate `x` has its 95% band in `x_lower` and `x_upper`, and its truth in `true_x`.
+An estimate `x` has its band in `x_lower` and `x_upper`, and its truth in `true_x`.
 """
 
 from typing import Any
 
 import numpy as np
 import polars as pl
+from scipy import special
 
 from estimation.analyses.report import Columns, Metrics
 from estimation.analyses.views import Line, Style
 from estimation.core.arrays import Floats
-from estimation.core.diagnostics import NORMAL_95
 
 
 def band_of(name: str) -> tuple[str, str]:
@@ -23,17 +23,19 @@ def with_edges(name: str, value: Any, lower: Any, upper: Any) -> Columns:
 
 
 def with_band(
-    name: str, value: Floats, std_error: Floats, least: float = -np.inf, most: float = np.inf
+    name: str, value: Floats, std_error: Floats, least: float = -np.inf, most: float = np.inf, coverage: float = 0.95
 ) -> dict[str, Floats]:
-    """An estimate and its 95% band, which is cut off at the bounds of what is possible."""
-    reach = NORMAL_95 * std_error
+    """An estimate and its band, which is cut off at the bounds of what is possible."""
+    reach = special.ndtri(0.5 + coverage / 2) * std_error
     lower, upper = value - reach, value + reach
     return with_edges(name, value, np.maximum(lower, least, out=lower), np.minimum(upper, most, out=upper))
 
 
-def state_with_band(name: str, mean: Floats, variance: Floats) -> dict[str, Floats]:
+def state_with_band(name: str, mean: Floats, variance: Floats, coverage: float = 0.95) -> dict[str, Floats]:
     """Where the variance is infinite nothing is known yet, and all three columns have gaps."""
-    return with_band(name, np.where(np.isfinite(variance), mean, np.nan), np.sqrt(np.maximum(variance, 0.0)))
+    return with_band(
+        name, np.where(np.isfinite(variance), mean, np.nan), np.sqrt(np.maximum(variance, 0.0)), coverage=coverage
+    )
 
 
 def banded_line(label: str, column: str) -> Line:

@@ -133,6 +133,14 @@ class Labels:
             return None
         return _polars_future(self.index, steps) if library_of(self.index) else _pandas_future(self.index, steps)
 
+    @property
+    def seasons(self) -> tuple[float, ...]:
+        """Those that an index of dates proposes, as `TimeAxis.seasons`. With absent steps, it proposes none."""
+        dates = None if self.index is None else Dates.of(self.index)
+        if dates is None or len(dates.values) < 3 or (axis := TimeAxis(dates.values)).order != "rising":
+            return ()
+        return axis.seasons if axis.grid and not axis.grid.absent else ()
+
     def further(self, rows: Any, channels: int) -> Any:
         """What `extend` was given, as rows. One row may come alone: a number, one for each channel, or `iloc[-1]`."""
         if rows is None:

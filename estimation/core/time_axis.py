@@ -137,6 +137,17 @@ class TimeAxis:
             return 60 if grid.length == MINUTE else a_day
         return int(grid.is_open.reshape(-1, a_day).any(axis=0).sum())
 
+    @property
+    def seasons(self) -> tuple[float, ...]:
+        """All the cycles that such times may have: the day, the week and the year, in steps. Years have only 1."""
+        grid, season = self.grid, self.season
+        if self.months_a_step or grid is None or not season:
+            return (season,) if season else (1,) * bool(self.months_a_step)
+        a_week = float(grid.is_open.mean()) * WEEK / grid.length
+        cycles = (season, DAY / grid.length * (not grid.has_closures), a_week, a_week * 365.25 / 7)
+        steps = {round(cycle, 4) for cycle in cycles[grid.length == WEEK :] if cycle >= 2}
+        return tuple(sorted(int(cycle) if cycle == int(cycle) else cycle for cycle in steps))
+
     def shifted(self, positions: Integers | int, by: Floats) -> NDArray[Any]:
         """The times that lie so far after those at these positions."""
         shift = np.round(by * 1e6).astype("timedelta64[us]") if self.has_dates else by

@@ -23,6 +23,7 @@ Observations are rows × channels, and NaN marks a gap in any one of them.
 from estimation.core.estimates import Estimate
 from estimation.core.fitted import Summary
 from estimation.core.likelihood import Score
+from estimation.statespace.automatic.combination import AutoFit, fit_auto
 from estimation.statespace.efficiency import EfficiencyResult, fit_efficiency
 from estimation.statespace.fitting import Fit, fit
 from estimation.statespace.inference import (
@@ -40,6 +41,7 @@ from estimation.statespace.parametric import ParametricModel, Unknown
 from estimation.statespace.simulation import Simulation, simulate
 
 __all__ = [
+    "AutoFit",
     "EfficiencyResult",
     "Estimate",
     "FilterResult",
@@ -56,6 +58,7 @@ __all__ = [
     "Unknown",
     "filter_states",
     "fit",
+    "fit_auto",
     "fit_efficiency",
     "forecast",
     "log_likelihood",

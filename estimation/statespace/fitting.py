@@ -21,7 +21,7 @@ from estimation.core.results import result
 from estimation.core.search import maximise
 from estimation.core.settings import check_arguments
 from estimation.core.uncertainty import CONVERGED, HELD, Peak
-from estimation.statespace.inference import Forecast, check_coverage, forecast_rest, recent
+from estimation.statespace.inference import Forecast, check_coverage, forecast_rest, recent, with_variance
 from estimation.statespace.initial_state import initial_step
 from estimation.statespace.kalman import LONGEST_STRETCH, Checkpoint, KalmanFilter
 from estimation.statespace.model import Model
@@ -106,7 +106,7 @@ class Fit:
         return self._fitted().model(regressors)
 
     def forecast(self, steps: int, regressors: ArrayLike | None = None, *, coverage: float = 0.95) -> Forecast:
-        """Predict the rows that follow the last. The intervals take the estimates as known.
+        """Predict the rows that follow the last. The intervals carry the error of regression coefficients.
 
         Args:
             steps: How far ahead.
@@ -153,7 +153,10 @@ class Fit:
         rows = self._labels.further(rows, self._fitted().channels)
         advanced, added, count = self._fitted().extend(rows, regressors)
         totals = self.log_likelihood + added, self.observations + count
-        return new_fit(self.estimates, self.converged, self.evaluations, *totals, advanced, self._labels.extended(rows))
+        later = new_fit(
+            self.estimates, self.converged, self.evaluations, *totals, advanced, self._labels.extended(rows)
+        )
+        return replace(self, **vars(later))
 
     def _fitted(self) -> FittedFilter:
         if self._filter is None:
@@ -185,6 +188,10 @@ class _LinearFilter:
     parameter_count: int
     regressor_labels: Labels
     checkpoint: Checkpoint
+    # With the regression coefficients one standard deviation out, along each axis of their covariance. Whatever is
+    # estimated is linear in those, so its squared changes add up to the variance that their error gives it.
+    neighbours: tuple["_LinearFilter", ...] = ()
+    inflation: float = 1.0  # of the variances, for the degrees of freedom that those coefficients took
 
     title = "State-space model"
 
@@ -198,16 +205,20 @@ class _LinearFilter:
     def forecast(self, steps: int, regressors: ArrayLike | None, coverage: float) -> Forecast:
         layout = self.parametric.layout
         if regressors is None and layout.regressors:
-            needed = f"{steps:,} × {layout.regressors} (steps × regressors)"
-            raise InputError(f"The forecast needs the regressors' future values: {needed}.", "regressors")
-        return forecast_rest(*self._resumed(np.full((steps, layout.channels), np.nan), regressors), coverage)
+            raise missing_future(steps, layout.regressors)
+        gaps = np.full((steps, layout.channels), np.nan)
+        found = forecast_rest(*self._resumed(gaps, regressors), coverage)
+        doubt = sum((other.forecast(steps, regressors, coverage).mean - found.mean) ** 2 for other in self.neighbours)
+        return with_variance(found.mean, self.inflation * (found.variance + doubt), found.states, coverage)
 
     def extend(self, rows: ArrayLike, regressors: ArrayLike | None) -> tuple["_LinearFilter", float, int]:
         if not len(values := checked_table("rows", rows, self.channels)):
             return self, 0.0, 0
         forward = self._resumed(values, regressors)[0]
         forward.forward(len(values), ignore_progress)
-        return replace(self, checkpoint=forward.checkpoint()), forward.log_likelihood, _rows_with_values(forward.series)
+        neighbours = tuple(other.extend(rows, regressors)[0] for other in self.neighbours)
+        later = replace(self, checkpoint=forward.checkpoint(), neighbours=neighbours)
+        return later, forward.log_likelihood, _rows_with_values(forward.series)
 
     def _resumed(self, observations: Floats, regressors: ArrayLike | None) -> tuple[KalmanFilter, Model]:
         layout = self.parametric.layout
@@ -218,12 +229,27 @@ class _LinearFilter:
         return forward, model
 
     def _aligned(self, regressors: ArrayLike | None) -> Any:
-        if regressors is None:
-            return None
-        try:
-            return self.regressor_labels.further(regressors, self.parametric.layout.regressors)
-        except InputError as error:
-            raise InputError(f"These are not the fit's regressors. {error}", "regressors") from error
+        return aligned_regressors(self.regressor_labels, regressors, self.parametric.layout.regressors)
+
+
+def aligned_regressors(labels: Labels, regressors: ArrayLike | None, count: int) -> Any:
+    """Those of later rows, in the order of the fit's."""
+    if regressors is None:
+        return None
+    try:
+        return labels.further(regressors, count)
+    except InputError as error:
+        raise InputError(f"These are not the fit's regressors. {error}", "regressors") from error
+
+
+def missing_future(steps: int, count: int) -> InputError:
+    needed = f"{steps:,} × {count} (steps × regressors)"
+    return InputError(f"The forecast needs the regressors' future values: {needed}.", "regressors")
+
+
+def neighbouring_models(fitted: Fit, regressors: Floats) -> list[Model]:
+    """See `_LinearFilter.neighbours`."""
+    return [other.model(regressors) for other in getattr(fitted._filter, "neighbours", ())]
 
 
 def fit(
@@ -293,8 +319,36 @@ def fit(
     values = {name: estimate.value for name, estimate in estimates.items()}
     evaluations, count = likelihood.passes.count, len(free) + model.start.count("diffuse")
     end = _LinearFilter(model, values, count, Labels(None, Labels.of(regressors).columns), likelihood.checkpoint(point))
+    neighbours = [
+        replace(
+            end, values=values | dict(zip(free, moved.tolist(), strict=True)), checkpoint=likelihood.checkpoint(moved)
+        )
+        for moved in _along_the_coefficients(model, free, peak)
+    ]
     totals = peak.log_likelihood, _rows_with_values(series)
+    if neighbours:
+        left = totals[1] * model.layout.channels - model.start.count("diffuse")
+        end = replace(end, neighbours=tuple(neighbours), inflation=left / max(left - len(neighbours), 1))
     return new_fit(estimates, peak.converged, evaluations, *totals, end, Labels.of(observations))
+
+
+def _along_the_coefficients(model: ParametricModel, free: list[str], peak: Peak) -> list[Floats]:
+    """A regression coefficient is a parameter without bounds that stands alone, in a matrix of regression."""
+    others = {
+        name
+        for entry in model.entries
+        if not entry.matrix.endswith("_regression") or entry.expression.operands
+        for name in entry.names
+    }
+    unbounded = {name for name in free if not np.isfinite(model.parameters[name].bounds).any()}
+    places = [place for place, name in enumerate(free) if name in unbounded - others and not peak.notes[place]]
+    if not places:
+        return []
+    deviations = np.sqrt(peak.covariance.diagonal()[places])
+    strengths, axes = np.linalg.eigh(peak.covariance[np.ix_(places, places)] / deviations / deviations[:, None])
+    steps = np.zeros((len(places), len(free)))
+    steps[:, places] = (axes * np.sqrt(np.maximum(strengths, 0.0))).T * deviations
+    return list(peak.point + steps)
 
 
 def checked_starts(

@@ -217,8 +217,12 @@ def forecast_rest(
     states = _states(model.layout, outputs, PREDICTED)
     noise = np.diagonal(model["observation_noise"], axis1=-2, axis2=-1)
     variance = states.signal_variance + (noise[first:] if noise.ndim > 1 else noise)
+    return with_variance(states.signal, variance, states, coverage)
+
+
+def with_variance(mean: Floats, variance: Floats, states: States, coverage: float) -> Forecast:
     reach = special.ndtri(0.5 + coverage / 2) * np.sqrt(variance)
-    return Forecast(states.signal, variance, states.signal - reach, states.signal + reach, states)
+    return Forecast(mean, variance, mean - reach, mean + reach, states)
 
 
 def _begin(

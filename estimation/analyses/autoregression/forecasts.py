@@ -1,6 +1,7 @@
-"""The forecast, and the predictions of withheld rows beside those of least squares."""
+"""The forecast, and the predictions of withheld rows beside those of least squares and a naive rival."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -9,17 +10,22 @@ from estimation import autoregression
 from estimation.analyses.autoregression.channels import numbered
 from estimation.analyses.autoregression.inputs import AutoregressionSettings, Prepared
 from estimation.analyses.autoregression.trials import cuts_in
+from estimation.analyses.backtest import Forecaster, Prediction, naive_forecast, run_backtest, with_backtest
 from estimation.analyses.charts import ahead_label
-from estimation.analyses.report import Columns, Metrics, Tables, as_table
+from estimation.analyses.report import Columns, Metrics, Report, Tables, as_table
 from estimation.analyses.views import Chart, Line, LineChart
 from estimation.autoregression import Forecast, Model
+from estimation.autoregression.fitting import fit_request
 from estimation.autoregression.recovery import recover_trials
+from estimation.autoregression.request import checked_request
+from estimation.autoregression.samples import standardise
 from estimation.core.arrays import Floats
 from estimation.core.diagnostics import root_mean_square
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.progress import Progress, portion
 
 LEAD_IN = 2_000  # rows that are filtered before the withheld ones
+BACKTEST_LEAD_IN = 300  # the same, before each origin
 MOST_FORECASTS = 4
 
 
@@ -122,3 +128,33 @@ def holdout_finding(metrics: Metrics) -> str:
     margin = abs(ratio - 1)
     verdict = f"{margin:.1%} {'worse' if ratio > 1 else 'better'} than" if margin >= 5e-4 else "as good as"
     return f"On the {metrics['holdout_rows']:,} withheld rows, predictions are {verdict} least squares'."
+
+
+def backtested(
+    report: Report, data: Prepared, settings: AutoregressionSettings, model: Model, steps: int, progress: Progress
+) -> Report:
+    """The report with a backtest, if rows were withheld. A forecast cannot run from one trial into the next."""
+    samples, fitted = data.channels.samples, len(data.samples)
+    if fitted == len(samples) or len(data.channels.trials) > 1:
+        return report
+
+    def fit(rows: int, stage: Progress) -> Model:
+        if rows == fitted:
+            return model
+        longer = standardise(samples[:rows], settings.remove_mean, data.channels.names)
+        return fit_request(
+            checked_request(longer, settings, settings.noise_variances, settings.drive_covariance), stage
+        ).model
+
+    def predict(known: Model, rows: slice) -> Prediction:
+        past = samples[max(rows.start - BACKTEST_LEAD_IN - known.order, 0) : rows.start]
+        if np.isnan(past).all():
+            return Prediction(*np.full((3, *samples[rows].shape), np.nan))
+        ahead = autoregression.forecast(known, past, rows.stop - rows.start)
+        return Prediction(ahead.mean, ahead.lower, ahead.upper)
+
+    # A model keeps no state: each forecast filters the rows before it.
+    rival = partial(naive_forecast, samples, 1)
+    forecaster = Forecaster(samples, fit, lambda known, rows: known, predict, rival, "repeating the last value")
+    backtest = run_backtest(forecaster, len(samples) - fitted, steps, settings, progress)
+    return with_backtest(report, backtest, data.channels.selection, data.channels.value_label(1), len(report.findings))

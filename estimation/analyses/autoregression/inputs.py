@@ -18,6 +18,7 @@ from estimation.analyses.autoregression.columns import (
     restarting_time,
 )
 from estimation.analyses.autoregression.trials import TRIAL, cuts_in
+from estimation.analyses.backtest import SECTION, BacktestSettings
 from estimation.analyses.declaration import Advice, Fitness
 from estimation.analyses.errors import in_request_fields
 from estimation.analyses.guessing import TRACK_MARKS, iq_pairs, numbers_among, unclaimed
@@ -60,7 +61,7 @@ OTHER_KINDS = (*TRACK_MARKS, "position", "close", "adjclose", "price")  # names 
 TRUE_COEFFICIENT = re.compile(r"true_A\d+\[\d+,\d+\]")
 
 
-class AutoregressionSettings(EstimatorSettings, AnalysisSettings):
+class AutoregressionSettings(BacktestSettings, EstimatorSettings, AnalysisSettings):
     order: int | None = limited(EstimatorSettings, "order", le=MOST_STATES)
     max_order: int | None = limited(EstimatorSettings, "max_order", le=MOST_STATES)
     windows: int = limited(EstimatorSettings, "windows", le=30)
@@ -100,8 +101,8 @@ class AutoregressionSettings(EstimatorSettings, AnalysisSettings):
     holdout: float = setting(
         0.0,
         "Share to withhold",
-        "0.2 leaves the last fifth out of the fit, and compares its predictions with those of least squares.",
-        advanced=True,
+        "0.2 leaves the last fifth out of the fit, and predicts it beside least squares and a naive rival.",
+        section=SECTION,
         ge=0,
         le=0.5,
     )
@@ -199,7 +200,7 @@ def advise(samples: list[Selection]) -> Advice:
 def prepare(selection: Selection, settings: AutoregressionSettings) -> Prepared:
     channels = _cleaned_channels(selection, settings)
     selection = channels.selection
-    if withheld := round(settings.holdout * len(selection.rows)):
+    if withheld := settings.withheld(len(selection.rows)):
         selection = selection.take(np.arange(len(selection.rows) - withheld))
     with in_request_fields(samples="inputs.channels"):
         data = standardise(

@@ -6,6 +6,7 @@ import numpy as np
 
 from estimation.analyses.autoregression import coefficients, forecasts, links, residuals, signals, spectra
 from estimation.analyses.autoregression.inputs import AutoregressionSettings, Prepared
+from estimation.analyses.backtest import BACKTEST_GLOSSARY
 from estimation.analyses.bad_values import with_bad_values
 from estimation.analyses.errors import in_file_rows
 from estimation.analyses.metrics import SHARED_GLOSSARY, fit_metrics
@@ -31,7 +32,7 @@ GLOSSARY = SHARED_GLOSSARY | {
     "links": "Significant links",
     "portmanteau": "Portmanteau statistic",
     "portmanteau_p_value": "Portmanteau p-value",
-    "holdout_rows": "Withheld rows",
+    **BACKTEST_GLOSSARY,
     "holdout_ratio": "Withheld prediction error, over least squares'",
     "observed_rmse": "RMSE of the noisy samples",
     "signal_rmse": "RMSE of the recovered signal",
@@ -142,6 +143,7 @@ def describe(data: Prepared, fit: Fit, settings: AutoregressionSettings, seed: i
             spectra.pole_listing(data),
         ],
     )
+    report = forecasts.backtested(report, data, settings, model, len(forecast.mean), portion(progress, 0.95, 1.0))
     return with_bad_values(report, data.selection)
 
 

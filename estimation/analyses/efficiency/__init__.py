@@ -22,7 +22,7 @@ MARKET_EFFICIENCY = Analysis(
     warm_up=warm_up,
     advise=lambda samples: Advice(Fitness.POSSIBLE, "to test whether returns could be predicted"),
     series_role=lambda settings: "series",
-    key_figures=("inefficient_share", "last_slope", "inefficient_periods", "observations"),
+    key_figures=("efficiency_p_value", "inefficient_share", "last_slope", "observations"),
     fit_share=0.9,
     seconds=seconds,
 )

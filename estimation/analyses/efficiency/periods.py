@@ -1,4 +1,4 @@
-"""The periods in which the market was not efficient: their table, their listing and their sentences."""
+"""The periods in which the slope's band leaves out zero: their table, their listing and their sentences."""
 
 from typing import Any
 
@@ -7,15 +7,14 @@ import polars as pl
 
 from estimation.analyses.report import Tables
 from estimation.analyses.selection import Selection
-from estimation.analyses.trust import Comfort
 from estimation.analyses.views import Listing
 from estimation.core.arrays import Flags, Floats
 from estimation.core.wording import counted, figure
 
 PERIODS_IN_WORDS = 6
 PERIODS = Listing(
-    title="Periods of inefficiency",
-    caption="Where the slope's 95% band leaves out zero.",
+    title="Periods with zero outside the band",
+    caption="They say when the market was not efficient, but only if the overall test finds that it was not.",
     table="periods",
     columns={
         "start": "From",
@@ -49,18 +48,20 @@ def period_table(selection: Selection, slope: Floats, is_outside: Flags, join: i
     )
 
 
-def period_findings(tables: Tables, kind: str, share: float) -> list[str]:
+def period_findings(tables: Tables, kind: str, share: float, is_rejected: bool) -> list[str]:
+    """The band is pointwise, and leaves out zero somewhere in nearly half of all efficient markets."""
     periods = tables["periods"]
     if not periods.height:
-        return [Comfort(f"The market was weak-form efficient throughout: the {kind} slope's 95% band holds zero.")]
+        alone = ", so no one period stands out" * is_rejected
+        return [f"The {kind} slope's 95% band holds zero throughout{alone}."]
     percent, count = f"{share:.0%}" if share >= 0.01 else "under 1%", counted(periods.height, "period")
-    findings = [f"The {kind} slope differs from zero at 95% for {percent} of the returns, in {count}."]
+    findings = [f"The {kind} slope's 95% band leaves out zero for {percent} of the returns, in {count}."]
+    if not is_rejected:
+        return [f"{findings[0]} By the overall test, that could be chance."]
     if periods.height > PERIODS_IN_WORDS:
         findings[0] += f" The {PERIODS_IN_WORDS} longest follow, and the table has them all."
     longest = periods.sort("rows", descending=True, maintain_order=True).head(PERIODS_IN_WORDS).sort("start")
     findings += [_period(period, "time" in tables["coefficients"].columns) for period in longest.iter_rows(named=True)]
-    if share <= 0.05:
-        findings.append("A 95% band leaves out the truth for 5% of the time, so this much could be chance.")
     return findings
 
 

@@ -8,6 +8,13 @@ from estimation.analyses.bands import banded_line, errors_in_column, estimate_li
 from estimation.analyses.charts import time_charts, value_label
 from estimation.analyses.efficiency.inputs import MarketEfficiencySettings
 from estimation.analyses.efficiency.periods import PERIODS, period_findings, period_table
+from estimation.analyses.efficiency.verdict import (
+    SIZE,
+    VARIANCE_RATIOS,
+    variance_ratio_findings,
+    variance_ratio_table,
+    verdict,
+)
 from estimation.analyses.metrics import GARCH_GLOSSARY, SHARED_GLOSSARY, fit_metrics
 from estimation.analyses.report import Columns, Metrics, Report, Tables, as_tables
 from estimation.analyses.residuals import (
@@ -20,7 +27,7 @@ from estimation.analyses.residuals import (
 )
 from estimation.analyses.selection import Selection
 from estimation.analyses.transforms import Transformed
-from estimation.analyses.trust import Caveat, Comfort, Doubt
+from estimation.analyses.trust import Caveat, Doubt
 from estimation.analyses.views import Chart, Level, Line
 from estimation.analyses.wording import figure_with_band, fit_warnings, out_by
 from estimation.core.arrays import Floats
@@ -28,6 +35,7 @@ from estimation.core.diagnostics import jarque_bera
 from estimation.core.progress import Progress
 from estimation.core.wording import figure
 from estimation.statespace import EfficiencyResult
+from estimation.statespace.predictability import SlopeTest, slope_test
 
 NAME = "market-efficiency"
 
@@ -42,8 +50,9 @@ GLOSSARY = {
     "delta": "Return for each unit of variance",
     "sigma_intercept": "Size of a step in the intercept",
     "sigma_slope": "Size of a step in the slope",
-    "inefficient_share": "Share of rows not efficient",
-    "inefficient_periods": "Periods of inefficiency",
+    "efficiency_p_value": "p-value of the overall test",
+    "inefficient_share": "Share of rows with zero outside the band",
+    "inefficient_periods": "Periods with zero outside the band",
     "last_slope": "Slope at the end",
     "squared_ljung_box_p_value": "Ljung-Box p-value of the squares",
     "slope_rmse": "RMSE of the slope",
@@ -56,16 +65,18 @@ def describe(
 ) -> Report:
     selection = predicted_rows(data)
     tables = _tables(selection, data.values[1:], result, settings)
-    metrics = _metrics(result, tables)
+    tables["variance_ratios"] = variance_ratio_table(data.values)
+    test = slope_test(data.values, result.variance)
+    metrics = {"efficiency_p_value": test.p_value} | _metrics(result, tables)
     report = Report(
         analysis=NAME,
-        findings=_findings(result.fit, settings, tables, metrics),
+        findings=_findings(result.fit, test, settings, tables, metrics),
         warnings=[*selection.warnings, *_warnings(selection, result, metrics)],
         parameters=dict(result.estimates),
         metrics=metrics,
         tables=tables,
         charts=_charts(data, settings.estimate, tables),
-        listings=[PERIODS],
+        listings=[PERIODS, VARIANCE_RATIOS],
     )
     return with_bad_values(report, selection)
 
@@ -132,14 +143,23 @@ def _metrics(result: statespace.EfficiencyResult, tables: Tables) -> Metrics:
     }
 
 
-def _findings(fit: statespace.Fit, settings: MarketEfficiencySettings, tables: Tables, metrics: Metrics) -> list[str]:
-    findings = period_findings(tables, settings.estimate, metrics["inefficient_share"] or 0.0)
-    last = tables["coefficients"].row(-1, named=True)
-    ending = figure_with_band(last["slope"], last["slope_lower"], last["slope_upper"])
-    verdict = "efficient" if last["inefficient_slope"] is None else "not efficient"
-    drift = "" if fit.values["sigma_slope"] else " The fit found no drift in it."
-    sentence = f"At the end the slope is {ending}, so the market is {verdict}.{drift}"
-    findings.append(Comfort(sentence) if verdict == "efficient" else sentence)
+def _findings(
+    fit: statespace.Fit, test: SlopeTest, settings: MarketEfficiencySettings, tables: Tables, metrics: Metrics
+) -> list[str]:
+    is_rejected, last = test.p_value < SIZE, tables["coefficients"].row(-1, named=True)
+    findings = [
+        verdict(test),
+        *period_findings(tables, settings.estimate, metrics["inefficient_share"] or 0.0, is_rejected),
+        *variance_ratio_findings(tables["variance_ratios"], test),
+    ]
+    ending = f"At the end the slope is {figure_with_band(last['slope'], last['slope_lower'], last['slope_upper'])}"
+    if is_rejected:
+        ending += (
+            ", so no inefficiency shows now"
+            if last["inefficient_slope"] is None
+            else ", so the market is not efficient now"
+        )
+    findings.append(f"{ending}.{'' if fit.values['sigma_slope'] else ' The fit found no drift in it.'}")
     delta = fit.estimates["delta"]
     if delta.robust_std_error:
         size = f"delta = {figure(delta.value, 2)} ± {figure(delta.robust_std_error, 2)}"
@@ -169,12 +189,12 @@ def _charts(data: Transformed, estimate: str, tables: Tables) -> list[Chart]:
         over_time(
             name="slope",
             title="The slope on the last return",
-            caption=f"The {estimate} slope with its 95% band. The market is efficient while the band holds zero.",
+            caption=f"The {estimate} slope with its 95% band. It leaves zero now and then by chance alone.",
             table="coefficients",
             y_label="Weight of the last return",
             lines=[
                 *estimate_lines(tables["coefficients"], "Slope", "slope"),
-                Line(label="Not efficient", column="inefficient_slope"),
+                Line(label="Zero is outside the band", column="inefficient_slope"),
                 Line(label=f"Slope, {other}", column=f"{other}_slope", style="data"),
             ],
             levels=zero,

@@ -2,10 +2,10 @@
 
 from estimation.analyses.declaration import Analysis
 from estimation.analyses.statespace.fitting import fit, seconds, warm_up
-from estimation.analyses.statespace.inputs import ROLES, StateSpaceSettings, guess, prepare, series_role
-from estimation.analyses.statespace.report import GLOSSARY, NAME, describe
+from estimation.analyses.statespace.inputs import ROLES, advise, guess, prepare, series_role
+from estimation.analyses.statespace.report import GLOSSARY, describe
 from estimation.analyses.statespace.scenarios import SCENARIOS, evaluate
-from estimation.analyses.statespace.seasons import advise
+from estimation.analyses.statespace.settings import NAME, StateSpaceSettings
 
 STATE_SPACE = Analysis(
     name=NAME,
@@ -24,6 +24,6 @@ STATE_SPACE = Analysis(
     advise=advise,
     series_role=series_role,
     key_figures=("next_forecast", "last_observation", "ljung_box_p_value", "observations"),
-    fit_share=0.75,
+    fit_share=0.6,
     seconds=seconds,
 )

@@ -27,14 +27,14 @@ def further_starts(values: Floats, ar: int, ma: int) -> list[dict[str, float]]:
     return [estimate | {"innovation_variance": float(shocks.var())}, *starts]
 
 
-def invertible(values: Mapping[str, float], ma: int) -> dict[str, float] | None:
+def invertible(values: Mapping[str, float], ma: int, kind: str = "ma") -> dict[str, float] | None:
     """The same process with its moving-average roots inside the unit circle, or None if they are."""
-    roots = np.roots([1.0, *(values[f"ma{lag + 1}"] for lag in range(ma))])
+    roots = np.roots([1.0, *(values[f"{kind}{lag + 1}"] for lag in range(ma))])
     if not (outside := np.abs(roots) > 1 + 1e-4).any():
         return None
     variance = values["innovation_variance"] * float(np.prod(np.abs(roots[outside]) ** 2))
     roots[outside] = 1 / roots[outside]
-    return {**values, **_named("ma", np.poly(roots)[1:].real.astype(np.float64)), "innovation_variance": variance}
+    return {**values, **_named(kind, np.poly(roots)[1:].real.astype(np.float64)), "innovation_variance": variance}
 
 
 def _lags(values: Floats, count: int) -> Floats:

@@ -1,5 +1,6 @@
 """Whether the residuals bear the model out: the tests, their charts and their verdicts."""
 
+from collections.abc import Sequence
 from dataclasses import astuple
 
 import numpy as np
@@ -15,16 +16,18 @@ from estimation.analyses.residuals import (
     p_value_in_words,
     residual_chart,
 )
-from estimation.analyses.statespace.inputs import Prepared, StateSpaceSettings
-from estimation.analyses.statespace.seasons import stride_for_long_season, tested_period
+from estimation.analyses.statespace.components import LONGEST_BY_ROWS
+from estimation.analyses.statespace.inputs import Prepared
+from estimation.analyses.statespace.settings import StateSpaceSettings
 from estimation.analyses.trust import Comfort, Doubt
 from estimation.analyses.views import Chart, Line, LineChart, Listing
 from estimation.core.arrays import Floats
 from estimation.core.diagnostics import jarque_bera, ljung_box, variance_change
-from estimation.core.wording import figure
+from estimation.core.wording import figure, listed
 
 LEAST_RESIDUALS = 12
 QUANTILES = 200
+WILD_RESIDUAL = 6
 DRIFT = 4  # standard errors of the mean residual
 TESTS = (
     *("ljung_box", "ljung_box_p_value"),
@@ -34,7 +37,7 @@ TESTS = (
 # Each test's p-value, its name, and what it says when it fails.
 VERDICTS = (
     ("ljung_box_p_value", "Ljung-Box", "are correlated, so the model misses some pattern"),
-    ("jarque_bera_p_value", "Jarque-Bera", "are not Gaussian, so prefer the robust errors"),
+    ("jarque_bera_p_value", "Jarque-Bera", "are not Gaussian, so bands and plain standard errors are only approximate"),
     ("variance_ratio_p_value", "F test", "change in variance, which the bands do not allow for"),
 )
 
@@ -44,19 +47,19 @@ def _labels(data: Prepared) -> dict[str, str]:
     return {f"residual{end}": channel for end, channel in zip(data.suffixes, data.channels, strict=True)}
 
 
-def residual_tables(data: Prepared, settings: StateSpaceSettings, standardised: Floats) -> Tables:
+def residual_tables(data: Prepared, standardised: Floats, periods: Sequence[float], fitted: int) -> Tables:
+    """`fitted` is the number of ARMA coefficients."""
     residuals = dict(zip(_labels(data), standardised.T, strict=True))
     tables = {"residuals": data.selection.axis() | residuals}
     if np.isfinite(standardised).sum(axis=0).min() >= LEAST_RESIDUALS:
-        tables |= _tests(data, settings, residuals)
+        tables |= _tests(data, residuals, periods, fitted)
     return as_tables(tables)
 
 
-def _tests(data: Prepared, settings: StateSpaceSettings, residuals: dict[str, Floats]) -> dict[str, Columns]:
+def _tests(data: Prepared, residuals: dict[str, Floats], periods: Sequence[float], fitted: int) -> dict[str, Columns]:
     present = {name: values[~np.isnan(values)] for name, values in residuals.items()}
     fewest = min(map(len, present.values()))
-    fitted = settings.ar_order + settings.ma_order if settings.model == "arma" else 0
-    tested = min(max(TESTED_LAGS + fitted, 2 * (data.choice.period or 0)), fewest // 3)
+    tested = min(max(TESTED_LAGS + fitted, 2 * round(min([*periods, 0][0], LONGEST_BY_ROWS))), fewest // 3)
     lags = min(max(SHOWN_LAGS, tested), fewest // 3)
     correlations = autocorrelation_columns(residuals, lags)
     figures = []
@@ -131,22 +134,22 @@ def residual_findings(metrics: Metrics) -> list[str]:
     ]
 
 
-def missed_patterns(data: Prepared, settings: StateSpaceSettings, residuals: Floats) -> list[str]:
+def missed_patterns(
+    data: Prepared, settings: StateSpaceSettings, periods: Sequence[float], residuals: Floats
+) -> list[str]:
     """A season or a trend that is plain in the data, and that the model has no part for."""
     doubts: list[str] = []
-    values, errors = data.observations[:, 0], residuals[np.isfinite(residuals)]
-    lacks_season = settings.model in ("local-level", "local-linear-trend") and not data.regressors.size
-    season = data.selection.time_axis.season
-    if lacks_season and (period := tested_period(values, season)):
-        remedy = "The structural model would follow that season."
-        doubts.append(Doubt(f"The series repeats every {period} rows, which this model ignores. {remedy}"))
-    elif lacks_season and (stride := stride_for_long_season(values, season)):
-        found = f"The series repeats every {season} rows, which this model ignores."
-        doubts.append(
-            Doubt(f"{found} With every set to {stride * settings.every}, the structural model would follow that.")
-        )
+    errors = residuals[np.isfinite(residuals)]
+    if periods and settings.model in ("local-level", "local-linear-trend") and not data.regressors.size:
+        found = f"The series repeats every {listed([figure(period, 6) for period in periods])} rows"
+        doubts.append(Doubt(f"{found}, which this model ignores. The models auto and structural would follow that."))
     is_flat = settings.model == "local-level" or (settings.model == "structural" and not settings.slope)
-    if is_flat and len(errors) >= LEAST_RESIDUALS and abs(errors.mean()) * np.sqrt(len(errors)) > DRIFT * errors.std():
+    if (
+        is_flat
+        and not settings.damped
+        and len(errors) >= LEAST_RESIDUALS
+        and abs(errors.mean()) * np.sqrt(len(errors)) > DRIFT * errors.std()
+    ):
         trend = f"keeps {'rising' if errors.mean() > 0 else 'falling'}, by about {_pace(data)}"
         doubts.append(Doubt(f"The series {trend}, and this model's forecast does not. A model with a slope would."))
     return doubts

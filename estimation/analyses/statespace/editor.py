@@ -3,6 +3,7 @@
 from typing import Any
 
 from estimation.analyses.statespace import models
+from estimation.analyses.statespace.components import structural
 from estimation.core.wording import counted
 from estimation.statespace.expressions import RESERVED
 from estimation.statespace.layout import AXES, COVARIANCES
@@ -32,12 +33,12 @@ def _template(title: str, specification: models.Specification, model: str, **cho
 
 
 TEMPLATES = [
-    _template("Local level", models.structural(False, None), model="local-level"),
-    _template("Local linear trend", models.structural(True, None), model="local-linear-trend"),
+    _template("Local level", structural(False), model="local-level"),
+    _template("Local linear trend", structural(True), model="local-linear-trend"),
     *(
         _template(
             f"Level{', slope' * slope} and seasonal, {name}",
-            models.structural(slope, period),
+            structural(slope, [period]),
             model="structural",
             period=period,
             slope=slope,

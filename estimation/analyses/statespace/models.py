@@ -104,29 +104,6 @@ def diagonal(entries: Sequence[Cell]) -> list[list[Cell]]:
     return [[entry if i == j else 0 for j in range(len(entries))] for i, entry in enumerate(entries)]
 
 
-def structural(slope: bool, period: int | None, regressors: Sequence[str] = ()) -> Specification:
-    """A level that wanders, perhaps with a slope, and seasonal effects whose sum over a period wanders about 0."""
-    parts = ["level", *["slope"] * slope, *["seasonal"] * bool(period)]
-    lags = [f"seasonal_lag{lag}" for lag in range(1, (period or 0) - 1)]
-    size, first_seasonal = len(parts) + len(lags), 1 + slope
-    transition = diagonal([1] * first_seasonal + [0] * (size - first_seasonal))
-    if slope:
-        transition[0][1] = 1
-    for state in range(first_seasonal, size):
-        transition[first_seasonal][state] = -1
-        if state > first_seasonal:
-            transition[state][state - 1] = 1
-    specification = {
-        "states": [{"name": name, "start": "diffuse", "shown": name in parts} for name in parts + lags],
-        "parameters": _variances(["observation", *parts]),
-        "transition": transition,
-        "observation": [[int(name in ("level", "seasonal")) for name in parts + lags]],
-        "state_noise": _noises(parts, len(lags)),
-        "observation_noise": _noises(["observation"]),
-    }
-    return _with_coefficients(specification, regressors, 1)
-
-
 def arma(ar: int, ma: int, regressors: Sequence[str] = ()) -> Specification:
     """Harvey's form: the first state is the series less its mean, and the others carry its past."""
     size = max(ar, ma + 1)
@@ -145,13 +122,13 @@ def arma(ar: int, ma: int, regressors: Sequence[str] = ()) -> Specification:
     names = ["deviation", *(f"memory{place}" for place in range(1, size))]
     specification = {
         "states": [{"name": name, "start": "stationary", "shown": name == "deviation"} for name in names],
-        "parameters": [{"name": "mean"}, *({"name": name, "start": 0} for name in lags), *_variances(["innovation"])],
+        "parameters": [{"name": "mean"}, *({"name": name, "start": 0} for name in lags), *variances(["innovation"])],
         "transition": transition,
         "observation": [[1, *[0] * (size - 1)]],
         "state_noise": noise,
         "observation_intercept": ["mean"],
     }
-    return _with_coefficients(specification, regressors, 1)
+    return with_coefficients(specification, regressors, 1)
 
 
 def drifting_regression(regressors: Sequence[str]) -> Specification:
@@ -159,7 +136,7 @@ def drifting_regression(regressors: Sequence[str]) -> Specification:
     states = ["intercept", *(f"{name}_coefficient" for name in regressors)]
     return {
         "states": [{"name": name, "start": "diffuse"} for name in states],
-        "parameters": _variances(["observation", *states]),
+        "parameters": variances(["observation", *states]),
         "transition": diagonal([1] * len(states)),
         "observation": [[1, *regressors]],
         "state_noise": _noises(states),
@@ -186,7 +163,7 @@ def pairwise(channels: int, regressors: Sequence[str] = ()) -> Specification:
     specification = {
         "states": [{"name": "hidden", "start": "stationary"}],
         "parameters": [{"name": name} for name in [*(f"mean_{i}" for i in numbers), *names]]
-        + _variances(["hidden", *noises]),
+        + variances(["hidden", *noises]),
         "transition": [["persistence"]],
         "observation": [[loading] for loading in [1, *loadings]],
         "state_noise": _noises(["hidden"]),
@@ -195,18 +172,18 @@ def pairwise(channels: int, regressors: Sequence[str] = ()) -> Specification:
         "state_intercept": [less_means(feedback).strip()],
         "observation_intercept": [f"mean_{i}{less_means(lags[i - 1]) if lags else ''}" for i in numbers],
     }
-    return _with_coefficients(specification | ({"observation_feedback": lags} if lags else {}), regressors, channels)
+    return with_coefficients(specification | ({"observation_feedback": lags} if lags else {}), regressors, channels)
 
 
-def _variances(names: Sequence[str]) -> list[dict[str, Any]]:
+def variances(names: Sequence[str]) -> list[dict[str, Any]]:
     return [{"name": f"{name}_variance", "lower": 0} for name in names]
 
 
-def _noises(names: Sequence[str], silent: int = 0) -> list[list[Cell]]:
-    return diagonal([*(f"{name}_variance" for name in names), *[0] * silent])
+def _noises(names: Sequence[str]) -> list[list[Cell]]:
+    return diagonal([f"{name}_variance" for name in names])
 
 
-def _with_coefficients(specification: Specification, regressors: Sequence[str], channels: int) -> Specification:
+def with_coefficients(specification: Specification, regressors: Sequence[str], channels: int) -> Specification:
     if not regressors:
         return specification
     suffixes = [f"_{channel + 1}" if channels > 1 else "" for channel in range(channels)]

@@ -14,9 +14,10 @@ from estimation.analyses.report import as_table
 from estimation.analyses.settings import length_setting
 from estimation.analyses.statespace import models
 from estimation.analyses.statespace.fitting import find_paths
-from estimation.analyses.statespace.inputs import Prepared, StateSpaceSettings
+from estimation.analyses.statespace.inputs import Prepared
 from estimation.analyses.statespace.models import StateSpaceMatrices, diagonal
 from estimation.analyses.statespace.report import errors_against_truth, parameter_table
+from estimation.analyses.statespace.settings import StateSpaceSettings
 from estimation.core.arrays import Floats
 from estimation.core.progress import Progress
 from estimation.core.settings import Settings, setting
@@ -160,6 +161,10 @@ SCENARIOS = (
 def evaluate(
     data: Prepared, fit: statespace.Fit, settings: StateSpaceSettings, scenario: Dataset, progress: Progress
 ) -> Evaluation:
+    if data.named is None:  # its parameters and states are not the scenario's
+        return Evaluation(
+            [Measure("states", "Error in the smoothed states", "error", None)], [], lost=not fit.converged
+        )
     paths = find_paths(data, fit, "ud", progress)  # only the smoothed states are judged
     errors = errors_against_truth(data, paths, parameter_table(data, fit))
     estimates = parameter_measures(fit.estimates, scenario)

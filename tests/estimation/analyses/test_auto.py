@@ -6,7 +6,6 @@ from statsmodels import datasets
 
 from estimation import InputError
 from estimation.analyses import catalogue, run, simulate
-from estimation.analyses.statespace import seasons
 from estimation.data import read
 
 NOISE = np.random.default_rng(0).standard_normal((600, 3))
@@ -33,27 +32,11 @@ TABLES = {
     "radar": (lambda: without_truth("sea-clutter"), "detection", {}),
     "I and Q with no names": (lambda: np.tile(NOISE[:, :2], (4, 1)), "detection", {}),
     "channels": (lambda: without_truth("ar-paper"), "autoregression", {}),
-    "the Nile": (lambda: simulate("nile").frame, "state-space", {}),
-    "a trend": (
-        lambda: {"month": MONTHS, "y": np.arange(120) + NOISE[:120, 0] - 9},
-        "state-space",
-        {"model": "local-linear-trend"},
-    ),
-    "a season with no dates": (
-        lambda: {"y": SEASON[:120] + NOISE[:120, 0]},
-        "state-space",
-        {"model": "structural", "period": 12},
-    ),
-    "growth with a season": (
-        lambda: {"month": MONTHS, "y": np.exp(np.arange(120) / 50 + (SEASON[:120] + NOISE[:120, 0]) / 30)},
-        "state-space",
-        {"model": "structural", "period": 12, "slope": True, "transform": "log"},
-    ),
-    "a country's accounts": (
-        lambda: datasets.macrodata.load_pandas().data,
-        "state-space",
-        {"model": "local-linear-trend"},
-    ),
+    "the Nile": (lambda: simulate("nile").frame, "state-space", {"model": "auto"}),
+    "a trend": (lambda: {"month": MONTHS, "y": np.arange(120) + NOISE[:120, 0] - 9}, "state-space", {"model": "auto"}),
+    "a season with no dates": (lambda: {"y": SEASON[:120] + NOISE[:120, 0]}, "state-space", {"model": "auto"}),
+    "a country's accounts": (lambda: datasets.macrodata.load_pandas().data, "state-space", {"model": "auto"}),
+    "too few rows to choose by": (lambda: {"month": MONTHS[:6], "y": NOISE[:6, 0]}, "state-space", {}),
 }
 
 
@@ -68,7 +51,7 @@ def test_it_runs_what_it_chose_and_says_so():
     assert report.tables["forecast"]["forecast"].to_numpy() == pytest.approx(
         50 + np.arange(120, 132) / 4 + SEASON[120:], abs=0.4
     )
-    assert report.warnings[0].startswith("The analysis was chosen: state-space model, to follow a trend and a season")
+    assert report.warnings[0].startswith("The analysis was chosen: state-space model, to find its trend and seasons")
 
 
 def test_what_the_user_names_narrows_the_choice():
@@ -86,7 +69,7 @@ def test_where_it_cannot_choose_it_gives_a_command_for_each_candidate(tmp_path):
         run("auto", path)
     commands = [shlex.split(line[line.index("kalmanac run") :]) for line in str(question.value).splitlines()[1:]]
     assert {words[2] for words in commands} == {"state-space", "autoregression", "volatility"}
-    for _, _, analysis, file, _, columns in commands:
+    for _, _, analysis, file, _, columns, *_ in commands:
         role, names = columns.split("=")
         assert run(analysis, file, inputs={role: names.split(",")}).findings
 
@@ -97,12 +80,3 @@ def test_where_it_cannot_choose_it_gives_a_command_for_each_candidate(tmp_path):
 def test_where_nothing_suits_it_says_why(table, words):
     with pytest.raises(InputError, match=words):
         run("auto", table)
-
-
-@pytest.mark.parametrize("memory", [-0.5, 0.0, 0.7])
-def test_a_season_is_seldom_found_where_there_is_none(memory):
-    found = []
-    for shocks in np.random.default_rng(1).standard_normal((300, 150)):
-        changes = np.convolve(shocks, memory ** np.arange(30))[:150]
-        found += [seasons.tested_period(np.cumsum(changes), season) for season in (None, 12)]
-    assert np.mean([period is not None for period in found]) <= 0.02

@@ -83,7 +83,12 @@ def test_an_extended_regression_with_autoregressive_errors_equals_statsmodels():
     peer = peer.append(values[50:65], inputs[50:65], refit=False)
     assert (found.log_likelihood, found.aic, found.bic) == pytest.approx((peer.llf, peer.aic, peer.bic))
     ahead = found.forecast(5, inputs[65:])
-    assert_allclose(np.hstack([ahead.lower, ahead.upper]), peer.get_forecast(5, exog=inputs[65:]).conf_int())
+    theirs = peer.get_forecast(5, exog=inputs[65:])
+    assert_allclose(ahead.mean[:, 0], theirs.predicted_mean)
+    # statsmodels takes the coefficient as known. The forecast moves with it by this much.
+    slopes = inputs[65:] - found.values["a"] ** np.arange(1, 6) * inputs[64]
+    variance = theirs.var_pred_mean + (found.estimates["b"].std_error * slopes) ** 2
+    assert_allclose(ahead.variance[:, 0], variance * 50 / 49)
 
 
 @pytest.mark.parametrize(
