@@ -173,11 +173,7 @@ def test_auto_does_what_the_first_button_does(site, api, upload):
     site.post(re.search(r'action="([^"]*/run/[^"]*)"', page)[1])
     site.post(f"/datasets/{dataset.pk}/run/auto/")
     stored = api.post("/api/v1/jobs/", {"analysis": "auto", "dataset": dataset.pk}).json()
-    assert (stored["analysis"], stored["settings"]["model"], stored["settings"]["period"]) == (
-        "state-space",
-        "structural",
-        12,
-    )
+    assert (stored["analysis"], stored["settings"]["model"]) == ("state-space", "auto")
     jobs = list(Job.objects.values_list("analysis", "inputs", "settings"))
     assert jobs == [(stored["analysis"], stored["inputs"], stored["settings"])] * 3
 

@@ -25,7 +25,7 @@ def test_each_format_gives_the_journey(write):
     # IGC is the coarsest, with a thousandth of a minute.
     np.testing.assert_allclose(dataset.values(roles["latitude"]), [fix.latitude for fix in FIXES], atol=1e-5, rtol=0)
     np.testing.assert_allclose(dataset.values(roles["longitude"]), [fix.longitude for fix in FIXES], atol=1e-5, rtol=0)
-    assert roles.keys() - {"altitude"} == {"time", "latitude", "longitude"}
+    assert roles.keys() - {"altitude", "accuracy"} == {"time", "latitude", "longitude"}
     if write is not made.ais:
         assert dataset.frame[roles["altitude"]].to_list() == [fix.altitude for fix in FIXES]
     if write is not made.pos:
@@ -130,13 +130,13 @@ NAMES = {
     ),
     "Android": (
         ["LatitudeDegrees", "LongitudeDegrees", "AltitudeMeters", "SpeedMps", "AccuracyMeters", "BearingDegrees"],
-        {"latitude": 0, "longitude": 1, "altitude": 2},
+        {"latitude": 0, "longitude": 1, "altitude": 2, "accuracy": 4},
     ),
     "AIS": (["SHIP_ID", "LAT", "LON", "SOG", "COG", "Heading"], {"track": 0, "latitude": 1, "longitude": 2}),
     "Darwin Core": (["decimalLatitude", "decimalLongitude"], {"latitude": 0, "longitude": 1}),
     "baselines": (["e-baseline(m)", "n-baseline(m)", "u-baseline(m)"], {"x": 0, "y": 1, "z": 2}),
     "Earth-centred velocities": (["x-ecef(m)", "vx(m/s)", "vy(m/s)", "lat", "lon"], {"latitude": 3, "longitude": 4}),
-    "speed and course": (["x", "y", "speed", "course", "distance", "accuracy"], {"x": 0, "y": 1}),
+    "speed and course": (["x", "y", "speed", "course", "distance", "accuracy"], {"x": 0, "y": 1, "accuracy": 5}),
 }
 
 
