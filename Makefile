@@ -10,8 +10,8 @@ INSTALL := $(UV) pip install --quiet --compile-bytecode --python $(BIN)/python
 run: $(VENV)/.run
 	@exec $(BIN)/kalmanac serve $(ARGS)
 
-# A third process keeps both cores busy while a test waits for a server.
-PYTEST := $(BIN)/pytest --numprocesses 3 --dist loadfile
+# A third process keeps both cores busy while a test waits for a server. Threads of BLAS would only spin against it.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadfile
 
 test: compile
 	$(PYTEST) $(ARGS)
