@@ -25,7 +25,8 @@ from estimation.core.fitted import Summary
 from estimation.core.likelihood import Score
 from estimation.statespace.automatic.combination import AutoFit, fit_auto
 from estimation.statespace.efficiency import EfficiencyResult, fit_efficiency
-from estimation.statespace.fitting import Fit, fit
+from estimation.statespace.fitted import Fit
+from estimation.statespace.fitting import fit
 from estimation.statespace.inference import (
     FilterResult,
     Forecast,

@@ -39,7 +39,7 @@ from estimation.statespace.efficiency_filter import (
     SECOND_PIVOT,
     SLOPE,
 )
-from estimation.statespace.fitting import Fit, new_fit
+from estimation.statespace.fitted import Fit, new_fit
 from estimation.statespace.inference import Forecast, States, smooth_states
 from estimation.statespace.model import Model
 from estimation.statespace.settings import EfficiencySettings

@@ -24,7 +24,7 @@ from estimation.statespace.automatic.forms import Arima, differencing_of
 from estimation.statespace.automatic.sample import Effects
 from estimation.statespace.automatic.search import USUAL_ROWS, Search, samples_of
 from estimation.statespace.automatic.weights import LONG_SERIES
-from estimation.statespace.fitting import neighbouring_models
+from estimation.statespace.fitted import neighbouring_models
 from estimation.statespace.kalman import step_work
 from estimation.statespace.settings import MethodName
 

@@ -22,7 +22,7 @@ from estimation.statespace.automatic.candidates import Candidate
 from estimation.statespace.automatic.choice import Choice, fit_all, rows_used, weighed
 from estimation.statespace.automatic.sample import Sample
 from estimation.statespace.automatic.search import Search, survey
-from estimation.statespace.fitting import Fit, aligned_regressors, missing_future
+from estimation.statespace.fitted import Fit, aligned_regressors, missing_future
 from estimation.statespace.inference import Forecast, States, recent
 from estimation.statespace.model import Model
 from estimation.statespace.settings import SeasonSettings, as_periods
