@@ -17,7 +17,7 @@ LEAST_WEIGHT = 0.02
 LONG_SERIES = 400  # values
 ORIGINS = 30
 NEAREST_REACH, FURTHEST_REACH = 24, 400
-SHARPNESS = 10  # a mean absolute error that is a tenth larger gives about a third of the weight
+SHARPNESS = 10  # over independent origins, a mean absolute error that is a tenth larger gives a third of the weight
 
 
 def weights_by_step(candidates: Sequence[Candidate], aicc: Floats, periods: Sequence[float]) -> Floats:
@@ -28,7 +28,8 @@ def weights_by_step(candidates: Sequence[Candidate], aicc: Floats, periods: Sequ
         reach = int(min(max([NEAREST_REACH, *periods]), FURTHEST_REACH, len(values) // 6))
         steps = np.arange(1, reach + 1)
         # Errors h steps ahead overlap, so a series holds only a share 1/h of the evidence on them.
-        logarithms = logarithms / steps**2 - SHARPNESS * np.log(_past_errors(candidates, reach))
+        independent = np.minimum(len(values) / 2 / steps / ORIGINS, 1.0)
+        logarithms = logarithms / steps**2 - SHARPNESS * independent * np.log(_past_errors(candidates, reach))
     weights = np.exp(logarithms - logarithms.max(axis=0))
     weights[weights < LEAST_WEIGHT * np.minimum(weights.sum(axis=0), 1 / LEAST_WEIGHT)] = 0.0
     return np.asarray(weights / weights.sum(axis=0))
