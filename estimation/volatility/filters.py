@@ -19,7 +19,7 @@ from estimation.core.results import result
 from estimation.core.settings import check_arguments
 from estimation.volatility import filter_kernels as kernels
 from estimation.volatility.filter_kernels import History, Problem
-from estimation.volatility.forecasting import VarianceFit
+from estimation.volatility.fits import Garch11Fit
 from estimation.volatility.model import ON_PERSISTENCE, ON_ZERO, Coefficients, Observations, observe, observe_further
 from estimation.volatility.settings import METHODS, EstimatorSettings
 
@@ -58,7 +58,7 @@ class StatePath:
 
 
 @result
-class FilterResult(VarianceFit):
+class FilterResult(Garch11Fit):
     """At step t, `predicted_variance` uses the samples before t, `filtered` those up to t, `smoothed` all."""
 
     mean: float | complex
@@ -95,6 +95,11 @@ class FilterResult(VarianceFit):
     def converged(self) -> bool:
         """Always: a filter searches for no peak, and raises NumericalError where it breaks down."""
         return True
+
+    def _one_step(self) -> tuple[Floats, Floats]:
+        if self._filter is None:
+            raise InputError("Only a result of filter_variance knows its samples' signs.")
+        return self.predicted_variance, self._filter.observations.deviations[0]
 
     def summary(self) -> Summary:
         """The last estimates, their errors and the criteria.

@@ -14,6 +14,63 @@ METHODS = {
     "ukf": "Unscented Kalman filter",
     "ckf": "Cubature Kalman filter",
 }
+MODELS = {
+    "garch": "GARCH",
+    "gjr": "GJR: falls and rises count differently",
+    "egarch": "EGARCH: the same, in the logarithm of the variance",
+    "auto": "Automatic: the best of them by BIC",
+}
+DISTRIBUTIONS = {"normal": "Normal", "t": "Student's t", "skew-t": "Skewed t", "auto": "Automatic: the best by BIC"}
+MOST_ORDER = 10
+MOST_REGRESSORS = 20
+LEAST_LEVEL = 1e-4
+
+ModelName = Literal["garch", "gjr", "egarch", "auto"]
+DistributionName = Literal["normal", "t", "skew-t", "auto"]
+RiskMethod = Literal["distribution", "historical"]
+
+
+def _order_setting(default: int, title: str, description: str, least: int) -> Any:
+    return setting(default, title, description, section="Orders and held parameters", ge=least, le=MOST_ORDER)
+
+
+class ModelSettings(Settings):
+    model: ModelName = setting(
+        "garch", "Model", "How the variance reacts to the samples. Automatic suits returns.", labels=MODELS
+    )
+    distribution: DistributionName | None = setting(
+        None,
+        "Distribution",
+        "Of the shocks. Left empty, it is chosen with an automatic model, and is normal with any other.",
+        labels=DISTRIBUTIONS,
+    )
+    arch_order: int = _order_setting(1, "ARCH order", "How many past shocks the variance depends on.", 1)
+    garch_order: int = _order_setting(1, "GARCH order", "How many past variances it depends on.", 0)
+    ar_order: int = _order_setting(0, "AR order", "How many past samples the mean depends on.", 0)
+    fixed: dict[str, float] | None = setting(
+        None,
+        "Held fixed",
+        "Parameters that are not to be estimated, with their values. persistence = 1 gives the integrated model.",
+        section="Orders and held parameters",
+        max_length=100,
+    )
+
+
+class RiskSettings(Settings):
+    risk_level: float = setting(
+        0.01,
+        "Risk level",
+        "The chance of a loss beyond the value at risk. 0.01 and 0.99 both mean one step in a hundred.",
+        ge=LEAST_LEVEL,
+        le=1 - LEAST_LEVEL,
+    )
+    risk_method: RiskMethod = setting(
+        "distribution",
+        "Tail of the shocks",
+        "Where the value at risk takes its shocks from.",
+        labels={"distribution": "The fitted distribution", "historical": "Filtered historical simulation"},
+        advanced=True,
+    )
 
 
 class EstimatorSettings(Settings):

@@ -6,12 +6,14 @@ import numpy as np
 
 from estimation import volatility
 from estimation.analyses.errors import in_file_rows
-from estimation.analyses.volatility.inputs import Prepared, VolatilitySettings
+from estimation.analyses.volatility.inputs import Prepared
+from estimation.analyses.volatility.models import VolatilitySettings, request_fields
 from estimation.core.arrays import Floats, Integers, Samples
 from estimation.core.progress import Progress
-from estimation.volatility.qmle import on_growing_windows
+from estimation.volatility.fitting import Request, on_openings
+from estimation.volatility.series import Data
 
-Fit = volatility.QmleResult | volatility.FilterResult
+Fit = volatility.FitResult | volatility.QmleResult | volatility.FilterResult
 
 COEFFICIENTS = ("omega", "alpha", "beta")
 LEAST_WINDOW = 250
@@ -36,17 +38,25 @@ class Paths:
 
 
 def fit(data: Prepared, settings: VolatilitySettings, seed: int, progress: Progress) -> Fit:
-    with in_file_rows(data.selection.rows):
-        if settings.method == "qmle":
-            return _fit_qmle(data.samples, settings, progress)
-        return volatility.filter_variance(
-            data.samples,
-            settings.method,
-            process_noise=settings.process_noise,
-            smooth=settings.smooth,
-            remove_mean=settings.remove_mean,
-            progress=progress,
-        )
+    with in_file_rows(data.selection.rows), request_fields():
+        return estimate(data.data, data.request, settings, progress)
+
+
+def estimate(
+    data: Data, request: Request | None, settings: VolatilitySettings, progress: Progress, near: Fit | None = None
+) -> Fit:
+    if request:
+        return request.fit(data, progress, near if isinstance(near, volatility.FitResult) else None)
+    if settings.method == "qmle":
+        return _fit_qmle(data.samples, settings, progress)
+    return volatility.filter_variance(
+        data.samples,
+        settings.method,
+        process_noise=settings.process_noise,
+        smooth=settings.smooth,
+        remove_mean=settings.remove_mean,
+        progress=progress,
+    )
 
 
 def _fit_qmle(samples: Samples, settings: VolatilitySettings, progress: Progress) -> volatility.QmleResult:
@@ -83,8 +93,9 @@ def paths_of(data: Prepared, fitted: Fit, settings: VolatilitySettings, progress
     steps = len(data.samples)
     windows = WINDOWS if steps <= LONG_SERIES else WINDOWS_WHEN_LONG
     ends = np.unique(np.geomspace(min(steps, max(LEAST_WINDOW, steps // 30)), steps, windows).round().astype(int))
-    openings = [_in_segments(data.samples[:end], settings) for end in ends[-2::-1]]
-    found = on_growing_windows(fitted, openings, settings.remove_mean, progress)[::-1]
+    if length := settings.segment_length:  # a window holds whole short series
+        ends = np.unique(np.minimum(-(-ends // length) * length, steps))
+    found = on_openings(fitted, (ends[-2::-1] // (length or 1)).tolist(), settings.remove_mean, progress)[::-1]
     estimates = {end - 1: own for end, own in zip(ends, found, strict=False) if own}
     estimates[steps - 1] = fitted.estimates
     bands = {
@@ -92,14 +103,22 @@ def paths_of(data: Prepared, fitted: Fit, settings: VolatilitySettings, progress
             np.array([found[name].value for found in estimates.values()]),
             np.array([found[name].robust_std_error for found in estimates.values()], dtype=np.float64),
         )
-        for name in COEFFICIENTS
+        for name in ("omega", "alpha", "gamma", "beta")
+        if name in fitted.estimates
     }
     return Paths(Band(fitted.variance, fitted.variance_std_error), fitted.variance, bands, np.array(list(estimates)))
 
 
 def seconds(data: Prepared, settings: VolatilitySettings) -> float:
     a_sample = 0.4e-6 if settings.method == "qmle" else 2.4e-6 if settings.process_noise is None else 1e-6
-    return 0.008 + a_sample * len(data.samples)
+    if data.request:
+        a_sample += 1e-6 * len(data.request.models)
+    fits = (
+        2 + data.backtest.withheld(len(data.samples)) / (data.backtest.refit_every or np.inf) / 3
+        if data.backtest
+        else 1
+    )
+    return 0.008 + 0.05 * bool(data.backtest) + a_sample * len(data.samples) * fits
 
 
 def warm_up() -> None:

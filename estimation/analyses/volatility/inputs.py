@@ -1,10 +1,12 @@
-"""The columns and settings that the volatility analysis takes, and the checks on them."""
+"""The columns that the volatility analysis takes, and the checks on them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from estimation.analyses.backtest import BacktestSettings
 from estimation.analyses.calendars import from_row_to_row
 from estimation.analyses.declaration import Advice, Fitness
 from estimation.analyses.guessing import (
@@ -21,7 +23,6 @@ from estimation.analyses.guessing import (
 )
 from estimation.analyses.roles import TIME, Inputs, Role, first_named, truth_roles
 from estimation.analyses.selection import Selection, check_pair
-from estimation.analyses.settings import AnalysisSettings, bad_values_setting, horizon_setting
 from estimation.analyses.transforms import (
     STUCK_RUN,
     TAKING_CHANGES,
@@ -30,18 +31,24 @@ from estimation.analyses.transforms import (
     refuse_for_complex,
     standing_still,
     to_changes,
-    transform_setting,
+)
+from estimation.analyses.volatility.models import (
+    VolatilitySettings,
+    backtest_of,
+    cut_off_future,
+    requested,
+    with_regressors,
 )
 from estimation.core.arrays import Samples
 from estimation.core.diagnostics import autocorrelation, ljung_box
 from estimation.core.errors import InputError
 from estimation.core.grid import DAY
-from estimation.core.settings import setting
 from estimation.core.time_axis import TRADING_DAYS
 from estimation.data.dataset import Column
+from estimation.volatility.fitting import Request
 from estimation.volatility.model import MINIMUM_SAMPLES
-from estimation.volatility.qmle import LEAST_SEGMENT_LENGTH
-from estimation.volatility.settings import EstimatorSettings
+from estimation.volatility.series import Data
+from estimation.volatility.settings import RiskSettings
 
 TRUTH_ROLES = truth_roles("variance", "omega", "alpha", "beta")
 
@@ -56,43 +63,56 @@ ROLES = (
     TIME,
     Role("i", "I", "The in-phase part of radar samples. Give I and Q in place of a series."),
     Role("q", "Q", "The quadrature part of radar samples."),
+    Role(
+        "regressors",
+        "Regressors",
+        "Known inputs to the mean. Rows after the series' last value give their future.",
+        many=True,
+        advanced=True,
+    ),
+    Role(
+        "variance_regressors",
+        "Variance regressors",
+        "Inputs to the variance that are known before the return in their row, such as a day of announcements.",
+        many=True,
+        advanced=True,
+    ),
     *TRUTH_ROLES,
 )
 
 ENOUGH_SAMPLES = 250
+FOR_RETURNS = {"model": "auto", "distribution": "auto"}
 MARKET_NAMES = (*RETURN_NAMES, *PRICE_NAMES)
 SERIES_NAMES = ("series", *RETURN_NAMES, "iq", *PRICE_NAMES, "value")
-
-
-class VolatilitySettings(EstimatorSettings, AnalysisSettings):
-    transform: Transform = transform_setting("Automatic turns prices into returns.")
-    horizon: int = horizon_setting()
-    keep_bad_values: bool = bad_values_setting()
-    segment_length: int | None = setting(
-        None,
-        "Length of each short series",
-        "For many short series laid end to end, such as the range cells of each pulse.",
-        unit="rows",
-        methods=["qmle"],
-        advanced=True,
-        ge=LEAST_SEGMENT_LENGTH,
-    )
-    window: int = setting(
-        100,
-        "Moving window",
-        "The span of the moving autocorrelation of the innovations.",
-        unit="steps",
-        advanced=True,
-        ge=10,
-        le=100_000,
-    )
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
     selection: Selection  # one row a sample
-    samples: Samples
+    data: Data
     transform: Transform
+    ahead: Data  # the regressors of the forecast's steps
+    request: Request | None  # None for the Gaussian GARCH(1,1)
+    backtest: BacktestSettings | None
+    has_risk: bool  # the samples are one series of returns
+    is_about_risk: bool  # and the settings ask for more than that model's variance
+
+    @property
+    def samples(self) -> Samples:
+        return self.data.samples
+
+    @property
+    def regressors_ahead(self) -> dict[str, Any]:
+        return {"regressors": self.ahead.regressors, "variance_regressors": self.ahead.variance_regressors}
+
+    @property
+    def unit(self) -> str:
+        return "%" if self.transform == "log-returns" else ""
+
+    @property
+    def in_a_year(self) -> int | None:
+        """The steps of a year, if volatility is to be annualised."""
+        return self.selection.calendar.in_a_year if self.unit or self.is_about_risk else None
 
     @property
     def is_complex(self) -> bool:
@@ -128,8 +148,8 @@ def advise(samples: list[Selection]) -> Advice:
         return Advice(Fitness.POSSIBLE, "for the variance of the samples")
     verdicts = [verdict for sample in samples if (verdict := _is_of_a_market(sample)) is not None]
     if 2 * sum(verdicts) > len(verdicts):
-        return Advice(Fitness.EVIDENT, "since the values move as prices or returns do")
-    return Advice(Fitness.POSSIBLE, "if the values are prices or returns")
+        return Advice(Fitness.EVIDENT, "since the values move as prices or returns do", FOR_RETURNS)
+    return Advice(Fitness.POSSIBLE, "if the values are prices or returns", FOR_RETURNS)
 
 
 def _is_of_a_market(selection: Selection) -> bool | None:
@@ -166,6 +186,8 @@ def prepare(selection: Selection, settings: VolatilitySettings) -> Prepared:
         samples = np.column_stack([samples, selection.values("q")]).view(np.complex128).ravel()
     _check_samples(selection, role, samples, "values")
 
+    selection, ahead = cut_off_future(selection, role, settings.horizon)
+    samples = samples[: len(selection.rows)]
     transform: Transform = "none"
     if not np.iscomplexobj(samples):
         changes = to_changes(selection, role, settings.transform, settings.keep_bad_values)
@@ -189,7 +211,16 @@ def prepare(selection: Selection, settings: VolatilitySettings) -> Prepared:
     if settings.method == "qmle" and settings.segment_length:
         _check_segments(settings.segment_length, len(samples), transform)
     selection.given(*(truth.name for truth in TRUTH_ROLES))  # refuses what is infinite
-    return Prepared(selection, samples, transform)
+    selection, data = with_regressors(selection, samples, transform, ahead)
+    selection, request = requested(selection, data, settings)
+    backtest, of_risk = backtest_of(data, settings), settings.changed(*RiskSettings.model_fields)
+    has_risk = not (np.iscomplexobj(samples) or settings.has_segments)
+    for name in () if has_risk else of_risk:
+        selection = selection.warn(f"The setting {name} has no effect, since only one series of returns has losses.")
+    for name in () if backtest else settings.changed("origins", "refit_every"):
+        selection = selection.warn(f"The setting {name} has no effect, since no rows are withheld. Set holdout.")
+    is_about_risk = has_risk and bool(request or backtest or of_risk or settings.model == "auto")
+    return Prepared(selection, data, transform, ahead, request, backtest, has_risk, is_about_risk)
 
 
 def _sample_role(selection: Selection) -> str:

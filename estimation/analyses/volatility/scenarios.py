@@ -3,19 +3,23 @@
 from importlib import resources
 from typing import Any
 
+import numpy as np
 import polars as pl
+from pydantic import ValidationInfo, field_validator
 
 from estimation import volatility
 from estimation.analyses.declaration import Scenario
 from estimation.analyses.evaluation import Curve, Evaluation, Measure, curve_rows, error_curve, parameter_measures
 from estimation.analyses.settings import change_setting, length_setting
 from estimation.analyses.volatility.fitting import COEFFICIENTS, Fit, paths_of
-from estimation.analyses.volatility.inputs import Prepared, VolatilitySettings
-from estimation.analyses.volatility.report import build_metrics, build_tables
+from estimation.analyses.volatility.inputs import Prepared
+from estimation.analyses.volatility.models import VolatilitySettings
+from estimation.analyses.volatility.report import build_metrics, build_tables, is_egarch
 from estimation.core.progress import Progress
-from estimation.core.settings import setting
+from estimation.core.settings import Settings, setting
 from estimation.data import Dataset
 from estimation.volatility.model import MINIMUM_SAMPLES
+from estimation.volatility.parameters import LEAST_NU, MOST_NU, MOST_SKEW
 from estimation.volatility.settings import StationarySettings, alpha_setting, beta_setting, omega_setting
 
 MOST_SAMPLES = 2_000_000
@@ -66,6 +70,33 @@ def _simulate(settings: PaperSettings, seed: int) -> Dataset:
     return Dataset.from_columns({**samples, **truth})
 
 
+class IndexSettings(Settings):
+    length: int = length_setting(5_000, "trading days", MINIMUM_SAMPLES, 500_000)
+    omega: float = omega_setting(0.02)
+    alpha: float = alpha_setting(0.02)
+    gamma: float = setting(
+        0.14, "Gamma", "The further weight of the last squared sample, if it was a fall.", ge=0, lt=2
+    )
+    beta: float = beta_setting(0.89)
+    nu: float = setting(7, "Nu", "The degrees of freedom. Fewer make heavier tails.", ge=LEAST_NU, le=MOST_NU)
+    skew: float = setting(-0.12, "Skew", "Below 0, the tail of losses is the longer.", ge=-MOST_SKEW, le=MOST_SKEW)
+
+    @field_validator("beta")
+    @classmethod
+    def _check_persistence(cls, beta: float, info: ValidationInfo) -> float:
+        if (persistence := info.data.get("alpha", 0) + info.data.get("gamma", 0) / 2 + beta) >= 1:
+            raise ValueError(f"alpha + gamma / 2 + beta must be below 1, not {persistence:g}")
+        return beta
+
+
+def _simulate_index(settings: IndexSettings, seed: int) -> Dataset:
+    parameters = settings.model_dump(exclude={"length"})
+    run = volatility.simulate(parameters, settings.length, seed=seed, model="gjr")
+    truth = {f"true_{name}": np.full(settings.length, float(value)) for name, value in parameters.items()}
+    dates = np.busday_offset("2000-01-03", np.arange(settings.length))
+    return Dataset.from_columns({"date": dates, "return": run.samples, "true_variance": run.variance, **truth})
+
+
 SCENARIOS = (
     Scenario.shipped(
         "wti-oil",
@@ -90,6 +121,14 @@ SCENARIOS = (
         _simulate,
     ),
     Scenario(
+        "gjr-heavy-tails",
+        "Asymmetry and heavy tails",
+        "Simulated daily returns whose falls stir the market more than rises do, with a long tail of losses.",
+        IndexSettings,
+        _simulate_index,
+        suggested={"model": "gjr", "distribution": "skew-t", "holdout": 0.4},
+    ),
+    Scenario(
         "garch-change",
         "An abrupt change",
         "Clutter whose coefficients jump halfway. The filters follow the jump, and a constant fit cannot.",
@@ -104,11 +143,11 @@ def evaluate(
     data: Prepared, fit: Fit, settings: VolatilitySettings, scenario: Dataset, progress: Progress
 ) -> Evaluation:
     tables = build_tables(data, fit, paths_of(data, fit, settings, progress), settings)
-    metrics = build_metrics(fit, tables)
+    metrics = build_metrics(data, fit, tables)
     error, p_value = metrics.get("variance_relative_rmse"), metrics["ljung_box_p_value"]
     measures = [
         Measure("variance", "Relative error of the variance", "error", error),
-        *parameter_measures(fit.estimates, scenario),
+        *parameter_measures({} if is_egarch(fit) else fit.estimates, scenario),
     ]
     rejected = None if p_value is None else p_value < 0.05
     measures.append(Measure("whiteness_rejected", "Whiteness of the innovations rejected at 5%", "event", rejected))
