@@ -13,6 +13,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 BENCHMARKS = (
     "volatility_speed",
     "volatility_accuracy",
+    "volatility_risk",
     "statespace_speed",
     "statespace_accuracy",
     "autoregression_speed",

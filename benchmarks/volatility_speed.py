@@ -1,6 +1,8 @@
-"""QMLE against arch, and the UKF against filterpy and dynamax. Each pair is first shown to agree."""
+"""Fits against arch, and the UKF against filterpy and dynamax. Each pair is first shown to agree."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import jax
 import numpy as np
@@ -8,7 +10,9 @@ from arch import arch_model
 from dynamax.nonlinear_gaussian_ssm import ParamsNLGSSM, UKFHyperParams, unscented_kalman_filter
 
 from benchmarks.timing import best_in_turns, best_seconds, duration, print_ratio
+from benchmarks.volatility_risk import real_returns
 from estimation import volatility
+from estimation.core.arrays import Floats
 from estimation.volatility import filters
 from estimation.volatility.filter_kernels import History, Problem
 from tests.estimation.volatility.references import filterpy_ukf
@@ -21,6 +25,8 @@ SAMPLES = volatility.simulate(volatility.Coefficients(0.5, 0.3, 0.2), ROWS, seed
 
 def main() -> None:
     _qmle()
+    for rows in (1_000, 2_500):
+        _usual_sizes(rows)
     _ukf()
     _ukf_against_compiled()
 
@@ -31,6 +37,36 @@ def _qmle() -> None:
     np.testing.assert_allclose(ours, arch_model(returns).fit(disp="off").params, atol=2e-4)
     seconds, peer = best_in_turns(lambda: volatility.fit_qmle(returns), lambda: arch_model(returns).fit(disp="off"))
     print_ratio(f"QMLE, {ROWS:,} rows (ours with both kinds of standard error)", seconds, "arch", peer, target=20)
+
+
+def _usual_sizes(rows: int) -> None:
+    """The mean over every stretch of so many real returns, since a hard one takes more starts. Both give errors."""
+    series = real_returns().values()
+    stretches = [returns[end - rows : end] for returns in series for end in range(len(returns), rows - 1, -rows)]
+
+    def over_stretches(fit: Callable[[Floats], object]) -> Callable[[], object]:
+        return lambda: [fit(returns) for returns in stretches]
+
+    def peer(returns: Floats, **options: Any) -> object:
+        return arch_model(returns, **options).fit(disp="off").std_err
+
+    pairs: dict[str, tuple[Any, dict[str, Any], int]] = {
+        "GARCH": (("garch", "normal"), {}, 15),
+        "GJR-t": (("gjr", "t"), {"o": 1, "dist": "t"}, 8),
+        "EGARCH-t": (("egarch", "t"), {"vol": "EGARCH", "o": 1, "dist": "t"}, 8),
+    }
+    peers = []
+    for title, ((model, distribution), options, target) in pairs.items():
+        fit = partial(volatility.fit, model=model, distribution=distribution)
+        for returns in stretches:
+            found = fit(returns)
+            theirs = arch_model(returns, **options).fit(disp="off", backcast=np.mean((returns - found.mean) ** 2))
+            assert found.log_likelihood > theirs.loglikelihood - 0.01
+        ours, theirs = best_in_turns(over_stretches(fit), over_stretches(partial(peer, **options)), rounds=3)
+        print_ratio(f"{title}, {rows:,} rows", ours / len(stretches), "arch", theirs / len(stretches), target)
+        peers.append(theirs / len(stretches))
+    auto = best_seconds(over_stretches(partial(volatility.fit, model="auto")), 3) / len(stretches)
+    print_ratio(f"all nine of auto, {rows:,} rows", auto, "two of arch's quickest fit", 2 * min(peers), 1)
 
 
 def _ukf() -> None:

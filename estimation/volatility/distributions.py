@@ -47,16 +47,32 @@ class SkewedT:
         quantile = float(self.quantiles(np.array([level]))[0])
         if self.nu == math.inf:
             return quantile, -math.exp(-0.5 * quantile**2) / math.sqrt(2 * math.pi) / level
-        nu, skew, (a, _, a_by_skew), (b, _, _), _ = self.density
+        _, skew, (a, _, _), (b, _, _), _ = self.density
         y = b * quantile + a
-
-        def moment(x: float) -> float:
-            """Of the t with variance 1, up to x."""
-            return float(-0.25 * a_by_skew * (1 + x * x / (nu - 2)) ** ((1 - nu) / 2))
-
-        below = (1 - skew) ** 2 * moment(min(y, 0) / (1 - skew))
-        above = (1 + skew) ** 2 * (moment(max(y, 0) / (1 + skew)) - moment(0))
+        below = (1 - skew) ** 2 * self._moment(min(y, 0) / (1 - skew))
+        above = (1 + skew) ** 2 * (self._moment(max(y, 0) / (1 + skew)) - self._moment(0))
         return quantile, ((below + above) / level - a) / b
+
+    @functools.cached_property
+    def fall_share(self) -> float:
+        """Of the variance, what lies below 0: E[z²; z < 0]."""
+        if not self.skew:
+            return 0.5
+        if self.skew < 0:
+            return 1 - SkewedT(self.nu, -self.skew).fall_share
+        nu, skew, (a, _, _), (b, _, _), _ = self.density
+
+        def up_to(x: float, width: float) -> float:
+            """∫ (y − a)² over y = width · t, for the t with variance 1 up to x."""
+            mass = special.stdtr(nu, x / math.sqrt(1 - 2 / nu))
+            square = (nu - 1) * special.stdtr(nu - 2, x) - (nu - 2) * mass
+            return float(width * (width**2 * square - 2 * a * width * self._moment(x) + a * a * mass))
+
+        return (up_to(0, 1 - skew) + up_to(a / (1 + skew), 1 + skew) - up_to(0, 1 + skew)) / b**2
+
+    def _moment(self, x: float) -> float:
+        """∫ t f(t) up to x, for the t with variance 1."""
+        return float(-0.25 * self.density.a[2] * (1 + x * x / (self.nu - 2)) ** ((1 - self.nu) / 2))
 
     def strata(self, count: int) -> Floats:
         """A shock from the middle of each of so many equally likely ranges."""

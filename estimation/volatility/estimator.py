@@ -14,7 +14,7 @@ from estimation.core.estimates import Estimate
 from estimation.core.progress import PassCounter
 from estimation.core.uncertainty import HELD, NO_PEAK, NOT_IDENTIFIED, ON_BOUND, Peak
 from estimation.volatility.forecasting import Future, Process, autoregressed, weights_of
-from estimation.volatility.likelihood import Pass
+from estimation.volatility.likelihood import Pass, law_of
 from estimation.volatility.model import ON_PERSISTENCE, ON_ZERO
 from estimation.volatility.parameters import (
     LEAST_OMEGA,
@@ -73,6 +73,10 @@ class Solution:
         return self.problem.box.parameters(self.peak.point)
 
     @property
+    def theta(self) -> Floats:
+        return self._parameters[0]
+
+    @property
     def log_likelihood(self) -> float:
         return self.peak.log_likelihood + _constant(self.problem.scaling, self.problem.series)
 
@@ -105,7 +109,7 @@ class Solution:
 
     def _notes(self, slopes: Floats) -> list[str | None]:
         """The peak's own notes, in the words of the parameters and not of the search's box."""
-        box, theta, names = self.problem.box, self._parameters[0], self.problem.model.names
+        box, theta, names = self.problem.box, self.theta, self.problem.model.names
         notes: list[str | None] = [None] * len(names)
         if not any(self.peak.notes):
             return notes
@@ -114,7 +118,7 @@ class Solution:
                 notes[row] = note
         shift, is_log = len(names) - len(theta), box.layout.is_log
         if not box.is_exact and box.persistence @ theta > MOST_PERSISTENCE - ROUNDING:
-            for place in np.flatnonzero(box.persistence):
+            for place in np.flatnonzero(box.persistence).tolist():
                 notes[shift + place] = "the persistence is on its bound of 1" if box.gammas else ON_PERSISTENCE
         for place in box.betas if is_log else [box.omega] * (not box.drivers) + box.alphas + box.betas:
             if theta[place] <= (LEAST_OMEGA if place == box.omega else 0.0):
@@ -191,7 +195,9 @@ class Filter:
         if not len(later.samples):
             return self
         if np.iscomplexobj(later.samples) != (self.scaling.parts == 2):  # only gaps, which may be of either type
-            later = replace(later, samples=later.samples.real * self.scaling.centre)
+            later = replace(
+                later, samples=np.asarray(later.samples.real * self.scaling.centre, self.data.samples.dtype)
+            )
         data = self.data.followed_by(later)
         series = self.scaling.series(self.model, data)
         longer = Filter(self.model, data, self.fixed, self.scaling, self.theta, self.covariance, self.point, series)
@@ -222,7 +228,8 @@ class Filter:
     def process(self) -> Process:
         layout = self.layout
         average = self._intercepts(self.series.drivers[:, lag_count(layout) :].mean(axis=1, keepdims=True))
-        return Process(layout.is_log, weights_of(layout, self.theta), float(average[0]), self.scaling.unit)
+        weights, law = weights_of(layout, self.theta), law_of(layout, self.theta)
+        return Process(layout.is_log, weights, float(average[0]), self.scaling.unit, law.fall_share)
 
     def _intercepts(self, drivers: Floats) -> Floats:
         layout = self.layout

@@ -14,7 +14,7 @@ from estimation.core.settings import check_arguments, check_seed
 from estimation.volatility.distributions import NORMAL, Historical, SkewedT
 from estimation.volatility.forecasting import Forecast, Future
 from estimation.volatility.model import Coefficients
-from estimation.volatility.risk import Law, Risk, RiskForecast, risk_ahead, risk_of, tail_chance
+from estimation.volatility.risk import Law, Risk, RiskForecast, risk_ahead, risk_of
 from estimation.volatility.settings import RiskMethod, RiskSettings
 
 
@@ -202,7 +202,7 @@ def future_of(
 
 def _checked_chance(level: float, method: RiskMethod) -> float:
     try:
-        return tail_chance(check_arguments(RiskSettings, risk_level=level, risk_method=method).risk_level)
+        return check_arguments(RiskSettings, risk_level=level, risk_method=method).chance
     except InputError as error:
         problems = {name.removeprefix("risk_"): text.replace("risk_", "") for name, text in error.problems.items()}
         raise InputError.of(problems) from error

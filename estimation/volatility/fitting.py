@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Floats, Samples
 from estimation.core.checks import as_floats
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.estimates import Estimate
@@ -23,18 +23,20 @@ from estimation.volatility.fits import Past, VarianceFit
 from estimation.volatility.forecasting import Future
 from estimation.volatility.likelihood import law_of
 from estimation.volatility.model import as_samples, observe_further
-from estimation.volatility.parameters import LEAST_NU, SHAPES, VARIANCES, Model
+from estimation.volatility.parameters import MOST_SKEW, SHAPES, VARIANCES, Model
 from estimation.volatility.qmle import QmleResult
 from estimation.volatility.series import Data
 from estimation.volatility.settings import MOST_REGRESSORS, DistributionName, ModelName, ModelSettings
 
 ROLES = ("regressors", "variance_regressors")
 SAMPLES_A_PARAMETER = 3
+MANY_ZEROS, SPIKY_NU = 0.15, 3.0
 
 # Why a candidate is passed over, whatever its BIC.
 UNSTABLE = "its variance does not forget an error"
 PERVERSE = "alpha is negative, so that a large shock can calm it"
-NO_VARIANCE = "nu is on its lower bound, where the variance means nothing"
+ON_TIES = "its density is a spike on samples that are equal"
+ONE_SIDED = "skew is on its bound, which leaves one tail empty"
 NOT_CONVERGED = "its fit did not converge"
 
 
@@ -91,7 +93,7 @@ class FitResult(VarianceFit):
 
     @property
     def persistence(self) -> float:
-        """The sum of the alphas, half the gammas and the betas. For EGARCH, that of the betas."""
+        """alpha + gamma E[z²; z < 0] + beta over all lags, or for EGARCH beta. Without skew that mean is a half."""
         return self._filter.process.persistence
 
     @property
@@ -340,18 +342,30 @@ def on_openings(
 
 def _candidate(solution: Solution) -> Candidate:
     problem, log_likelihood, count = solution.problem, solution.log_likelihood, solution.parameter_count
-    model, samples, shapes = problem.model, float(problem.series.share.sum()), problem.box.layout.shapes
-    flaw = None
-    if model.variance == "egarch" and not solution.filter().is_stable:
-        flaw = UNSTABLE
-    elif model.variance == "egarch" and sum(solution.estimates[name].value for name in model.lag_names("alpha")) < 0:
-        flaw = PERVERSE
-    elif shapes and solution.peak.point[-shapes] >= 1 / LEAST_NU:
-        flaw = NO_VARIANCE
-    elif not solution.peak.converged:
-        flaw = NOT_CONVERGED
+    samples = float(problem.series.share.sum())
     aic, bic = (information_criterion(criterion, log_likelihood, count, samples) for criterion in ("aic", "bic"))
-    return Candidate(model.variance, model.distribution, count, log_likelihood, aic, bic, flaw)
+    return Candidate(
+        problem.model.variance, problem.model.distribution, count, log_likelihood, aic, bic, _flaw(solution)
+    )
+
+
+def _flaw(solution: Solution) -> str | None:
+    model, samples = solution.problem.model, solution.problem.data.samples
+    if model.variance == "egarch":
+        if not solution.filter().is_stable:
+            return UNSTABLE
+        if sum(solution.estimates[name].value for name in model.lag_names("alpha")) < 0:
+            return PERVERSE
+    law = law_of(solution.problem.box.layout, solution.theta)
+    if law.nu < SPIKY_NU and share_of_zeros(samples) >= MANY_ZEROS:
+        return ON_TIES
+    if abs(law.skew) >= MOST_SKEW and "skew" not in solution.problem.fixed:
+        return ONE_SIDED
+    return None if solution.peak.converged else NOT_CONVERGED
+
+
+def share_of_zeros(samples: Samples) -> float:
+    return np.count_nonzero(samples == 0) / np.count_nonzero(~np.isnan(samples))
 
 
 def _has_names(values: object) -> bool:

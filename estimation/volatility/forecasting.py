@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -45,6 +45,7 @@ class Process:
     weights: Floats  # α, γ and β, in a row for each lag
     intercept: float  # with any regressors at their averages
     unit: float = 1.0
+    fall_share: float = 0.5  # of the shocks' variance
 
     @classmethod
     def of(cls, coefficients: Coefficients) -> "Process":
@@ -52,7 +53,14 @@ class Process:
 
     @property
     def persistence(self) -> float:
-        return float(self.weights.sum(axis=0) @ ([0.0, 0.0, 1.0] if self.is_log else [1.0, 0.5, 1.0]))
+        return float(self.weights.sum(axis=0) @ ([0.0, 0.0, 1.0] if self.is_log else [1.0, self.fall_share, 1.0]))
+
+    @property
+    def on_average(self) -> "Process":
+        """One whose gaps bring the expected news, also under a skewed law."""
+        weights = self.weights.copy()
+        weights[:, 0] += (0.0 if self.is_log else self.fall_share - 0.5) * weights[:, 1]
+        return replace(self, weights=weights, fall_share=0.5)
 
     def run(self, intercepts: Floats, shocks: Floats, due: Floats, share: float = 1.0) -> Floats:
         """The variances under these shocks, as steps × paths. `due`, from `on_paths`, is carried on."""
@@ -138,7 +146,8 @@ class Future:
 
     def expected_variances(self, residuals: Floats) -> Floats:
         steps = len(self.intercepts)
-        variances = self.process.run(self.intercepts, np.zeros((steps, 1)), on_paths(self.due, 1), share=0.0)[:, 0]
+        gaps = np.zeros((steps, 1))
+        variances = self.process.on_average.run(self.intercepts, gaps, on_paths(self.due, 1), share=0.0)[:, 0]
         if self.process.is_log and steps > 1:
             variances[1:] *= np.exp(np.minimum(self.process.log_growths(residuals, steps - 1).cumsum(), LOG_REACH))
         return variances
@@ -217,11 +226,16 @@ def forecast_variance(
 
 
 def _range(outcomes: Floats) -> tuple[float, float]:
-    """The 2.5% and 97.5% quantiles, as np.quantile gives them. Only the tails are sorted, which is far quicker."""
+    """The 2.5% and 97.5% quantiles, as np.quantile gives them."""
     place = 0.025 * (len(outcomes) - 1)
-    rank, sample = int(place), np.sort(outcomes[:200])
-    low, high = np.sort(outcomes[outcomes <= sample[15]]), np.sort(outcomes[outcomes >= sample[-16]])[::-1]
-    if min(len(low), len(high)) < rank + 2:
-        high = (low := np.sort(outcomes))[::-1]
+    rank = int(place)
+    low, high = lowest(outcomes, rank + 2), -lowest(-outcomes, rank + 2)
     lower, upper = (float(tail[rank] + (place - rank) * (tail[rank + 1] - tail[rank])) for tail in (low, high))
     return lower, upper
+
+
+def lowest(outcomes: Floats, count: int) -> Floats:
+    """So many, in order. The first tenth of the outcomes shows which need sorting, which is far quicker."""
+    sample = np.sort(outcomes[: len(outcomes) // 10 + 1])
+    tail = outcomes[outcomes <= sample[min(count // 10 + math.isqrt(count) + 2, len(sample) - 1)]]
+    return np.sort(tail if len(tail) >= count else outcomes)[:count]

@@ -197,6 +197,9 @@ class Box:
         point[sticks] = np.append(pieces[:1], pieces[1:] / np.where(left > 0, left, 1.0))
         if not layout.is_log:
             point[self.omega] = max(1 - pieces.sum() - self.persistence @ self.offset, 1e-3)
+            # Where omega is held, a driver may have to lift the intercept above 0.
+            for place in [place for place in self.drivers if self.matrix[self.omega, place] > 0][:1]:
+                point[place] = (point[self.omega] - self.offset[self.omega]) / self.matrix[self.omega, place]
         point[dynamic_count(layout) :][:1] = 1 / FIRST_NU
         return np.clip(point, self.lower, self.upper)
 

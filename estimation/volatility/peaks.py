@@ -40,14 +40,14 @@ def find_peak(box: Box, series: Series, parts: int, passes: PassCounter, near: F
 
     starts = [box.start(*start, LEAN) for start in STARTS]
     if is_long:
-        opening = Series(*(np.ascontiguousarray(rows[..., :OPENING]) for rows in series))
+        opening = Series._make(np.ascontiguousarray(rows[..., :OPENING]) for rows in series)
         rough = likelihood_over(box, opening, parts, passes, 3.0)
         starts.insert(0, climb(rough, _likeliest(rough, starts)).point)
     peak = _from_the_first_valid(likelihood, starts, [])
     if not _is_clear(box, peak) and (likelihood.lower < likelihood.upper)[box.omega :].any():
         edges = [box.start(*start) for start in EDGE_STARTS]
         peak = _from_the_first_valid(likelihood, edges, [peak.point, *starts[1:], *edges[1:], *_other_shapes(box)])
-    return _below_zero(box, likelihood, peak) if box.layout.is_log else _unless_constant(box, likelihood, peak, parts)
+    return _unless_constant(box, likelihood, _below_zero(box, likelihood, peak), parts)
 
 
 def _from_the_first_valid(likelihood: Likelihood, starts: list[Floats], further: list[Floats]) -> Peak:
@@ -97,12 +97,16 @@ def _is_clear(box: Box, peak: Peak) -> bool:
 
 
 def _below_zero(box: Box, likelihood: Likelihood, peak: Peak) -> Peak:
-    """EGARCH's alpha may be negative, but there the likelihood soon turns chaotic. So only a near peak is taken."""
-    alpha = box.alphas[0]
-    if not (box.layout.is_log and box.lower[alpha] == peak.point[alpha] < box.upper[alpha]):
+    """Two bounds only steady the search. A peak just beyond one is taken, if there is any.
+
+    EGARCH's alpha may be negative, but there the likelihood soon turns chaotic. And omega is the intercept with every
+    driver at the end of its range, which need never happen.
+    """
+    place = box.alphas[0] if box.layout.is_log else box.omega
+    if not ((box.layout.is_log or len(box.drivers) > 1) and box.lower[place] == peak.point[place] < box.upper[place]):
         return peak
     lower, left = box.lower.copy(), iter(range(MOST_PASSES_BELOW_ZERO))
-    lower[alpha] = -math.inf
+    lower[place] = -math.inf
 
     def score(point: Floats) -> Derivatives:
         if next(left, None) is None:
@@ -117,7 +121,7 @@ def _below_zero(box: Box, likelihood: Likelihood, peak: Peak) -> Peak:
 def _unless_constant(box: Box, likelihood: Likelihood, peak: Peak, parts: int) -> Peak:
     """With α = 0, β only shapes how the starting value dies away. That is no evidence about it."""
     weights = box.alphas + box.gammas + box.betas
-    if box.drivers or box.is_exact or len(box.sticks) < len(weights):
+    if box.layout.is_log or box.drivers or box.is_exact or len(box.sticks) < len(weights):
         return peak
     if reaction(box, peak.point) >= NO_REACTION or box.lower[box.omega] == box.upper[box.omega]:
         return peak

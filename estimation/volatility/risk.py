@@ -10,7 +10,7 @@ from scipy import special
 from estimation.core.arrays import Floats
 from estimation.core.results import result
 from estimation.volatility.distributions import Historical, SkewedT
-from estimation.volatility.forecasting import Future
+from estimation.volatility.forecasting import Future, lowest
 
 Law = SkewedT | Historical
 
@@ -37,11 +37,6 @@ class RiskForecast:
     times: Any = field(default=None, kw_only=True)  # of those steps, where the fit's samples had a regular index
 
 
-def tail_chance(level: float) -> float:
-    """A level may be given as the confidence, as 0.99 for 0.01."""
-    return level if level <= 0.5 else round(1 - level, 12)
-
-
 def risk_of(means: Floats | float, variances: Floats, law: Law, chance: float) -> Risk:
     volatilities = np.sqrt(variances)
     return Risk(*(-(means + shock * volatilities) for shock in law.tail(chance)))
@@ -63,8 +58,8 @@ def risk_ahead(future: Future, law: Law, chance: float, seed: int) -> RiskForeca
 
 def _tail_losses(outcomes: Floats, chance: float) -> tuple[float, float]:
     count = round(chance * len(outcomes))
-    ordered = np.partition(outcomes, count)
-    return -0.5 * float(ordered[:count].max() + ordered[count]), -float(ordered[:count].sum()) / count
+    ordered = lowest(outcomes, count + 1)
+    return -0.5 * float(ordered[count - 1] + ordered[count]), -float(ordered[:count].sum()) / count
 
 
 class Coverage(NamedTuple):

@@ -1,7 +1,7 @@
 """Samples with their regressors, and the change of units that makes every search alike."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -94,10 +94,10 @@ class Scaling:
         observations = observations or observe_further(data.usable(model.ar_order), self.centre)
         share, shape = observations.share, np.atleast_2d(data.samples).shape
         samples = observations.deviations[0] if self.parts == 1 else np.sqrt(observations.energy)
-        regressors = [share] * self.estimates_mu
+        regressors: Iterable[Floats] = ()
         if found := self.regression:
             centred = np.where(share > 0, data.predictors(model.ar_order, found.average) - found.centres[:, None], 0.0)
-            samples, regressors = samples - found.slopes @ centred, [*regressors, *found.whitening @ centred]
+            samples, regressors = samples - found.slopes @ centred, found.whitening @ centred
         drivers = self.scaled_drivers(data.drivers()) if model.variance_regressors else ()
 
         lags, rows = max(model.arch_order, model.garch_order), (samples, share, *regressors, *drivers)
@@ -105,11 +105,12 @@ class Scaling:
         padded[:, :, :lags] = 0.0
         for target, row in zip(padded, rows, strict=True):
             target[:, lags:] = row.reshape(shape)
-        padded[0] /= math.sqrt(self.unit)
+        padded[0] *= 1 / math.sqrt(self.unit)
         is_before = np.zeros(padded.shape[1:], np.bool_)
         is_before[:, : lags + model.ar_order] = True
         flat = padded.reshape(len(rows), -1)
-        return Series(flat[0], flat[1], is_before.ravel(), flat[2 : 2 + self.means], flat[2 + self.means :])
+        first = 2 - self.estimates_mu  # the shares serve as mu's regressor
+        return Series(flat[0], flat[1], is_before.ravel(), flat[first : first + self.means], flat[first + self.means :])
 
     def scaled_drivers(self, rows: Floats) -> Floats:
         return (rows - self.driver_ends[:, None]) / self.driver_spreads[:, None]
@@ -171,7 +172,7 @@ def scaling_of(model: Model, data: Data, fixed: Mapping[str, float]) -> tuple[Sc
 
 
 def _ends(drivers: Floats, spreads: Floats) -> Floats:
-    return np.where(spreads > 0, drivers.min(axis=1), drivers.max(axis=1))
+    return np.asarray(np.where(spreads > 0, drivers.min(axis=1), drivers.max(axis=1)))
 
 
 def _regress(

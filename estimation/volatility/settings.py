@@ -57,10 +57,10 @@ class ModelSettings(Settings):
 
 
 class RiskSettings(Settings):
-    risk_level: float = setting(
-        0.01,
+    risk_level: float | None = setting(
+        None,
         "Risk level",
-        "The chance of a loss beyond the value at risk. 0.01 and 0.99 both mean one step in a hundred.",
+        "The chance of a loss beyond the value at risk. Left empty it is 0.01, and 0.99 means the same.",
         ge=LEAST_LEVEL,
         le=1 - LEAST_LEVEL,
     )
@@ -71,6 +71,11 @@ class RiskSettings(Settings):
         labels={"distribution": "The fitted distribution", "historical": "Filtered historical simulation"},
         advanced=True,
     )
+
+    @property
+    def chance(self) -> float:
+        level = self.risk_level or 0.01
+        return level if level <= 0.5 else round(1 - level, 12)
 
 
 class EstimatorSettings(Settings):

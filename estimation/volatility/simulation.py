@@ -95,7 +95,7 @@ def _of_named(
 ) -> Simulation:
     if not isinstance(given, Mapping):
         raise InputError("Give Coefficients, or a dict of parameters by name.", "coefficients")
-    numbers = as_floats("coefficients", [getattr(found, "value", found) for found in given.values()])
+    numbers = as_floats("coefficients", [one.value if isinstance(one, Estimate) else one for one in given.values()])
     values = dict(zip(map(str, given), numbers.tolist(), strict=True))
     alphas, betas, lags = (
         sum(name.rstrip("0123456789") == kind for name in values) for kind in ("alpha", "beta", "ar")
@@ -107,14 +107,15 @@ def _of_named(
         raise InputError(f"{model.title} needs {listed(missing)} too.", "coefficients")
 
     theta = np.array([values[name] for name in ("omega", *model.weight_names)])
-    process = Process(variance == "egarch", weights_of(model.layout(0), theta), values["omega"])
+    law = SkewedT(values.get("nu", math.inf), values.get("skew", 0.0))
+    process = Process(variance == "egarch", weights_of(model.layout(0), theta), values["omega"], 1.0, law.fall_share)
     if not process.persistence < 1 or not (process.is_log or process.intercept > 0):
         raise InputError("The variance has no long-run level to start from.", "coefficients")
     state = process.intercept / (1 - process.persistence)
     if process.is_log:  # in units of that level, which is where the state's bounds lie
         process, state = replace(process, intercept=0.0, unit=float(np.exp(np.clip(state, -600, 600)))), 0.0
-    shocks = SkewedT(values.get("nu", math.inf), values.get("skew", 0.0)).draw(generator, length)
-    due = on_paths(process.due_at_rest(state), 1)
+    shocks = law.draw(generator, length)
+    due = on_paths(process.on_average.due_at_rest(state), 1)
     variances = process.run(np.full(length, process.intercept), shocks[:, None], due)[:, 0]
     samples, ar = values.get("mu", 0.0) + shocks * np.sqrt(variances), [values[name] for name in model.slope_names]
     if ar:

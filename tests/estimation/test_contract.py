@@ -31,6 +31,7 @@ LEVEL = statespace.ParametricModel(
 # Each with the number of parameters that its criteria count.
 SERIES_FITS = {
     "qmle": (volatility.fit_qmle, 4),
+    "egarch-t": (lambda values: volatility.fit(values, "egarch", "t"), 6),
     "ukf": (lambda values: volatility.filter_variance(values, "ukf", process_noise=0), 4),
     "level": (lambda values: statespace.fit(LEVEL, values), 3),
     "efficiency": (statespace.fit_efficiency, 6),
@@ -168,7 +169,9 @@ def test_a_fit_unpacks_into_its_figures_alone_and_replace_keeps_the_rest(name, v
         assert json.loads(json.dumps(dataclasses.asdict(fit)))["observations"] == ROWS
     if name in SERIES_FITS:
         ahead = dataclasses.replace(fit).forecast(2)
-        assert len(dataclasses.astuple(ahead)) == {"qmle": 3, "ukf": 3, "level": 5, "efficiency": 5}.get(name, 2)
+        assert len(dataclasses.astuple(ahead)) == {"qmle": 3, "egarch-t": 3, "ukf": 3, "level": 5, "efficiency": 5}.get(
+            name, 2
+        )
         assert list(dataclasses.replace(ahead).times) == list(DAYS[ROWS : ROWS + 2])
         assert "times=" in repr(ahead)
 

@@ -21,11 +21,12 @@ from estimation.core.arrays import Floats
 from estimation.core.progress import Progress, portion
 from estimation.volatility.distributions import Historical
 from estimation.volatility.fits import future_of, past_of, shocks_of
-from estimation.volatility.risk import risk_of, tail_chance
+from estimation.volatility.forecasting import lowest
+from estimation.volatility.risk import risk_of
 
 RISKMETRICS = {"omega": 0.0, "alpha": 0.06, "beta": 0.94}
 RIVAL = "an exponentially weighted average"
-COVERAGE, BAND_PATHS = 0.95, 4_000
+COVERAGE, BAND_PATHS = 0.95, 2_000
 MOST_KEPT_ROWS = 1_000_000  # of the fits that both tests share
 LEAST_SQUARE = 1e-6  # of the mean one. QLIKE takes the logarithm, which adds the same to both rivals
 
@@ -56,7 +57,7 @@ def run_tests(
     rows = len(data.samples)
     first = rows - plan.withheld(rows)
     origins = list(range(first, rows, plan.refit_every or rows))
-    centre = np.nanmean(data.samples[:first]) * settings.remove_mean
+    centre = np.nanmean(data.samples[:first]).item() if settings.remove_mean else 0.0
     forecaster, rival = _forecaster(data, settings, first, centre, seed, len(origins) * rows <= MOST_KEPT_ROWS)
     risk = None
     if data.has_risk:
@@ -65,7 +66,7 @@ def run_tests(
         for (origin, fit), end in zip(fits, [*origins[1:], rows], strict=True):
             past = past_of(forecaster.extend(fit, slice(origin, end)))
             means, variances = np.broadcast_to(past.means, end)[origin:], past.variances[origin:]
-            own = risk_of(means, variances, past_of(fit).law(settings.risk_method), tail_chance(settings.risk_level))
+            own = risk_of(means, variances, past_of(fit).law(settings.risk_method), settings.chance)
             found[:, origin - first : end - first] = (
                 own.value_at_risk,
                 own.expected_shortfall,
@@ -109,8 +110,8 @@ def _forecaster(
         # A complex sample's shock is a magnitude, about the fit's own centre.
         origin = future.means[0] if data.is_complex else centre.real
         expected = future.sample_variances(shocks[np.isfinite(shocks)]) + (future.means - origin) ** 2
-        rank, paths = round(COVERAGE * BAND_PATHS), future.samples(Historical(shocks).strata(BAND_PATHS), seed)
-        upper = np.array([np.partition((samples - origin) ** 2, rank)[rank] for samples in paths])
+        beyond, paths = round((1 - COVERAGE) * BAND_PATHS), future.samples(Historical(shocks).strata(BAND_PATHS), seed)
+        upper = np.array([-lowest(-((samples - origin) ** 2), beyond)[-1] for samples in paths])
         return Prediction(expected[:, None], np.zeros((len(upper), 1)), upper[:, None])
 
     def rival_ahead(rows: slice) -> Floats:

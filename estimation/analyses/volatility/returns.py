@@ -21,15 +21,14 @@ from estimation.core.estimates import Estimate
 from estimation.core.grid import DAY
 from estimation.core.wording import figure
 from estimation.volatility.fits import Past, future_of, past_of
-from estimation.volatility.fitting import NOT_CONVERGED, PERVERSE
-from estimation.volatility.parameters import MOST_NU
+from estimation.volatility.fitting import MANY_ZEROS, NOT_CONVERGED, PERVERSE, share_of_zeros
+from estimation.volatility.parameters import LEAST_NU, MOST_NU
 
 SIZE = 0.05
 LARGE_SHOCK, SHOWN_SHOCK = 3, 5  # in usual volatilities
 HEAVY_NU, NO_KURTOSIS = 30, 4
 LOW_SQUARES = 0.8  # the mean squared residual, which should be 1
 QUANTILES, TAIL_QUANTILES = 100, 40
-MANY_ZEROS = 0.15
 MOST_TIMES_OF_DAY, LEAST_DAYS, UNEVEN_DAY = 48, 10, 1.5
 # These describe the variance as the paper does, and step back in a report about risk.
 DETAILS = ("series", "variance", "coefficients", "omega", "unconditional")
@@ -72,7 +71,7 @@ def as_returns(report: Report, data: Prepared, fit: Fit, long_run: float | None)
             *report.warnings,
             *_flaws(fit),
             *_overstated(past),
-            *_zeros(data, fit),
+            *_zeros(data),
             *_daily_pattern(data, past.residuals),
         ],
         metrics=metrics,
@@ -177,7 +176,7 @@ def _asymmetry(data: Prepared, fit: volatility.FitResult, surprises: Floats, imp
 
 
 def _tails(fit: volatility.FitResult) -> list[str]:
-    if not (nu := fit.estimates.get("nu")) or not (nu.std_error or nu.value >= MOST_NU):
+    if not (nu := fit.estimates.get("nu")) or not (nu.std_error or nu.value > MOST_NU - 1):
         return []
     # The test is on 1 / nu, which is 0 for the normal.
     is_heavy = nu.value < HEAVY_NU and _p_value(nu) < SIZE
@@ -195,6 +194,12 @@ def _flaws(fit: Fit) -> list[str]:
 
 
 def _overstated(past: Past) -> list[str]:
+    if past.fitted_law.nu < LEAST_NU + 1e-9:
+        return [
+            Caveat(
+                "The tails are so heavy that the variance may be infinite. Read the value at risk, not the volatility."
+            )
+        ]
     if past.fitted_law.nu > NO_KURTOSIS or (ratio := float(np.nanmean(past.residuals**2))) > LOW_SQUARES:
         return []
     return [
@@ -203,8 +208,8 @@ def _overstated(past: Past) -> list[str]:
     ]
 
 
-def _zeros(data: Prepared, fit: Fit) -> list[str]:
-    if (share := np.count_nonzero(data.samples == 0) / fit.observations) < MANY_ZEROS:
+def _zeros(data: Prepared) -> list[str]:
+    if (share := share_of_zeros(data.samples)) < MANY_ZEROS:
         return []
     return [
         Caveat(

@@ -18,11 +18,11 @@ from estimation.analyses.volatility.models import LEAST_TESTED, VolatilitySettin
 from estimation.analyses.wording import percent
 from estimation.core.arrays import Floats
 from estimation.core.wording import counted, figure
-from estimation.volatility.risk import Coverage, coverage, tail_chance
+from estimation.volatility.risk import Coverage, coverage
 
 SIZE = 0.05  # of each test
 # Beyond these the limit is no use: so many times the stated rate of hits, and so small a p-value.
-FAR_TOO_OFTEN, BEYOND_DOUBT = 2.0, 0.001
+FAR_TOO_OFTEN, BEYOND_DOUBT = 3.0, 0.001
 LEAST_EXPECTED_HITS = 5
 LARGE_LOSS = 20  # in percent. From here on a log return is visibly more than the fall in price
 ODDS = {10: "ten", 20: "twenty", 40: "forty", 50: "fifty", 100: "a hundred", 200: "two hundred", 1_000: "a thousand"}
@@ -64,16 +64,28 @@ class _Record:
 def with_risk(
     report: Report, data: Prepared, fit: Fit, settings: VolatilitySettings, withheld: WithheldRisk | None, seed: int
 ) -> Report:
-    """It leads a report that was asked about it, and else comes last."""
-    chance, samples = tail_chance(settings.risk_level), data.samples.real
+    """It leads a report that was asked about it. Any other gets a table and a last finding, which cost little."""
+    chance, samples = settings.chance, data.samples.real
     past = fit.risk(chance, settings.risk_method)
-    ahead = fit.forecast_risk(settings.horizon, chance, settings.risk_method, seed=seed, **data.regressors_ahead)
+    steps = settings.horizon if data.is_about_risk else 1
+    ahead = fit.forecast_risk(steps, chance, settings.risk_method, seed=seed, **data.regressors_ahead)
     record = _Record(coverage(_hits(samples, past), chance), chance, None)
     metrics: Metrics = {
         **{name: float(getattr(ahead, name)[0]) for name in ("value_at_risk", "expected_shortfall")},
-        **{name: float(getattr(ahead, name)[-1]) for name in ("total_value_at_risk", "total_expected_shortfall")},
         "fitted_hit_rate": record.rate,
     }
+    if not data.is_about_risk:
+        advice = " Try model = auto, which allows for heavy tails." * (
+            record.is_too_often and settings.method == "qmle"
+        )
+        return replace(
+            report,
+            findings=[*report.findings, _headline(data, ahead, record) + advice],
+            metrics=report.metrics | metrics,
+            tables=report.tables | as_tables({"risk": _risk_columns(data, past)}),
+        )
+
+    metrics |= {name: float(getattr(ahead, name)[-1]) for name in ("total_value_at_risk", "total_expected_shortfall")}
     if withheld:
         hits = _hits(samples[withheld.first :], withheld.risk)
         record = _Record(coverage(hits, chance), chance, withheld)
@@ -83,17 +95,19 @@ def with_risk(
         past.value_at_risk[withheld.first :] = withheld.risk.value_at_risk
         past.expected_shortfall[withheld.first :] = withheld.risk.expected_shortfall
 
-    tables = as_tables({"risk": _risk_columns(data, past, withheld), "risk_forecast": _ahead_columns(data, ahead)})
-    report = replace(report, metrics=report.metrics | metrics, tables=report.tables | tables)
-    headline, chart = _headline(data, ahead, record), _chart(data, chance, withheld)
-    if not data.is_about_risk:
-        advice = " The shocks are not normal: set model to auto." * (record.is_too_often and settings.method == "qmle")
-        return replace(report, findings=[*report.findings, headline + advice], charts=[*report.charts, chart])
+    columns = _risk_columns(data, past) | _chart_columns(samples, past, withheld)
     return replace(
         report,
-        findings=[headline, _outlook(data, ahead), *_verdict(data, record), *report.findings],
+        findings=[_headline(data, ahead, record), _outlook(data, ahead), *_verdict(data, record), *report.findings],
+        metrics=report.metrics | metrics,
+        tables=report.tables | as_tables({"risk": columns, "risk_forecast": _ahead_columns(data, ahead)}),
         warnings=[*report.warnings, *_warnings(data, record, settings, fit.observations)],
-        charts=[chart, *report.charts[:2], *_ahead_charts(data, chance, settings.horizon), *report.charts[2:]],
+        charts=[
+            _chart(data, chance, withheld),
+            *report.charts[:2],
+            *_ahead_charts(data, chance, settings.horizon),
+            *report.charts[2:],
+        ],
         listings=[*report.listings, _listing(data, chance)],
     )
 
@@ -116,11 +130,14 @@ def _test_metrics(record: _Record, withheld: WithheldRisk, shortfalls: Floats) -
     }
 
 
-def _risk_columns(data: Prepared, past: volatility.Risk, withheld: WithheldRisk | None) -> Columns:
-    samples, limit = data.samples.real, -past.value_at_risk
-    columns: Columns = data.selection.axis()
-    columns |= {"sample": samples, "value_at_risk": past.value_at_risk, "expected_shortfall": past.expected_shortfall}
-    columns |= {"limit": limit, "crossing": np.where(samples < limit, samples, np.nan)}
+def _risk_columns(data: Prepared, past: volatility.Risk) -> Columns:
+    losses = {"value_at_risk": past.value_at_risk, "expected_shortfall": past.expected_shortfall}
+    return {**data.selection.axis(), "sample": data.samples.real, **losses}
+
+
+def _chart_columns(samples: Floats, past: volatility.Risk, withheld: WithheldRisk | None) -> Columns:
+    limit = -past.value_at_risk
+    columns: Columns = {"limit": limit, "crossing": np.where(samples < limit, samples, np.nan)}
     if withheld:
         is_withheld = np.arange(len(samples)) >= withheld.first
         columns |= {"limit": np.where(is_withheld, np.nan, limit), "withheld": is_withheld}
@@ -219,7 +236,7 @@ def _warnings(data: Prepared, record: _Record, settings: VolatilitySettings, obs
         warnings.append(
             f"The limit was tested on no withheld rows, since that takes {LEAST_TESTED} returns or a holdout."
         )
-    if record.withheld and record.tests.steps * record.chance < LEAST_EXPECTED_HITS:
+    if record.withheld and record.tests.kupiec >= SIZE and record.tests.steps * record.chance < LEAST_EXPECTED_HITS:
         warnings.append("So few crossings are expected in the withheld rows that the tests would miss a modest error.")
     return warnings
 

@@ -18,6 +18,7 @@ from estimation.analyses.volatility.report import build_metrics, build_tables, i
 from estimation.core.progress import Progress
 from estimation.core.settings import Settings, setting
 from estimation.data import Dataset
+from estimation.volatility.distributions import SkewedT
 from estimation.volatility.model import MINIMUM_SAMPLES
 from estimation.volatility.parameters import LEAST_NU, MOST_NU, MOST_SKEW
 from estimation.volatility.settings import StationarySettings, alpha_setting, beta_setting, omega_setting
@@ -77,15 +78,16 @@ class IndexSettings(Settings):
     gamma: float = setting(
         0.14, "Gamma", "The further weight of the last squared sample, if it was a fall.", ge=0, lt=2
     )
-    beta: float = beta_setting(0.89)
     nu: float = setting(7, "Nu", "The degrees of freedom. Fewer make heavier tails.", ge=LEAST_NU, le=MOST_NU)
     skew: float = setting(-0.12, "Skew", "Below 0, the tail of losses is the longer.", ge=-MOST_SKEW, le=MOST_SKEW)
+    beta: float = beta_setting(0.89)
 
     @field_validator("beta")
     @classmethod
     def _check_persistence(cls, beta: float, info: ValidationInfo) -> float:
-        if (persistence := info.data.get("alpha", 0) + info.data.get("gamma", 0) / 2 + beta) >= 1:
-            raise ValueError(f"alpha + gamma / 2 + beta must be below 1, not {persistence:g}")
+        falls = SkewedT(info.data.get("nu", MOST_NU), info.data.get("skew", 0.0)).fall_share
+        if (persistence := info.data.get("alpha", 0) + max(falls, 0.5) * info.data.get("gamma", 0) + beta) >= 1:
+            raise ValueError(f"The persistence must be below 1 for the variance to stay finite, not {persistence:g}")
         return beta
 
 
@@ -93,7 +95,7 @@ def _simulate_index(settings: IndexSettings, seed: int) -> Dataset:
     parameters = settings.model_dump(exclude={"length"})
     run = volatility.simulate(parameters, settings.length, seed=seed, model="gjr")
     truth = {f"true_{name}": np.full(settings.length, float(value)) for name, value in parameters.items()}
-    dates = np.busday_offset("2000-01-03", np.arange(settings.length))
+    dates = np.busday_offset(np.datetime64("2000-01-03"), np.arange(settings.length))
     return Dataset.from_columns({"date": dates, "return": run.samples, "true_variance": run.variance, **truth})
 
 

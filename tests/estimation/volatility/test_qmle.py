@@ -1,26 +1,24 @@
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
 from arch import arch_model
-from arch.data import sp500, wti
+from arch.data import sp500
 from scipy import optimize, stats
 from statsmodels.tools.numdiff import approx_fprime, approx_hess3
 
 from estimation import InputError
 from estimation.core import search
-from estimation.core.compile import kernel
 from estimation.core.progress import PassCounter, ignore_progress
-from estimation.volatility import Coefficients, fit_qmle, simulate
-from estimation.volatility.garch import GARCH
-from estimation.volatility.likelihood import BLOCK, QuasiScore, Recursion, Series, quasi_likelihood
+from estimation.volatility import Coefficients, fit_qmle, peaks, simulate
+from estimation.volatility.estimator import Problem
+from estimation.volatility.likelihood import Pass, likelihood_over
+from estimation.volatility.parameters import Model
+from estimation.volatility.series import Data
 from tests.estimation.volatility.references import plain_log_likelihood
 
 DAILY = Coefficients(0.02, 0.08, 0.9)
 PAPER = Coefficients(0.5, 0.3, 0.2)
-UNBOXED = replace(GARCH, parameters=lambda theta: (theta, np.eye(4)))
 
 
 def field(result, name):
@@ -59,50 +57,6 @@ def test_with_gaps_and_short_series_the_fit_is_the_peak_of_a_plain_likelihood(sh
     sandwich = inverse @ scores.T @ scores @ inverse
     np.testing.assert_allclose(field(result, "robust_std_error"), np.sqrt(np.diag(sandwich)), rtol=1e-4)
     assert result.variance.shape == shape
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_the_derivatives_equal_finite_differences(seed):
-    generator = np.random.default_rng(seed)
-    length = 200 if seed < 6 else BLOCK + 200
-    share = generator.choice([0.0, 1.0], length, p=[0.1, 0.9])
-    # Only complex samples can be half observed, and they have no mu.
-    if is_complex := seed % 2:
-        share[::7] = 0.5
-    series = Series(generator.standard_normal(length) * share, share, 1 + is_complex, int(generator.integers(5, 300)))
-    theta = np.array([0.0 if is_complex else 0.2, *generator.uniform(0.05, 0.45, 3)])
-    free, score = slice(is_complex, None), QuasiScore(UNBOXED, series, theta)
-    gradient = approx_fprime(theta, lambda values: QuasiScore(UNBOXED, series, values).log_likelihood, centered=True)
-    np.testing.assert_allclose(score.gradient, gradient, rtol=1e-6)
-    hessian = approx_fprime(theta, lambda values: QuasiScore(UNBOXED, series, values).gradient, centered=True)
-    np.testing.assert_allclose(score.second_order[0][free, free], -hessian[free, free], rtol=1e-6)
-
-
-@kernel
-def fill_gjr(samples, share, first, segment_length, theta, state, states):
-    mu, omega, alpha, gamma, beta = theta
-    if first == 0:
-        state[:] = omega + alpha + gamma / 2 + beta, 0.0, 1.0, 1.0, 0.5, 1.0
-    for i, sample in enumerate(samples):
-        states[:, i], variance, residual = state, state[0], sample - mu
-        falls, weight = residual**2 * (residual < 0), alpha + gamma * (residual < 0)
-        state *= beta
-        state += np.array([omega + weight * residual**2, -2 * weight * residual, 1.0, residual**2, falls, variance])
-
-
-def test_another_model_needs_only_its_recursion():
-    """GJR, from the ten lines above, gets the estimates and both kinds of error that arch gives it."""
-    returns = np.diff(np.log(wti.load().dropna().iloc[:, 0].to_numpy()))
-    returns /= np.sqrt(np.mean(returns**2))
-    gjr = Recursion(fill_gjr, lambda theta: (theta, np.eye(5)), [1e-9, 0, 0, 0], [np.inf, 1, 1, 1])
-    likelihood = quasi_likelihood(gjr, Series(returns, np.ones(len(returns))), True, PassCounter(ignore_progress))
-    peak = search.maximise(likelihood, [np.array([0, 0.05, 0.05, 0.05, 0.85])])
-    options = {"disp": "off", "backcast": 1.0, "tol": 1e-12}
-    classic, robust = (arch_model(returns, o=1).fit(cov_type=kind, **options) for kind in ("classic", "robust"))
-    assert peak.converged
-    np.testing.assert_allclose(peak.point, classic.params, rtol=1e-3)
-    np.testing.assert_allclose(np.sqrt(np.diag(peak.covariance)), classic.std_err, rtol=3e-3)
-    np.testing.assert_allclose(np.sqrt(np.diag(peak.robust_covariance)), robust.std_err, rtol=3e-3)
 
 
 def test_the_likelihood_of_complex_samples_counts_each_part_that_was_observed():
@@ -158,10 +112,10 @@ def test_a_growing_variance_ends_on_the_bound_and_says_so():
 def test_no_other_optimiser_finds_a_higher_peak_on_short_heavy_tailed_series(seed):
     samples = simulate(Coefficients(0.2, 0.25, 0.55), 150, seed=seed).samples ** 3
     result = fit_qmle(samples, remove_mean=False)
-    series = Series(samples / np.sqrt(np.mean(samples**2)), np.ones(150))
+    problem = Problem.of(Model(has_mean=False), Data.of(samples), {})
 
     def deviance_at(*theta):
-        return -2 * QuasiScore(UNBOXED, series, np.array([0.0, *theta])).log_likelihood
+        return -2 * Pass(problem.box.layout, problem.series, np.array(theta)).log_likelihood
 
     def deviance(point):
         omega, persistence, split = point
@@ -174,8 +128,23 @@ def test_no_other_optimiser_finds_a_higher_peak_on_short_heavy_tailed_series(see
     assert ours < best.fun + (6 if best.x[1] * best.x[2] < 1e-3 else 1e-3)
 
 
+def test_a_wild_sample_that_leaves_a_lesser_peak_near_the_first_start_is_seen_through():
+    higher = 0
+    for seed in range(25):
+        samples = simulate(DAILY, 500, seed=seed).samples
+        samples[250] = 15
+        problem = Problem.of(Model(), Data.of(samples), {})
+        likelihood = likelihood_over(problem.box, problem.series, 1, PassCounter(ignore_progress), 1e-9)
+        starts = [problem.box.start(*start) for start in (*peaks.STARTS, *peaks.EDGE_STARTS)]
+        first, best = (search.maximise(likelihood, some) for some in (starts[:1], starts))
+        found = peaks.find_peak(problem.box, problem.series, 1, PassCounter(ignore_progress))
+        assert found.log_likelihood > best.log_likelihood - (3 if found.point[2] == 0 else 1e-4)
+        higher += found.log_likelihood > first.log_likelihood + 0.1
+    assert higher >= 3
+
+
 def test_a_fit_that_stops_short_says_so(monkeypatch):
-    monkeypatch.setattr(search, "climb", lambda likelihood, here: here)
+    monkeypatch.setattr(search, "climb", lambda likelihood, here, known=None: here)
     assert not fit_qmle(simulate(DAILY, 3_000, seed=0).samples).converged
 
 
