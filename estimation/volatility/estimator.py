@@ -243,7 +243,11 @@ class Filter:
         drivers = self.scaling.scaled_drivers(_continued(data.variance_regressors, ahead.variance_regressors))
         average = self.scaling.regression.average if self.scaling.regression else 0.0
         past = np.nan_to_num(data.samples.real[len(data.samples) - order :], nan=average)
-        means = autoregressed(slopes[:order], past, mu + slopes[order:] @ _continued(data.regressors, ahead.regressors))
+        inputs = mu + slopes[order:] @ _continued(data.regressors, ahead.regressors)
+        with np.errstate(over="ignore", invalid="ignore"):
+            means = autoregressed(slopes[:order], past, inputs)
+        if order and not np.abs(means).max() < 1e140:
+            raise NumericalError("the mean's autoregression is explosive, and its forecast overflowed")
         return Future(self.process, self.due, self._intercepts(drivers), means, slopes[:order])
 
     @property

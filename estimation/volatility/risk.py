@@ -1,4 +1,4 @@
-"""Value at risk and expected shortfall, and the tests of how often a limit was crossed. Losses are positive."""
+"""Value at risk and expected shortfall, and the tests of a backtest. Losses are positive."""
 
 import math
 from dataclasses import field
@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from estimation.core.arrays import Floats
+from estimation.core.diagnostics import autocorrelation
 from estimation.core.results import result
 from estimation.volatility.distributions import Historical, SkewedT
 from estimation.volatility.forecasting import Future, lowest
@@ -83,6 +84,16 @@ def coverage(hits: Floats, chance: float) -> Coverage:
     of_order = max(2 * (sum(map(_at_own_rate, by_last)) - _at_own_rate(np.concatenate(by_last))), 0.0)
     p_values = special.chdtrc([1, 1, 2], [of_rate, of_order, of_rate + of_order])
     return Coverage(len(known), count, *p_values.tolist())
+
+
+def diebold_mariano(differences: Floats) -> float:
+    """The two-sided p-value that two forecasts' losses are equal on average, with Newey and West's variance."""
+    count = len(differences)
+    lags = int(count ** (1 / 3))
+    if not (variance := float(differences.var())) > 0:
+        return 1.0
+    variance *= 1 + 2 * float(autocorrelation(differences, lags) @ (1 - np.arange(1, lags + 1) / (lags + 1)))
+    return 2 * float(special.ndtr(-abs(differences.mean()) / math.sqrt(variance / count)))
 
 
 def _at_own_rate(hits: Floats) -> float:

@@ -22,7 +22,7 @@ from estimation.core.progress import Progress, portion
 from estimation.volatility.distributions import Historical
 from estimation.volatility.fits import future_of, past_of, shocks_of
 from estimation.volatility.forecasting import lowest
-from estimation.volatility.risk import risk_of
+from estimation.volatility.risk import diebold_mariano, risk_of
 
 RISKMETRICS = {"omega": 0.0, "alpha": 0.06, "beta": 0.94}
 RIVAL = "an exponentially weighted average"
@@ -42,6 +42,7 @@ class WithheldRisk:
     risk: volatility.Risk
     qlike: float
     rival_qlike: float
+    qlike_p_value: float  # that the two are equal
     fits: int
 
 
@@ -75,8 +76,9 @@ def run_tests(
         observed = forecaster.observed[first:, 0]
         is_judged = np.isfinite(observed + found[2])
         if is_judged.any():
-            qlike, rival_qlike = (float(QLIKE.of(observed, one)[is_judged].mean()) for one in (found[2], rival[first:]))
-            risk = WithheldRisk(first, volatility.Risk(*found[:2]), qlike, rival_qlike, len(origins))
+            ours, theirs = (QLIKE.of(observed, one)[is_judged] for one in (found[2], rival[first:]))
+            p_value = diebold_mariano(np.round(ours - theirs, 9))
+            risk = WithheldRisk(first, volatility.Risk(*found[:2]), ours.mean(), theirs.mean(), p_value, len(origins))
     return Tests(run_backtest(forecaster, rows - first, settings.horizon, plan, portion(progress, 0.7, 1.0)), risk)
 
 

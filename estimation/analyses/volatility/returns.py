@@ -254,7 +254,7 @@ def _charts(data: Prepared, long_run: float | None) -> list[Chart]:
         time_charts(data.selection)(
             name="volatility",
             title="Volatility",
-            caption="The standard deviation of each return, as the returns before it foretold it.",
+            caption="The standard deviation of each return. It rises in stormy spells, and falls back in calm ones.",
             table="variance",
             y_label=label,
             lines=[Line(label="Volatility", column=name)],

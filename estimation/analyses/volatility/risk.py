@@ -41,6 +41,7 @@ RISK_GLOSSARY = {
     "shortfall_ratio": "Losses beyond the limit, over their expected shortfall",
     "qlike": "QLIKE one step ahead, on the withheld rows",
     "rival_qlike": "The same for an exponentially weighted average",
+    "qlike_p_value": "Diebold and Mariano's p-value: the two are equal",
 }
 
 
@@ -125,8 +126,9 @@ def _test_metrics(record: _Record, withheld: WithheldRisk, shortfalls: Floats) -
         "independence_p_value": record.tests.independence,
         "christoffersen_p_value": record.tests.conditional,
         "shortfall_ratio": float(shortfalls.mean()) if len(shortfalls) else None,
-        "qlike": withheld.qlike,
-        "rival_qlike": withheld.rival_qlike,
+        "qlike": float(withheld.qlike),
+        "rival_qlike": float(withheld.rival_qlike),
+        "qlike_p_value": withheld.qlike_p_value,
     }
 
 
@@ -210,9 +212,11 @@ def _verdict(data: Prepared, record: _Record) -> list[str]:
     if tests.hits > 1:
         runs = "One crossing tells of the next" if tests.independence < SIZE else "No runs of crossings were found"
         verdict += f" {runs} (Christoffersen {p_value_in_words(tests.independence)})."
-    rank = "better" if withheld.qlike < withheld.rival_qlike else "no better"
+    rank = "better than" if withheld.qlike < withheld.rival_qlike else "worse than"
+    rank = rank if withheld.qlike_p_value < SIZE else "about as well as"
     losses = f"QLIKE {withheld.qlike:.3f} against {withheld.rival_qlike:.3f}"
-    return [verdict, f"One {noun} ahead, the variance was forecast {rank} than by {RIVAL} ({losses})."]
+    evidence = f"{losses}, Diebold-Mariano {p_value_in_words(withheld.qlike_p_value)}"
+    return [verdict, f"One {noun} ahead, the variance was forecast {rank} by {RIVAL} ({evidence})."]
 
 
 def _warnings(data: Prepared, record: _Record, settings: VolatilitySettings, observations: int) -> list[str]:
@@ -242,10 +246,10 @@ def _warnings(data: Prepared, record: _Record, settings: VolatilitySettings, obs
 
 
 def _chart(data: Prepared, chance: float, withheld: WithheldRisk | None) -> Chart:
-    caption = f"Each {_noun(data)}'s limit comes from the ones before it. About {percent(chance)} should fall below it."
+    caption = f"About {percent(chance)} of the samples should fall below the limit, which follows the ones before."
     lines = [Line(label="Samples", column="sample", style="data"), Line(label="Limit", column="limit")]
     if withheld:
-        caption += " In the withheld rows the parameters do too."
+        caption += " In the withheld rows, the model too was fitted to earlier ones alone."
         lines.append(Line(label="Limit in the withheld rows", column="withheld_limit"))
     return time_charts(data.selection)(
         name="risk",
@@ -261,7 +265,7 @@ def _ahead_charts(data: Prepared, chance: float, horizon: int) -> list[Chart]:
     chart = LineChart(
         name="risk-forecast",
         title="Risk of holding on",
-        caption=f"The total loss that is passed with a chance of {percent(chance)}, and the mean loss beyond it.",
+        caption=f"The total loss that has a chance of {percent(chance)}, and the mean loss beyond it.",
         table="risk_forecast",
         x_label=ahead_label(data.selection),
         y_label=f"Total loss ({data.unit or 'data units'})",

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from arch.univariate import SkewStudent
 from scipy import integrate, stats
+from statsmodels.api import OLS
 
 from estimation.volatility import Coefficients, filter_variance, fit, simulate
 from estimation.volatility.distributions import SkewedT
-from estimation.volatility.risk import coverage
+from estimation.volatility.risk import coverage, diebold_mariano
 
 INDEX = {"mu": 0.03, "omega": 0.02, "alpha": 0.03, "gamma": 0.14, "beta": 0.88, "nu": 6.0, "skew": -0.2}
 
@@ -73,6 +74,12 @@ def test_ten_days_of_gjr_are_those_of_a_plain_simulation():
     assert ahead.total_value_at_risk[-1] == pytest.approx(-limit, rel=0.05)
     assert ahead.total_expected_shortfall[-1] == pytest.approx(-totals[totals < limit].mean(), rel=0.06)
     assert ahead.value_at_risk[-1] == pytest.approx(-np.quantile(residuals + 0.03, 0.01), rel=0.05)
+
+
+def test_diebold_and_marianos_test_is_a_regression_on_a_constant():
+    differences = np.convolve(np.random.default_rng(0).standard_normal(601), [1, 0.6], "valid") + 0.1
+    peer = OLS(differences, np.ones(600)).fit(cov_type="HAC", cov_kwds={"maxlags": 8})
+    assert diebold_mariano(differences) == pytest.approx(peer.pvalues[0])
 
 
 def test_the_tests_of_coverage_are_likelihood_ratios():
