@@ -12,9 +12,9 @@ def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
     return min(timeit.repeat(work, number=1, repeat=repeats))
 
 
-def best_in_turns(*works: Callable[[], object], rounds: int = ROUNDS) -> list[float]:
+def best_in_turns(*works: Callable[[], object]) -> list[float]:
     """The best time of each. They take turns, so that a busy spell slows them all."""
-    turns = [[best_seconds(work, 2) for work in works] for _ in range(rounds)]
+    turns = [[best_seconds(work, 2) for work in works] for _ in range(ROUNDS)]
     return [min(seconds) for seconds in zip(*turns, strict=True)]
 
 

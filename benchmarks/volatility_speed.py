@@ -1,6 +1,5 @@
 """Fits against arch, and the UKF against filterpy and dynamax. Each pair is first shown to agree."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -21,6 +20,11 @@ ROWS = 100_000
 PEER_STEPS = 3_000
 PROCESS_NOISE = 1e-4
 SAMPLES = volatility.simulate(volatility.Coefficients(0.5, 0.3, 0.2), ROWS, seed=0, complex_samples=True).samples
+PAIRS: dict[str, tuple[str, str, dict[str, Any], int]] = {
+    "GARCH": ("garch", "normal", {}, 15),
+    "GJR-t": ("gjr", "t", {"o": 1, "dist": "t"}, 8),
+    "EGARCH-t": ("egarch", "t", {"vol": "EGARCH", "o": 1, "dist": "t"}, 8),
+}
 
 
 def main() -> None:
@@ -40,33 +44,26 @@ def _qmle() -> None:
 
 
 def _usual_sizes(rows: int) -> None:
-    """The mean over every stretch of so many real returns, since a hard one takes more starts. Both give errors."""
+    """Every stretch of so many real returns, since one whose clustering is weak takes more starts."""
     series = real_returns().values()
     stretches = [returns[end - rows : end] for returns in series for end in range(len(returns), rows - 1, -rows)]
-
-    def over_stretches(fit: Callable[[Floats], object]) -> Callable[[], object]:
-        return lambda: [fit(returns) for returns in stretches]
-
-    def peer(returns: Floats, **options: Any) -> object:
-        return arch_model(returns, **options).fit(disp="off").std_err
-
-    pairs: dict[str, tuple[Any, dict[str, Any], int]] = {
-        "GARCH": (("garch", "normal"), {}, 15),
-        "GJR-t": (("gjr", "t"), {"o": 1, "dist": "t"}, 8),
-        "EGARCH-t": (("egarch", "t"), {"vol": "EGARCH", "o": 1, "dist": "t"}, 8),
-    }
     peers = []
-    for title, ((model, distribution), options, target) in pairs.items():
-        fit = partial(volatility.fit, model=model, distribution=distribution)
-        for returns in stretches:
-            found = fit(returns)
-            theirs = arch_model(returns, **options).fit(disp="off", backcast=np.mean((returns - found.mean) ** 2))
-            assert found.log_likelihood > theirs.loglikelihood - 0.01
-        ours, theirs = best_in_turns(over_stretches(fit), over_stretches(partial(peer, **options)), rounds=3)
-        print_ratio(f"{title}, {rows:,} rows", ours / len(stretches), "arch", theirs / len(stretches), target)
-        peers.append(theirs / len(stretches))
-    auto = best_seconds(over_stretches(partial(volatility.fit, model="auto")), 3) / len(stretches)
+    for title, (model, distribution, options, target) in PAIRS.items():
+        times = np.array([_both_fits(returns, model, distribution, options) for returns in stretches])
+        ours, theirs = times.mean(axis=0)
+        print_ratio(f"{title}, {rows:,} rows, the mean of {len(stretches)} stretches", ours, "arch", theirs, target)
+        print(f"    the median stretch: {np.median(times[:, 1] / times[:, 0]):.1f}×")
+        peers.append(theirs)
+    auto = float(np.mean([best_seconds(partial(volatility.fit, returns, "auto"), 4) for returns in stretches]))
     print_ratio(f"all nine of auto, {rows:,} rows", auto, "two of arch's quickest fit", 2 * min(peers), 1)
+
+
+def _both_fits(returns: Floats, model: Any, distribution: Any, options: dict[str, Any]) -> tuple[float, float]:
+    """Their seconds, with standard errors."""
+    ours = partial(volatility.fit, returns, model, distribution)
+    theirs = arch_model(returns, **options).fit(disp="off", backcast=np.mean((returns - ours().mean) ** 2))
+    assert ours().log_likelihood > theirs.loglikelihood - 0.01
+    return best_seconds(ours), best_seconds(lambda: arch_model(returns, **options).fit(disp="off").std_err)
 
 
 def _ukf() -> None:

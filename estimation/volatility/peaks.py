@@ -9,7 +9,7 @@ from estimation.core.arrays import Floats
 from estimation.core.errors import NumericalError
 from estimation.core.likelihood import Derivatives, Likelihood, Position
 from estimation.core.progress import PassCounter
-from estimation.core.search import climb, maximise
+from estimation.core.search import BETTER, climb, maximise
 from estimation.core.uncertainty import ON_BOUND, Peak, assess
 from estimation.volatility.likelihood import likelihood_over
 from estimation.volatility.parameters import Box
@@ -22,6 +22,7 @@ EDGE_STARTS = ((0.01, 0.98), (0.03, 0.01), (0.03, 0.7))
 LONG_SERIES = 10_000
 OPENING = 4_000  # of a long series: the samples that give its start
 NO_REACTION = 1e-3
+ROUGH = 1e-4  # a tolerance: a hundredth of a standard error
 LEAN = 0.5  # shares fall more stormily than they rise
 # Robust standard errors between the reaction and 0, beyond which other starts find no higher peak. Fewer do for the
 # Gaussian GARCH, unless the robust error is far above the plain one, as it is after a wild sample.
@@ -34,7 +35,7 @@ def find_peak(box: Box, series: Series, parts: int, passes: PassCounter, near: F
     is_long, is_smooth = len(series.samples) >= LONG_SERIES, not (box.layout.is_log or box.layout.shapes)
     likelihood = likelihood_over(box, series, parts, passes, 1e-12 if is_smooth and not is_long else 1e-6)
     if near is not None and (start := likelihood.visit(near)):
-        peak = assess(likelihood, climb(replace(likelihood, tolerance=1e-4), start), np.abs(near))
+        peak = assess(likelihood, climb(replace(likelihood, tolerance=ROUGH), start), np.abs(near))
         if _is_sound(box, peak):
             return _below_zero(box, likelihood, peak)
 
@@ -45,9 +46,22 @@ def find_peak(box: Box, series: Series, parts: int, passes: PassCounter, near: F
         starts.insert(0, climb(rough, _likeliest(rough, starts)).point)
     peak = _from_the_first_valid(likelihood, starts, [])
     if not _is_clear(box, peak) and (likelihood.lower < likelihood.upper)[box.omega :].any():
-        edges = [box.start(*start) for start in EDGE_STARTS]
-        peak = _from_the_first_valid(likelihood, edges, [peak.point, *starts[1:], *edges[1:], *_other_shapes(box)])
+        peak = _highest(box, likelihood, peak, starts[1:])
     return _unless_constant(box, likelihood, _below_zero(box, likelihood, peak), parts)
+
+
+def _highest(box: Box, likelihood: Likelihood, peak: Peak, starts: list[Floats]) -> Peak:
+    """From further starts. They are climbed roughly, since most lead back to the same peak."""
+    edges, rough = [box.start(*start) for start in EDGE_STARTS], replace(likelihood, tolerance=ROUGH)
+    best = peak.position
+    with np.errstate(over="ignore", invalid="ignore"):
+        for start in filter(None, map(rough.visit, [*starts, *edges, *_other_shapes(box)])):
+            end = climb(rough, start, best)
+            best = end if end.score.log_likelihood > best.score.log_likelihood + BETTER else best
+    if best is peak.position and _is_sound(box, peak):
+        return peak
+    # The shared search also probes from the bounds towards its first start.
+    return _from_the_first_valid(likelihood, edges, [best.point])
 
 
 def _from_the_first_valid(likelihood: Likelihood, starts: list[Floats], further: list[Floats]) -> Peak:
