@@ -41,7 +41,7 @@ def test_the_form_comes_filled_and_runs_as_it_is(site, dataset):
     job = Job.objects.get()
     assert response.url == f"/jobs/{job.pk}/"
     assert job.inputs == {"series": "Close", "time": "Date"}
-    assert job.settings == catalogue.ANALYSES["volatility"].settings().model_dump()
+    assert job.settings == catalogue.ANALYSES["volatility"].settings(model="auto", distribution="auto").model_dump()
 
 
 @pytest.mark.parametrize(
@@ -142,7 +142,8 @@ def test_notes_and_tags_are_saved_and_found(site, finished, submit):
 def test_the_job_page_folds_away_the_rare_settings_that_were_left_alone(site, submit, work):
     shown = site.get(work(submit(settings={"window": 50})).get_absolute_url()).context
     assert {("Moving window (steps)", 50), ("Forecast horizon (steps)", 20)} <= set(shown["choices"])
-    assert shown["defaults"] == [("Every n-th row", 1), ("Remove the mean", True), ("Keep bad values", False)]
+    assert {("Every n-th row", 1), ("Remove the mean", True), ("ARCH order", 1)} <= set(shown["defaults"])
+    assert not {title for title, _ in shown["choices"]} & {title for title, _ in shown["defaults"]}
 
 
 def test_an_untouched_form_counts_nothing_as_set(site):

@@ -9,6 +9,7 @@ from estimation.analyses import catalogue, run, simulate
 from estimation.analyses.statespace import seasons
 from estimation.data import read
 
+FOR_RETURNS = {"model": "auto", "distribution": "auto"}
 NOISE = np.random.default_rng(0).standard_normal((600, 3))
 MONTHS = np.arange("2001-01", "2011-01", dtype="datetime64[M]").astype("datetime64[D]")
 SEASON = np.resize(5 * NOISE[:12, 1], 132)
@@ -27,8 +28,8 @@ def without_truth(scenario):
 
 
 TABLES = {
-    "prices": (lambda: simulate("wti-oil").frame, "volatility", {}),
-    "returns with no name": (lambda: without_truth("garch-paper").to_series().alias("v"), "volatility", {}),
+    "prices": (lambda: simulate("wti-oil").frame, "volatility", FOR_RETURNS),
+    "returns with no name": (lambda: without_truth("garch-paper").to_series().alias("v"), "volatility", FOR_RETURNS),
     "positions": (lambda: without_truth("track-1a"), "tracking", {}),
     "radar": (lambda: without_truth("sea-clutter"), "detection", {}),
     "I and Q with no names": (lambda: np.tile(NOISE[:, :2], (4, 1)), "detection", {}),
@@ -86,7 +87,7 @@ def test_where_it_cannot_choose_it_gives_a_command_for_each_candidate(tmp_path):
         run("auto", path)
     commands = [shlex.split(line[line.index("kalmanac run") :]) for line in str(question.value).splitlines()[1:]]
     assert {words[2] for words in commands} == {"state-space", "autoregression", "volatility"}
-    for _, _, analysis, file, _, columns in commands:
+    for _, _, analysis, file, _, columns, *_ in commands:
         role, names = columns.split("=")
         assert run(analysis, file, inputs={role: names.split(",")}).findings
 

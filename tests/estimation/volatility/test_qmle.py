@@ -144,7 +144,8 @@ def test_a_wild_sample_that_leaves_a_lesser_peak_near_the_first_start_is_seen_th
 
 
 def test_a_fit_that_stops_short_says_so(monkeypatch):
-    monkeypatch.setattr(search, "climb", lambda likelihood, here, known=None: here)
+    for module in (search, peaks):
+        monkeypatch.setattr(module, "climb", lambda likelihood, here, known=None: here)
     assert not fit_qmle(simulate(DAILY, 3_000, seed=0).samples).converged
 
 
