@@ -26,7 +26,7 @@ from estimation.analyses.residuals import (
 from estimation.analyses.trust import Caveat, Comfort, Doubt
 from estimation.analyses.views import Chart, Level, Line, LineChart
 from estimation.analyses.volatility.backtests import run_tests
-from estimation.analyses.volatility.fitting import COEFFICIENTS, LONG_SERIES, Fit, Paths, paths_of
+from estimation.analyses.volatility.fitting import COEFFICIENTS, Fit, Paths, paths_of
 from estimation.analyses.volatility.inputs import ENOUGH_SAMPLES, Prepared
 from estimation.analyses.volatility.models import VolatilitySettings
 from estimation.analyses.volatility.returns import HEAVY_NU, RETURNS_GLOSSARY, as_returns
@@ -98,7 +98,7 @@ def describe(data: Prepared, fit: Fit, settings: VolatilitySettings, seed: int, 
     if tests:
         label = f"Squared {'magnitude' if data.is_complex else 'sample'} ({data.unit or 'data units'}²)"
         report = with_backtest(report, tests.forecasts, data.selection, label, len(report.findings))
-    if data.is_about_risk or (data.has_risk and len(data.samples) <= LONG_SERIES):
+    if data.has_risk:
         report = with_risk(report, data, fit, settings, tests.risk if tests else None, seed)
     return with_bad_values(report, data.selection)
 

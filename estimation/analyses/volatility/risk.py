@@ -65,7 +65,7 @@ class _Record:
 def with_risk(
     report: Report, data: Prepared, fit: Fit, settings: VolatilitySettings, withheld: WithheldRisk | None, seed: int
 ) -> Report:
-    """It leads a report that was asked about it. Any other gets a table and a last finding, which cost little."""
+    """It leads a report that was asked about it. Any other gets a last finding, and no table to store."""
     chance, samples = settings.chance, data.samples.real
     past = fit.risk(chance, settings.risk_method)
     steps = settings.horizon if data.is_about_risk else 1
@@ -79,12 +79,8 @@ def with_risk(
         advice = " Try model = auto, which allows for heavy tails." * (
             record.is_too_often and settings.method == "qmle"
         )
-        return replace(
-            report,
-            findings=[*report.findings, _headline(data, ahead, record) + advice],
-            metrics=report.metrics | metrics,
-            tables=report.tables | as_tables({"risk": _risk_columns(data, past)}),
-        )
+        findings = [*report.findings, _headline(data, ahead, record) + advice]
+        return replace(report, findings=findings, metrics=report.metrics | metrics)
 
     metrics |= {name: float(getattr(ahead, name)[-1]) for name in ("total_value_at_risk", "total_expected_shortfall")}
     if withheld:
@@ -96,12 +92,12 @@ def with_risk(
         past.value_at_risk[withheld.first :] = withheld.risk.value_at_risk
         past.expected_shortfall[withheld.first :] = withheld.risk.expected_shortfall
 
-    columns = _risk_columns(data, past) | _chart_columns(samples, past, withheld)
     return replace(
         report,
         findings=[_headline(data, ahead, record), _outlook(data, ahead), *_verdict(data, record), *report.findings],
         metrics=report.metrics | metrics,
-        tables=report.tables | as_tables({"risk": columns, "risk_forecast": _ahead_columns(data, ahead)}),
+        tables=report.tables
+        | as_tables({"risk": _risk_columns(data, past, withheld), "risk_forecast": _ahead_columns(data, ahead)}),
         warnings=[*report.warnings, *_warnings(data, record, settings, fit.observations)],
         charts=[
             _chart(data, chance, withheld),
@@ -132,14 +128,11 @@ def _test_metrics(record: _Record, withheld: WithheldRisk, shortfalls: Floats) -
     }
 
 
-def _risk_columns(data: Prepared, past: volatility.Risk) -> Columns:
-    losses = {"value_at_risk": past.value_at_risk, "expected_shortfall": past.expected_shortfall}
-    return {**data.selection.axis(), "sample": data.samples.real, **losses}
-
-
-def _chart_columns(samples: Floats, past: volatility.Risk, withheld: WithheldRisk | None) -> Columns:
-    limit = -past.value_at_risk
-    columns: Columns = {"limit": limit, "crossing": np.where(samples < limit, samples, np.nan)}
+def _risk_columns(data: Prepared, past: volatility.Risk, withheld: WithheldRisk | None) -> Columns:
+    samples, limit = data.samples.real, -past.value_at_risk
+    columns: Columns = {**data.selection.axis(), "sample": samples}
+    columns |= {"value_at_risk": past.value_at_risk, "expected_shortfall": past.expected_shortfall}
+    columns |= {"limit": limit, "crossing": np.where(samples < limit, samples, np.nan)}
     if withheld:
         is_withheld = np.arange(len(samples)) >= withheld.first
         columns |= {"limit": np.where(is_withheld, np.nan, limit), "withheld": is_withheld}

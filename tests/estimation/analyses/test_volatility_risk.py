@@ -138,14 +138,15 @@ def test_the_variance_of_complex_clutter_is_backtested_too():
     assert "risk" not in report.tables
 
 
-def test_a_plain_call_gains_a_table_and_a_last_finding_and_nothing_leads_it():
+def test_a_plain_call_gains_only_a_last_finding_until_the_risk_is_asked_for():
     report = analyse(prices())
     assert report.findings[0].startswith("A shock to the variance halves")
     assert "In the fitted rows" in report.findings[-1]
+    assert (report.charts[0].name, "risk" in report.tables) == ("series", False)
+    asked = analyse(prices(), risk_level=0.01)
     expected = 2.326348 * report.tables["variance"]["volatility"] - report.parameters["mu"].value
-    np.testing.assert_allclose(report.tables["risk"]["value_at_risk"], expected, rtol=1e-6)
-    assert report.charts[0].name == "series"
-    assert analyse(prices(), risk_level=0.01).charts[0].name == "risk"
+    np.testing.assert_allclose(asked.tables["risk"]["value_at_risk"], expected, rtol=1e-6)
+    assert (asked.charts[0].name, asked.metrics["value_at_risk"]) == ("risk", report.metrics["value_at_risk"])
 
 
 def test_a_short_series_or_a_holdout_of_zero_is_judged_on_its_fitted_rows():
