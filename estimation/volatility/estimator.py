@@ -4,10 +4,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Floats, Samples
 from estimation.core.diagnostics import autocorrelation
 from estimation.core.errors import NumericalError
 from estimation.core.estimates import Estimate
@@ -195,9 +196,7 @@ class Filter:
         if not len(later.samples):
             return self
         if np.iscomplexobj(later.samples) != (self.scaling.parts == 2):  # only gaps, which may be of either type
-            later = replace(
-                later, samples=np.asarray(later.samples.real * self.scaling.centre, self.data.samples.dtype)
-            )
+            later = Data(cast(Samples, later.samples.real * self.scaling.centre), *later.columns)
         data = self.data.followed_by(later)
         series = self.scaling.series(self.model, data)
         longer = Filter(self.model, data, self.fixed, self.scaling, self.theta, self.covariance, self.point, series)

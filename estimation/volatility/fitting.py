@@ -1,6 +1,6 @@
 """Models of returns by maximum likelihood, and the choice among them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
@@ -320,9 +320,9 @@ class Request:
 
 
 def on_openings(
-    fit: FitResult | QmleResult, ends: Sequence[int], has_mean: bool, progress: Progress
+    fit: FitResult | QmleResult, openings: Iterable[Data], has_mean: bool, progress: Progress
 ) -> list[dict[str, Estimate] | None]:
-    """The model's estimates from the rows before each of these falling ends. One that cannot be fitted has None.
+    """The model's estimates on ever shorter openings of its data. One that cannot be fitted has None.
 
     Each search starts from the peak of the one before, which is several times quicker than starting afresh.
     """
@@ -330,9 +330,9 @@ def on_openings(
     whole, passes = fit._filter, PassCounter(progress)
     assert whole is not None
     model, near = replace(whole.model, has_mean=has_mean), whole.point
-    for end in ends:
+    for data in openings:
         try:
-            solution = solve(Problem.of(model, whole.data[:end], whole.fixed), passes, near)
+            solution = solve(Problem.of(model, data, whole.fixed), passes, near)
             near = solution.peak.point
             found.append(solution.estimates)
         except (InputError, NumericalError):

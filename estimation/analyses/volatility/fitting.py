@@ -93,9 +93,11 @@ def paths_of(data: Prepared, fitted: Fit, settings: VolatilitySettings, progress
     steps = len(data.samples)
     windows = WINDOWS if steps <= LONG_SERIES else WINDOWS_WHEN_LONG
     ends = np.unique(np.geomspace(min(steps, max(LEAST_WINDOW, steps // 30)), steps, windows).round().astype(int))
-    if length := settings.segment_length:  # a window holds whole short series
-        ends = np.unique(np.minimum(-(-ends // length) * length, steps))
-    found = on_openings(fitted, (ends[-2::-1] // (length or 1)).tolist(), settings.remove_mean, progress)[::-1]
+    openings = (
+        Data.of(_in_segments(data.samples[:end], settings)) if settings.segment_length else data.data[:end]
+        for end in ends[-2::-1]
+    )
+    found = on_openings(fitted, openings, settings.remove_mean, progress)[::-1]
     estimates = {end - 1: own for end, own in zip(ends, found, strict=False) if own}
     estimates[steps - 1] = fitted.estimates
     bands = {
