@@ -1,6 +1,7 @@
-"""QMLE against arch, and the UKF against filterpy and dynamax. Each pair is first shown to agree."""
+"""Fits against arch, and the UKF against filterpy and dynamax. Each pair is first shown to agree."""
 
 from functools import partial
+from typing import Any
 
 import jax
 import numpy as np
@@ -8,7 +9,9 @@ from arch import arch_model
 from dynamax.nonlinear_gaussian_ssm import ParamsNLGSSM, UKFHyperParams, unscented_kalman_filter
 
 from benchmarks.timing import best_in_turns, best_seconds, duration, print_ratio
+from benchmarks.volatility_risk import real_returns
 from estimation import volatility
+from estimation.core.arrays import Floats
 from estimation.volatility import filters
 from estimation.volatility.filter_kernels import History, Problem
 from tests.estimation.volatility.references import filterpy_ukf
@@ -17,10 +20,17 @@ ROWS = 100_000
 PEER_STEPS = 3_000
 PROCESS_NOISE = 1e-4
 SAMPLES = volatility.simulate(volatility.Coefficients(0.5, 0.3, 0.2), ROWS, seed=0, complex_samples=True).samples
+PAIRS: dict[str, tuple[str, str, dict[str, Any], int]] = {
+    "GARCH": ("garch", "normal", {}, 15),
+    "GJR-t": ("gjr", "t", {"o": 1, "dist": "t"}, 8),
+    "EGARCH-t": ("egarch", "t", {"vol": "EGARCH", "o": 1, "dist": "t"}, 8),
+}
 
 
 def main() -> None:
     _qmle()
+    for rows in (1_000, 2_500):
+        _usual_sizes(rows)
     _ukf()
     _ukf_against_compiled()
 
@@ -31,6 +41,29 @@ def _qmle() -> None:
     np.testing.assert_allclose(ours, arch_model(returns).fit(disp="off").params, atol=2e-4)
     seconds, peer = best_in_turns(lambda: volatility.fit_qmle(returns), lambda: arch_model(returns).fit(disp="off"))
     print_ratio(f"QMLE, {ROWS:,} rows (ours with both kinds of standard error)", seconds, "arch", peer, target=20)
+
+
+def _usual_sizes(rows: int) -> None:
+    """Every stretch of so many real returns, since one whose clustering is weak takes more starts."""
+    series = real_returns().values()
+    stretches = [returns[end - rows : end] for returns in series for end in range(len(returns), rows - 1, -rows)]
+    peers = []
+    for title, (model, distribution, options, target) in PAIRS.items():
+        times = np.array([_both_fits(returns, model, distribution, options) for returns in stretches])
+        ours, theirs = times.mean(axis=0)
+        print_ratio(f"{title}, {rows:,} rows, the mean of {len(stretches)} stretches", ours, "arch", theirs, target)
+        print(f"    the median stretch: {np.median(times[:, 1] / times[:, 0]):.1f}×")
+        peers.append(theirs)
+    auto = float(np.mean([best_seconds(partial(volatility.fit, returns, "auto"), 4) for returns in stretches]))
+    print_ratio(f"all nine of auto, {rows:,} rows", auto, "two of arch's quickest fit", 2 * min(peers), 1)
+
+
+def _both_fits(returns: Floats, model: Any, distribution: Any, options: dict[str, Any]) -> tuple[float, float]:
+    """Their seconds, with standard errors."""
+    ours = partial(volatility.fit, returns, model, distribution)
+    theirs = arch_model(returns, **options).fit(disp="off", backcast=np.mean((returns - ours().mean) ** 2))
+    assert ours().log_likelihood > theirs.loglikelihood - 0.01
+    return best_seconds(ours), best_seconds(lambda: arch_model(returns, **options).fit(disp="off").std_err)
 
 
 def _ukf() -> None:

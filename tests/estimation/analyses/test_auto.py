@@ -8,6 +8,7 @@ from estimation import InputError
 from estimation.analyses import catalogue, run, simulate
 from estimation.data import read
 
+FOR_RETURNS = {"model": "auto", "distribution": "auto"}
 NOISE = np.random.default_rng(0).standard_normal((600, 3))
 MONTHS = np.arange("2001-01", "2011-01", dtype="datetime64[M]").astype("datetime64[D]")
 SEASON = np.resize(5 * NOISE[:12, 1], 132)
@@ -26,8 +27,8 @@ def without_truth(scenario):
 
 
 TABLES = {
-    "prices": (lambda: simulate("wti-oil").frame, "volatility", {}),
-    "returns with no name": (lambda: without_truth("garch-paper").to_series().alias("v"), "volatility", {}),
+    "prices": (lambda: simulate("wti-oil").frame, "volatility", FOR_RETURNS),
+    "returns with no name": (lambda: without_truth("garch-paper").to_series().alias("v"), "volatility", FOR_RETURNS),
     "positions": (lambda: without_truth("track-1a"), "tracking", {}),
     "radar": (lambda: without_truth("sea-clutter"), "detection", {}),
     "I and Q with no names": (lambda: np.tile(NOISE[:, :2], (4, 1)), "detection", {}),
