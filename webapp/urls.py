@@ -11,6 +11,7 @@ urlpatterns = [
     path("", include("webapp.jobs.urls")),
     path("", include("webapp.comparisons.urls")),
     path("", include("webapp.studies.urls")),
+    path("", include("webapp.derived.urls")),
     path("", include("webapp.projects.urls")),
     path("", include("webapp.sharing.urls")),
     path("status/", status.page, name="status"),

@@ -99,6 +99,16 @@ class Advice:
 
 
 @dataclass(frozen=True)
+class Sequel:
+    """A next step that a job's page offers: another analysis, run on one of the result's tables."""
+
+    title: str
+    table: str
+    analysis: str
+    suits: Callable[[Mapping[str, Any]], bool]  # judges by the result's metrics
+
+
+@dataclass(frozen=True)
 class Analysis(Generic[JobSettings, Prepared, Fit]):
     """An analysis runs in three steps.
 
@@ -134,6 +144,7 @@ class Analysis(Generic[JobSettings, Prepared, Fit]):
     series_role: Callable[[JobSettings], str | None] = lambda settings: None
     group_role: str = GROUP
     key_figures: tuple[str, ...] = ()
+    sequels: tuple[Sequel, ...] = ()
     fit_share: float = 0.8  # of a job's progress
     study_settings: Mapping[str, Any] = field(default_factory=dict)
     seconds: Callable[[Prepared, JobSettings], float] = lambda prepared, settings: 0.1

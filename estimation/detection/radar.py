@@ -13,6 +13,7 @@ from estimation.core.arrays import Complexes, Floats, Integers, Samples
 
 # Powers are kept near 1, so this is silence. It keeps logarithms and ratios finite.
 SILENCE = 1e-30
+LIGHT_SPEED = 299_792_458.0  # m/s
 COMPRESSED_AT_ONCE = 32  # samples, as one product of matrices
 
 

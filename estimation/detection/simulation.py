@@ -31,7 +31,7 @@ class Scene:
     target_doppler: Floats
 
 
-def _scr(default: float) -> Any:
+def scr_setting(default: float) -> Any:
     description = "The target's mean power in one pulse, over the clutter's."
     return setting(default, "Signal-to-clutter ratio", description, unit="dB", ge=-60, le=60)
 
@@ -40,14 +40,14 @@ def _target_from() -> Any:
     return setting(0.5, "First target", "The share of the recording that is clutter alone.", ge=0, le=1)
 
 
-def _check_size(samples: int) -> None:
+def check_size(samples: int) -> None:
     if samples > MOST_SIMULATED:
         raise ValueError(f"That makes {samples:,} samples, and the limit is {MOST_SIMULATED:,}")
 
 
 class SeaSceneSettings(Settings):
     dwells: int = setting(1_200, "Dwells", "How many bursts of pulses to simulate.", ge=1, le=100_000)
-    scr: float = _scr(10.0)
+    scr: float = scr_setting(10.0)
     target: Literal["staying", "brief", "none"] = setting(
         "staying",
         "Target",
@@ -85,14 +85,14 @@ class SeaSceneSettings(Settings):
         length = info.data.get("chirp_length", 1)
         if cells < length:
             raise ValueError(f"The gate must hold the whole chirp of {length} samples")
-        _check_size(info.data.get("dwells", 1) * info.data.get("pulses", 1) * (cells + length - 1))
+        check_size(info.data.get("dwells", 1) * info.data.get("pulses", 1) * (cells + length - 1))
         return cells
 
 
 class GarchClutterSettings(StationarySettings):
     pulses: int = setting(1_000, "Pulses", "Each is one range line.", ge=1, le=MOST_SIMULATED)
     cells: int = setting(50, "Range cells", "In each pulse.", ge=1, le=512, validate_default=True)
-    scr: float = _scr(10.0)
+    scr: float = scr_setting(10.0)
     target_share: float = setting(0.2, "Pulses with a target", "As a share. Its cell is drawn at random.", ge=0, le=1)
     target_from: float = _target_from()
     omega: float = omega_setting(0.5)
@@ -102,7 +102,7 @@ class GarchClutterSettings(StationarySettings):
     @field_validator("cells")
     @classmethod
     def _check_cells(cls, cells: int, info: ValidationInfo) -> int:
-        _check_size(info.data.get("pulses", 1) * cells)
+        check_size(info.data.get("pulses", 1) * cells)
         return cells
 
 

@@ -42,6 +42,7 @@ def made(service, first_login, prices_csv):
     request = {"scenario": "garch-paper", "scenario_settings": {"length": 200}, "methods": ["ekf", "qmle"], "runs": 3}
     study = service.finished(service.post("studies/", **request)["id"], kind="studies")["id"]
     project = service.post("projects/", name="Harbour")["id"]
+    service.post(f"jobs/{jobs[0]}/tables/variance/dataset/")
     return {"dataset": dataset, "jobs": jobs, "study": study, "project": project, "key": link.split("/")[-2]}
 
 

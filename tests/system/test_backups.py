@@ -37,6 +37,7 @@ def original(tmp_path_factory, prices_csv):
         service.post(f"jobs/{job}/comments/", text="A remark")
         study = service.post("studies/", scenario="garch-paper", scenario_settings={"length": 100}, runs=2)["id"]
         service.finished(job), service.finished(study, kind="studies")
+        service.post(f"jobs/{job}/tables/variance/dataset/"), service.post(f"studies/{study}/tables/runs/dataset/")
         service.request("PUT", f"jobs/{job}/link/")
         assert service.command("backup", "backup.zip").returncode == 0
         assert "left as it is" in service.command("backup", "backup.zip").stderr
@@ -56,6 +57,7 @@ def test_a_restored_archive_gives_identical_answers_and_takes_new_work(original,
     service.account = account
     with service:
         assert everything(service) == expected
+        assert service.get("datasets/2/").json()["origin"]["job"] == 1
         assert service.get("jobs/", search="kept").json()["count"] == 1
         again = subprocess.check_output([service.program, "backup", "-"], env=service.environment)
         assert (service.post("jobs/1/rerun/")["id"], service.post("projects/", name="Third")["id"]) == (2, 3)
@@ -78,6 +80,9 @@ def test_an_archive_stored_by_a_release_opens_whole(archive, tmp_path):
             assert (work["summary"], list(work["charts"])) == (stored["summary"], stored["charts"])
             for name, last_line in stored["tables"].items():
                 assert service.get(work["tables"][name]["csv"]).text.splitlines()[-1] == last_line
+            rows = {name: len(service.get(formats["json"]).json()) for name, formats in work["tables"].items()}
+            longest = max(rows, key=rows.get)
+            assert service.post(f"{route}tables/{longest}/dataset/")["rows"] == rows[longest]
             assert "plotly.js" in service.get(work["report"]).text  # which draws every chart and listing
             assert service.session.get(work["link"]).ok
             assert service.post(f"{route}rerun/")["status"] == "queued"

@@ -11,6 +11,8 @@ from django.urls import URLPattern, get_resolver
 from tests.routes import WHITE, steady
 from webapp.accounts import services as accounts
 from webapp.datasets.models import Dataset
+from webapp.datasets.services import dataset_simulate
+from webapp.derived.services import dataset_derive
 from webapp.jobs.models import Job
 from webapp.jobs.services import job_submit
 from webapp.projects import services as projects
@@ -49,6 +51,10 @@ def addresses(user, upload, prices_csv, submit, work, work_on):
     tracked = work(job_submit(user, "tracking", fixes.reading, inputs={}, settings=WHITE, seed=0))
     request = {"scenario": "garch-paper", "scenario_settings": {"length": 100}, "runs": 2}
     study = work_on(study_submit(user, request, SECRET, project.pk).pk)
+    scene = dataset_simulate(user, "sea-targets", {"scans": 40, "cells": 16}, 0, project=project.pk)
+    detected = work(job_submit(user, "detection", scene.reading, inputs={}, settings={}, seed=0))
+    # Data that has left the project must show nothing of it in any list.
+    dataset_derive(user, job, "variance", project=1), dataset_derive(user, study, "runs", project=1)
     comment = job.comments.create(author=user, text=SECRET)
     things = {"datasets": dataset.pk, "jobs": job.pk, "studies": study.pk, "projects": project.pk}
 
@@ -60,6 +66,8 @@ def addresses(user, upload, prices_csv, submit, work, work_on):
         values |= {"comment_id": comment.pk, "username": "owner"}
         if route.endswith((".gpx", ".geojson")):
             pk, values["name"] = tracked.pk, "track"
+        if "/then/" in route:
+            pk, values["analysis_name"] = detected.pk, "tracking"
         filled = re.sub(r"\{(\w+)\}", lambda match: str(values.get(match[1], pk)), route)
         return filled + f"?jobs={job.pk},{other.pk}" * bool(re.match(r"(/api/v1)?/compare/", route))
 

@@ -7,6 +7,7 @@ from webapp.api import catalogue
 from webapp.api.files import EXTENSION
 from webapp.comparisons import api as comparisons
 from webapp.datasets import api as datasets
+from webapp.derived import api as derived
 from webapp.jobs import api as jobs
 from webapp.jobs import comments
 from webapp.operations.status import ServiceStatus
@@ -34,6 +35,7 @@ urlpatterns = [
     re_path(rf"^jobs/(?P<pk>[0-9]+)/tables/(?P<name>[\w-]+)\.{EXTENSION}$", jobs.JobTable.as_view(), name="job-table"),
     path("jobs/<int:pk>/tables/<slug:name>.gpx", jobs.JobGpx.as_view(), name="job-gpx"),
     path("jobs/<int:pk>/tables/<slug:name>.geojson", jobs.JobGeoJson.as_view(), name="job-geojson"),
+    path("jobs/<int:pk>/tables/<slug:name>/dataset/", derived.JobDataset.as_view(), name="job-dataset"),
     path("jobs/<int:pk>/link/", jobs.JobLink.as_view(), name="job-link"),
     path("jobs/<int:pk>/comments/", comments.CommentList.as_view(), name="comments"),
     path("jobs/<int:pk>/comments/<int:comment_id>/", comments.CommentDetail.as_view(), name="comment"),
@@ -53,6 +55,7 @@ urlpatterns = [
         studies.StudyTable.as_view(),
         name="study-table",
     ),
+    path("studies/<int:pk>/tables/<slug:name>/dataset/", derived.StudyDataset.as_view(), name="study-dataset"),
     path("projects/", projects.ProjectList.as_view(), name="projects"),
     path("projects/<int:pk>/", projects.ProjectDetail.as_view(), name="project"),
     path("projects/<int:pk>/members/<str:username>/", projects.ProjectMember.as_view(), name="project-member"),

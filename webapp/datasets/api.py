@@ -33,7 +33,7 @@ from webapp.tables import storage
 
 
 class DatasetView(ProjectScopedView):
-    queryset = Dataset.objects.select_related("owner", "current_reading__table")
+    queryset = Dataset.objects.select_related("owner", "current_reading__table", "parent_job", "parent_study")
     serializer_class = DatasetSerializer
 
 
@@ -97,8 +97,8 @@ class DatasetOriginal(DatasetView):
     def get(self, request: Request, pk: int) -> StreamingHttpResponse:
         """The file as it was uploaded."""
         dataset = self.get_object()
-        if dataset.scenario:
-            raise exceptions.NotFound("This dataset came from a scenario, and has no file.")
+        if dataset.why_no_file:
+            raise exceptions.NotFound(dataset.why_no_file)
         return files.attachment(services.original_bytes(dataset), dataset.filename, "application/octet-stream")
 
 

@@ -8,7 +8,7 @@ from webapp.tables.models import Table
 
 
 class Dataset(models.Model):
-    """An uploaded file, or the output of a scenario."""
+    """An uploaded file, the output of a scenario, or a copy of a table of a result."""
 
     name = models.CharField(max_length=200)
     owner = models.ForeignKey(settings.AUTH_USER_MODEL, on_delete=models.PROTECT, related_name="datasets")
@@ -25,6 +25,12 @@ class Dataset(models.Model):
     seed = models.BigIntegerField(null=True)
     credit = models.TextField(blank=True)
 
+    # The result that it was copied from. Ask `access.parent_of` before showing anything of that job or study.
+    parent_job = models.ForeignKey("jobs.Job", null=True, on_delete=models.SET_NULL, related_name="derived")
+    parent_study = models.ForeignKey("studies.Study", null=True, on_delete=models.SET_NULL, related_name="derived")
+    parent_table = models.CharField(max_length=80, blank=True)
+    parent_analysis = models.CharField(max_length=40, blank=True, help_text="Empty for a study.")
+
     class Meta:
         ordering = ["-id"]
 
@@ -38,6 +44,12 @@ class Dataset(models.Model):
     def reading(self) -> "Reading":
         assert self.current_reading is not None
         return self.current_reading
+
+    @property
+    def why_no_file(self) -> str:
+        """Empty for an upload."""
+        source = "a scenario" if self.scenario else "a table of a result" if self.parent_table else ""
+        return source and f"This dataset came from {source}, and has no file."
 
 
 class UploadPart(models.Model):

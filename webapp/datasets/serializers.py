@@ -1,3 +1,5 @@
+from collections.abc import Collection
+from functools import cached_property
 from typing import Any
 
 from drf_spectacular.utils import extend_schema_field
@@ -6,6 +8,7 @@ from rest_framework import serializers
 from webapp.api.errors import StrictSerializer
 from webapp.datasets.models import Dataset, Reading
 from webapp.datasets.services import MOST_NAME_LENGTH
+from webapp.projects import access
 
 
 @extend_schema_field({"$ref": "#/components/schemas/ReadOptions"})
@@ -70,6 +73,13 @@ class ReadingSerializer(serializers.Serializer[Reading]):
         return dict(reading.details)
 
 
+class OriginSerializer(serializers.Serializer[Any]):
+    table = serializers.CharField()
+    analysis = serializers.CharField(allow_null=True, help_text="That of the job. Null for a study.")
+    job = serializers.IntegerField(allow_null=True, help_text="Null too if it is deleted, or you cannot see it.")
+    study = serializers.IntegerField(allow_null=True, help_text="The same, for a table of a study.")
+
+
 class DatasetSerializer(serializers.ModelSerializer[Dataset]):
     url = serializers.HyperlinkedIdentityField("api:dataset")
     owner = serializers.CharField(source="owner.username")
@@ -79,10 +89,27 @@ class DatasetSerializer(serializers.ModelSerializer[Dataset]):
     digest = serializers.CharField(source="reading.digest")
     reading = ReadingSerializer()
     settings = serializers.DictField(source="scenario_settings", help_text="The scenario's.")
+    origin = serializers.SerializerMethodField(help_text="The table of a result that it was made from, if any.")
 
     class Meta:
         model = Dataset
         fields = [
             "id", "url", "name", "owner", "project", "created_at", "rows", "columns", "warnings", "digest", "reading",
-            "filename", "size", "scenario", "settings", "seed", "credit",
+            "filename", "size", "scenario", "settings", "seed", "credit", "origin",
         ]  # fmt: skip
+
+    @cached_property
+    def projects(self) -> Collection[int]:
+        return access.roles_of(self.context["request"].user)
+
+    @extend_schema_field(OriginSerializer(allow_null=True))
+    def get_origin(self, dataset: Dataset) -> dict[str, Any] | None:
+        if not dataset.parent_table:
+            return None
+        is_seen = access.parent_of(dataset, self.projects) is not None
+        return {
+            "table": dataset.parent_table,
+            "analysis": dataset.parent_analysis or None,
+            "job": dataset.parent_job_id if is_seen else None,
+            "study": dataset.parent_study_id if is_seen else None,
+        }

@@ -42,19 +42,19 @@ def dataset_upload(
     filename = re.sub(r"[\x00-\x1f\x7f]", " ", upload.name or "upload")[-MOST_NAME_LENGTH:]
     content = upload.read()
     dataset = Dataset(name=name or filename, owner=owner, project_id=project, filename=filename, size=len(content))
-    return _save(dataset, data.read(content, name=filename, options=options), options or {}, content, saved)
+    return dataset_save(dataset, data.read(content, name=filename, options=options), options or {}, content, saved)
 
 
 def dataset_read_again(dataset: Dataset, options: Mapping[str, Any]) -> Dataset:
     """Read the stored file with other options. Jobs keep the reading that they ran on."""
-    if dataset.scenario:
-        raise InputError("This dataset came from a scenario, and has no file to read.", "options")
+    if dataset.why_no_file:
+        raise InputError(dataset.why_no_file, "options")
     contents = data.read(b"".join(original_bytes(dataset)), name=dataset.filename, options=options)
     described = _described(contents, options)
     for earlier in dataset.readings.filter(digest=contents.digest):
         if all(getattr(earlier, name) == value for name, value in described.items()):
             return _make_current(dataset, earlier)
-    return _save(dataset, contents, options)
+    return dataset_save(dataset, contents, options)
 
 
 def dataset_simulate(
@@ -77,7 +77,7 @@ def dataset_simulate(
         seed=seed,
         credit=scenario.credit,
     )
-    return _save(dataset, contents, {}, saved=saved)
+    return dataset_save(dataset, contents, {}, saved=saved)
 
 
 def dataset_rename(dataset: Dataset, name: str) -> None:
@@ -104,7 +104,7 @@ def contents_of(reading: Reading) -> LazyDataset:
     return LazyDataset(columns_of(reading), reading.table.rows, sampling, partial(storage.opening, reading.table))
 
 
-def _save(
+def dataset_save(
     dataset: Dataset,
     contents: data.Dataset,
     options: Mapping[str, Any],

@@ -69,6 +69,7 @@ def detail(request: HttpRequest, dataset_id: int) -> HttpResponse:
         **access.rights(user_of(request), dataset),
         "dataset": dataset,
         "reading": reading,
+        "parent": access.parent_of(dataset, access.roles_of(user_of(request))),
         "suggestions": [suggestion for suggestion in suggestions if suggestion.choices],
         "unsuited": [suggestion.analysis for suggestion in suggestions if not suggestion.choices],
         "scenario_choices": _scenario_choices(dataset),

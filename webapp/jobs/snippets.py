@@ -27,6 +27,9 @@ def as_python(job: Job) -> str:
     if dataset.scenario:
         imports = "from estimation.analyses import run, simulate"
         source = f"simulate({dataset.scenario!r}, settings={dataset.scenario_settings!r}, seed={dataset.seed})"
+    elif dataset.parent_table:
+        imports = "import polars as pl\n\nfrom estimation.analyses import Dataset, run"
+        source = f"Dataset(pl.read_parquet('dataset-{dataset.pk}.parquet'))  # download it from the dataset's page"
     else:
         imports = "from estimation.analyses import run\nfrom estimation.data import read"
         options = f", options={job.reading.options!r}" if job.reading.options else ""

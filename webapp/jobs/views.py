@@ -1,3 +1,4 @@
+from collections.abc import Mapping
 from typing import Any
 
 from django.contrib import messages
@@ -14,6 +15,7 @@ from webapp.datasets.models import Dataset, Reading
 from webapp.datasets.preview import candidates_of
 from webapp.datasets.services import columns_of, dataset_simulate
 from webapp.datasets.views import scenario_or_404
+from webapp.derived.services import sequels_of
 from webapp.jobs import services, snippets
 from webapp.jobs.filters import JobFilter
 from webapp.jobs.forms import AnnotationForm, JobForm
@@ -61,13 +63,13 @@ def run_with_guesses(request: HttpRequest, dataset_id: int, analysis_name: str) 
         if not (choice := clear_choice(candidates_of(dataset.reading))):
             return redirect(dataset)  # which asks
         analysis_name = choice.analysis.name
-    return _run_with_guesses(request, *reading_and_analysis(request, dataset_id, analysis_name))
+    return run_at_once(request, *reading_and_analysis(request, dataset_id, analysis_name))
 
 
 @require_POST
 def run_scenario(request: HttpRequest, name: str) -> HttpResponse:
     analysis = scenario_or_404(name)[0]
-    return _run_with_guesses(request, dataset_simulate(user_of(request), name, {}, seed=0).reading, analysis)
+    return run_at_once(request, dataset_simulate(user_of(request), name, {}, seed=0).reading, analysis)
 
 
 def detail(request: HttpRequest, job_id: int) -> HttpResponse:
@@ -88,6 +90,9 @@ def detail(request: HttpRequest, job_id: int) -> HttpResponse:
         "job": job,
         "work": job,
         "noun": "job",
+        "parent": access.parent_of(job.dataset, access.roles_of(user_of(request))),
+        "derived": access.visible(user_of(request), job.derived.all()),
+        "sequels": sequels_of(job),
         "comments": job.comments.select_related("author"),
         **access.rights(user_of(request), job),
         "api_url": reverse("api:job", args=[job.pk]),
@@ -126,12 +131,15 @@ def first_choices(analysis: AnyAnalysis, reading: Reading) -> dict[str, Any]:
     return {"inputs": found.plan.inputs if found.plan else {}, "settings": found.advice.settings, "seed": 0}
 
 
-def _run_with_guesses(request: HttpRequest, reading: Reading, analysis: AnyAnalysis) -> HttpResponse:
-    """Where the guesses will not do, the form opens with the reason beside its field."""
-    choices = first_choices(analysis, reading)
+def run_at_once(
+    request: HttpRequest, reading: Reading, analysis: AnyAnalysis, named: Mapping[str, Any] | None = None
+) -> HttpResponse:
+    """Columns that are not `named` are guessed. Where that will not do, the form opens with the reason by its field."""
+    choices, named = first_choices(analysis, reading), named or {}
     try:
-        return redirect(services.job_submit(user_of(request), analysis.name, reading, **choices | {"inputs": {}}))
+        return redirect(services.job_submit(user_of(request), analysis.name, reading, **choices | {"inputs": named}))
     except InputError as error:
+        choices["inputs"] = {**choices["inputs"], **named}
         blank = JobForm(None, analysis, columns_of(reading), **choices)
         form = JobForm({field.name: field.value() for field in blank}, analysis, columns_of(reading), **choices)
         form.show(error)

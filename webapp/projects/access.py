@@ -3,6 +3,7 @@
 What a user may not see answers 404, so that its existence stays private. What they may see but not change answers 403.
 """
 
+from collections.abc import Collection
 from typing import Any, TypeVar
 
 from django.core.exceptions import PermissionDenied
@@ -14,8 +15,11 @@ from rest_framework.request import Request
 
 from estimation.core.errors import InputError
 from webapp.accounts.models import User
+from webapp.datasets.models import Dataset
+from webapp.jobs.models import Job
 from webapp.pages import user_of
 from webapp.projects.models import DEFAULT_PROJECT, Project, Role
+from webapp.studies.models import Study
 
 Item = TypeVar("Item", bound=Model)
 Items = TypeVar("Items", bound=QuerySet[Any])
@@ -72,6 +76,12 @@ def destination(user: User, project_id: int | None) -> int:
         raise InputError(f"There is no project {project_id}.", "project")
     require(user, project_id or DEFAULT_PROJECT, Role.EDITOR)
     return project_id or DEFAULT_PROJECT
+
+
+def parent_of(dataset: Dataset, projects: Collection[int]) -> Job | Study | None:
+    """The job or study that it was made from, if that is in one of the viewer's `projects`. Either may have moved."""
+    parent = dataset.parent_job or dataset.parent_study
+    return parent if parent and parent.project_id in projects else None
 
 
 def may_remove(user: User, item: Any) -> bool:

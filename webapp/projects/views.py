@@ -79,7 +79,9 @@ def delete_work(request: HttpRequest, pk: int, model: type[Job] | type[Study]) -
     if request.method == "POST":
         removal.work_delete(user_of(request), work)
         return _deleted(request, work, "archive" if model is Job else "studies")
-    return render(request, "projects/confirm.html", {"item": work, "noun": model.__name__.lower(), "verb": "Delete"})
+    derived = access.visible(user_of(request), work.derived.all())
+    context = {"item": work, "noun": model.__name__.lower(), "verb": "Delete", "derived": derived}
+    return render(request, "projects/confirm.html", context)
 
 
 def remove_dataset(request: HttpRequest, dataset_id: int, verb: str) -> HttpResponse:
@@ -98,6 +100,7 @@ def remove_dataset(request: HttpRequest, dataset_id: int, verb: str) -> HttpResp
         "noun": "dataset",
         "verb": verb,
         "counts": counts,
+        "derived": access.visible(user, Dataset.objects.filter(parent_job__dataset=dataset)),
         "jobs_seen": sum(counts.values()),
         "has_others": bool(counts.keys() - {user.username}),
         "is_owner": access.has_role(user, dataset.project_id, Role.OWNER),

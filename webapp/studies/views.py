@@ -71,6 +71,7 @@ def detail(request: HttpRequest, study_id: int) -> HttpResponse:
     context = {
         "work": study,
         "noun": "study",
+        "derived": access.visible(user_of(request), study.derived.all()),
         **access.rights(user_of(request), study),
         "api_url": reverse("api:study", args=[study.pk]),
         "stage": services.study_stage(study, Worker.objects.alive().exists()),

@@ -1,8 +1,9 @@
 """The `detection` analysis."""
 
-from estimation.analyses.declaration import Analysis
+from estimation.analyses.declaration import Analysis, Sequel
 from estimation.analyses.detection.fitting import fit, seconds, warm_up
 from estimation.analyses.detection.inputs import ROLES, DetectionSettings, advise, guess, prepare
+from estimation.analyses.detection.plots import can_be_tracked
 from estimation.analyses.detection.report import GLOSSARY, NAME, describe
 from estimation.analyses.detection.scenarios import SCENARIOS, evaluate
 
@@ -22,6 +23,7 @@ DETECTION = Analysis(
     warm_up=warm_up,
     advise=advise,
     key_figures=("targets", "detections", "alarm_rate", "threshold", "observations"),
+    sequels=(Sequel("Track these plots", "plots", "tracking", can_be_tracked),),
     fit_share=0.9,
     study_settings={"inject_scr": 10},  # which gives the ROC curve
     seconds=seconds,

@@ -28,7 +28,6 @@ from estimation.detection.recording import Recording
 from estimation.detection.scanning import set_up
 from estimation.detection.settings import MOST_CHIRP, MOST_PULSES, DetectorSettings
 
-LIGHT_SPEED = 299_792_458.0  # m/s
 AMPLITUDE_NAMES = ("amplitude", "magnitude", "envelope")
 AS_CHIRPS = {"rows_are": "fmcw-chirps"}
 LEAST_NAMELESS_CELLS = 8
@@ -325,5 +324,5 @@ def _axes(selection: Selection, recording: Recording, settings: DetectionSetting
         range_label="Range (m)" if settings.cell_size else "Range cell",
         doppler_scale=prf or 1.0,
         doppler_unit="Hz" if prf else "cycles per pulse",
-        metres_a_cycle=LIGHT_SPEED / carrier / 2 if carrier and prf and recording.has_phase else None,
+        metres_a_cycle=radar.LIGHT_SPEED / carrier / 2 if carrier and prf and recording.has_phase else None,
     )

@@ -1,6 +1,8 @@
 """The plots, and the targets among them: which plots chance cannot explain, and where those are."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -17,6 +19,7 @@ FALSE_CLAIMS = 0.01  # the chance that clutter alone passes one test for a targe
 BURSTS = 0.6  # the most chance that a false alarm on real sea has another just after it
 MOST_DOPPLER_STEPS = 64  # a target's Doppler wanders by more than the bins of a long dwell
 NAMED_TARGETS = 3
+LEAST_TRACKED_DWELLS = 3
 
 
 def plots_table(data: Prepared, scan: Scan) -> pl.DataFrame:
@@ -36,6 +39,11 @@ def plots_table(data: Prepared, scan: Scan) -> pl.DataFrame:
             "target": pl.Series(_targets(scan)).replace(0, None),
         }
     )
+
+
+def can_be_tracked(metrics: Mapping[str, Any]) -> bool:
+    """A track needs several dwells, and a range that can change."""
+    return bool(metrics["cells"] > 1 and metrics["observations"] >= LEAST_TRACKED_DWELLS * metrics["dwell_length"])
 
 
 def _targets(scan: Scan) -> Integers:

@@ -10,6 +10,7 @@ from estimation.analyses.detection.alarms import rate_in_words
 from estimation.analyses.detection.inputs import Axes, DetectionSettings, Prepared
 from estimation.analyses.report import Columns, Tables
 from estimation.analyses.views import LineChart
+from estimation.core.arrays import Floats
 from estimation.core.wording import counted, figure
 from estimation.detection.injection import Injection
 from estimation.detection.scanning import Scan
@@ -27,19 +28,26 @@ class AgainstTruth:
 def compare_with_truth(data: Prepared, scan: Scan) -> AgainstTruth | None:
     if data.true_cell is None:
         return None
+    doppler = np.full(len(data.true_cell), np.nan) if data.true_doppler is None else data.true_doppler
+    return against_truth(scan, data.true_cell[:, np.newaxis], doppler[:, np.newaxis], spread=0)
+
+
+def against_truth(scan: Scan, cells: Floats, dopplers: Floats, spread: int) -> AgainstTruth:
+    """The truths are dwells × targets. An echo reaches `spread` cells to each side, where an alarm is no false one."""
     result, recording, decision = scan.result, scan.detector.recording, scan.detector.settings.decision
     decisions = decide_on(result.statistic, decision)
     counts = ~np.isnan(decisions) & ~result.calibration[:, np.newaxis, : decisions.shape[2]]
-    true_cell = data.true_cell[:, np.newaxis, np.newaxis]
-    is_present = ~np.isnan(true_cell)
-    in_the_cell = true_cell == np.arange(recording.cells)
-    holds_target = in_the_cell.any(axis=2, keepdims=True) if decision == "dwell" else in_the_cell
-    # A chirp spreads a target over its neighbours, where an alarm is not a false one.
-    is_touched = is_present if decision == "dwell" or len(recording.waveform) > 1 else in_the_cell
-    if (bins := decisions.shape[1]) > 1:
-        doppler = np.full(len(decisions), np.nan) if data.true_doppler is None else data.true_doppler
-        true_bin = (np.round(doppler * bins) + bins // 2) % bins
-        holds_target = holds_target & (true_bin[:, np.newaxis] == np.arange(bins))[:, :, np.newaxis]
+    holds_target, is_touched = np.zeros((2, *decisions.shape), np.bool_)
+    for cell, doppler in zip(cells.T, dopplers.T, strict=True):
+        apart = np.abs(cell[:, np.newaxis, np.newaxis] - np.arange(recording.cells))
+        holds = (apart == 0).any(axis=2, keepdims=True) if decision == "dwell" else apart == 0
+        if (bins := decisions.shape[1]) > 1:
+            true_bin = (np.round(doppler * bins) + bins // 2) % bins
+            holds = holds & (true_bin[:, np.newaxis] == np.arange(bins))[:, :, np.newaxis]
+        holds_target |= holds
+        # A chirp spreads a target over all the cells.
+        is_everywhere = decision == "dwell" or len(recording.waveform) > 1
+        is_touched |= ~np.isnan(apart[..., :1]) if is_everywhere else apart <= spread
     alarms = decisions > result.threshold.value
     return AgainstTruth(rate_of(alarms[counts & holds_target]), rate_of(alarms[counts & ~is_touched]))
 

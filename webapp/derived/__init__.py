@@ -1,0 +1,1 @@
+"""Datasets that are made from a table of a result, so that one job can feed another."""
