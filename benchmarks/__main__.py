@@ -19,6 +19,7 @@ BENCHMARKS = (
     "autoregression_speed",
     "autoregression_accuracy",
     "autoregression_links",
+    "autoregression_hazards",
     "tracking_speed",
     "tracking_accuracy",
     "tracking_methods",

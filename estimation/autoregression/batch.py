@@ -21,6 +21,7 @@ from estimation.core.errors import InputError, NumericalError
 from estimation.core.progress import Progress, paused, portion
 
 LEAST_WINDOW = 50
+SLOW_TO_SETTLE = 0.999  # a pole's modulus
 FINAL_INFORMATION_WORK = 5e9  # the standard errors need it only once
 
 
@@ -101,6 +102,11 @@ def _refit_by_one_step(
     return model.coefficients + step / share, whole.std_errors.coefficients / np.sqrt(share)
 
 
+def is_at_edge(model: Model) -> bool:
+    """Of stability."""
+    return bool(abs(model.poles[0]) > SLOW_TO_SETTLE)
+
+
 def _maximise_exactly(pilot: Pilot, start: Model, tolerance: float, progress: Progress) -> Optimum:
     """From the likeliest start, and from the others if that does not converge."""
     likelihood = ExactLikelihood(pilot.request.data.values, paused(progress), cuts=pilot.request.data.cuts)
@@ -111,7 +117,8 @@ def _maximise_exactly(pilot: Pilot, start: Model, tolerance: float, progress: Pr
     found = []
     for _, model in ranked:
         found.append(climb_ridge(likelihood, model, pilot.request.known, tolerance, FINE.steps, progress))
-        if found[-1].converged:
+        # At the edge the likelihood has no peak to find, and "auto" has least squares to fall back on.
+        if found[-1].converged or (pilot.request.method == "auto" and is_at_edge(found[-1].model)):
             break
     return max(found, key=lambda optimum: optimum.log_likelihood + 10 * tolerance * optimum.converged)
 

@@ -1,4 +1,4 @@
-"""What a real recording needs before a model fits it: no drift, no mains hum, no empty band and no dependent channel.
+"""What a real recording needs before a model fits it: no dropout, drift, mains hum, empty band or dependent channel.
 
 Samples are rows × channels with NaN in the gaps, and frequencies are in cycles a sample. Drift and hum are subtracted
 as a few smooth components. A filter would leave a hole in the spectrum, which takes many lags to describe.
@@ -9,13 +9,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from estimation.autoregression.samples import interpolated, trials_between
-from estimation.core.arrays import Floats
+from estimation.core.arrays import Flags, Floats
 
 DRIFT_SHARE = 0.5  # of a channel's variance, in a polynomial
 CUBIC_ROWS, LINEAR_ROWS = 500, 100  # a shorter stretch would lose its signal to the polynomial
 LEAST_SEGMENT = 32
 STOP_BAND = 10**-2.5  # beside the pass band
 STOP_EDGE = 2.5  # times the pass band's edge. A resonance falls by only a few decibels that far
+FAR = 10  # robust standard deviations from the median
+LEAST_DROPOUT, MOST_DROPOUTS = (
+    4,
+    20,
+)  # rows in one, and how many. Shorter ones are spikes, and more are the signal's nature
 ROUNDING = 4  # times the variance that rounding alone would leave
 
 
@@ -42,6 +47,29 @@ def usual_length(trials: Sequence[slice]) -> int:
 def _filled(samples: Floats) -> Floats:
     gaps = np.isnan(samples)
     return interpolated(np.where(gaps.all(axis=0), 0.0, samples)) if gaps.any() else samples
+
+
+def dropouts(channel: Floats) -> Flags:
+    """Stretches far outside a channel's range, which end in one step, as when a sensor comes off and is put back.
+
+    A blink, a heartbeat or a response that fades goes as far, but takes several steps to return.
+    """
+    found, present = np.zeros(len(channel), np.bool_), np.flatnonzero(~np.isnan(channel))
+    offsets = channel[present] - np.median(channel[present])
+    # The second keeps a channel that mostly rests from losing all that it does.
+    spread = max(1.4826 * np.median(np.abs(offsets)), np.quantile(np.abs(offsets), 0.8) / 1.2816)
+    side = np.sign(offsets) * (np.abs(offsets) > FAR * spread)
+    starts = np.flatnonzero(np.diff(side, prepend=np.nan))
+    stops, steps = np.append(starts[1:], len(side)), np.abs(np.diff(offsets, prepend=offsets[0], append=offsets[-1]))
+    is_long = (side[starts] != 0) & (stops - starts >= LEAST_DROPOUT)
+    if not spread or is_long.sum() > MOST_DROPOUTS:
+        return found
+    for start, stop in zip(starts[is_long], stops[is_long], strict=True):
+        sizes = np.abs(offsets[start:stop])
+        found[present[start:stop]] = (
+            min(steps[stop if stop < len(side) else start], np.median(sizes)) > 0.7 * sizes.max()
+        )
+    return found
 
 
 def _polynomial(samples: Floats) -> Floats:

@@ -23,10 +23,10 @@ from estimation.core.likelihood import Criterion
 from estimation.core.progress import Progress, ignore_progress, never_falling, paused, portion
 from estimation.core.settings import check_arguments
 
-SLOW_TO_SETTLE = 0.999  # a pole's modulus
 BRIDGED_GAPS = "The gaps are dense, and were bridged by straight lines to judge the order and the noise. ml needs none."
 WITHOUT_NOISE = "So least squares was used. Choose ml to model the noise."
 UNSTABLE = f"The channels grow or wander without bound, and only a stable process shows its noise. {WITHOUT_NOISE}"
+NEVER_FADES = f"A fit with noise did not converge, since some season, tone or trend never fades. {WITHOUT_NOISE}"
 FEW_ROWS = "So few rows hardly tell noise from drive, and least squares was used. Choose ml to model the noise."
 NO_FIT_WITH_NOISE = "A model with noise could not be fitted, so least squares was used."
 WEAK_DRIVE = "The estimated drive was too weak for a dual filter to lock on, and was raised. ml takes it as it is."
@@ -139,7 +139,10 @@ def _fit_automatically(request: Request, progress: Progress) -> Fit:
     try:
         choice = choose_noise(pilot, portion(progress, 0.0, 0.5))
         if plain is None or (choice.has_noise and _predicts_no_worse(pilot, choice.order, paused(finish))):
-            return _fit_from(choice.pilot, _suited_method(pilot, choice.order), choice.order, choice.orders, finish)
+            found = _fit_from(choice.pilot, _suited_method(pilot, choice.order), choice.order, choice.orders, finish)
+            if plain is None or found.converged or found.method != "ml" or not batch.is_at_edge(found.model):
+                return found
+            return replace(plain, warnings=(NEVER_FADES,))
         plain = allowing_for_unseen_noise(plain, choice, paused(finish))
     except (NumericalError, np.linalg.LinAlgError):
         fallback = plain or _fit_without_noise(replace(request, method="least-squares"), finish)
@@ -186,7 +189,7 @@ def _fit_from(pilot: Pilot, method: str, order: int, orders: OrderSearch | None,
     if method in methods.LIKELIHOODS:
         # Whittle's steps save exact ones only where those are dear.
         start = pilot.fit(order, ROUGH if method == "ml" and size.parameters <= FEW_PARAMETERS else FINE, stage)
-        is_awkward = not start.converged or abs(start.model.poles[0]) > SLOW_TO_SETTLE
+        is_awkward = not start.converged or batch.is_at_edge(start.model)
         if request.method == "auto" and size.parameters > FEW_PARAMETERS and is_awkward and not pilot.is_exact:
             method = "whittle"  # the exact likelihood would take minutes, and gain little
         found = batch.fit_by_likelihood(pilot, method, start, finish)

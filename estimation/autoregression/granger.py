@@ -1,5 +1,6 @@
 """Granger's test of each directed pair: whether one channel's past has any weight in another, given all the rest."""
 
+from contextlib import suppress
 from dataclasses import field, replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from estimation.autoregression.coordinates import Known
 from estimation.autoregression.fitting import fit_request
 from estimation.autoregression.model import rescaled
 from estimation.autoregression.results import Fit, request_of
+from estimation.autoregression.robust import Hazard, robust_p_values
 from estimation.autoregression.spectrum import delays, inverse_filter
 from estimation.autoregression.uncertainty import (
     LeastSquaresUncertainty,
@@ -17,8 +19,9 @@ from estimation.autoregression.uncertainty import (
     Uncertainty,
 )
 from estimation.core.arrays import Floats
+from estimation.core.checks import check_count
 from estimation.core.errors import InputError, NumericalError
-from estimation.core.progress import Progress, ignore_progress, paused
+from estimation.core.progress import Progress, ignore_progress, paused, portion
 from estimation.core.results import result
 
 UNSEEN_NOISE = 1.5  # standard errors
@@ -31,20 +34,29 @@ class GrangerTests:
 
     statistics: Floats  # Wald's, over the number of lags: an F statistic
     p_values: Floats
-    adjusted_p_values: Floats  # for the number of pairs, by Holm's method
+    robust_p_values: Floats  # of the second test, and NaN unless there are hazards
+    adjusted_p_values: Floats  # the larger of the two, corrected for the number of pairs by Holm's method
     allows_for_noise: bool
+    hazards: tuple[Hazard, ...]  # what was found that makes false links
     _uncertainty: Uncertainty = field(kw_only=True, repr=False)
 
 
-def granger_tests(fit: Fit, *, progress: Progress = ignore_progress) -> GrangerTests:
+def granger_tests(
+    fit: Fit, *, robust: bool = True, season: int | None = None, progress: Progress = ignore_progress
+) -> GrangerTests:
     """Test every link between two channels.
 
     For least squares this is the F test of statsmodels. For "ml" and "whittle" it is Wald's test on the signal's
     coefficients, which allows for the noise. The other methods have no sound covariance, so a fit by "auto" of the
     same order is tested in their place.
 
+    A changing variance, a root near one, and a pattern that repeats in every season or trial all make false links.
+    Where the samples show any of these, a link must also pass a test that allows for them.
+
     Args:
         fit: A result of `fit`.
+        robust: Whether to make that second test.
+        season: The rows in a season, such as 12 for months, if the channels may have one.
         progress: Is told the share done, and can stop the work by raising.
 
     Returns:
@@ -57,7 +69,9 @@ def granger_tests(fit: Fit, *, progress: Progress = ignore_progress) -> GrangerT
         >>> (autoregression.granger_tests(found).adjusted_p_values < 0.01).tolist()
         [[False, False], [True, False]]
     """
-    uncertainty = uncertainty_of(fit, progress)
+    if season is not None:
+        check_count("season", season)
+    uncertainty = uncertainty_of(fit, portion(progress, 0.0, 0.5))
     model = uncertainty.model
     weights = np.moveaxis(model.coefficients, 0, -1)
     precisions = np.linalg.pinv(uncertainty.link_covariances(), hermitian=True)
@@ -67,8 +81,13 @@ def granger_tests(fit: Fit, *, progress: Progress = ignore_progress) -> GrangerT
         p_values = special.chdtrc(model.order, model.order * statistics)
     else:
         p_values = special.fdtrc(model.order, uncertainty.freedom, statistics)
-    allows_for_noise = isinstance(uncertainty, LikelihoodUncertainty)
-    return GrangerTests(statistics, p_values, _by_holm(p_values), allows_for_noise, _uncertainty=uncertainty)
+    second = np.full_like(p_values, np.nan)
+    hazards: tuple[Hazard, ...] = ()
+    if robust and model.channels > 1:
+        with suppress(NumericalError, np.linalg.LinAlgError):  # dense gaps leave a regression no rows
+            second, hazards = robust_p_values(request_of(fit), model, season, portion(progress, 0.5, 1.0))
+    adjusted, allows_for_noise = by_holm(np.fmax(p_values, second)), isinstance(uncertainty, LikelihoodUncertainty)
+    return GrangerTests(statistics, p_values, second, adjusted, allows_for_noise, hazards, _uncertainty=uncertainty)
 
 
 def uncertainty_of(fit: Fit, progress: Progress) -> Uncertainty:
@@ -89,7 +108,7 @@ def uncertainty_of(fit: Fit, progress: Progress) -> Uncertainty:
         raise NumericalError("the channels are too nearly determined by their own past for a test") from error
 
 
-def _by_holm(p_values: Floats) -> Floats:
+def by_holm(p_values: Floats) -> Floats:
     count = int(np.isfinite(p_values).sum())
     ranking = np.argsort(p_values, axis=None)[:count]
     adjusted = np.full(p_values.size, np.nan)

@@ -195,7 +195,7 @@ def _at_best_order(found: Choice, progress: Progress) -> Choice:
     pilot, beat = found.pilot, paused(progress)
     if pilot.request.order:
         return found
-    highest = min(found.order + 1, len(pilot.criteria))
+    highest = min(found.order + 1, pilot.plain_order if pilot.is_unsteady else len(pilot.criteria))
     order, _ = pilot.choose_order(progress, highest)
 
     def deviance(lags: int) -> float:

@@ -8,6 +8,7 @@ gaps are too dense for that, it is the exact one.
 import copy
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -23,6 +24,7 @@ from estimation.autoregression.request import ROWS_A_COEFFICIENT, Request
 from estimation.autoregression.results import OrderSearch
 from estimation.autoregression.ridge_search import ModelLikelihood, Optimum, climb_ridge, value_at
 from estimation.autoregression.samples import interpolated, trials_between
+from estimation.autoregression.weighting import row_weights, weighted_products
 from estimation.autoregression.whittle import WhittleLikelihood
 from estimation.core.arrays import Flags, Floats
 from estimation.core.errors import NumericalError
@@ -63,7 +65,14 @@ def least_squares_orders(values: Floats, request: Request, progress: Progress) -
     channels = values.shape[1]
     highest, products, windows = usable_order(values, request.max_order, progress)
     deviances = regression.deviances(products, windows, channels)
-    criteria = deviances + penalty(request.settings.criterion, windows) * channels**2 * np.arange(1, highest + 1)
+    cost = penalty(request.settings.criterion, windows) * channels**2 * np.arange(1, highest + 1)
+    if request.method == "auto" and highest > 1:
+        with suppress(NumericalError, np.linalg.LinAlgError):  # a channel may stand still in the rows that count
+            first, _ = regression.least_squares(values, int(np.argmin(deviances + cost)) + 1, paused(progress))
+            if (weights := row_weights(values, first)) is not None:
+                weighted = weighted_products(values, weights, highest, paused(progress))[:-1, :-1]
+                deviances = regression.deviances(weighted, windows, channels)
+    criteria = deviances + cost
     order = int(np.argmin(criteria)) + 1
     if request.method == "auto":
         order = with_needed_lags(order, highest, lambda lags: deviances[lags - 1], windows, channels)
@@ -132,6 +141,12 @@ class Pilot:
     @cached_property
     def whittle(self) -> WhittleLikelihood:
         return whittle_likelihood(self.values, self.plain_order, self._heartbeat)
+
+    @cached_property
+    def is_unsteady(self) -> bool:
+        """Whether the variance changes, so that the likelihood gains from further lags by chance."""
+        plain, _ = regression.least_squares(self.values, self.plain_order, self._heartbeat)
+        return row_weights(self.values, plain) is not None
 
     @property
     def likelihood(self) -> ModelLikelihood:

@@ -85,7 +85,7 @@ def read_channels(
     selection, samples = transform_channels(selection, ROLE, by_column, keep_bad_values)
     if transform == "auto":
         selection = _note_trends(selection, names, transforms)
-    selection, samples = _without_empty_ends(*_without_dropouts(selection, samples, keep_bad_values))
+    selection, samples = _without_empty_ends(*_without_padding(selection, samples, keep_bad_values))
     return Channels(selection, names, samples, transforms, clock, is_recording)
 
 
@@ -139,7 +139,7 @@ def _without_empty_ends(selection: Selection, samples: Floats) -> tuple[Selectio
     return selection.take(inside, warning), samples[inside]
 
 
-def _without_dropouts(selection: Selection, samples: Floats, keep_bad_values: bool) -> tuple[Selection, Floats]:
+def _without_padding(selection: Selection, samples: Floats, keep_bad_values: bool) -> tuple[Selection, Floats]:
     """Rows in which every channel stands still become gaps, if several channels otherwise keep moving."""
     moves = samples[1:] != samples[:-1]
     lengths = np.diff(np.flatnonzero(np.append(True, moves.any(axis=1))), append=len(samples))

@@ -12,6 +12,7 @@ from estimation.analyses.selection import Selection
 from estimation.analyses.wording import some_names
 from estimation.autoregression.methods import MOST_CHANNELS, MOST_VALUES
 from estimation.core.arrays import Samples
+from estimation.core.diagnostics import autocorrelation
 from estimation.data.dataset import Column
 
 ROLE = "channels"
@@ -31,6 +32,8 @@ BESIDE_ELECTRODES = re.compile(r"(accel|gyro|battery|analog|digital|other).*")
 FEW_LEVELS = 12
 ALWAYS_TAKEN = 8  # channels, however few or many the rows
 ROWS_A_CHANNEL = 4
+JUDGED_ROWS, JUDGED_LAGS = 20_000, 3
+MEMORY = 0.4  # an autocorrelation. Neighbouring districts in a list reach less
 
 
 def restarting_time(columns: Sequence[Column]) -> Column | None:
@@ -104,6 +107,20 @@ def only_signals(selection: Selection, keep_all: bool) -> Selection:
         )
         names = names[:most]
     return replace(selection, inputs=selection.inputs | {ROLE: names})
+
+
+def looks_like_cases(selection: Selection) -> bool:
+    """Whether the rows are people or places: many columns are codes, or most are amounts that forget the row before."""
+    given = [column.values(ROLE).real for column in selection.each(ROLE)] if ROLE in selection else []
+    columns = [np.asarray(values[~np.isnan(values)][:JUDGED_ROWS], np.float64) for values in given]
+    columns = [values for values in columns if len(values) > 2 * JUDGED_LAGS and np.ptp(values)]
+    if not columns:
+        return False
+    is_code = np.array([len(np.unique(values)) <= FEW_LEVELS for values in columns])
+    remembers = np.array([np.abs(autocorrelation(values, JUDGED_LAGS)).max() > MEMORY for values in columns])
+    is_amount = np.array([values.min() >= 0 for values in columns])
+    is_signal = ~is_code & (remembers | ~is_amount)
+    return bool(is_signal.mean() < 0.5)
 
 
 def _fault_by_values(values: Samples) -> str | None:

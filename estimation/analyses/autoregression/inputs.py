@@ -13,6 +13,7 @@ from estimation.analyses.autoregression.columns import (
     ROLE,
     faults_by_name,
     guess_trial,
+    looks_like_cases,
     note_unused,
     only_signals,
     restarting_time,
@@ -22,6 +23,7 @@ from estimation.analyses.backtest import SECTION, BacktestSettings
 from estimation.analyses.declaration import Advice, Fitness
 from estimation.analyses.errors import in_request_fields
 from estimation.analyses.guessing import TRACK_MARKS, iq_pairs, numbers_among, unclaimed
+from estimation.analyses.report import GROUP
 from estimation.analyses.roles import TIME, Inputs, Role, column_names, first_named, name_key
 from estimation.analyses.selection import Selection
 from estimation.analyses.settings import AnalysisSettings, bad_values_setting, horizon_setting
@@ -98,6 +100,12 @@ class AutoregressionSettings(BacktestSettings, EstimatorSettings, AnalysisSettin
         gt=0,
         le=0.5,
     )
+    robust_links: bool = setting(
+        True,
+        "Test links robustly",
+        "Ask for a second test where the variance changes, a channel wanders, or seasons or trials share a pattern.",
+        advanced=True,
+    )
     holdout: float = setting(
         0.0,
         "Share to withhold",
@@ -160,7 +168,9 @@ def guess(columns: Sequence[Column], named: Inputs) -> Inputs:
     # A year beside its quarter or month repeats, and is no clock. Reading a file joins them into one.
     if time and not (name_key(time.name) == "year" and {"quarter", "month"} & set(map(name_key, numbers))):
         guesses["time"] = time.name
-    channels = list(named.get("channels") or _guess_channels(free))
+    # One channel is seldom meant for this analysis. But a group's number must not pass for a second.
+    least = 1 if set(column_names({GROUP: named.get(GROUP, [])})) & set(numbers) else 2
+    channels = list(named.get("channels") or _guess_channels(free, least))
     if not channels:
         return guesses
     if "channels" not in named:
@@ -174,7 +184,7 @@ def guess(columns: Sequence[Column], named: Inputs) -> Inputs:
     return guesses
 
 
-def _guess_channels(columns: list[Column]) -> list[str]:
+def _guess_channels(columns: list[Column], least: int) -> list[str]:
     names = [column.name for column in columns]
     if any(name.startswith("true_") for name in names):  # a scenario, perhaps of another analysis
         is_ours = any(TRUE_COEFFICIENT.fullmatch(name) for name in names)
@@ -183,7 +193,7 @@ def _guess_channels(columns: list[Column]) -> list[str]:
         return []
     faults = faults_by_name(columns)
     signals = [column.name for column in numbers_among(columns) if column.name not in faults]
-    return signals if len(signals) > 1 else []
+    return signals if len(signals) >= least else []
 
 
 def advise(samples: list[Selection]) -> Advice:
@@ -191,6 +201,8 @@ def advise(samples: list[Selection]) -> Advice:
     first, axis = samples[0], samples[0].time_axis
     if TRIAL in first and len(first.rows) >= ENOUGH_ROWS:
         return Advice(Fitness.EVIDENT, "since the columns look like channels, recorded in trials")
+    if "time" not in first and not first.sampling.rate and looks_like_cases(first):
+        return Advice(Fitness.POSSIBLE, "if the rows follow one another in time")
     is_slow = "time" in first and (axis.months_a_step or (first.has_dates and axis.usual_interval >= MINUTE))
     if is_slow or len(first.rows) < ENOUGH_ROWS:
         return Advice(Fitness.PLAUSIBLE, "for how the columns drive one another")
@@ -230,6 +242,8 @@ def _cleaned_channels(selection: Selection, settings: AutoregressionSettings) ->
         )
     if has_truth or not _can_be_cleaned(channels.samples):
         return channels
+    if channels.is_recording and not settings.keep_bad_values:
+        channels = recordings.without_dropouts(channels)
     if not keep_all:
         channels = recordings.without_dependent(channels)
     if channels.is_recording and settings.transform == "auto":

@@ -14,7 +14,7 @@ from estimation.analyses.report import Columns, Tables
 from estimation.analyses.trust import Caveat
 from estimation.analyses.views import Chart, HeatMap, Line, LineChart, Listing, Path
 from estimation.autoregression import Fit, GrangerTests, Spectra, granger_tests
-from estimation.autoregression.granger import coherence_thresholds, directed_thresholds
+from estimation.autoregression.granger import by_holm, coherence_thresholds, directed_thresholds
 from estimation.autoregression.impulses import responses_of
 from estimation.autoregression.results import forgets
 from estimation.core.arrays import Flags
@@ -29,6 +29,13 @@ MOST_RESPONDING = 16
 MOST_RESPONSE_CHARTS = 3
 MOST_STEPS = 100
 NOT_WHITE = 1e-3
+MIXED = 0.3  # a correlation between two channels' drives
+HAZARDS = {
+    "changing variance": "the variance changes over time",
+    "unit root": "some channel wanders like a random walk",
+    "season": "there is a seasonal pattern",
+    "evoked response": "the trials share an evoked response",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +45,11 @@ class Links:
     significant: Flags  # to × from
 
 
-def find_links(fit: Fit, settings: AutoregressionSettings, progress: Progress) -> Links:
+def find_links(data: Prepared, fit: Fit, settings: AutoregressionSettings, progress: Progress) -> Links:
     if not forgets(fit):
         with suppress(NumericalError):
-            tests = granger_tests(fit, progress=progress)
+            season = data.selection.time_axis.season if data.selection.has_dates else None
+            tests = granger_tests(fit, robust=settings.robust_links, season=season, progress=progress)
             return Links(tests, settings.link_level, tests.adjusted_p_values < settings.link_level)
     return Links(None, settings.link_level, np.zeros((fit.model.channels,) * 2, np.bool_))
 
@@ -70,6 +78,7 @@ def pair_tables(data: Prepared, fit: Fit, found: Spectra, links: Links) -> dict[
         "mean_coherence": alike[to, source],
         "statistic": (tests.statistics if tests else untested)[to, source],
         "p_value": (tests.p_values if tests else untested)[to, source],
+        "robust_p_value": (tests.robust_p_values if tests else untested)[to, source],
         "adjusted_p_value": (tests.adjusted_p_values if tests else untested)[to, source],
         "significant": links.significant[to, source],
     }
@@ -108,6 +117,11 @@ def link_findings(data: Prepared, tables: Tables, links: Links, whiteness: float
     verdict = (
         f"{counted(found.height, 'link')} {'are' if found.height > 1 else 'is'} significant ({test}): {listed(named)}."
     )
+    if data.channels.is_recording and (mixed := _mixed_links(links.tests, links.significant)):
+        verdict += (
+            f" In {f'{mixed:,} of them' if found.height > 1 else 'it'} the two channels also move together at the same "
+            "instant, as when sensors share a source or a reference. That makes links where there is no influence."
+        )
     if whiteness < NOT_WHITE:
         verdict += " The model leaves some correlation unexplained, which can make weak links look real."
     link = found.row(0, named=True)
@@ -120,11 +134,29 @@ def link_findings(data: Prepared, tables: Tables, links: Links, whiteness: float
     ]
 
 
+def _mixed_links(tests: GrangerTests, significant: Flags) -> int:
+    model = tests._uncertainty.model
+    spread = np.sqrt(np.diag(model.drive_covariance) + model.noise_variances)
+    return int((np.abs(model.drive_covariance) > MIXED * np.outer(spread, spread))[significant].sum())
+
+
 def link_warnings(fit: Fit, links: Links) -> list[str]:
-    tests = links.tests
-    if tests and links.significant.any() and fit.model.noise_variances.any() and not tests.allows_for_noise:
-        return [Caveat("The links were tested by least squares, which ignores the noise. Noise can make false links.")]
-    return []
+    if (tests := links.tests) is None:
+        return []
+    warnings: list[str] = []
+    if links.significant.any() and fit.model.noise_variances.any() and not tests.allows_for_noise:
+        warnings.append(
+            Caveat("The links were tested by least squares, which ignores the noise. Noise can make false links.")
+        )
+    if tests.hazards:
+        failed = int((by_holm(tests.p_values) < links.level).sum() - links.significant.sum())
+        warnings.append(
+            f"A link also had to pass a robust test, since {listed([HAZARDS[one] for one in tests.hazards])}. "
+            + f"That ruled out {counted(failed, 'link')}. " * (failed > 0)
+            + "Standard errors, bands and thresholds make no such allowance. "
+            "Set robust_links to false for Granger's test alone."
+        )
+    return warnings
 
 
 def link_listings(data: Prepared, tables: Tables, links: Links) -> list[Listing]:

@@ -20,6 +20,20 @@ LEAST_DECIMATED_ROWS = 30  # for each channel
 SINGLE_PRECISION, DERIVED_RATE = 1e-10, 1e-5
 
 
+def without_dropouts(channels: Channels) -> Channels:
+    lost = np.column_stack([cleaning.dropouts(channel) for channel in channels.samples.T])
+    if not lost.any():
+        return channels
+    names = [name for name, own in zip(channels.names, lost.T, strict=True) if own.any()]
+    warning = (
+        f"In {channels.selection.where(lost.any(axis=1))}, {some_names(names)} jumped far out of range and stayed "
+        "there, as when a sensor comes off. Those values were taken as gaps. Set keep_bad_values to use them as given."
+    )
+    return replace(
+        channels, selection=channels.selection.warn(warning), samples=np.where(lost, np.nan, channels.samples)
+    )
+
+
 def without_dependent(channels: Channels) -> Channels:
     """An exact copy stays, to be refused by name: it is a slip in the choice of columns."""
     has_changes = bool(set(channels.transforms) & set(TAKING_CHANGES))

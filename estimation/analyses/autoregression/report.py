@@ -16,11 +16,13 @@ from estimation.analyses.trust import Caveat, Doubt
 from estimation.analyses.wording import NOT_CONVERGED
 from estimation.autoregression import Fit, Forecast, methods
 from estimation.autoregression.batch import with_windows
+from estimation.autoregression.fitting import UNSTABLE
 from estimation.autoregression.granger import signal_doubt
 from estimation.autoregression.recovery import recover_trials
 from estimation.autoregression.results import forgets, work_out_likelihood
 from estimation.autoregression.settings import METHODS
 from estimation.core.progress import Progress, portion
+from estimation.core.wording import figure
 
 NAME = "autoregression"
 
@@ -59,7 +61,7 @@ def describe(data: Prepared, fit: Fit, settings: AutoregressionSettings, seed: i
         work_out_likelihood(fit, portion(progress, 0.5, 0.6))
         forecast = forecasts.finite_forecast(data, model, settings.horizon, portion(progress, 0.6, 0.65))
         holdout = forecasts.predict_withheld(data, settings, model, portion(progress, 0.65, 0.75))
-        tested = links.find_links(fit, settings, portion(progress, 0.75, 0.9))
+        tested = links.find_links(data, fit, settings, portion(progress, 0.75, 0.9))
         responses = links.response_tables(fit, tested, len(forecast.mean), portion(progress, 0.9, 0.95))
     by_frequency = spectra.spectra_of(model)
     errors = residuals.residuals_of(data.samples, fit, recovery)
@@ -154,6 +156,8 @@ def _method_finding(data: Prepared, fit: Fit, settings: AutoregressionSettings) 
         criteria = fit.orders.with_noise if fit.method != "least-squares" else fit.orders.without_noise
         if criteria is not None and (least := int(np.nanargmin(criteria)) + 1) < fit.model.order:
             order = f"order {fit.model.order}. {settings.criterion.upper()} chose {least}, but more lags matter"
+    if fit.orders and fit.model.order == len(fit.orders.without_noise):
+        order = f"order {fit.model.order}, the highest that was tried"
     if data.request.data.cuts:
         channels += f" in {len(data.request.data.cuts) + 1:,} trials"
     drift = " It changes over time, and what follows describes it at the end." if forgets(fit) else ""
@@ -162,7 +166,19 @@ def _method_finding(data: Prepared, fit: Fit, settings: AutoregressionSettings) 
 
 def _fit_warnings(data: Prepared, fit: Fit, forecast: Forecast, settings: AutoregressionSettings) -> list[str]:
     model, warnings = fit.model, list(fit.warnings)
-    if not model.is_stable:
+    pole = model.poles[0]
+    frequency = abs(np.angle(pole)) / (2 * np.pi)
+    # Over all the rows, a tone makes many cycles and hardly grows.
+    if not model.is_stable and frequency * fit.observations > 10 and (abs(pole) - 1) * fit.observations < 1:
+        tone = f"{figure(frequency * data.clock.rate)} {data.clock.frequency_unit}"
+        warnings = [warning for warning in warnings if warning != UNSTABLE]
+        warnings.append(
+            Doubt(
+                f"There is a pure tone at {tone}, which never fades, so the fit is on the edge of being unstable. "
+                "A tone that several channels share shows as links. If it is interference, take it out first."
+            )
+        )
+    elif not model.is_stable:
         warnings.append(
             Doubt(
                 f"The fit is unstable: a pole has modulus {abs(model.poles[0]):.5g}. Its forecast grows without "

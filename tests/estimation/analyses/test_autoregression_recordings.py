@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from estimation import InputError
 from estimation.analyses import run
 from estimation.analyses.views import columns_shown
 
@@ -123,6 +124,61 @@ def test_an_average_reference_is_noticed_through_rounding():
     assert channels(report) == ["a", "b"]
     assert said(report, "sum to zero but for rounding")
     assert_one_rhythm_and_no_link(report)
+
+
+def test_a_sensor_that_comes_off_leaves_a_gap_but_blinks_stay():
+    off = (SECONDS > 5) & (SECONDS < 5.5)
+    table = {"seconds": SECONDS, "a": np.where(off, -3_000 + WHITE[2, :ROWS], A), "b": B}
+    report = analyse(table)
+    np.testing.assert_array_equal(np.isnan(report.tables["signals"]["observed_1"].to_numpy()), off)
+    assert said(report, "sensor comes off")
+    assert not report.doubts
+    assert_one_rhythm_and_no_link(report)
+    quick = {"method": "least-squares", "order": 2}
+    assert not said(analyse(table, keep_bad_values=True, **quick), "sensor comes off")
+    for event in (np.exp(-(((SECONDS - 5) / 0.1) ** 2)), (SECONDS > 5) * np.exp(-10 * np.abs(SECONDS - 5))):
+        assert not said(analyse(table | {"a": A + 600 * event}, **quick), "sensor comes off")
+
+
+def test_links_between_sensors_that_share_their_sources_come_with_that_warning():
+    slow = signal.lfilter([1], [1, -0.5], 5 * WHITE[1, :ROWS])
+    mixed = analyse({"seconds": SECONDS, "a": A + 0.5 * slow, "b": slow + 0.5 * A}, method="least-squares")
+    driven = analyse({"seconds": SECONDS, "a": A, "b": slow + 0.5 * np.roll(A, 1)}, method="least-squares")
+    for report in (mixed, driven):
+        verdict = next(finding for finding in report.findings if "significant" in finding)
+        assert report.metrics["links"] > 0
+        assert ("at the same instant" in verdict) == (report is mixed)
+
+
+def test_a_season_that_months_share_is_no_link():
+    months = np.arange("2000-01", "2020-01", dtype="datetime64[M]").astype("datetime64[D]")
+    a, b = WHITE[:2, :240] + 3 * np.sin(2 * np.pi * (np.arange(240) - np.array([[0], [2]])) / 12)
+    robust, plain = (
+        run("autoregression", {"month": months, "a": a, "b": b}, settings={"order": 2, **settings})
+        for settings in ({"method": "least-squares"}, {"method": "least-squares", "robust_links": False})
+    )
+    assert (robust.metrics["links"], plain.metrics["links"]) == (0, 2)
+    assert said(robust, "there is a seasonal pattern. That ruled out 2 links")
+
+
+def test_a_tone_that_never_fades_is_named():
+    tone = 1e4 * np.sin(2 * np.pi * 31 * SECONDS)
+    report = analyse({"seconds": SECONDS, "a": A + tone * (1 + SECONDS / 100), "b": B}, order=6, method="least-squares")
+    assert "pure tone at 31 Hz" in report.findings[0]
+
+
+@pytest.mark.parametrize("kind", ["amounts", "answers"])
+def test_a_survey_is_not_taken_for_a_recording(kind):
+    a, b, c = np.exp(WHITE) if kind == "amounts" else np.digitize(WHITE, [-1, 0, 1])
+    with pytest.raises(InputError, match="if the rows follow one another in time"):
+        run("auto", {"income": a, "rent": b, "food": c})
+
+
+def test_a_numbered_item_is_a_group_and_no_channel():
+    store, item, day = np.indices((2, 3, 60)).reshape(3, -1)
+    table = {"date": np.datetime64("2020-01-01") + day, "store": store, "item": item, "sales": A[:360] + 50 * item}
+    report = run("autoregression", table, settings={"method": "least-squares"})
+    assert (report.metrics["groups"], channels(report)[:2]) == (6, ["sales", "sales"])
 
 
 def test_padding_is_no_signal():
