@@ -33,9 +33,14 @@ class Listing(Description):
     folded: bool = False
     notes: list[str] = []  # shown below it
     units: dict[str, float] = {}  # for some columns, the size of the unit in which they are shown
+    decimals: dict[str, int] = {}  # for columns such as a latitude, where the usual five digits are too few
 
     def converted(self, rows: pl.DataFrame) -> pl.DataFrame:
-        return rows.with_columns(pl.col(name) / size for name, size in self.units.items())
+        rows = rows.with_columns(pl.col(name) / size for name, size in self.units.items())
+        return rows.with_columns(
+            pl.col(name).round(places).cast(pl.Decimal(scale=places)).cast(pl.String).str.replace("-", "−")
+            for name, places in self.decimals.items()
+        )
 
 
 CHART_LIST = TypeAdapter(list[Chart])

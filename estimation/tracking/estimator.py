@@ -156,7 +156,7 @@ def estimate_track(
         horizon: How many median intervals to predict.
         start: The exact state in each track's first row, laid out as in `States`. Without it the start is diffuse.
         sensor: `gps` has an error that lasts: as large as the stated accuracy, or else 3 m. `white` has none. `auto`
-            is `gps` where an accuracy is stated, and otherwise allows only for what the positions show.
+            is `gps` where an accuracy is stated on two axes, and otherwise allows only for what the positions show.
         seed: Of the particle filters' draws.
         progress: Is told the share done, and can stop the work by raising.
 
@@ -181,7 +181,7 @@ def estimate_track(
     check_seed(seed)
     checked = check_arguments(TrackerSettings, horizon=horizon, sensor=sensor, gate=0 if gate is None else gate)
     horizon, gate = checked.horizon, checked.gate
-    if sensor == "auto" and measurements.accuracy is not None:
+    if sensor == "auto" and measurements.accuracy is not None and measurements.positions.shape[1] == 2:
         sensor = "gps"
     is_receiver = sensor == "gps" and not measurements.polar
     trips = find_trips(measurements, splits=start is None, screens=bool(gate), is_receiver=is_receiver)
@@ -205,7 +205,7 @@ def estimate_track(
 
     widen(run, extended, lasting, found.values)
     if run.smoothed and found.trial and not found.trial.is_won:
-        straighten(run.smoothed, extended)
+        straighten(run.smoothed, extended, found.trial)
 
     rows = np.flatnonzero(~is_ahead) if horizon else slice(None)
     for states in filter(None, (run.filtered, run.smoothed)):

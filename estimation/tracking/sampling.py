@@ -1,18 +1,31 @@
 """The rows that a fit looks at."""
 
 import numpy as np
+from scipy import ndimage
 
-from estimation.core.arrays import Integers
+from estimation.core.arrays import Flags, Integers
 from estimation.tracking.observations import Observations
 
 STRETCHES = 9
 # The pilot's many trials look at this share of the rows, within these limits. More would move its estimates by a few
 # per cent, and the track by far less.
 PILOT_SHARE, PILOT_ROWS = 0.25, (720, 3_000)
+LONG_RUN, LEAST_OTHERS = 10, 50  # rows
 
 
 def pilot_sample(observations: Observations) -> Observations:
-    return sample_of(observations, int(np.clip(PILOT_SHARE * len(observations.times), *PILOT_ROWS)))
+    most = int(np.clip(PILOT_SHARE * len(observations.times), *PILOT_ROWS))
+    return sample_of(observations.without(_pinned(observations)), most)
+
+
+def _pinned(observations: Observations) -> Flags:
+    """Long runs of one position. A fit would conclude from them that the sensor has no noise."""
+    repeats = np.append(False, (np.diff(observations.positions, axis=0) == 0).all(axis=1))
+    is_pinned = ndimage.binary_opening(
+        repeats & (np.diff(observations.tracks, prepend=-1) == 0), np.ones(LONG_RUN, bool)
+    )
+    is_enough = observations.axes == 2 and np.count_nonzero(observations.is_measured & ~is_pinned) >= LEAST_OTHERS
+    return np.asarray(is_pinned & is_enough)
 
 
 def sample_of(observations: Observations, most: int) -> Observations:

@@ -3,14 +3,17 @@
 import numpy as np
 
 from estimation.core.arrays import Flags, Floats, Integers
+from estimation.tracking.lasting import usual_accuracy
 from estimation.tracking.measurements import LEAST_POSITIONS, Measurements
 
 # A repeat is stale if the target kept this share of its speed across it, or left it with a move this many times longer.
 KEPT_SPEED, LEAP = 0.25, 3.0
 NEIGHBOURS = 3  # the changes of height on each side of a run that say how fast it was climbing
+# At rest a receiver pins or rounds its position. The next is then within so many of its errors, and m/s.
+WANDER, CREEP_SPEED = 7.0, 0.3
 
 
-def find_stale(measurements: Measurements) -> Flags:
+def find_stale(measurements: Measurements, *, is_receiver: bool = False) -> Flags:
     """Rows that only repeat the last position, as a feed does when it has no new fix.
 
     They are repeats at the same time, and repeats while the target must have moved on. A height also repeats
@@ -26,8 +29,10 @@ def find_stale(measurements: Measurements) -> Flags:
         lengths = np.diff(fresh, append=len(rows))
         if places.shape[1] == 2:
             was_held = _moved_on(times[fresh], tracks[fresh], places[fresh], lengths)
+            if is_receiver:
+                was_held &= ~_crept(times[fresh], places[fresh], WANDER * usual_accuracy(measurements))
         else:
-            was_held = _climbed_on(times[fresh], tracks[fresh], places[fresh, 0])
+            was_held = _climbed_on(times[fresh], tracks[fresh], places[fresh, 0]) & (lengths >= LEAP)
         stale[rows] |= repeats & np.repeat(was_held, lengths)
     return stale
 
@@ -48,6 +53,12 @@ def _moved_on(times: Floats, tracks: Integers, places: Floats, lengths: Integers
     with_earlier = continues & moved[:-1] & (lengths[1:] < 2 * lengths[:-1])
     with_later = continues & moved[1:] & (lengths[:-1] < 2 * lengths[1:])
     return np.asarray(moved | np.append(False, with_earlier) | np.append(with_later, False))
+
+
+def _crept(times: Floats, places: Floats, reach: float) -> Flags:
+    distances = np.hypot(*np.diff(places, axis=0).T)
+    has_crept = distances < np.minimum(reach, CREEP_SPEED * np.diff(times))
+    return np.append(has_crept, has_crept[-1:].any())
 
 
 def _climbed_on(times: Floats, tracks: Integers, heights: Floats) -> Flags:

@@ -6,10 +6,13 @@ from estimation.core.arrays import Complexes, Floats, Integers
 
 STEADY_COURSE = 0.8  # the cosine between one stretch of the path and the next
 ALONG_TRACK = 1.5  # the roughness along the path, over that across it
+MINUTE = 60.0
 
 
 def shows_timing_errors(times: Floats, tracks: Integers, points: Complexes) -> bool:
     """Whether the target holds its course, and its fixes fall ahead and behind in turn, more than to the sides.
+
+    Times that are rounded to the minute are evidence enough, on a steady course.
 
     The likelihood alone would also take stops and starts between sparse fixes for errors of the clock.
     """
@@ -26,4 +29,10 @@ def shows_timing_errors(times: Floats, tracks: Integers, points: Complexes) -> b
     along, across = np.median(np.abs([changes.real, changes.imag]), axis=1)
     leads = np.clip(offsets.real, *np.quantile(offsets.real, [0.05, 0.95]))
     alternates = leads[1:] @ leads[:-1] < 0
-    return bool(np.median(np.cos(bends)) > STEADY_COURSE and along > ALONG_TRACK * across and alternates)
+    slips = (along > ALONG_TRACK * across and alternates) or _are_rounded(np.diff(times)[np.diff(tracks) == 0])
+    return bool(np.median(np.cos(bends)) > STEADY_COURSE and slips)
+
+
+def _are_rounded(intervals: Floats) -> bool:
+    """Whole minutes, and not by a schedule, which would make most intervals the same."""
+    return bool((intervals % MINUTE == 0).all() and np.mean(intervals == np.median(intervals)) < 0.5)

@@ -39,7 +39,8 @@ class Trips:
 
 def find_trips(measurements: Measurements, *, splits: bool, screens: bool, is_receiver: bool) -> Trips:
     """Without `splits` each track is one trip. Without `screens` there are no jumps. A receiver's are in metres."""
-    times, tracks, stale = measurements.times, measurements.tracks, find_stale(measurements)
+    times, tracks = measurements.times, measurements.tracks
+    stale = find_stale(measurements, is_receiver=is_receiver)
     astray, jumped, opens = np.zeros((3, len(times)), dtype=np.bool_)
     shifts = np.zeros(len(times), dtype=np.complex128)
     if not splits:

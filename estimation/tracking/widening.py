@@ -44,7 +44,7 @@ def widen(run: FilterRun, observations: Observations, lasting: float, values: Va
     unseen = max(lasting**2 - values.get("wander", 0.0) ** 2, 0.0) * sizes**2
     shifted = _shift_variances(observations.times, observations.tracks, observations.shifts, memory)
     # A smooth error of this size and memory (Matérn's, of order 3/2) passes for a velocity of this variance.
-    creep = 3 * unseen / max(memory, observations.scales.step) ** 2 * (observations.scales.velocity_noise is None)
+    creep = 3 * unseen / max(memory, observations.scales.step) ** 2
     for states in filter(None, (run.filtered, run.smoothed)):
         for axis in range(states.axes):
             states.covariances[:, axis, axis] += unseen + shifted

@@ -24,6 +24,7 @@ MOST_TRIED_ROWS = 3_000
 EVERY = 4
 LEAST_WITHHELD = 10
 CLEAR_WIN = 0.85  # of the straight lines' error. The trial is itself noisy, so a narrower win settles nothing
+CLEAR_LOSS = 2.0  # standard errors
 TIE = 5.0  # in log-likelihood. A walk can mimic a receiver's wander about this well
 MOST_WILD = 0.02  # of the rows. A model that rejects more may have won only by refusing what it cannot follow
 LONGEST_LINE = 2  # rows without a fix. The trial says nothing of longer stretches
@@ -36,6 +37,7 @@ class Trial(NamedTuple):
     error: float
     straight_error: float
     log_likelihood: float  # of the other fixes
+    is_lost: bool  # by more than chance
 
     @property
     def is_won(self) -> bool:
@@ -72,22 +74,28 @@ def _try(request: Request, fit: PilotFit, wild: Flags, progress: Progress) -> Tr
     assert run.smoothed
     expected = run.smoothed.positions + run.signals.get("wander", 0.0)
     straight = _between(times, positions, before, rows, after)
-    error, straight_error = (float(np.hypot(*(each - positions[rows]).T).mean()) for each in (expected[rows], straight))
-    return Trial(
-        len(rows), error, straight_error, float(run.log_likelihood[sample.fixes_before >= SETTLING_FIXES].sum())
-    )
+    errors, straight_errors = (np.hypot(*(each - positions[rows]).T) for each in (expected[rows], straight))
+    excess = errors - straight_errors
+    is_lost = bool(excess.mean() > CLEAR_LOSS * excess.std() / np.sqrt(len(rows)))
+    log_likelihood = float(run.log_likelihood[sample.fixes_before >= SETTLING_FIXES].sum())
+    return Trial(len(rows), float(errors.mean()), float(straight_errors.mean()), log_likelihood, is_lost)
 
 
-def straighten(states: States, observations: Observations) -> None:
-    """The last resort: a row without a fix is put on the line between the estimates at the fixes around it."""
+def straighten(states: States, observations: Observations, trial: Trial) -> None:
+    """The last resort: a row without a fix is put on the line between the estimates at the fixes around it.
+
+    Where the model has lost outright, the line joins those fixes themselves.
+    """
     times, has_fix = observations.times, observations.seen[:, :2].any(axis=1)
+    is_end = trial.is_lost & observations.seen[:, :2].all(axis=1, keepdims=True)
+    ends = np.where(is_end, observations.positions, states.positions)
     fixes, rows = np.flatnonzero(has_fix), np.flatnonzero(~has_fix)
     rows = rows[(rows > fixes[0]) & (rows < fixes[-1])]
     before, after = (fixes[np.searchsorted(fixes, rows) + side] for side in (-1, 0))
     is_short = (after - before <= LONGEST_LINE + 1) & (times[after] > times[before])
     is_short &= observations.tracks[before] == observations.tracks[after]
     before, rows, after = before[is_short], rows[is_short], after[is_short]
-    moves = _between(times, states.positions, before, rows, after) - states.positions[rows]
+    moves = _between(times, ends, before, rows, after) - states.positions[rows]
     states.positions[rows] += moves
     states.covariances[rows, :2, :2] += moves[:, :, np.newaxis] * moves[:, np.newaxis]
 

@@ -13,6 +13,7 @@ from estimation.analyses.tracking.coordinates import (
 from estimation.analyses.tracking.fitting import Motion, TrackFit, on_ground
 from estimation.analyses.tracking.inputs import Prepared
 from estimation.analyses.tracking.kinematics import over_time
+from estimation.analyses.trust import Doubt
 from estimation.analyses.views import Chart, Level, Line
 from estimation.analyses.wording import out_by
 from estimation.core.arrays import Floats
@@ -128,9 +129,14 @@ def findings(metrics: Metrics) -> list[str]:
     return [f"{sentence}."]
 
 
-def warnings(metrics: Metrics) -> list[str]:
+def warnings(data: Prepared, metrics: Metrics) -> list[str]:
     if (coverage := metrics.get("position_coverage")) is None or coverage >= 0.5:
         return []
+    if data.measurements.polar and data.true_positions is not None:
+        mirrored = 1j * data.measured.conj()  # as the other convention for bearings would place them
+        misses = [np.nanmedian(np.abs(points - data.true_positions)) for points in (mirrored, data.measured)]
+        if misses[0] < misses[1] / 2:
+            return [Doubt("The bearings match the truth only if they run the other way. Change bearing_from.")]
     return [
         "The ellipses miss the truth most of the time. A sensor's error that lasts from row to row, as GPS has, "
         "looks like motion to any filter. Set sensor to gps, or give its size as lasting_error."

@@ -1,12 +1,14 @@
 """What the report says of the model that was chosen: the sensor's lasting error, the rest and the fall-back."""
 
 import numpy as np
+from scipy import ndimage
 
 from estimation.analyses.tracking.fitting import TrackFit
 from estimation.analyses.tracking.inputs import Prepared, TrackingSettings
 from estimation.analyses.tracking.receiver import ACCURACY_KINDS, accuracy_kind
 from estimation.core.wording import figure
 from estimation.tracking.lasting import USUAL_ACCURACY, usual_accuracy
+from estimation.tracking.withholding import LONGEST_LINE
 
 
 def findings(data: Prepared, fitted: TrackFit, settings: TrackingSettings) -> list[str]:
@@ -77,9 +79,11 @@ def warnings(data: Prepared, fitted: TrackFit) -> list[str]:
         )
     if (after_gaps := np.append(False, np.diff(plane.trips) > 0) & ~plane.jumped).any():
         sentences.append(f"A new trip begins after a long gap, at {where(after_gaps)}. No motion is assumed in a gap.")
-    if plane.smoothed and (trial := plane.trial) and not trial.is_won and fitted.rejected.any():
+    is_short_gap = fitted.rejected & ~ndimage.binary_opening(fitted.rejected, np.ones(LONGEST_LINE + 1, bool))
+    if plane.smoothed and (trial := plane.trial) and not trial.is_won and is_short_gap.any():
         sentences.append(
-            f"The model misses withheld fixes by {figure(trial.error)} m on average, and straight lines by "
-            f"{figure(trial.straight_error)} m. So where one or two fixes are lacking, the path is a straight line."
+            f"Where one or two fixes are lacking the path is a straight line, since the model is not clearly better. "
+            f"It misses withheld fixes by {figure(trial.error)} m on average, and lines by "
+            f"{figure(trial.straight_error)} m."
         )
     return sentences

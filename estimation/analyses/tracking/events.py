@@ -11,13 +11,15 @@ from estimation.analyses.tracking.fitting import TrackFit
 from estimation.analyses.tracking.inputs import Prepared
 from estimation.analyses.tracking.kinematics import label_column
 from estimation.analyses.views import Listing
+from estimation.core.arrays import Flags
 from estimation.core.wording import counted, figure, listed
 from estimation.tracking.manoeuvres import find_manoeuvres, rate_of_change
 
 KIND_NOUNS = {"speeding up": "speed-up", "slowing down": "slow-down", "speed changes": "speed swing"}
 
 
-def manoeuvres_table(data: Prepared, fitted: TrackFit) -> pl.DataFrame:
+def manoeuvres_table(data: Prepared, fitted: TrackFit, is_moving: Flags) -> pl.DataFrame:
+    """A resting receiver's wander makes none."""
     motion, times = fitted.motion, data.measurements.times
     accelerations = motion.accelerations
     if fitted.method.name == "mie":  # its own is one constant
@@ -37,7 +39,9 @@ def manoeuvres_table(data: Prepared, fitted: TrackFit) -> pl.DataFrame:
         "speed_change": found.speed_changes,
         "peak_acceleration": found.peak_accelerations,
     }
-    return as_table(columns).sort("start", maintain_order=True)
+    moved = np.append(0, np.cumsum(is_moving))
+    is_real = moved[found.last_rows + 1] > moved[found.first_rows]
+    return as_table(columns).filter(is_real).sort("start", maintain_order=True)
 
 
 def manoeuvres_finding(table: pl.DataFrame) -> str:

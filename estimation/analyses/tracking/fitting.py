@@ -11,7 +11,9 @@ from estimation.analyses.tracking.coordinates import (
     GeographicFrame,
     points_of,
 )
+from estimation.analyses.tracking.heights import weighed
 from estimation.analyses.tracking.inputs import Prepared, TrackingSettings, method_of, tuning_of
+from estimation.analyses.tracking.receiver import least_velocity_noise
 from estimation.core.arrays import Flags, Floats, Integers
 from estimation.core.progress import Progress, portion
 from estimation.tracking import Measurements, Method, States, TrackResult, Tuning, estimate_track
@@ -96,13 +98,18 @@ def fit(data: Prepared, settings: TrackingSettings, seed: int, progress: Progres
     plane = follow(
         data.measurements, rows, method, tuning_of(settings), data.start, data.sensor, portion(progress, 0.0, share)
     )
+    least = least_velocity_noise(data.selection, data.measurements)
+    if settings.velocity_noise is None and 0 < (plane.tuning.velocity_noise or 0) < least:
+        tuning, stage = replace(tuning_of(settings), velocity_noise=least), portion(progress, share, share)
+        plane = follow(data.measurements, rows, method, tuning, data.start, data.sensor, stage)
     if data.height and data.height.measurements:
         upright = replace(method, name="imm") if method.name in TURNING else method
         tuning, stage = Tuning(position_noise=settings.height_noise), portion(progress, share, 1.0)
         tuning = replace(tuning, lasting_error=VERTICAL_DILUTION * (plane.tuning.lasting_error or 0.0) or None)
         # A height that shifts while its position never does has another source, such as a barometer.
         sensor: Sensor = "gps" if plane.shifted.any() and tuning.lasting_error else "auto"
-        height = follow(data.height.measurements, rows[data.height.rows], upright, tuning, None, sensor, stage)
+        heights, tuning = weighed(data.height.measurements, tuning)
+        height = follow(heights, rows[data.height.rows], upright, tuning, None, sensor, stage)
     return TrackFit(data, plane.method, plane, height)
 
 

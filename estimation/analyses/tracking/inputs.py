@@ -423,7 +423,7 @@ def _height(selection: Selection, plane: Measurements, settings: TrackingSetting
     try:
         measurements = Measurements(plane.times[rows], values[rows], rates[rows], tracks=plane.tracks[rows])
     except InputError as error:
-        warning = f"“{selection.name(role)}” was passed on as it is. {error}"
+        warning = f"“{selection.name(role)}” was passed on as it is. {error}".replace("position", "height")
         return Height(role, values, rows, None), selection.warn(warning)
     return Height(role, values, rows, measurements), selection
 

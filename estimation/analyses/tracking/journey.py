@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from estimation.analyses.tracking.fitting import TrackFit
+from estimation.analyses.tracking.heights import Profile
 from estimation.analyses.tracking.inputs import Prepared
 from estimation.analyses.tracking.kinematics import climbs
 from estimation.core.arrays import Flags, Floats, Integers
@@ -19,9 +20,11 @@ from estimation.core.arrays import Flags, Floats, Integers
 CREEP_SPEED, CREEP_SHARE = 0.3, 0.1
 # In standard deviations: a velocity under the first may be zero, and one over the second cannot be.
 DOUBTFUL_SPEED, CERTAIN_SPEED = 2.5, 5.0
+QUICKEST_WANDER = 3.0  # seconds, in which a resting receiver may move by its lasting error
 ERRORS_APART = 3.0  # two positions this many root mean square errors apart are different places
 WIDEST_SPEED_BAND = 1.0  # as a share of the speed. A speed that is less sure sets no record
 MOST_OVERSHOOT = 1.5  # nor does one that is so many times the pace at which the target came and went
+SETTLING_FIXES = 3  # nor does a receiver's within so many of a trip's start or of a shift, nor at a trip's last fix
 
 Distances = Callable[[Integers, Integers], Floats]
 
@@ -36,6 +39,8 @@ class Journey:
     is_moving: Flags
     speeds: Floats
     is_speed_sure: Flags
+    between_trips: float  # metres in straight lines, across the gaps but not the jumps
+    cut_share: float  # of the distance, that every second fix alone would miss
 
     @property
     def trips(self) -> Integers:
@@ -48,6 +53,14 @@ class Journey:
     @property
     def is_closer(self) -> Flags:
         return np.roll(self.is_opener, -1)
+
+    def moving_rows(self) -> Flags:
+        """For every row, whether it lies on a step that moves, or at either end of one."""
+        edges = np.zeros(len(self.trip_of_row) + 1, dtype=np.int64)
+        steps = np.flatnonzero(self.is_moving)
+        edges[self.fixes[steps - 1]] += 1
+        edges[self.fixes[steps] + 1] -= 1
+        return np.asarray(np.cumsum(edges[:-1]) > 0)
 
     def rests(self, shortest: float) -> tuple[Integers, Integers]:
         """The first and the last fix of each rest that lasts so many seconds."""
@@ -70,14 +83,17 @@ class Journey:
             "typical_speed": typical,
         }
 
-    def height_changes(self, heights: Floats, least: float) -> Floats:
-        """At each fix that ends a climb or a descent of over `least`, that change. A rest's wander is left out."""
-        values = heights[self.fixes]
+    def height_changes(self, profile: Profile) -> Floats:
+        """At each fix that ends a climb or a descent, that change. A rest's wander is left out."""
+        values, sharp, least = profile
         known = np.flatnonzero((self.is_moving | np.roll(self.is_moving, -1)) & ~np.isnan(values))
         changes = np.zeros(len(values))
         for trip in np.split(known, np.flatnonzero(np.diff(self.trips[known])) + 1) if len(known) else []:
-            turns = trip[_turning_points(values[trip].tolist(), least)]
-            changes[turns[1:]] = np.diff(values[turns])
+            if len(turns := _turning_points(values[trip].tolist(), least)) > 1:
+                signs = np.sign(values[trip[turns[0]]] - values[trip[turns[1]]]) * (-1) ** np.arange(len(turns))
+                edges = [0, *turns, len(trip)]  # a peak lies somewhere between the troughs beside it
+                tops = [np.max(sign * sharp[trip[edges[at] : edges[at + 2] + 1]]) for at, sign in enumerate(signs)]
+                changes[trip[turns[1:]]] = np.diff(signs * tops)
         return changes
 
 
@@ -97,12 +113,19 @@ def follow(data: Prepared, fitted: TrackFit, track: pl.DataFrame) -> Journey:
     apart, reach = _ruler(data, fitted, track, rows)
     speeds, lower, upper = (track[name].to_numpy()[rows] for name in ("speed", "speed_lower", "speed_upper"))
     lengths = apart(before, np.arange(len(rows)))
+    driven, is_shifted = np.nan_to_num(_step_means(speeds)) * seconds, fitted.plane.shifted[rows]
     if not fitted.plane.smoothed:  # a filter's corrections zigzag, and its speed does not
-        lengths = np.where(lengths < reach, np.nan_to_num(_step_means(speeds)) * seconds, lengths)
+        lengths = np.where(lengths < reach, driven, lengths)
+    # The positions follow a receiver's shifts, and keep a wander that cannot be taken out. The speed is free of both.
+    keeps_wander = bool(fitted.plane.tuning.wander) and fitted.plane.wander is None
+    lengths = np.where(keeps_wander & (np.abs(lengths - driven) < reach), driven, lengths)
+    lengths = np.where(is_shifted, np.minimum(lengths, driven), lengths)
 
     paces = np.divide(lengths, seconds, out=np.zeros(len(rows)), where=seconds > 0)
     is_sure = upper - lower <= WIDEST_SPEED_BAND * speeds
     is_sure &= speeds <= MOST_OVERSHOOT * np.maximum(paces, np.roll(paces, -1))
+    if data.sensor == "gps":
+        is_sure &= _is_settled(is_opener, is_shifted)
 
     errors = np.sqrt(np.abs(np.trace(motion.covariances[1][rows], axis1=1, axis2=2)) / 2)
     is_quiet = ~(speeds > DOUBTFUL_SPEED * errors)
@@ -113,18 +136,40 @@ def follow(data: Prepared, fitted: TrackFit, track: pl.DataFrame) -> Journey:
     is_still = (lengths <= creep) | (is_quiet & is_quiet[before] & (lengths <= reach))
 
     # A rest that gets somewhere is a slow move, and a move that gets nowhere is wander.
-    runs = _Runs(is_still, is_opener)
-    is_still &= (runs.extent(apart) <= runs.mean(reach) + runs.total(creep))[runs.numbers]
-    runs = _Runs(is_still, is_opener)
-    is_certain = runs.total(speeds > CERTAIN_SPEED * errors) > 0
-    is_moving = ~is_still & ~is_opener & ((runs.extent(apart) > runs.mean(reach)) | is_certain)[runs.numbers]
+    wandering = (fitted.plane.tuning.lasting_error or 0.0) / QUICKEST_WANDER
+    is_certain = speeds > np.maximum(CERTAIN_SPEED * errors, wandering)
+    for _ in range(2):  # a slow move may come in pieces that each get nowhere, until they are joined as one rest
+        runs = _Runs(is_still, is_opener)
+        is_still &= (runs.extent(apart) <= runs.mean(reach) + runs.total(creep))[runs.numbers] | (lengths <= creep)
+        runs = _Runs(is_still, is_opener)
+        is_still |= ((runs.extent(apart) <= runs.mean(reach)) & (runs.total(is_certain) == 0))[runs.numbers]
+    is_moving = ~is_still & ~is_opener
 
     runs = _Runs(is_moving, is_opener)
     shifts = apart(runs.origins, runs.lasts)
     has_crept = ~is_moving[runs.lasts] & (shifts > runs.mean(reach))
     lengths = lengths * is_moving
     lengths[runs.lasts[has_crept]] = shifts[has_crept]
-    return Journey(trip_of_row, is_extrapolated, rows, seconds, lengths, is_moving, speeds, is_sure)
+
+    resumed = np.flatnonzero(is_opener & (np.diff(tracks, prepend=-1) == 0) & ~fitted.plane.jumped[rows])
+    unseen = float(apart(resumed - 1, resumed).sum())
+    cut = _cut_share(apart, lengths, is_moving & (lengths > reach))
+    return Journey(trip_of_row, is_extrapolated, rows, seconds, lengths, is_moving, speeds, is_sure, unseen, cut)
+
+
+def _is_settled(is_opener: Flags, is_shifted: Flags) -> Flags:
+    """A receiver's first fixes slide into place, and so do those around a shift. A last speed is extrapolated."""
+    is_near = np.roll(is_opener, -1)
+    for lag in range(SETTLING_FIXES):
+        is_near |= np.roll(is_opener | is_shifted, lag) | np.roll(is_shifted, -1 - lag)
+    return np.asarray(~is_near)
+
+
+def _cut_share(apart: Distances, lengths: Floats, is_long: Flags) -> float:
+    """What is lost by going straight past the fix between two long steps. Each step is in two such pairs."""
+    middles = np.flatnonzero(is_long[:-1] & is_long[1:])
+    lost = np.maximum(lengths[middles] + lengths[middles + 1] - apart(middles - 1, middles + 1), 0).sum() / 2
+    return float(lost / lengths.sum()) if lost else 0.0
 
 
 class _Runs:

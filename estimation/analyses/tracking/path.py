@@ -175,5 +175,8 @@ def prediction_finding(data: Prepared, fitted: TrackFit) -> str:
     prediction = fitted.plane.prediction
     last = np.flatnonzero(prediction.tracks == data.shown_track)[-1]
     reach = math.sqrt(-2 * math.log(0.05) * max(np.linalg.eigvalsh(fitted.ahead.covariances[0][last])[-1], 0))
-    seconds, whose = figure(prediction.seconds_ahead[last]), " of the charted track" if data.tracks[-1] else ""
-    return f"Predicted {seconds} s past the end{whose}, the position is within {figure(reach)} m (95%)."
+    seconds, whose = (
+        units.duration_text(prediction.seconds_ahead[last]),
+        " of the charted track" if data.tracks[-1] else "",
+    )
+    return f"Predicted {seconds} past the end{whose}, the position is within {figure(reach)} m (95%)."

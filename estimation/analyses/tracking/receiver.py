@@ -11,7 +11,9 @@ from estimation.analyses.selection import Selection
 from estimation.analyses.tracking.coordinates import CARTESIAN, GEOGRAPHIC, POLAR, read_pair
 from estimation.core.arrays import Flags, Floats, Integers
 from estimation.core.errors import InputError
+from estimation.tracking import Measurements
 from estimation.tracking.geodesy import Points
+from estimation.tracking.lasting import USUAL_ACCURACY, usual_accuracy
 from estimation.tracking.methods import Sensor
 
 ACCURACY_NAMES = (
@@ -27,9 +29,12 @@ ACCURACY_KINDS = {
 BEST_ACCURACY = 0.03  # m. RTK states millimetres, which leave out the errors of its base station and its antenna
 SPEED_UNITS = {"m/s": 1.0, "km/h": 1 / 3.6, "knots": 1852 / 3600, "mph": 0.44704}
 SPEED_NAMES = {"knots": r"knot|\bkts?\b|\bkn\b|\bsog\b", "km/h": r"km ?h|kph", "mph": "mph", "m/s": r"\bm ?s\b|mps"}
+VELOCITY_ERROR = 0.1  # m/s for each metre of accuracy, at the least
 MOST_DEGREES_A_SECOND = 0.004  # about 440 m/s
 SPEED_SPAN = 2  # fixes on each side of a row, over which the positions give a velocity
 MOST_DISAGREEMENT = 8.0  # times the usual one
+HELD_DISAGREEMENT, LEAST_DISAGREEMENT = 0.1, 1.0  # as a share of the speed, and in m/s
+USELESS_DISAGREEMENT = 0.5  # as a share of the speed. If the usual row is so far off, no row is believed
 
 
 def as_degrees(selection: Selection, unit: str) -> Selection:
@@ -113,7 +118,8 @@ def reported_velocities(
     """In the plane, from the ground speed and the course. Without a course, the direction is that of the positions."""
     if "vx" in selection or "vy" in selection:
         raise InputError("Give vx and vy, or a ground speed, but not both.", "inputs.ground_speed")
-    name, moved = selection.name("ground_speed"), _velocities_of(seconds, tracks, points) / eastward
+    with np.errstate(invalid="ignore"):  # a row without a fix has no east
+        name, moved = selection.name("ground_speed"), _velocities_of(seconds, tracks, points) / eastward
     speeds, courses = read_pair(selection, "ground_speed", "course").T
     speeds = np.where(speeds >= 0, speeds, np.nan)
     if unit == "auto":
@@ -128,6 +134,11 @@ def reported_velocities(
         )
         selection = selection.warn(f"{warning}, and was left out there.")
     return np.where(is_wild, complex(np.nan, np.nan), velocities * eastward), selection
+
+
+def least_velocity_noise(selection: Selection, measurements: Measurements) -> float:
+    """A reported speed is filtered and rounded, so it looks exact. Summed into a path, its error would add up."""
+    return VELOCITY_ERROR * min(usual_accuracy(measurements), USUAL_ACCURACY) * ("ground_speed" in selection)
 
 
 def _velocities_of(seconds: Floats, tracks: Integers, points: Points) -> Points:
@@ -148,13 +159,17 @@ def _speed_unit(name: str, speeds: Floats, moved: Floats) -> str:
         return named
     if not (known := (speeds > 0) & (moved > 0)).any():
         return "m/s"
-    fast = known & (speeds >= np.quantile(speeds[known], 0.75))
+    # Rows chosen by one of the two would be those where its error is high.
+    fast = known & (speeds * moved >= np.quantile((speeds * moved)[known], 0.75))
     ratio = np.median(moved[fast] / speeds[fast])
     return min(SPEED_UNITS, key=lambda unit: abs(np.log(ratio / SPEED_UNITS[unit])))
 
 
 def _disagree(velocities: Points, moved: Points) -> Flags:
-    """Far from what the positions say, and either far from its neighbours too or faster than any move."""
+    """Far from what the positions say, and either far from its neighbours too or faster than any move.
+
+    A feed may also hold its last velocity for minutes. That agrees with its neighbours, and is far off for long.
+    """
     is_wild = np.zeros(len(velocities), dtype=np.bool_)
     if len(rows := np.flatnonzero(~np.isnan(velocities + moved))):
         reported, fastest = velocities[rows], np.quantile(np.abs(moved[rows]), 0.99)
@@ -162,4 +177,9 @@ def _disagree(velocities: Points, moved: Points) -> Flags:
         from_moves, from_neighbours = np.abs(reported - moved[rows]), np.abs(reported - east - 1j * north)
         limit = MOST_DISAGREEMENT * np.median(from_moves)
         is_wild[rows] = (from_moves > limit) & ((from_neighbours > limit) | (np.abs(reported) > 2 * fastest))
+        is_off = from_moves > HELD_DISAGREEMENT * np.maximum(np.abs(moved[rows]), np.median(np.abs(reported)))
+        is_off = ndimage.binary_opening(is_off & (from_moves > LEAST_DISAGREEMENT), np.ones(2 * SPEED_SPAN + 1, bool))
+        is_wild[rows] |= is_off & np.append(False, np.diff(reported) == 0)
+        if np.median(from_moves) > max(USELESS_DISAGREEMENT * np.median(np.abs(moved[rows])), LEAST_DISAGREEMENT):
+            is_wild[rows] = True
     return is_wild

@@ -3,18 +3,18 @@
 import math
 
 import numpy as np
+import polars as pl
 from scipy import special
 
 from estimation.analyses.metrics import SHARED_GLOSSARY
 from estimation.analyses.report import Metrics, Report, Tables, as_table
-from estimation.analyses.tracking import accuracy, assumptions, events, kinematics, path, travel
+from estimation.analyses.tracking import accuracy, assumptions, events, journey, kinematics, path, travel
 from estimation.analyses.tracking.fitting import TrackFit
 from estimation.analyses.tracking.inputs import Prepared, TrackingSettings, tuning_of
 from estimation.analyses.tracking.kinematics import over_time
-from estimation.analyses.trust import Doubt
+from estimation.analyses.trust import Caveat, Doubt
 from estimation.analyses.views import Chart, Level, Line
 from estimation.analyses.wording import NOT_CONVERGED
-from estimation.core.arrays import Floats
 from estimation.core.diagnostics import mean_of_known
 from estimation.core.estimates import Estimate
 from estimation.core.progress import Progress
@@ -27,6 +27,7 @@ from estimation.tracking.settings import users_of
 
 NAME = "tracking"
 FEW_ROWS = 30
+FITTING_NIS = (0.7, 1.4)
 SENSOR_PHRASES = {
     "position_noise": "{} m in position",
     "range_noise": "{} m in range",
@@ -78,7 +79,9 @@ GLOSSARY = {
 def describe(data: Prepared, fitted: TrackFit, settings: TrackingSettings, seed: int, progress: Progress) -> Report:
     errors, nees = accuracy.errors_against_truth(data, fitted)
     progress(0.5)
-    tables = _tables(data, fitted, settings, nees)
+    track = as_table(kinematics.track_columns(data, fitted) | ({} if nees is None else {"nees": nees}))
+    followed = journey.follow(data, fitted, track)
+    tables = _tables(data, fitted, settings, track.with_columns(moving=followed.moving_rows()))
     metrics = _metrics(data, fitted, tables) | errors
     report = Report(
         analysis=NAME,
@@ -96,7 +99,7 @@ def describe(data: Prepared, fitted: TrackFit, settings: TrackingSettings, seed:
             *assumptions.warnings(data, fitted),
             *_particle_warnings(data, fitted),
             *_fit_warnings(data, fitted, metrics),
-            *accuracy.warnings(metrics),
+            *accuracy.warnings(data, metrics),
             *_idle_settings(data, fitted, settings),
         ],
         parameters=_parameters(fitted),
@@ -109,14 +112,13 @@ def describe(data: Prepared, fitted: TrackFit, settings: TrackingSettings, seed:
         ],
         listings=events.listings(data, tables),
     )
-    return travel.with_travel(report, data, fitted, settings)
+    return travel.with_travel(report, data, fitted, settings, followed)
 
 
-def _tables(data: Prepared, fitted: TrackFit, settings: TrackingSettings, nees: Floats | None) -> Tables:
-    track = as_table(kinematics.track_columns(data, fitted) | ({} if nees is None else {"nees": nees}))
+def _tables(data: Prepared, fitted: TrackFit, settings: TrackingSettings, track: pl.DataFrame) -> Tables:
     tables = {
         "track": track[data.by_time],
-        "manoeuvres": events.manoeuvres_table(data, fitted),
+        "manoeuvres": events.manoeuvres_table(data, fitted, track["moving"].to_numpy()),
         "wild_points": events.wild_points_table(data, fitted),
     }
     if settings.horizon:
@@ -224,7 +226,10 @@ def _fit_warnings(data: Prepared, fitted: TrackFit, metrics: Metrics) -> list[st
     plane = fitted.plane
     warnings: list[str] = []
     if not plane.converged:
-        warnings.append(NOT_CONVERGED)
+        # The track depends little on the noise levels, so long as they are about right.
+        fits = FITTING_NIS[0] < (metrics["mean_nis"] or 0) < FITTING_NIS[1]
+        stands = Caveat(f"{NOT_CONVERGED} The innovations have the size that they predict, so the track stands.")
+        warnings.append(stands if fits else NOT_CONVERGED)
     if (plane.notes or plane.std_errors) and (count := int(data.measurements.has_position.sum())) < FEW_ROWS:
         warnings.append(
             f"{count} positions say little about noise levels, so the bands are rough. Give any that you know."

@@ -6,18 +6,19 @@ import numpy as np
 import polars as pl
 
 from estimation.analyses.report import Columns, Metrics, Report, Tables, as_table
-from estimation.analyses.tracking import path, regular, units
+from estimation.analyses.tracking import heights, path, regular, units
 from estimation.analyses.tracking.fitting import TrackFit
 from estimation.analyses.tracking.inputs import Prepared, TrackingSettings
-from estimation.analyses.tracking.journey import Journey, follow
+from estimation.analyses.tracking.journey import Journey
 from estimation.analyses.tracking.units import FEET, METRES, Unit, duration_text, duration_unit
 from estimation.analyses.views import Listing
 from estimation.core.arrays import Floats, Integers
 from estimation.core.wording import counted
 from estimation.data.raw import quoted
 
-# A receiver's altitude wanders by about so many metres, which its band may not show.
-LEAST_CLIMB = 5.0
+WORTH_A_WORD = 0.05  # of the distance
+MOST_LEAPS = 0.02  # of the heights
+PLACE_DECIMALS = 5  # of a degree, which is about a metre
 GLOSSARY = {
     "distance": "Distance (m)",
     "moving_time": "Moving time (s)",
@@ -59,10 +60,11 @@ class Travel:
         }
 
 
-def with_travel(report: Report, data: Prepared, fitted: TrackFit, settings: TrackingSettings) -> Report:
+def with_travel(
+    report: Report, data: Prepared, fitted: TrackFit, settings: TrackingSettings, journey: Journey
+) -> Report:
     """The report of the fit, led by the journey and its map, and with its speeds in the user's unit."""
     track = report.tables["track"][np.argsort(data.by_time)]
-    journey = follow(data, fitted, track)
     stops = journey.rests(settings.shortest_stop)
     travel = Travel(data, settings, track, journey, stops, *_heights(data, settings, track, journey))
     step, warnings = regular.choose_step(journey, settings.grid_step)
@@ -84,7 +86,7 @@ def with_travel(report: Report, data: Prepared, fitted: TrackFit, settings: Trac
     return replace(
         report,
         findings=[*_findings(travel, metrics, tables), *report.findings],
-        warnings=[*report.warnings, *warnings],
+        warnings=[*report.warnings, *warnings, *_doubts_of_climb(travel, fitted)],
         metrics=metrics | report.metrics,
         tables=tables | drawn,
         charts=[chart, *(units.chart_in(speed, other) for other in report.charts)],
@@ -97,15 +99,14 @@ def _heights(
 ) -> tuple[Unit, Floats | None]:
     if not data.height:
         return METRES, None
-    role, unit, least = data.height.role, METRES, 0.0
+    role, unit, fixes = data.height.role, METRES, journey.fixes
     if role == "altitude":
-        unit, least = units.altitude_unit(settings, data.selection.name(role), data.height.values), LEAST_CLIMB
+        unit = units.altitude_unit(settings, data.selection.name(role), data.height.values)
+    metres, widths = track[role].to_numpy()[fixes] * unit.size, np.full(len(fixes), np.nan)
     if f"{role}_upper" in track.columns:
-        widths = (track[f"{role}_upper"] - track[f"{role}_lower"]).drop_nulls().to_numpy()
-        # An altitude's band also holds an offset that lasts, and that makes no climb.
-        share = 0.5 if role == "altitude" else 1.0
-        least = max(least, share * unit.size * float(np.median(widths)) if len(widths) else 0.0)
-    return unit, journey.height_changes(track[role].to_numpy() * unit.size, least)
+        widths = (track[f"{role}_upper"] - track[f"{role}_lower"]).to_numpy()[fixes] * unit.size
+    profile = heights.profile(data.measurements.times[fixes], journey.trips, metres, widths, is_altitude=role != "z")
+    return unit, journey.height_changes(profile)
 
 
 def _trips_table(travel: Travel) -> pl.DataFrame:
@@ -141,6 +142,14 @@ def _findings(travel: Travel, metrics: Metrics, tables: Tables) -> list[str]:
         f"{over}. The typical speed was {speed.text(figures['typical_speed'])}, "
         f"and the highest {speed.text(figures['top_speed'])}."
     ]
+    if (unseen := travel.journey.between_trips) > WORTH_A_WORD * figures["distance"]:
+        length = units.distance_unit(travel.settings, unseen).text(unseen)
+        findings.append(f"The gaps between trips span {length} more in straight lines, which is not counted.")
+    if (cut := travel.journey.cut_share) > WORTH_A_WORD:
+        findings.append(
+            f"The distance is rough: every second fix alone would give {cut:.0%} less. Fixes this far apart cut "
+            "corners, and any that are false add detours."
+        )
     if len(rests := tables["stops"]["duration"].to_numpy()):
         longest = f", and the longest {duration_text(rests.max())}" * (len(rests) > 1)
         findings.append(f"{counted(len(rests), 'stop')} took {duration_text(rests.sum())}{longest}.")
@@ -155,6 +164,14 @@ def _findings(travel: Travel, metrics: Metrics, tables: Tables) -> list[str]:
     return findings
 
 
+def _doubts_of_climb(travel: Travel, fitted: TrackFit) -> list[str]:
+    if not fitted.height or travel.height_changes is None or not travel.height_changes.any():
+        return []
+    if (leaps := (fitted.height.wild | fitted.height.shifted).mean()) <= MOST_LEAPS:
+        return []
+    return [f"The height leaps in {leaps:.0%} of the rows, so much of the climb may be its error."]
+
+
 def _listings(travel: Travel, tables: Tables) -> list[Listing]:
     data, trips, stops = travel.data, tables["trips"], tables["stops"]
     leading = {"start": "Start" if "time" in data.selection else "First row"}
@@ -163,8 +180,10 @@ def _listings(travel: Travel, tables: Tables) -> list[Listing]:
     def listing(table: str, caption: str, measures: dict[str, tuple[str, Unit]], others: dict[str, str]) -> Listing:
         headings = {name: unit.heading(title) for name, (title, unit) in measures.items()}
         sizes = {name: unit.size for name, (_, unit) in measures.items()}
+        columns = leading | headings | others
+        decimals = dict.fromkeys(sorted(others.keys() & {"latitude", "longitude"}), PLACE_DECIMALS)
         return Listing(
-            title=table.title(), caption=caption, table=table, columns=leading | headings | others, units=sizes
+            title=table.title(), caption=caption, table=table, columns=columns, units=sizes, decimals=decimals
         )
 
     listings = []

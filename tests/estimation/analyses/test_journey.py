@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import polars as pl
 import pytest
+from scipy import ndimage, signal
 
 from estimation.analyses import run
 from estimation.analyses.tracking import TRACKING, journey, regular, units
@@ -28,6 +29,9 @@ def test_a_bus_has_its_distance_its_time_and_its_stop(settings):
     assert stop["duration"] == pytest.approx(120, abs=10)
     assert (stop["end"] - stop["start"]).total_seconds() == stop["duration"]
     assert GLOBE.inv(8, 47, stop["longitude"], stop["latitude"])[2] == pytest.approx(900, abs=3)
+    assert report.tables["track"]["moving"].gather([50, 160, 270]).to_list() == [True, False, True]
+    (listing,) = (listing for listing in report.listings if listing.table == "stops")
+    assert listing.converted(report.tables["stops"])["latitude"].item() == f"{stop['latitude']:.5f}"
     assert track(bus(), **settings, shortest_stop=150).metrics["stops"] == 0
 
 
@@ -122,7 +126,7 @@ def test_a_speed_that_the_positions_do_not_bear_out_sets_no_record():
     data = TRACKING.check(dataset.frame, plan)
     fitted = TRACKING.fit(data, plan.settings, 0, ignore_progress)
     table = track(steady()).tables["track"]
-    table = table.with_columns(pl.col("speed", "speed_lower", "speed_upper") + 40 * (pl.int_range(60) == 0))
+    table = table.with_columns(pl.col("speed", "speed_lower", "speed_upper") + 40 * (pl.int_range(60) == 30))
     followed = journey.follow(data, fitted, table)
     assert followed.figures(followed.trips)["top_speed"] == pytest.approx([10], rel=0.03)
 
@@ -132,6 +136,7 @@ def test_a_long_gap_parts_the_figures_the_grid_and_the_path():
     report = track(on_geodesic(seconds, 10 * seconds))
     assert report.tables["trips"]["distance"].to_list() == pytest.approx([590, 390], abs=5)
     assert report.metrics["moving_time"] == 98
+    assert any("gaps between trips span 71.4 km" in finding for finding in report.findings)
     assert report.tables["regular_track"]["trip"].to_list() == [1] * 60 + [2] * 40
     assert next(trace for trace in report.figure().data if trace.name == "Estimate").x.index(None) == 60
 
@@ -139,3 +144,67 @@ def test_a_long_gap_parts_the_figures_the_grid_and_the_path():
 def test_an_excursion_adds_nothing():
     report = track(steady(120).with_columns(pl.col("latitude") + 0.1 * pl.int_range(120).is_between(50, 57)))
     assert [report.metrics["distance"], report.metrics["top_speed"]] == pytest.approx([1_190, 10], rel=0.02)
+
+
+def lasting(rows, size, seed):
+    """A receiver's error on one axis, with a memory of 60 rows."""
+    kept, draws = np.exp(-1 / 60), np.random.default_rng(seed).normal(size=rows)
+    draws[1:] *= np.sqrt(1 - kept**2)
+    return size * signal.lfilter([1], [1, -kept], draws)
+
+
+def received(speeds, errors, **columns):
+    """A run with nothing given, on a straight road with these errors along it."""
+    frame = on_geodesic(np.arange(len(speeds)), np.cumsum(speeds) + errors, noise=0.1, **columns)
+    return run("tracking", Dataset(frame))
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_receivers_wandering_altitude_is_mostly_left_out_of_the_climb(seed):
+    altitudes = 100 + lasting(900, 5.0, seed)
+    rises = np.maximum(np.diff(altitudes), 0).sum()
+    assert received(np.full(900, 10.0), 0.0, altitude=altitudes).metrics["climb"] < rises / 8
+
+
+def test_small_hills_count_where_the_receiver_can_see_them():
+    altitudes = 30 + 1.5 * np.cos(np.linspace(0, 4 * np.pi, 400)) + lasting(400, 0.02, 0)
+    frame = steady(400, noise=0.02, altitude=altitudes, sigma=np.full(400, 0.02))
+    assert run("tracking", Dataset(frame)).metrics["climb"] == pytest.approx(6, rel=0.05)
+
+
+def test_a_noisy_stretch_of_altitudes_is_no_manoeuvre():
+    rng, rows = np.random.default_rng(0), np.arange(400)
+    leaps = rng.uniform(50, 200, 400) * (rng.random(400) < 0.3) * (np.abs(rows - 250) < 60)
+    report = track(steady(400, altitude=4_000 - 5 * rows + rng.normal(size=400) * 3 + leaps))
+    np.testing.assert_allclose(report.tables["track"]["vz"], -5, atol=2)
+    assert report.metrics["climb"] == 0
+
+
+def test_a_smooth_wander_does_not_break_up_a_stop():
+    speeds = np.interp(np.arange(500), [200, 210, 260, 270], [0, 10, 10, 0])
+    report = received(speeds, ndimage.uniform_filter1d(lasting(500, 3.0, 0), 5))
+    assert report.tables["stops"]["duration"].to_list() == pytest.approx([200, 230], abs=10)
+    (before, after), manoeuvres = report.tables["stops"].rows(named=True), report.tables["manoeuvres"]
+    assert before["end"] <= manoeuvres["end"].min() < manoeuvres["start"].max() <= after["start"]
+
+
+def test_a_phone_that_pins_its_position_has_stopped():
+    speeds = np.interp(np.arange(700), [150, 153, 550, 553], [1.4, 0, 0, 1.4])
+    frame = on_geodesic(np.arange(700), np.cumsum(speeds) + 8 * (np.arange(700) > 550), noise=0.2)
+    pinned = pl.when(~pl.int_range(700).is_between(153, 550)).then(pl.col("latitude", "longitude")).forward_fill()
+    report = run("tracking", Dataset(frame.with_columns(pinned)))
+    assert not report.tables["track"]["stale"].any()
+    assert report.parameters["position_noise"].value == pytest.approx(0.2, rel=0.15)
+    assert report.tables["stops"]["duration"].to_list() == pytest.approx([400], abs=10)
+
+
+def test_a_receivers_shifts_add_no_distance_and_its_first_fixes_set_no_record():
+    rows = np.arange(300)
+    report = received(np.full(300, 10.0), 30.0 * (rows // 50) - 20 * np.maximum(2 - rows, 0))
+    assert [report.metrics["distance"], report.metrics["top_speed"]] == pytest.approx([2_990, 10], rel=0.02)
+
+
+def test_sparse_fixes_are_said_to_cut_corners():
+    x, y = np.random.default_rng(0).normal(size=(2, 80)).cumsum(axis=1) * 300
+    for frame, is_rough in ((pl.DataFrame({"time": 3_600 * np.arange(80), "x": x, "y": y}), True), (bus(), False)):
+        assert any("cut corners" in finding for finding in track(frame).findings) == is_rough

@@ -79,10 +79,10 @@ def test_the_lasting_error_has_its_source_named(columns, settings, size, source)
 @pytest.mark.parametrize(("unit", "speed"), [("m/s", 5), ("km/h", 18), ("knots", 9.719)])
 def test_a_reported_speed_is_used_when_named_in_its_unit_and_without_its_wild_values(unit, speed):
     errors = np.random.default_rng(1).normal(size=(2, 120))
-    columns = drive(3.0, speed=speed * (1 + 0.01 * errors[0]), course=45 + 0.573 * errors[1])
+    columns = drive(3.0, speed=speed * (1 + 0.1 * errors[0]), course=45 + 5.73 * errors[1])
     columns["speed"][40], columns["course"][60] = 102.3, 360
     report = track(columns, {"ground_speed": "speed", "course": "course"})
-    assert report.parameters["velocity_noise"].value == pytest.approx(0.05, rel=0.2)
+    assert report.parameters["velocity_noise"].value == pytest.approx(0.5, rel=0.2)
     assert mentions(report, f"was read in {unit}")
     assert mentions(report, "its neighbours in row 41")
     assert not report.tables["track"]["rejected"].any()
@@ -94,3 +94,29 @@ def test_a_speed_without_a_course_is_used_and_a_course_alone_is_refused():
     assert track(columns, {"ground_speed": "speed"}).metrics["typical_speed"] == pytest.approx(5, rel=0.01)
     with pytest.raises(InputError, match="needs the ground speed"):
         track(columns, {"course": "course"})
+
+
+def test_a_reported_speed_that_looks_exact_does_not_drag_the_path_from_the_fixes():
+    truth, columns = drive(0.0), drive(speed=np.full(120, 5.2), course=np.full(120, 44.0))
+    columns |= {"true_lat": truth["lat"], "true_lon": truth["lon"]}
+    report = track(columns, {"ground_speed": "speed", "course": "course"})
+    assert report.parameters["velocity_noise"].value == pytest.approx(0.3)
+    assert report.metrics["position_coverage"] > 0.9
+
+
+@pytest.mark.parametrize(("held", "rows"), [(slice(70, 100), "rows 72, 73, 74 and 26 more"), (slice(120), "117 more")])
+def test_a_held_course_is_left_out(held, rows):
+    errors = np.random.default_rng(1).normal(size=(2, 120))
+    columns = drive(speed=5 + 0.3 * errors[0], course=45 + 3 * errors[1])
+    columns["speed"][held], columns["course"][held] = 5, 100
+    report = track(columns, {"ground_speed": "speed", "course": "course"})
+    assert mentions(report, rows)
+    np.testing.assert_allclose(report.tables["track"]["heading"], 45, atol=6)
+
+
+def test_bearings_that_run_the_other_way_are_named():
+    x, y, errors = 200 + 3 * SECONDS, 50 + SECONDS, np.random.default_rng(0).normal(size=(2, 120))
+    columns = {"time": SECONDS, "range": np.hypot(x, y) + errors[0], "true_x": x, "true_y": y}
+    columns["bearing"] = np.degrees(np.arctan2(y, x)) + 0.3 * errors[1]
+    assert "bearing_from" in track(columns).findings[0]
+    assert not track(columns, bearing_from="east").doubts

@@ -191,3 +191,20 @@ def test_only_a_bad_clock_shows_timing_errors():
     assert shows(20 * (TIMES + 0.2 * noise(1)[:, 0]))
     assert not shows(20 * TIMES)
     assert not shows(20 * TIMES + 30 * np.sin(TIMES / 3))
+
+
+@pytest.mark.parametrize("is_scheduled", [False, True])
+def test_times_that_were_rounded_to_the_minute_are_evidence(is_scheduled):
+    times = 600 * TIMES if is_scheduled else np.cumsum(np.random.default_rng(0).uniform(200, 900, 400))
+    points = 5 * times + 300 * noise(1) @ [1, 1j]
+    assert shows_timing_errors(times // 60 * 60, np.zeros(400, dtype=int), points) != is_scheduled
+
+
+def test_where_the_model_loses_to_straight_lines_they_join_the_fixes():
+    # A feed that fills in every second row, and whose clock slips in the others.
+    reported = np.outer(5 * TIMES[::2] + noise(0, 200)[:, 0], [60, 80]) + noise(1, 200)
+    fixes = np.column_stack([np.interp(TIMES, TIMES[::2], axis) for axis in reported.T])[:-1]
+    lacking = np.where((np.arange(399) == 203)[:, None], np.nan, fixes)
+    found = estimate_track(Measurements(5 * TIMES[:-1], lacking))
+    assert found.trial.is_lost
+    np.testing.assert_allclose(found.states.positions[203], fixes[203])
