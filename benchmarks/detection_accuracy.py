@@ -14,6 +14,7 @@ from scipy import stats
 
 from benchmarks.timing import verdict
 from estimation import InputError
+from estimation.analyses import simulate
 from estimation.analyses.detection import DETECTION
 from estimation.core.arrays import Complexes
 from estimation.core.progress import ignore_progress
@@ -45,6 +46,7 @@ def main() -> None:
     _staying_target(pds["texture"], moving=True)
     _staying_target(_new_target("texture, still sea", {}, moving=False), moving=False)
     _garch()
+    _boats()
     print("  New targets at random Dopplers: the SCR for Pd 0.5 at a measured 0.01. Then the alarm rate over pfa")
     _against_classical("swell", swell(131_072, seed=1))
     for name, moving, chirp in (("still sea", False, 1), ("the paper's scene", True, 6)):
@@ -121,6 +123,22 @@ def _staying_target(new: float, moving: bool) -> None:
     pd = np.isin(np.flatnonzero((cells >= 0) & (cells < 6)), detect(scene.iq, **HALVES).alarms.dwell).mean()
     share = f"{pd / new:.0%} of a new one's (target 70%, {verdict(pd >= 0.7 * new)})"
     print(f"  a target that {'crosses the gate' if moving else 'stays in its cell'}: Pd {pd:.2f}, {share}")
+
+
+def _boats() -> None:
+    for boats in (4, 0):
+        counts, rates = [], []
+        for seed in range(200, 220):
+            scene = simulate("sea-targets", settings={"targets": boats}, seed=seed)
+            plan = DETECTION.plan(scene, {}, {}, 0)
+            data = DETECTION.check(scene.frame, plan)
+            scan = DETECTION.fit(data, plan.settings, 0, ignore_progress)
+            measures = DETECTION.evaluate(data, scan, plan.settings, scene, ignore_progress).measures
+            rates.append([measure.value or 0.0 for measure in measures])
+            counts.append(DETECTION.describe(data, scan, plan.settings, 0, ignore_progress).metrics["targets"])
+        *pd, false_alarms = np.mean(rates, axis=0)
+        found = f"Pd {pd[0]:.2f}, " if pd else ""
+        print(f"  {boats} boats: counted rightly in {counts.count(boats)} of 20, {found}alarm rate {false_alarms:.4f}")
 
 
 def _garch() -> None:

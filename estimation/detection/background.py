@@ -8,9 +8,9 @@ from scipy import special
 
 from estimation.core.arrays import Complexes, Flags, Floats
 from estimation.core.progress import Progress
-from estimation.detection import radar
+from estimation.detection import movers, radar
 from estimation.detection.radar import SILENCE
-from estimation.detection.recording import Recording
+from estimation.detection.recording import Recording, fill_gaps
 from estimation.detection.settings import COVARIANCE_FILTERS, DetectorSettings
 
 NEIGHBOURHOOD = 25  # range cells over which the long-run level is smoothed
@@ -19,6 +19,9 @@ MOST_COMPARED = 2**17  # samples on which a taper or a walk is chosen
 PERSISTENT_DECIBELS = 6.0
 ENOUGH_DWELLS = 32  # for a median that is good to about 1 dB
 LEAST_PERSISTENT_DWELLS = 4
+MOST_MEDIAN_DWELLS = 256
+TREND_CELLS = slice(0, 9), slice(9, 25), slice(25, 50)
+STEEPEST_FALL = 4.0  # the power of the range, as for a point
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,8 @@ class Background:
     walk: float
     persistent: Flags  # far above the neighbouring cells for most of the recording
     clutter_cells: Flags  # the recording's, less those that seem to hold a target
+    movers: Flags  # dwells × cells: where an echo passes on its way through range
+    clutter: Complexes  # the recording's dwells, with clutter from other dwells in those places
 
     def spectra(self, dwells: Complexes) -> Complexes:
         return radar.doppler_spectra(dwells, self.window)
@@ -44,9 +49,9 @@ class Background:
 
 def estimate_background(recording: Recording, settings: DetectorSettings, progress: Progress) -> Background:
     most = max(MOST_AVERAGED // recording.dwells[0].size, ENOUGH_DWELLS)
-    clutter = recording.dwells[np.flatnonzero(recording.clutter_dwells)[:most]]
-    compared = clutter[: max(MOST_COMPARED // clutter[0].size, 2)]
-    tapered = _taper_helps(recording, compared) if settings.taper is None else settings.taper
+    calibrating = np.flatnonzero(recording.clutter_dwells)[:most]
+    compared = calibrating[: max(MOST_COMPARED // recording.dwells[0].size, 2)]
+    tapered = _taper_helps(recording, recording.dwells[compared]) if settings.taper is None else settings.taper
     tapered = tapered and recording.has_phase
     window = radar.taper_window(recording.bins, tapered)
 
@@ -55,7 +60,11 @@ def estimate_background(recording: Recording, settings: DetectorSettings, progre
         progress(0.0)
         return power
 
-    power = power_in(clutter)
+    passing = np.zeros_like(recording.usable)
+    if not recording.is_named and recording.cells >= movers.LEAST_CELLS and len(recording.dwells) >= movers.LEAST_PLOTS:
+        passing = _passing_echoes(recording, power_in(recording.dwells), window, settings)
+    clutter = _without(passing, recording)
+    power = power_in(clutter[calibrating])
     named = recording.clutter_cells & recording.is_named & ~recording.clutter_cells.all()
     throughout = recording.dwells[:: math.ceil(len(recording.dwells) / most)]
     persistent = _persistent_echoes(power_in(throughout), named)
@@ -79,9 +88,34 @@ def estimate_background(recording: Recording, settings: DetectorSettings, progre
     if walk is None:
         walk = _likeliest_walk(power[: len(compared)] / level) if settings.method in COVARIANCE_FILTERS else 0.0
     progress(1.0)
-    return Background(
-        tapered, window, level, noise, profile * mean_power / profile[cells].mean(), walk, persistent, cells
-    )
+    profile *= mean_power / profile[cells].mean()
+    return Background(tapered, window, level, noise, profile, walk, persistent, cells, passing, clutter)
+
+
+def _passing_echoes(recording: Recording, power: Floats, window: Floats, settings: DetectorSettings) -> Flags:
+    """None where the clutter itself walks through range, or where too little of it would be left."""
+    median = _running_median(np.median(power[:: math.ceil(len(power) / MOST_MEDIAN_DWELLS)], axis=0))
+    passing = movers.places_of_movers(power, median, window, len(recording.waveform))
+    if not passing.any():
+        return passing
+    opening = power[: max(MOST_COMPARED // power[0].size, 2)] / median
+    walks = _likeliest_walk(opening) if settings.range_walk is None else settings.range_walk
+    calibrating = np.outer(recording.clutter_dwells, recording.clutter_cells) & recording.usable
+    left = calibrating & ~passing
+    if settings.decision == "dwell":
+        calibrating, left = np.asarray(calibrating.all(axis=1)), np.asarray(left.all(axis=1))
+    return passing & (not walks and left.sum() >= calibrating.sum() / 4)
+
+
+def _without(passing: Flags, recording: Recording) -> Complexes:
+    if not passing.any():
+        return recording.dwells
+    is_clear = np.ones((len(passing), recording.samples), np.bool_)
+    for lag in range(len(recording.waveform)):
+        is_clear[:, lag : lag + recording.cells] &= ~passing
+    dwells = recording.dwells.copy()
+    fill_gaps(dwells, np.tile(is_clear | ~is_clear.any(axis=0), recording.antennas))
+    return dwells
 
 
 def _taper_helps(recording: Recording, clutter: Complexes) -> bool:
@@ -120,15 +154,34 @@ def _running_median(values: Floats) -> Floats:
     cells = values.shape[1]
     if cells <= NEIGHBOURHOOD:
         return np.repeat(np.quantile(values, 0.5, axis=1, method="lower", keepdims=True), cells, axis=1)
-    return np.array([ndimage.median_filter(row, NEIGHBOURHOOD, mode="mirror") for row in values])
+    trend = near_range_trend(values)
+    return np.array([ndimage.median_filter(row, NEIGHBOURHOOD, mode="mirror") for row in values / trend]) * trend
+
+
+def near_range_trend(power: Floats) -> Floats:
+    """For Doppler bins × cells: how clutter that falls steeply from the first cell lies above its later level, or 1.
+
+    The first cells have all their neighbours on the weaker side, and would otherwise stand out as a target.
+    """
+    if power.shape[1] <= NEIGHBOURHOOD:
+        return np.ones_like(power)
+    first, second, third = (radar.decibels(np.median(power.sum(axis=0)[cells])) for cells in TREND_CELLS)
+    if first - second < 3 or second - third < 1:
+        return np.ones_like(power)
+    # A power of the range, which is taken to be three cells at the first one.
+    ranges = np.log(np.minimum(np.arange(power.shape[1]), TREND_CELLS[2].start + 8) + 3.0)
+    nearer, further = (np.log(np.median(power[:, cells], axis=1) + SILENCE) for cells in TREND_CELLS[:2])
+    exponent = (nearer - further) / (np.median(ranges[TREND_CELLS[1]]) - np.median(ranges[TREND_CELLS[0]]))
+    exponent = np.clip((np.roll(exponent, 1) + exponent + np.roll(exponent, -1)) / 3, 0, STEEPEST_FALL)
+    return np.asarray(np.exp(np.outer(exponent, ranges[-1] - ranges)))
 
 
 def _persistent_echoes(power: Floats, named: Flags) -> Flags:
     """Bins whose median is far above their neighbours', and by more than cells usually differ."""
     if len(power) < LEAST_PERSISTENT_DWELLS:
         return np.zeros(power.shape[1:], np.bool_)
-    typical = radar.decibels(np.median(power, axis=0))
-    excess = typical - _among_neighbours(typical, named)
+    typical = np.median(power, axis=0)
+    excess = radar.decibels(typical / _among_neighbours(typical, named))
     others = excess[:, named] if named.any() else excess
     spread = 1.48 * np.median(np.abs(others), axis=1, keepdims=True) if others.shape[1] >= 5 else 0.0
     deviations = max(-float(special.ndtri(0.01 / excess.size)), 3.5)  # that one recording in a hundred has by chance

@@ -16,7 +16,7 @@ from estimation.core.errors import InputError
 from estimation.core.progress import Progress
 from estimation.detection import radar, thresholds
 from estimation.detection.amplitudes import fit_weibull
-from estimation.detection.background import Background
+from estimation.detection.background import Background, near_range_trend
 from estimation.detection.detector import Detector, TestStatistic
 from estimation.detection.radar import SILENCE
 from estimation.detection.recording import Recording
@@ -160,6 +160,7 @@ class Cfar(_ReferenceDetector):
         }[method]
         if (looks := self.recording.looks) > 1:
             self.exceedance = partial(thresholds.summed_looks_pfa, method, count, rank, looks)
+        self.trend = near_range_trend(self._power(background.clutter).mean(axis=0)) if self.stands_in else 1.0
         if not self.references.are_in_the_dwell:
             self.power = self._power(self.recording.dwells)
 
@@ -171,6 +172,7 @@ class Cfar(_ReferenceDetector):
         def test(dwells: Complexes) -> Floats:
             power, level = self._power(dwells), from_other_dwells
             if level is None:  # a target's range sidelobes then raise its own references
+                power /= self.trend
                 level = self._level(power, np.arange(len(dwells))[:, np.newaxis], progress)
             return radar.decibels(power[..., self.recording.tested] / level)
 

@@ -33,7 +33,7 @@ def cfar_level(power: Floats, clutter_dwells: Flags, clutter_cells: Flags) -> Fl
 
 
 def lasting_test(
-    power: Floats, recording: Recording, background: Background, settings: DetectorSettings
+    power: Floats, of_clutter: Floats, recording: Recording, background: Background, settings: DetectorSettings
 ) -> Callable[[Floats], Floats] | None:
     """For the bins with a persistent echo. It passes 0 where the other cells' clutter would with the chance pfa."""
     others = background.clutter_cells & ~background.persistent.any(axis=0)
@@ -41,7 +41,7 @@ def lasting_test(
         return None
     # Those cells hold no lasting echo, so they can speak for the whole recording unless rows were named.
     dwells = recording.clutter_dwells | (not settings.clutter_rows)
-    ratios = power[dwells][:, :, others] / background.level[:, others]
+    ratios = of_clutter[dwells][:, :, others] / background.level[:, others]
     tails = _tails(ratios)
     level = background.level * tails
     typical = np.zeros_like(level)
@@ -59,27 +59,20 @@ def lasting_test(
 def cfar_ratio(power: Floats, level: Floats, by_floor: bool) -> Floats:
     """If `by_floor`, the level leans a little on the dwell's other Doppler bins, which swell with it."""
     ratio = power / level
-    return ratio / (1 - LEANING + LEANING * _floor(ratio) / math.log(2)) if by_floor else ratio
+    return ratio / (1 - LEANING + LEANING * radar.doppler_floor(ratio) / math.log(2)) if by_floor else ratio
 
 
 def calm_floor(power: Floats, level: Floats) -> Floats:
     """The usual floor of each cell's spectrum, stretch by stretch, so that a sea which grows is no spike."""
-    stretches = np.array_split(_floor(power / level), math.ceil(len(power) / CALM_DWELLS))
+    stretches = np.array_split(radar.doppler_floor(power / level), math.ceil(len(power) / CALM_DWELLS))
     return np.concatenate([np.broadcast_to(np.median(one, axis=0), one.shape) for one in stretches]) + radar.SILENCE
 
 
 def spike_gain(power: Floats, level: Floats, calm: Floats) -> Floats:
     """By how much a breaking wave has raised each cell. It lifts every Doppler bin, and a target only a few."""
-    rise = _floor(power / level) / calm
+    rise = radar.doppler_floor(power / level) / calm
     # A small rise is chance. From there the gain catches up, so that a clear spike is taken out whole.
     return np.asarray(np.maximum(np.minimum(rise / SPIKE, SPIKE) * rise / SPIKE, 1.0))
-
-
-def _floor(ratios: Floats) -> Floats:
-    """The median over the Doppler bins. NumPy sorts short rows faster than it partitions them."""
-    ordered = ratios.swapaxes(1, 2).copy()
-    ordered.sort(axis=2)
-    return np.asarray(ordered[:, np.newaxis, :, ratios.shape[1] // 2])
 
 
 def _tails(ratios: Floats) -> Floats:

@@ -10,6 +10,8 @@ MOST_MASKERS = 64  # of a dwell's peaks, only the strongest have sidelobes that 
 MARGIN = 2.0  # in amplitude: clutter adds to a sidelobe
 MOST_RANGE_SIDELOBE = 0.3  # in amplitude, with the margin
 
+Place = tuple[Integers, Integers, Integers]  # dwells, Doppler bins and cells
+
 
 @result
 class Plots:
@@ -56,11 +58,9 @@ def find_plots(
     dwell, doppler, cell = np.nonzero(crossing)
 
     # Sidelobes in a quiet bin may cross where their peak, in the clutter, does not. They are one plot still.
-    is_peak, greatest = np.ones(len(dwell), np.bool_), statistic[dwell, doppler, cell]
-    for up, out in np.ndindex(3, 3):
-        beside = dwell, (doppler + up - 1) % bins, np.clip(cell + out - 1, 0, cells - 1)
+    is_peak = np.ones(len(dwell), np.bool_)
+    for beside in _around((dwell, doppler, cell), bins, cells):
         is_peak &= ~(crossing[beside] & (power[beside] > power[dwell, doppler, cell]))
-        greatest = np.fmax(greatest, statistic[beside])
     order = np.flatnonzero(is_peak)
     order = order[np.lexsort((-power[dwell, doppler, cell][order], dwell[order]))]
     lobes = doppler_sidelobes(window) if bins > 1 else np.ones(1), range_sidelobes(cells, chirp_length)
@@ -69,7 +69,22 @@ def find_plots(
 
     place = dwell[kept], doppler[kept], cell[kept]
     strength = radar.decibels(power[place] / level[place[1:]])
-    return place[0], _cell(power, *place), _doppler(power, *place, window), strength, greatest[kept]
+    return place[0], _cell(power, *place), _doppler(power, *place, window), strength, _greatest(power, statistic, place)
+
+
+def _around(place: Place, bins: int, cells: int) -> list[Place]:
+    """Each bin and the eight that touch it."""
+    dwell, doppler, cell = place
+    return [(dwell, (doppler + up - 1) % bins, np.clip(cell + out - 1, 0, cells - 1)) for up, out in np.ndindex(3, 3)]
+
+
+def _greatest(power: Floats, statistic: Floats, peak: Place) -> Floats:
+    """Of the bins around each peak, less those that touch a stronger echo and may be its skirt."""
+    greatest, (bins, cells) = statistic[peak], power.shape[1:]
+    for beside in _around(peak, bins, cells):
+        is_own = np.max([power[further] for further in _around(beside, bins, cells)], axis=0) <= power[peak]
+        greatest = np.where(is_own, np.fmax(greatest, statistic[beside]), greatest)
+    return np.asarray(greatest)
 
 
 def _are_sidelobes(

@@ -13,6 +13,7 @@ from estimation.core.arrays import Complexes, Floats, Integers, Samples
 
 # Powers are kept near 1, so this is silence. It keeps logarithms and ratios finite.
 SILENCE = 1e-30
+LEAST_BINS_FOR_FLOOR = 8  # with fewer, one echo fills most of them
 LIGHT_SPEED = 299_792_458.0  # m/s
 COMPRESSED_AT_ONCE = 32  # samples, as one product of matrices
 
@@ -68,6 +69,16 @@ def doppler_bins(pulses: int) -> Integers:
     return np.arange(pulses) - pulses // 2
 
 
+def bin_of(doppler: Floats, bins: int) -> Integers:
+    """The index of the nearest Doppler bin, for cycles a pulse. Data with no Doppler has one bin."""
+    return (np.round(np.nan_to_num(doppler) * bins).astype(np.int64) + bins // 2) % bins
+
+
+def doppler_apart(first: Floats, second: Floats) -> Floats:
+    """In cycles a pulse, the short way round."""
+    return np.abs((first - second + 0.5) % 1 - 0.5)
+
+
 def steering(pulses: int, doppler: Floats) -> Complexes:
     """The phase of each pulse, along a new last axis, for Dopplers in cycles a pulse."""
     return np.asarray(np.exp(2j * np.pi * doppler[..., np.newaxis] * np.arange(pulses)))
@@ -88,6 +99,13 @@ def doppler_spectra(dwells: Complexes, window: Floats) -> Complexes:
     turned = window * np.exp(2j * np.pi * (np.arange(pulses) * (pulses // 2) % pulses) / pulses)
     spectra = fft.fft(np.multiply(dwells, turned[:, np.newaxis], order="C"), axis=1, overwrite_x=True)
     return np.ascontiguousarray(spectra, np.complex128)
+
+
+def doppler_floor(ratios: Floats) -> Floats:
+    """The median over the Doppler bins, which are the middle axis. NumPy sorts short rows faster than it partitions."""
+    ordered = ratios.swapaxes(1, 2).copy()
+    ordered.sort(axis=2)
+    return np.asarray(ordered[:, np.newaxis, :, ratios.shape[1] // 2])
 
 
 def range_profiles(beats: Samples) -> Complexes:

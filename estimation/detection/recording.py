@@ -116,7 +116,7 @@ def cut_into_dwells(
     magnitudes = np.abs(dwells[:: max(count // 256, 1)])
     unit = float(np.median(magnitudes[magnitudes > 0])) if (magnitudes > 0).any() else float(np.nanmax(np.abs(dwells)))
     dwells = dwells / unit
-    _fill_gaps(dwells, whole)
+    fill_gaps(dwells, whole)
     if np.abs(dwells.view(np.float64)).max() > MOST_DYNAMIC_RANGE:
         raise InputError(f"A sample is over {MOST_DYNAMIC_RANGE:g} times the usual, too large to work with.", "iq")
     whole = np.asarray(whole.reshape(count, antennas, -1).all(axis=1))
@@ -188,7 +188,7 @@ def _decorrelation_lag(samples: Complexes) -> int:
     return longest
 
 
-def _fill_gaps(dwells: Complexes, whole: Flags) -> None:
+def fill_gaps(dwells: Complexes, whole: Flags) -> None:
     """Mirror earlier dwells into each gap. No decision is made there, but filters and references see clutter."""
     for cell in np.flatnonzero(~whole.all(axis=0)):
         present, missing = np.flatnonzero(whole[:, cell]), np.flatnonzero(~whole[:, cell])

@@ -190,9 +190,11 @@ def scan(detector: Detector, seed: int, progress: Progress) -> Scan:
     calibration = np.outer(recording.clutter_dwells, background.clutter_cells)
     calibrates = np.broadcast_to(calibration[:, np.newaxis, : each.shape[3]], each.shape[1:])
     is_made = ~np.isnan(each[0])
-    on_clutter = [_clutter_decisions(detector, one, is_made & calibrates)[0] for one in each[: len(detector.shares)]]
+    passing = background.movers[:, np.newaxis]
+    is_clear = is_made & ~(passing.any(axis=2, keepdims=True) if settings.decision == "dwell" else passing)
+    on_clutter = [_clutter_decisions(detector, one, is_clear & calibrates)[0] for one in each[: len(detector.shares)]]
     fusion = fuse(on_clutter, detector.shares, settings.pfa)
-    clutter, screened = _clutter_decisions(detector, fusion(each), is_made & calibrates)
+    clutter, screened = _clutter_decisions(detector, fusion(each), is_clear & calibrates)
     threshold = thresholds.choose_threshold(
         clutter,
         screened,
@@ -206,7 +208,7 @@ def scan(detector: Detector, seed: int, progress: Progress) -> Scan:
     decisions, drift = fusion(each), np.zeros(len(recording.dwells))
     if detector.follows_quantile:
         quiet = background.clutter_cells & ~background.persistent.any(axis=0)
-        counts = is_made & ~calibrates & (quiet if settings.decision != "dwell" else True)
+        counts = is_clear & ~calibrates & (quiet if settings.decision != "dwell" else True)
         excess = (decisions - threshold.value).reshape(len(drift), -1)
         drift = follow_quantile(excess, counts.reshape(excess.shape), settings.pfa, slope)
     statistic, decisions = (values - drift[:, np.newaxis, np.newaxis] for values in (fusion(tests), decisions))
@@ -255,10 +257,11 @@ def _clutter_decisions(detector: Detector, decisions: Floats, calibrates: Flags)
     everything = np.sort(decisions[calibrates])
     clutter = everything if detector.recording.is_named else thresholds.without_targets(everything)
     screened = everything[len(clutter) :]
-    if len(screened):
+    if len(screened) or detector.background.movers.any():
         # A target among a cell's references hides its false alarms, and the threshold would come out too low.
         is_target = decisions > clutter[-1]
-        masked = detector.masked_by(np.asarray(is_target.any(axis=1)))[:, np.newaxis]
+        masked = detector.masked_by(is_target.any(axis=1) | detector.background.movers)[:, np.newaxis]
+        masked = np.asarray(masked.any(axis=2, keepdims=True)) if decisions.shape[2] < masked.shape[2] else masked
         unmasked = decisions[calibrates & ~is_target & ~masked]
         clutter = np.sort(unmasked) if len(unmasked) >= len(clutter) / 4 else clutter
     return clutter, screened
@@ -304,7 +307,7 @@ def _covariance(detector: Detector) -> Complexes:
     firsts = np.flatnonzero(detector.background.clutter_cells)
     firsts = np.unique(np.minimum(firsts, recording.samples - samples))[:4096]
     dwells = np.flatnonzero(recording.clutter_dwells)[: max(4096 // len(firsts), 1)]
-    snapshots = recording.dwells[dwells, :MOST_COVARIANCE_PULSES][
+    snapshots = detector.background.clutter[dwells, :MOST_COVARIANCE_PULSES][
         :, :, firsts[:, np.newaxis] + np.arange(samples)
     ].swapaxes(1, 2)
     snapshots = snapshots.reshape(-1, snapshots.shape[2] * samples)

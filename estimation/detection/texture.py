@@ -37,7 +37,6 @@ PRIOR_FLOOR = 1e-4 / np.maximum(MULTIPLES, 1) ** 2
 
 SHARES = (0.45, 0.1, 0.45)
 SHARES_WITH_A_WALK = (0.55, 0.45)  # a cell's other dwells say little of a texture that moves on
-LEAST_BINS_FOR_SPIKES = 8
 
 
 class TextureFilter(Detector):
@@ -65,10 +64,11 @@ class TextureFilter(Detector):
         has_cfar = not background.walk and len(power) > len(AROUND)
         self.shares = SHARES if has_cfar else SHARES_WITH_A_WALK if background.walk else (0.5, 0.5)
         calibration = recording.clutter_dwells, background.clutter_cells
-        self.cfar_level = cfar_level(power, *calibration) if has_cfar else None
-        self.lasting = lasting_test(power, recording, background, self.settings)
+        clutter = recording.range_doppler(background.clutter, background.window) if background.movers.any() else power
+        self.cfar_level = cfar_level(clutter, *calibration) if has_cfar else None
+        self.lasting = lasting_test(power, clutter, recording, background, self.settings)
         # With no taper, a strong target's own sidelobes would pass for a spike.
-        sees_spikes = background.tapered and recording.bins >= LEAST_BINS_FOR_SPIKES
+        sees_spikes = background.tapered and recording.bins >= radar.LEAST_BINS_FOR_FLOOR
         self.calm = calm_floor(power, background.level) if sees_spikes else None
 
     def _spectra(self, dwells: Complexes) -> Complexes:
@@ -144,7 +144,7 @@ class TextureFilter(Detector):
         model = self._model(
             len(samples), background.level[:, cells], background.persistent[:, cells], background.clutter_cells[cells]
         )
-        return model, np.ascontiguousarray(self._spectra(recording.dwells[dwells])[:, :, samples])
+        return model, np.ascontiguousarray(self._spectra(background.clutter[dwells])[:, :, samples])
 
     def _run(self, model: TextureModel, spectra: Complexes, progress: Progress) -> tuple[float, Floats]:
         """The log-likelihood, and the prior that the levels seen suggest."""

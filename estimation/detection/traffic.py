@@ -54,7 +54,7 @@ def simulate_traffic(scene: TrafficSettings, seed: int) -> Traffic:
     """K-distributed clutter, and Swerling 1 targets whose Doppler is the rate at which their range falls."""
     for_clutter, for_targets = np.random.default_rng(seed).spawn(2)
     iq = _sea(scene, for_clutter)
-    starts = SCAN_SECONDS * np.arange(scene.scans)
+    starts = SCAN_SECONDS * np.arange(scene.scans, dtype=np.float64)
     cell, doppler = _courses(scene, starts, for_targets)
     amplitude = 10 ** (scene.scr / 20) * complex_normal(for_targets, cell.shape)
     # A compressed pulse that is one cell wide at half its power.

@@ -20,6 +20,7 @@ LEAST_AMPLITUDES = 10
 SPECTRUM_LENGTH = 64
 LINE_LENGTH = 512  # pulses
 CLEAR_LINE = 10.0  # decibels
+STRONG_CLUTTER, BAND_DEPTH = 15.0, 12.0  # decibels: over the quietest Doppler, and down from the peak
 LAW_NAMES = {"rayleigh": "Rayleigh", "weibull": "Weibull", "log_normal": "Log-normal", "k": "K"}
 
 
@@ -40,7 +41,7 @@ def clutter_of(scan: Scan) -> Clutter:
     dwells = np.flatnonzero(recording.clutter_dwells)[: MOST_DESCRIBED // recording.pulses]
     cells = np.flatnonzero(scan.background.clutter_cells)
     cells = cells[:: math.ceil(len(cells) * len(dwells) * recording.pulses / MOST_DESCRIBED)]
-    samples = recording.compressed(recording.dwells[dwells])[:, :, cells]
+    samples = recording.compressed(scan.background.clutter[dwells])[:, :, cells]
     power = radar.power_of(samples).ravel()
     amplitudes = np.sqrt(power[power > 0] / (power.mean() or 1.0))
     return Clutter(samples, amplitudes, fit_laws(amplitudes) if len(amplitudes) >= LEAST_AMPLITUDES else {})
@@ -127,6 +128,23 @@ def steady_line_finding(scan: Scan, axes: Axes) -> str:
     return (
         f"A steady echo at {doppler} {axes.doppler_unit} lasts through most of the recording, {excess.max():.0f} dB "
         "over the Dopplers beside it: a target that never leaves, or interference. It may raise no alarms."
+    )
+
+
+def blind_band_finding(scan: Scan, axes: Axes) -> str:
+    """Finding no target says little of the Dopplers that the clutter fills."""
+    recording = scan.detector.recording
+    excess = radar.decibels(np.median(scan.background.level, axis=1))
+    excess -= excess.min()
+    if recording.bins < radar.LEAST_BINS_FOR_FLOOR or excess.max() < STRONG_CLUTTER:
+        return ""
+    peak = int(excess.argmax())
+    is_filled = np.roll(excess > excess.max() - BAND_DEPTH, -peak)
+    edges = np.array([peak - np.argmin(is_filled[::-1]), peak + np.argmin(is_filled)]) - 0.5 - recording.bins // 2
+    low, high = (figure(edge, 2) for edge in ((edges / recording.bins + 0.5) % 1 - 0.5) * axes.doppler_scale)
+    return (
+        f"From {low} to {high} {axes.doppler_unit} the clutter is up to {excess.max():.0f} dB over the quietest "
+        "Doppler. A target there must be that much stronger to be seen, so one may be hidden."
     )
 
 

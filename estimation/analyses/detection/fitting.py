@@ -31,3 +31,4 @@ def warm_up() -> None:
     iq = simulate_sea(seed=0, dwells=32).iq
     for method in ("texture", "multiple-pf", "garch"):
         detect(iq, method=method, dwell_length=9, chirp_length=6)
+    detect(iq, dwell_length=9)  # with cells enough to look for movers

@@ -17,7 +17,7 @@ from estimation.analyses.roles import TIME, Inputs, Role, name_key
 from estimation.analyses.selection import Selection
 from estimation.analyses.settings import AnalysisSettings
 from estimation.analyses.trust import Doubt
-from estimation.core.arrays import Floats, Integers, Samples
+from estimation.core.arrays import Flags, Floats, Integers, Samples
 from estimation.core.errors import InputError
 from estimation.core.settings import setting
 from estimation.core.wording import figure
@@ -133,6 +133,7 @@ class Prepared:
     axes: Axes
     true_cell: Floats | None  # for each dwell, from 0; NaN without a target
     true_doppler: Floats | None
+    clipped: Flags  # dwells × cells
 
 
 def guess(columns: Sequence[Column], named: Inputs) -> Inputs:
@@ -186,12 +187,17 @@ def advise(samples: list[Selection]) -> Advice:
 def _advise_on_real_numbers(selection: Selection, values: Floats, has_beats: bool) -> Advice:
     """They may be anything, unless the file's axes are a radar's, or their law is that of its amplitudes."""
     has_pulses = "pulses" in selection.sampling.axes
+    is_bare_series = [name_key(name) for name in selection.inputs["amplitude"]] == ["column1"]  # wind is Rayleigh too
+    scale = None if is_bare_series else sampled.scale_of_envelopes(values)
+    has_beats = has_beats and not scale  # a mover's straight path across a map looks like a tone too
     if has_beats and has_pulses:
         return Advice(Fitness.EVIDENT, "since the rows look like an FMCW radar's chirps", AS_CHIRPS)
     if has_beats:
         return Advice(Fitness.POSSIBLE, "if the rows are an FMCW radar's chirps", AS_CHIRPS)
-    is_bare_series = [name_key(name) for name in selection.inputs["amplitude"]] == ["column1"]  # wind is Rayleigh too
-    if has_pulses or (not is_bare_series and sampled.look_like_envelopes(values)):
+    if scale in ("power", "decibels") and (has_pulses or values.shape[1] >= LEAST_NAMELESS_CELLS):
+        kind = "powers" if scale == "power" else "amplitudes in decibels"
+        return Advice(Fitness.EVIDENT, f"since the values look like a radar's {kind}", {"amplitude_scale": scale})
+    if has_pulses or scale == "amplitude":
         return Advice(Fitness.EVIDENT, "since the values look like a radar's amplitudes")
     return Advice(Fitness.UNSUITED)
 
@@ -240,7 +246,10 @@ def prepare(selection: Selection, settings: DetectionSettings) -> Prepared:
     true_cell = None if true_cell is None else np.round(true_cell) - 1
     columns = list(selection.inputs[role]) if settings.rows_are == "pulses" else None
     axes = _axes(selection, recording, settings, prf)
-    return Prepared(selection, detector, columns, axes, true_cell, of_each_dwell("true_doppler"))
+    clipped = np.zeros_like(recording.usable)
+    if recording.has_phase and settings.rows_are != "fmcw-chirps":
+        clipped = sampled.clipped_cells(samples if by_pulse else samples.T, recording)
+    return Prepared(selection, detector, columns, axes, true_cell, of_each_dwell("true_doppler"), clipped)
 
 
 def _side_by_side(selection: Selection, role: str, are_beats: bool) -> tuple[Selection, Samples, int]:

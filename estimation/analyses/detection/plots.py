@@ -12,12 +12,17 @@ from estimation.analyses.detection.inputs import Axes, Prepared
 from estimation.analyses.views import Listing
 from estimation.core.arrays import Flags, Integers
 from estimation.core.wording import counted, figure
-from estimation.detection import thresholds
+from estimation.detection import movers, radar, thresholds
+from estimation.detection.chains import LONG_COAST
+from estimation.detection.plots import Plots
 from estimation.detection.scanning import Scan
 
 FALSE_CLAIMS = 0.01  # the chance that clutter alone passes one test for a target, anywhere in the recording
 BURSTS = 0.6  # the most chance that a false alarm on real sea has another just after it
 MOST_DOPPLER_STEPS = 64  # a target's Doppler wanders by more than the bins of a long dwell
+HARMONICS = (-3, -2, -1, 2, 3, 5)  # even ones come of clipping on one side, and −1 of clipping I or Q alone
+QUICK = 0.05  # cells a dwell
+NEAR_A_PATH = 3.0  # cells
 NAMED_TARGETS = 3
 LEAST_TRACKED_DWELLS = 3
 
@@ -36,7 +41,7 @@ def plots_table(data: Prepared, scan: Scan) -> pl.DataFrame:
             "statistic": plots.statistic,
             "dwell": plots.dwell + 1,
             "cell": np.round(plots.cell).astype(np.int64) + 1,
-            "target": pl.Series(_targets(scan)).replace(0, None),
+            "target": pl.Series(_targets(data, scan)).replace(0, None),
         }
     )
 
@@ -46,11 +51,29 @@ def can_be_tracked(metrics: Mapping[str, Any]) -> bool:
     return bool(metrics["cells"] > 1 and metrics["observations"] >= LEAST_TRACKED_DWELLS * metrics["dwell_length"])
 
 
-def _targets(scan: Scan) -> Integers:
-    """Each plot's target, from 1 for the clearest, or 0. Plots at one range and Doppler are one target."""
+def _targets(data: Prepared, scan: Scan) -> Integers:
+    """Each plot's target, from 1 for the clearest, or 0."""
     plots, recording = scan.plots, scan.detector.recording
-    if not len(plots.dwell):
-        return np.zeros(0, np.int64)
+    targets, travels = np.zeros(len(plots.dwell), np.int64), np.zeros(len(plots.dwell), np.bool_)
+    is_echo, (dwells, cells) = ~_are_harmonics(data, scan), recording.usable.shape
+    found = [] if scan.background.walk else movers.movers_among(plots, dwells, cells, recording.bins)
+    # Quick movers are told apart by their paths, and all others by their places.
+    for number, mover in enumerate((one for one in found if is_echo[one].mean() > 0.5), 1):
+        travels[mover] = True
+        if np.ptp(plots.cell[mover]) > QUICK * np.ptp(plots.dwell[mover]):
+            targets[mover] = number
+    if (rest := is_echo & (targets == 0) & ~_beside(scan, targets)).any():
+        places = _places(scan, Plots(*(field[rest] for field in vars(plots).values())), travels[rest])
+        targets[rest] = np.where(places, places + targets.max(), 0)
+    clearest = np.full(targets.max(initial=0) + 1, -np.inf)
+    np.maximum.at(clearest, targets, plots.statistic)
+    clearest[0] = np.inf
+    return np.argsort(np.argsort(-clearest, kind="stable"))[targets]
+
+
+def _places(scan: Scan, plots: Plots, travels: Flags) -> Integers:
+    """Plots that clutter cannot explain get one number for each range and Doppler, and the others 0."""
+    recording = scan.detector.recording
     steps = min(recording.bins, MOST_DOPPLER_STEPS)
     step = np.round(np.nan_to_num(plots.doppler) * steps).astype(np.int64) % steps
     step = (step - np.bincount(step, minlength=steps).argmin()) % steps  # so that no target lies across the seam
@@ -60,21 +83,50 @@ def _targets(scan: Scan) -> Integers:
     is_sure = plots.statistic > _beyond_clutter(scan)
     if scan.result.threshold.kind == "calibrated":
         # A cell with a lasting echo was left out of the calibration, so its spikes at other Dopplers are unknown.
-        persistent, bins = scan.background.persistent, recording.bins
-        own_bin = (np.round(np.nan_to_num(plots.doppler) * bins).astype(np.int64) + bins // 2) % bins
-        is_sure &= persistent[own_bin, cell] | ~np.asarray(persistent.any(axis=0))[cell]
-    is_sure |= _is_long(scan, chain, steps)
+        persistent = scan.background.persistent
+        is_sure &= persistent[radar.bin_of(plots.doppler, recording.bins), cell] | ~persistent[:, cell].any(axis=0)
+    is_sure |= travels | _is_long(scan, plots.dwell, chain, steps)
     for busy in busy_cells(scan, cell):
         is_sure |= (cell == busy) & (np.abs(step - np.bincount(step[cell == busy]).argmax()) <= 1)
     is_sure = np.isin(chain, chain[is_sure])
 
-    targets = np.zeros(len(chain), np.int64)
+    places = np.zeros(len(chain), np.int64)
     if is_sure.any():
-        place = _touching(step[is_sure], cell[is_sure])
-        clearest = np.full(place.max() + 1, -np.inf)
-        np.maximum.at(clearest, place, plots.statistic[is_sure])
-        targets[is_sure] = np.argsort(np.argsort(-clearest, kind="stable"))[place] + 1
-    return targets
+        places[is_sure] = _touching(step[is_sure], cell[is_sure])
+    return places
+
+
+def _are_harmonics(data: Prepared, scan: Scan) -> Flags:
+    """Plots where the receiver clipped, at a Doppler to which clipping throws the cell's strongest echo."""
+    plots, recording = scan.plots, scan.detector.recording
+    cell = np.round(plots.cell).astype(np.int64)
+    are_harmonics = data.clipped[plots.dwell, cell] & (recording.bins >= radar.LEAST_BINS_FOR_FLOOR)
+    suspects = np.flatnonzero(are_harmonics)
+    spans = cell[suspects, np.newaxis] + np.arange(len(recording.waveform))
+    echo = recording.dwells[plots.dwell[suspects, np.newaxis], :, spans].swapaxes(1, 2) @ recording.waveform.conj()
+    main = np.angle((echo[:, 1:] * echo[:, :-1].conj()).sum(axis=1, keepdims=True)) / (2 * np.pi)
+    apart = radar.doppler_apart(plots.doppler[suspects, np.newaxis], main * np.array([1, *HARMONICS]))
+    is_near = apart <= _doppler_reach(scan)
+    are_harmonics[suspects] = ~is_near[:, 0] & is_near[:, 1:].any(axis=1)
+    return np.asarray(are_harmonics)
+
+
+def _doppler_reach(scan: Scan) -> float:
+    return 1.5 / min(scan.detector.recording.bins, MOST_DOPPLER_STEPS)
+
+
+def _beside(scan: Scan, quick: Integers) -> Flags:
+    """Plots along a mover's path and at its Doppler, which are its own echo even where its chain did not take them."""
+    plots, recording = scan.plots, scan.detector.recording
+    doppler, beside = np.nan_to_num(plots.doppler), np.zeros(len(quick), np.bool_)
+    for number in np.unique(quick[quick > 0]):
+        own = np.flatnonzero(quick == number)
+        during, path = movers.path_of(plots, own, len(recording.dwells), beyond=LONG_COAST)
+        near = np.arange(*np.searchsorted(plots.dwell, (during[0], during[-1] + 1)))
+        its_own = np.interp(plots.dwell[near], plots.dwell[own], np.unwrap(doppler[own], period=1))
+        is_in_tune = radar.doppler_apart(doppler[near], its_own) <= _doppler_reach(scan)
+        beside[near] |= is_in_tune & (np.abs(plots.cell[near] - path[plots.dwell[near] - during[0]]) <= NEAR_A_PATH)
+    return beside
 
 
 def _touching(*places: Integers) -> Integers:
@@ -96,14 +148,14 @@ def _beyond_clutter(scan: Scan) -> float:
     return thresholds.quantile_threshold(scan.clutter, FALSE_CLAIMS / 10 / decisions)
 
 
-def _is_long(scan: Scan, chain: Integers, steps: int) -> Flags:
+def _is_long(scan: Scan, dwell: Integers, chain: Integers, steps: int) -> Flags:
     """Whether a plot's chain has more dwells than false alarms would string together."""
     dwells, cells = scan.detector.recording.usable.shape
     chains = int(chain.max())
     near = 4 * min(3, cells) * min(3 / steps, 1.0)  # the cells and dwells in which a chain can go on
     if (going_on := BURSTS + near * chains / (dwells * cells)) >= 1:
         return np.zeros(len(chain), np.bool_)
-    lengths = np.bincount(np.unique(chain * dwells + scan.plots.dwell) // dwells)
+    lengths = np.bincount(np.unique(chain * dwells + dwell) // dwells)
     return np.asarray(lengths[chain] - 1 >= math.log(FALSE_CLAIMS / chains) / math.log(going_on))
 
 

@@ -86,10 +86,13 @@ def describe(data: Prepared, scan: Scan, settings: DetectionSettings, seed: int,
     ]
     if "range" in tables["statistic"].columns:  # of a few dwells, the map is what shows the targets
         charts.sort(key=lambda chart: not (chart and chart.name == "range-doppler"))
+    elif scan.background.movers.any():  # and of movers, their paths
+        charts.sort(key=lambda chart: not (chart and chart.name == "range-time"))
     counted_targets = plots.targets_finding(scan, axes, found, tables["targets"])
     line = clutter.steady_line_finding(scan, axes)
     findings = [
         *([counted_targets, line] if tables["targets"].height else [line or counted_targets]),
+        "" if tables["targets"].height or line else clutter.blind_band_finding(scan, axes),
         alarms.alarm_rate_finding(scan),
         alarms.busiest_cells_finding(scan, tables["cells"]),
         targets.truth_finding(truth),
@@ -157,7 +160,8 @@ def _threshold(scan: Scan, axes: Axes) -> str:
     )
     moved = ""
     if scan.drift.any():
-        moved = f" It then followed the clutter, by {scan.drift.min():+.1f} to {scan.drift.max():+.1f} dB."
+        span = f"{scan.drift.min():+.1f} to {scan.drift.max():+.1f}".replace("-", "−")
+        moved = f" It then followed the clutter, by {span} dB."
     return f"{opening} was calibrated on {data}.{misfit}{moved}"
 
 
@@ -172,7 +176,8 @@ def _set_up(scan: Scan) -> str:
     if detector.recording.antennas > 1:
         sentences.append(f"The {detector.recording.antennas} antennas were summed in power.")
     if not detector.recording.has_phase:
-        sentences.append("The data has no phase, and so no Doppler. The pulses of a dwell are summed in power.")
+        summed = " The pulses of a dwell are summed in power." * (detector.recording.pulses > 1)
+        sentences.append(f"The data has no phase, and so no Doppler.{summed}")
     if background.walk and settings.range_walk is None:
         sentences.append(f"The texture moves through range with its Doppler (a range walk of {background.walk:g}).")
     return " ".join([*sentences, detector.description]).strip()
@@ -228,6 +233,9 @@ def _calibration(scan: Scan) -> list[str]:
         sentences.append("All the data went into the calibration, so no alarm rate could be measured apart from it.")
     if len(excluded := np.flatnonzero(recording.clutter_cells & ~background.clutter_cells)):
         sentences.append(f"The calibration leaves out {cells_in_words(excluded)}, far stronger than the cells nearby.")
+    if passing := np.count_nonzero(background.movers & scan.result.calibration):
+        share = alarms.percent(passing / np.count_nonzero(scan.result.calibration))
+        sentences.append(f"The calibration leaves out the paths of echoes that travel in range, {share} of its data.")
     if screened := scan.result.threshold.screened:
         sentences.append(f"The calibration leaves out {counted(screened, 'decision')} far beyond the clutter's tail.")
     if len(persistent := np.flatnonzero(background.persistent.any(axis=0))):

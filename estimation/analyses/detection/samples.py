@@ -10,13 +10,15 @@ from estimation.analyses.transforms import STUCK_RUN, standing_still
 from estimation.core.arrays import Flags, Floats, Samples
 from estimation.core.errors import InputError
 from estimation.detection import radar
-from estimation.detection.recording import MOST_SAMPLES
+from estimation.detection.recording import MOST_SAMPLES, Recording
 
 SAMPLE_ROLES = ("iq", "i", "q", "amplitude")
 LEAST_BEAT_SAMPLES = 32
 JUDGED_CHIRPS = 128
 LEAST_ENVELOPES = 1_000
 NEAR_RAYLEIGH = 0.04  # Kolmogorov's distance
+BELOW_TARGETS = 0.95  # the law is judged up to this quantile
+MOST_TARGET_SHARE = 0.12
 CLEAR_TONE = 17.0  # decibels over the cells around it. Noise reaches about 13
 CLEARER = 6.0  # decibels
 
@@ -110,6 +112,13 @@ def unwrapped(samples: Samples) -> tuple[Samples, int | None]:
     return samples, None
 
 
+def clipped_cells(samples: Samples, recording: Recording) -> Flags:
+    """Dwells × tested cells, from the pulses × samples that the recording was cut from."""
+    clipped = (_at_its_limits(samples.real) | _at_its_limits(samples.imag))[: len(recording.dwells) * recording.pulses]
+    clipped = np.asarray(clipped.reshape(len(recording.dwells), -1, recording.samples).any(axis=1))
+    return np.asarray(np.lib.stride_tricks.sliding_window_view(clipped, len(recording.waveform), axis=1).any(axis=2))
+
+
 def _at_its_limits(part: Floats) -> Flags:
     """Samples at the least or the greatest value, if many more lie there than at the next value in."""
     clipped = np.zeros(part.shape, np.bool_)
@@ -162,7 +171,17 @@ def look_like_envelopes(values: Floats) -> bool:
     if values.size < LEAST_ENVELOPES or (values < 0).any() or not (medians := np.median(values, axis=0)).all():
         return False
     chances = 1 - 0.5 ** np.minimum(np.sort(values / medians, axis=None), 10.0) ** 2
-    return bool(np.abs(chances - np.linspace(0, 1, len(chances))).max() < NEAR_RAYLEIGH)
+    body = chances[chances < BELOW_TARGETS] / BELOW_TARGETS
+    is_mostly_clutter = len(body) >= (1 - MOST_TARGET_SHARE) * BELOW_TARGETS * len(chances)
+    return is_mostly_clutter and bool(np.abs(body - np.linspace(0, 1, len(body))).max() < NEAR_RAYLEIGH)
+
+
+def scale_of_envelopes(values: Floats) -> str | None:
+    """The `amplitude_scale` at which they look like envelopes, if any."""
+    for scale in ("amplitude", "power", "decibels"):
+        if (scale == "decibels" or not (values < 0).any()) and look_like_envelopes(as_amplitudes(values, scale)):
+            return scale
+    return None
 
 
 def look_like_beats(samples: Samples) -> bool:

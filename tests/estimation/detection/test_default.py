@@ -6,6 +6,7 @@ from scipy import stats
 
 from estimation import InputError
 from estimation.detection import detect, fusion, radar, thresholds
+from estimation.detection.plots import find_plots
 from estimation.detection.scanning import scan, set_up
 from estimation.detection.settings import CFARS, DetectorSettings
 from tests.estimation.detection.references import swell, tone, white
@@ -153,3 +154,10 @@ def test_echoes_apart_in_range_or_in_doppler_keep_their_own_plots():
     here = plots.dwell == 30
     places = sorted(zip(plots.cell[here].round(), plots.doppler[here].round(2), strict=True))
     assert places == [(10, -0.2), (10, 0.25), (15, 0.25)]
+
+
+def test_a_peak_beside_a_stronger_echo_does_not_take_the_statistic_of_its_skirt():
+    power, statistic = np.ones((1, 16, 8)), np.zeros((1, 16, 8))
+    power[0, 9:13, 4], statistic[0, 9:13, 4] = (900, 100, 1_000, 100), (12, 70, 90, 70)
+    *_, greatest = find_plots(power, np.ones((16, 8)), statistic, 10.0, radar.taper_window(16, True), 1)
+    assert greatest.tolist() == [90, 12]
