@@ -23,6 +23,7 @@ BENCHMARKS = (
     "tracking_speed",
     "tracking_accuracy",
     "tracking_methods",
+    "association",
     "detection_speed",
     "detection_accuracy",
     "reading",

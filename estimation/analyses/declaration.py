@@ -143,6 +143,7 @@ class Analysis(Generic[JobSettings, Prepared, Fit]):
     advise: Callable[[list[Selection]], Advice] = lambda samples: Advice(Fitness.POSSIBLE)
     series_role: Callable[[JobSettings], str | None] = lambda settings: None
     group_role: str = GROUP
+    may_have_groups: Callable[[Inputs], bool] = lambda inputs: True  # or else that guess is not made
     key_figures: tuple[str, ...] = ()
     sequels: tuple[Sequel, ...] = ()
     fit_share: float = 0.8  # of a job's progress
@@ -196,7 +197,7 @@ class Analysis(Generic[JobSettings, Prepared, Fit]):
         may_restart = (keys or settings.where) and "time" not in (*given, *guessed)
         if may_restart and (restarting := time_within(data, keys, [*column_names(named), *fixed], settings.where)):
             guessed = by_names(named | {"time": restarting}) | {"time": restarting}
-        if {GROUP, self.group_role} & {*given, *guessed}:
+        if {GROUP, self.group_role} & {*given, *guessed} or not self.may_have_groups(named | guessed):
             return guessed
         inputs = named | guessed
         # A list of guessed columns takes in any column of numbers, and so also a label.

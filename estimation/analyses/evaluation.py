@@ -15,8 +15,8 @@ from estimation.core.estimates import Estimate
 from estimation.data.dataset import Dataset
 
 # An "estimate" has a truth, and an "error" is already a root mean square over its run. A "gain" is better when
-# higher. An "event" happens in a run or does not. A "figure" is any other number, and is not ranked.
-Kind = Literal["estimate", "error", "gain", "event", "figure"]
+# higher, and a "loss" when lower. An "event" happens in a run or does not. A "figure" is any other, and is not ranked.
+Kind = Literal["estimate", "error", "gain", "loss", "event", "figure"]
 
 CURVE_POINTS = 200
 BAND_CAPTION = "Each band is the 95% interval of the Monte Carlo error."

@@ -16,10 +16,11 @@ STATISTICS: dict[Kind, tuple[Statistic, ...]] = {
     "estimate": ("rmse", "mean", "bias", "median", "median_error", "coverage", "mse", "mape"),
     "error": ("rmse", "median"),
     "gain": ("mean", "median"),
+    "loss": ("mean", "median"),
     "event": ("share",),
     "figure": ("mean", "median"),
 }
-RANKED: tuple[Kind, ...] = ("estimate", "error", "gain")  # each by its first statistic
+RANKED: tuple[Kind, ...] = ("estimate", "error", "gain", "loss")  # each by its first statistic
 HEADINGS: dict[Statistic, str] = {
     "rmse": "RMSE",
     "mean": "Mean",
@@ -103,7 +104,7 @@ def share(happened: Flags) -> Interval:
 def paired_difference(first: Sample, second: Sample) -> Interval:
     """In the ranking statistic, first minus second, over the runs in which both gave a value."""
     both = np.isfinite(first.value) & np.isfinite(second.value)
-    if first.kind == "gain" or not both.any():
+    if first.kind in ("gain", "loss") or not both.any():
         return mean(first.value[both] - second.value[both])
     squares = [np.clip(_errors(sample)[both], -LARGEST, LARGEST) ** 2 for sample in (first, second)]
     # √A − √B = (A − B) / (√A + √B), where A − B is a mean over pairs of runs.

@@ -1,11 +1,19 @@
 """The `tracking` analysis."""
 
 from estimation.analyses.declaration import Analysis
-from estimation.analyses.tracking.coordinates import advise
-from estimation.analyses.tracking.fitting import fit, seconds, warm_up
-from estimation.analyses.tracking.inputs import ROLES, TrackingSettings, guess, prepare
-from estimation.analyses.tracking.report import GLOSSARY, NAME, describe
-from estimation.analyses.tracking.scenarios import SCENARIOS, evaluate
+from estimation.analyses.tracking.inputs import ROLES, TrackingSettings, guess, has_doppler_alone
+from estimation.analyses.tracking.report import NAME
+from estimation.analyses.tracking.steps import (
+    GLOSSARY,
+    SCENARIOS,
+    advise,
+    describe,
+    evaluate,
+    fit,
+    prepare,
+    seconds,
+    warm_up,
+)
 
 TRACKING = Analysis(
     name=NAME,
@@ -23,6 +31,7 @@ TRACKING = Analysis(
     warm_up=warm_up,
     advise=advise,
     group_role="track",
+    may_have_groups=lambda inputs: not has_doppler_alone(inputs),
     key_figures=("distance", "top_speed", "manoeuvres", "wild_points", "position_noise", "observations"),
     fit_share=0.9,
     seconds=seconds,

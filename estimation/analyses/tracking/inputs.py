@@ -1,6 +1,6 @@
 """The roles and settings of the tracking analysis, and the way from the chosen columns to measurements."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from typing import Literal
@@ -27,6 +27,7 @@ from estimation.analyses.tracking.coordinates import (
     read_pair,
 )
 from estimation.analyses.tracking.units import JourneySettings
+from estimation.association.settings import SECTION, AssociationSettings
 from estimation.core.arrays import Floats, Integers
 from estimation.core.errors import InputError
 from estimation.core.settings import limited, setting, suggest
@@ -44,6 +45,7 @@ MOST_PARTICLE_STEPS = 2e9
 LARGEST_TUNING = 1e30  # the kernels multiply four variances
 
 TRUTHS = ("x", "y", "z", "latitude", "longitude", "altitude", "vx", "vy", "ax", "ay")
+RATE_ROLES = ("range_rate", "doppler")
 
 ROLES = (
     Role("time", "Time", "Dates, or seconds. Without it, rows are one time step apart.", ("time", "number")),
@@ -56,6 +58,8 @@ ROLES = (
     Role("altitude", "Altitude", "In feet or metres. The estimate comes back in the same unit."),
     Role("range", "Range", "Metres from the sensor, over the ground."),
     Role("bearing", "Bearing", "Clockwise from north, unless the settings say otherwise."),
+    Role("range_rate", "Range rate", "In m/s, away from the sensor. It helps to sort unlabelled plots into tracks."),
+    Role("doppler", "Doppler", "In place of a range rate, in any unit. With a range, either needs no bearing."),
     Role("accuracy", "Accuracy", "Of each fix, as the receiver states it: in metres, or as HDOP."),
     Role("ground_speed", "Ground speed", "As the receiver reports it. It is used only if it is chosen.", advanced=True),
     Role("course", "Course", "Degrees clockwise from north, beside the ground speed.", advanced=True),
@@ -63,10 +67,13 @@ ROLES = (
     Role("vy", "Velocity north", "Measured along y, in m/s.", advanced=True),
     Role("vz", "Velocity up", "Measured, in the height's unit a second.", advanced=True),
     *truth_roles(*TRUTHS),
+    Role(
+        "true_track", "True target", "Of each unlabelled plot, to judge the tracks.", ("text", "number"), advanced=True
+    ),
 )
 
 
-class TrackingSettings(JourneySettings, TrackerSettings, AnalysisSettings):
+class TrackingSettings(AssociationSettings, JourneySettings, TrackerSettings, AnalysisSettings):
     horizon: int = limited(TrackerSettings, "horizon", le=1000)
     particles: int | None = limited(TrackerSettings, "particles", le=100_000)
     gate: float = limited(TrackerSettings, "gate", le=1e6)
@@ -125,6 +132,28 @@ class TrackingSettings(JourneySettings, TrackerSettings, AnalysisSettings):
     )
     height_noise: float | None = sensor_setting("Height noise", "The standard deviation of z or the altitude.", None)
 
+    associate: Literal["auto", "true", "false"] = setting(
+        "auto",
+        "Sort plots into tracks",
+        "Automatic does so if there is no track column, and rows of one moment are too far apart to be one target.",
+        labels={"auto": "Automatic", "true": "Yes", "false": "No"},
+        section=SECTION,
+    )
+    gospa_cutoff: float = setting(
+        50.0,
+        "Cut-off of GOSPA",
+        "A track that is further from a true target counts as false, and the target as missed.",
+        unit="m",
+        section=SECTION,
+        ge=1e-9,
+        le=1e9,
+    )
+
+    @field_validator("associate", mode="before")
+    @classmethod
+    def _takes_booleans(cls, value: object) -> object:
+        return str(value).lower() if isinstance(value, bool) else value
+
     @field_validator("height_noise", *(field.name for field in fields(Tuning)))
     @classmethod
     def _can_be_computed_with(cls, value: float | None) -> float | None:
@@ -178,6 +207,8 @@ SYNONYMS = {
     ),
     "range": ("range", "rng"),
     "bearing": ("bearing", "azimuth", "az"),
+    "range_rate": ("rangerate", "radialvelocity", "radialspeed", "rdot", "rhodot", "vr"),
+    "doppler": ("doppler", "dopplerhz", "dopplershift", "dopplerfrequency", "dopplervelocity"),
     "vx": ("vx", "velx", "velocityx"),
     "vy": ("vy", "vely", "velocityy"),
     "vz": ("vz", "velz", "velocityz"),
@@ -185,6 +216,7 @@ SYNONYMS = {
     "ay": ("ay",),
 }
 TRUTH_WORDS = ("true", "truth", "gt", "groundtruth")
+TRUE_TRACK_NAMES = _qualified(("track", "target", "id", "trackid", "targetid"), TRUTH_WORDS)
 TRACK_NAMES = (
     *("trackid", "tracknumber", "targetid", "flightid", "icao24", "icao", "mmsi"),
     *("vehicleid", "objectid", "target", "callsign"),
@@ -229,9 +261,19 @@ def guess(columns: Sequence[Column], named: Inputs) -> Inputs:
                 fill(group, "true_")
         guesses["accuracy"] = None if pair == POLAR else first_named(numbers, receiver.ACCURACY_NAMES)
         guesses["track"] = _guess_track(free, pair)
+        guesses["true_track"] = first_named(free, TRUE_TRACK_NAMES)
+    if (pair == POLAR or not (pair or named.keys() & {*CARTESIAN, *GEOGRAPHIC})) and (
+        named.keys() & set(RATE_ROLES) or fill(("range", "range_rate")) or fill(("range", "doppler"))
+    ):
+        fill(("range",))
     # The times of several tracks, one after another, are not in order.
-    guesses["time"] = time or first_named(numbers, ("time", "t", "timestamp", "times", "seconds"))
+    guesses["time"] = time or first_named(numbers, ("time", "t", "timestamp", "times", "seconds", "scan"))
     return as_inputs(guesses, named)
+
+
+def has_doppler_alone(roles: Collection[str]) -> bool:
+    """As the plots of detection have. Their whole numbers count cells and rough groups, and label no track."""
+    return "range" in roles and "bearing" not in roles and any(role in roles for role in RATE_ROLES)
 
 
 def _guess_track(columns: Sequence[Column], pair: tuple[str, str]) -> Column | None:
@@ -280,9 +322,9 @@ class Prepared:
 
 
 def prepare(selection: Selection, settings: TrackingSettings) -> Prepared:
-    named_roles = _position_roles(selection)
+    named_roles = position_roles(selection)
     selection = receiver.as_degrees(selection, settings.xy_unit)
-    roles = _position_roles(selection)
+    roles = position_roles(selection)
     if roles == GEOGRAPHIC:
         selection = receiver.without_void_fixes(selection)
     selection, tracks = _number_tracks(selection, roles)
@@ -330,7 +372,7 @@ def prepare(selection: Selection, settings: TrackingSettings) -> Prepared:
     )
 
 
-def _position_roles(selection: Selection) -> tuple[str, str]:
+def position_roles(selection: Selection) -> tuple[str, str]:
     begun = [pair for pair in PAIRS if any(role in selection for role in pair)]
     if not begun:
         raise InputError("Choose x and y, or latitude and longitude, or range and bearing.", "inputs.x")

@@ -44,7 +44,7 @@ def regular_table(data: Prepared, fitted: TrackFit, track: pl.DataFrame, journey
     start, end = fixes[earlier], fixes[later]
     seconds, since = clock[end] - clock[start], ticks * step - clock[start]
     share = np.clip(np.divide(since, seconds, out=np.zeros(len(since)), where=seconds > 0), 0, 1)
-    points, velocities = _curve(fitted, start, end, seconds, share)
+    points, velocities = hermite_curve(fitted, start, end, seconds, share)
     velocities = velocities / data.frame.eastward(points, data.tracks[start])
 
     columns: Columns = {"seconds": ticks * step}
@@ -89,7 +89,9 @@ def _grid(times: Floats, journey: Journey) -> tuple[Floats, Integers, Integers]:
     return ticks, later - ~journey.is_opener[later], later
 
 
-def _curve(fitted: TrackFit, start: Integers, end: Integers, seconds: Floats, share: Floats) -> tuple[Points, Points]:
+def hermite_curve(
+    fitted: TrackFit, start: Integers, end: Integers, seconds: Floats, share: Floats
+) -> tuple[Points, Points]:
     """Hermite's cubic, which is the smoother's own mean between two states if the acceleration is white noise."""
     points, velocities = fitted.motion.points, points_of(fitted.plane.states.velocities)
     seconds = np.where(seconds > 0, seconds, np.inf)

@@ -8,6 +8,7 @@ import pytest
 from estimation import InputError
 from estimation.analyses import run, simulate
 from estimation.analyses.tracking import TRACKING
+from estimation.analyses.tracking.scenarios import SCENARIOS
 from estimation.core.progress import ignore_progress
 from estimation.data import Dataset
 
@@ -90,7 +91,7 @@ def test_the_jump_prior_beats_the_papers_position_error():
 
 
 def test_the_scenarios_truth_obeys_its_own_derivatives():
-    for scenario in TRACKING.scenarios:
+    for scenario in SCENARIOS:  # those of one target
         frame = simulate(scenario.name).frame
         times, positions, velocities = (frame[name].to_numpy() for name in ("time", "true_x", "true_vx"))
         trapezoids = np.diff(times) * (velocities[1:] + velocities[:-1]) / 2
