@@ -13,7 +13,7 @@ from estimation.analyses.tracking.coordinates import (
 )
 from estimation.analyses.tracking.heights import weighed
 from estimation.analyses.tracking.inputs import Prepared, TrackingSettings, method_of, tuning_of
-from estimation.analyses.tracking.receiver import least_velocity_noise
+from estimation.analyses.tracking.receiver import restrained
 from estimation.core.arrays import Flags, Floats, Integers
 from estimation.core.progress import Progress, portion
 from estimation.tracking import Measurements, Method, States, TrackResult, Tuning, estimate_track
@@ -98,9 +98,9 @@ def fit(data: Prepared, settings: TrackingSettings, seed: int, progress: Progres
     plane = follow(
         data.measurements, rows, method, tuning_of(settings), data.start, data.sensor, portion(progress, 0.0, share)
     )
-    least = least_velocity_noise(data.selection, data.measurements)
-    if settings.velocity_noise is None and 0 < (plane.tuning.velocity_noise or 0) < least:
-        tuning, stage = replace(tuning_of(settings), velocity_noise=least), portion(progress, share, share)
+    tuning = tuning_of(settings)
+    while (limited := restrained(data.selection, data.measurements, tuning, plane.tuning)) != tuning:
+        tuning, stage = limited, portion(progress, share, share)
         plane = follow(data.measurements, rows, method, tuning, data.start, data.sensor, stage)
     if data.height and data.height.measurements:
         upright = replace(method, name="imm") if method.name in TURNING else method

@@ -11,7 +11,7 @@ from estimation.analyses.selection import Selection
 from estimation.analyses.tracking.coordinates import CARTESIAN, GEOGRAPHIC, POLAR, read_pair
 from estimation.core.arrays import Flags, Floats, Integers
 from estimation.core.errors import InputError
-from estimation.tracking import Measurements
+from estimation.tracking import Measurements, Tuning
 from estimation.tracking.geodesy import Points
 from estimation.tracking.lasting import USUAL_ACCURACY, usual_accuracy
 from estimation.tracking.methods import Sensor
@@ -30,6 +30,7 @@ BEST_ACCURACY = 0.03  # m. RTK states millimetres, which leave out the errors of
 SPEED_UNITS = {"m/s": 1.0, "km/h": 1 / 3.6, "knots": 1852 / 3600, "mph": 0.44704}
 SPEED_NAMES = {"knots": r"knot|\bkts?\b|\bkn\b|\bsog\b", "km/h": r"km ?h|kph", "mph": "mph", "m/s": r"\bm ?s\b|mps"}
 VELOCITY_ERROR = 0.1  # m/s for each metre of accuracy, at the least
+MOST_WANDER = 2.0  # times the accuracy
 MOST_DEGREES_A_SECOND = 0.004  # about 440 m/s
 SPEED_SPAN = 2  # fixes on each side of a row, over which the positions give a velocity
 MOST_DISAGREEMENT = 8.0  # times the usual one
@@ -136,9 +137,19 @@ def reported_velocities(
     return np.where(is_wild, complex(np.nan, np.nan), velocities * eastward), selection
 
 
-def least_velocity_noise(selection: Selection, measurements: Measurements) -> float:
-    """A reported speed is filtered and rounded, so it looks exact. Summed into a path, its error would add up."""
-    return VELOCITY_ERROR * min(usual_accuracy(measurements), USUAL_ACCURACY) * ("ground_speed" in selection)
+def restrained(selection: Selection, measurements: Measurements, given: Tuning, fitted: Tuning) -> Tuning:
+    """`given`, and a limit for each fitted value with which a reported speed would drag the path from the fixes.
+
+    That speed is filtered and rounded, so it looks exact. Its error adds up, and the fit blames the positions.
+    """
+    if "ground_speed" not in selection:
+        return given
+    better, worse = sorted((usual_accuracy(measurements), USUAL_ACCURACY))
+    if given.velocity_noise is None and 0 < (fitted.velocity_noise or 0) < VELOCITY_ERROR * better:
+        given = replace(given, velocity_noise=VELOCITY_ERROR * better)
+    if given.wander is None and (fitted.wander or 0) > MOST_WANDER * worse:
+        given = replace(given, wander=worse)
+    return given
 
 
 def _velocities_of(seconds: Floats, tracks: Integers, points: Points) -> Points:

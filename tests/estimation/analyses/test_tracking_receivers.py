@@ -6,7 +6,9 @@ import pytest
 
 from estimation import InputError
 from estimation.analyses import run
+from estimation.analyses.tracking.receiver import restrained
 from estimation.data import Dataset
+from estimation.tracking import Measurements, Tuning
 
 SECONDS = np.arange(120.0)
 
@@ -102,6 +104,20 @@ def test_a_reported_speed_that_looks_exact_does_not_drag_the_path_from_the_fixes
     report = track(columns, {"ground_speed": "speed", "course": "course"})
     assert report.parameters["velocity_noise"].value == pytest.approx(0.3)
     assert report.metrics["position_coverage"] > 0.9
+
+
+@pytest.mark.parametrize(
+    ("roles", "given", "fitted", "held"),
+    [
+        (["ground_speed"], None, 13, 3),
+        (["ground_speed"], None, 5, None),
+        (["ground_speed"], 13, 13, 13),
+        ([], None, 13, None),
+    ],
+)
+def test_beside_a_reported_speed_a_fitted_wander_stays_near_the_accuracy(roles, given, fitted, held):
+    measurements, found = Measurements(SECONDS, SECONDS), Tuning(wander=fitted, velocity_noise=1)
+    assert restrained(roles, measurements, Tuning(wander=given), found) == Tuning(wander=held)
 
 
 @pytest.mark.parametrize(("held", "rows"), [(slice(70, 100), "rows 72, 73, 74 and 26 more"), (slice(120), "117 more")])
