@@ -5,6 +5,7 @@ import os
 import platform
 from importlib import import_module
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 
 # One thread on both sides. This must come before NumPy is loaded.
@@ -54,7 +55,7 @@ def main() -> None:
     if unknown := set(names) - set(BENCHMARKS):
         parser.error(f"there is no benchmark {', '.join(unknown)}")
     print(f"{_processor()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-    print(", ".join(f"{name} {version(name)}" for name in (*PACKAGES, *PEERS)))
+    print(", ".join(f"{name} {version(name)}" for name in (*PACKAGES, *filter(find_spec, PEERS))))
     for name in names:
         print(f"\n{name}")
         import_module(f"benchmarks.{name}").main()
