@@ -128,7 +128,7 @@ def _staying_target(new: float, moving: bool) -> None:
 def _boats() -> None:
     for boats in (4, 0):
         counts, rates = [], []
-        for seed in range(200, 220):
+        for seed in range(300, 320):
             scene = simulate("sea-targets", settings={"targets": boats}, seed=seed)
             plan = DETECTION.plan(scene, {}, {}, 0)
             data = DETECTION.check(scene.frame, plan)

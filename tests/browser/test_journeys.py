@@ -219,3 +219,29 @@ def test_many_series_are_searched_sorted_and_opened(page, service):
         page.get_by_role("link", name="S10").click()
         page.locator("#chart-series").scroll_into_view_if_needed()
     expect(page.locator("#series")).to_have_text("S10")
+
+
+def test_two_presses_go_from_a_radars_samples_to_the_tracks_of_its_targets(page):
+    click(page, "Run Boats in sea clutter")
+    expect(page.locator(".findings")).to_contain_text("4 targets were found")
+    detection = page.url
+    click(page, "Track these plots")
+    expect(page.locator(".findings")).to_contain_text("4 tracks were found")
+    drawn(page, page.locator("[data-chart]").first.get_attribute("id"))
+    tracking = page.url
+
+    click(page, "Use as data: targets")
+    expect(page.get_by_role("heading", level=1)).to_contain_text("Tracking targets")
+    page.locator(".lead").get_by_role("link", name="Tracking: Detection plots").click()
+    expect(page).to_have_url(tracking)
+    page.locator(".lead").get_by_role("link", name="Detection: Boats in sea clutter").click()
+    expect(page).to_have_url(detection)
+
+    click(page, "Delete", "link")
+    expect(page.get_by_text("stays where it is")).to_be_visible()
+    click(page, "Delete")
+    expect(page.get_by_text("was deleted")).to_be_visible()
+    page.goto(tracking)
+    page.locator(".lead").get_by_role("link", name="Detection plots").click()
+    expect(page.locator(".lead")).to_contain_text("a result that has been deleted")
+    expect(page.get_by_role("button", name="Run tracking")).to_be_visible()

@@ -6,6 +6,7 @@ import re
 import polars as pl
 import pytest
 
+from estimation.analyses import simulate
 from tests.tables import many_prices
 from webapp.datasets.models import Dataset
 from webapp.datasets.services import dataset_simulate
@@ -16,6 +17,7 @@ from webapp.jobs.models import Job
 from webapp.jobs.services import job_submit
 from webapp.projects import removal
 from webapp.projects import services as projects
+from webapp.reports.exports import as_parquet
 from webapp.studies.services import study_submit
 from webapp.tables import storage
 from webapp.tables.models import Table
@@ -254,3 +256,17 @@ def test_tracking_is_offered_where_there_are_plots_of_several_dwells(api, site, 
     assert site.post(f"/jobs/{job.pk}/then/volatility/").status_code == 404
     if pfa < 1e-6:
         assert derive(api, job, "plots").json() == {"table": ["The table has no rows."]}
+
+
+def test_the_plots_of_each_series_are_tracked_apart(api, site, upload, run_on, work):
+    scenes = [simulate("sea-targets", settings={"scans": 40, "cells": 24, "targets": n}).frame for n in (1, 2)]
+    stacked = pl.concat(
+        scene.select(pl.exclude("^true_.*$"), look=pl.lit(name)) for scene, name in zip(scenes, "AB", strict=True)
+    )
+    content = b"".join(as_parquet([stacked]))
+    detected = run_on(upload(content, "looks.parquet").pk, analysis="detection", inputs={"group": "look"})
+    answer = site.post(f"/jobs/{detected.pk}/then/tracking/")
+    tracked = work(Job.objects.get(dataset__parent_job=detected))
+    assert answer.url == tracked.get_absolute_url()
+    tracks = values(api, f"jobs/{tracked.pk}/tables/targets").group_by("group").agg(pl.col("track").n_unique())
+    assert dict(tracks.rows()) == {"A": 1, "B": 2}

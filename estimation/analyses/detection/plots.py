@@ -22,6 +22,7 @@ BURSTS = 0.6  # the most chance that a false alarm on real sea has another just 
 MOST_DOPPLER_STEPS = 64  # a target's Doppler wanders by more than the bins of a long dwell
 HARMONICS = (-3, -2, -1, 2, 3, 5)  # even ones come of clipping on one side, and −1 of clipping I or Q alone
 QUICK = 0.05  # cells a dwell
+MAIN_LOBE = 2  # Doppler bins to each side, under a taper
 NEAR_A_PATH = 3.0  # cells
 NAMED_TARGETS = 3
 LEAST_TRACKED_DWELLS = 3
@@ -116,7 +117,7 @@ def _doppler_reach(scan: Scan) -> float:
 
 
 def _beside(scan: Scan, quick: Integers) -> Flags:
-    """Plots along a mover's path and at its Doppler, which are its own echo even where its chain did not take them."""
+    """Plots by a mover's path and near its Doppler. They are its own echo, or clutter on the skirt of it."""
     plots, recording = scan.plots, scan.detector.recording
     doppler, beside = np.nan_to_num(plots.doppler), np.zeros(len(quick), np.bool_)
     for number in np.unique(quick[quick > 0]):
@@ -124,7 +125,7 @@ def _beside(scan: Scan, quick: Integers) -> Flags:
         during, path = movers.path_of(plots, own, len(recording.dwells), beyond=LONG_COAST)
         near = np.arange(*np.searchsorted(plots.dwell, (during[0], during[-1] + 1)))
         its_own = np.interp(plots.dwell[near], plots.dwell[own], np.unwrap(doppler[own], period=1))
-        is_in_tune = radar.doppler_apart(doppler[near], its_own) <= _doppler_reach(scan)
+        is_in_tune = radar.doppler_apart(doppler[near], its_own) <= _doppler_reach(scan) + MAIN_LOBE / recording.bins
         beside[near] |= is_in_tune & (np.abs(plots.cell[near] - path[plots.dwell[near] - during[0]]) <= NEAR_A_PATH)
     return beside
 

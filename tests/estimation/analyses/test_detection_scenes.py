@@ -42,7 +42,7 @@ def test_their_sea_has_the_moments_of_the_k_law_and_its_spectrum():
     assert np.mean(iq[:, 3:] * iq[:, :-3].conj()) == pytest.approx(expected, abs=0.03)
 
 
-@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("seed", [0, 1, 201])
 def test_boats_that_are_there_from_the_start_do_not_raise_the_threshold(seed):
     scene = simulate("sea-targets", seed=seed)
     plan = DETECTION.plan(scene, {}, {}, 0)
