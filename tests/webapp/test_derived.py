@@ -8,6 +8,7 @@ import pytest
 
 from estimation.analyses import simulate
 from tests.tables import many_prices
+from tests.webapp.test_groups import finish
 from webapp.datasets.models import Dataset
 from webapp.datasets.services import dataset_simulate
 from webapp.derived import services
@@ -21,7 +22,6 @@ from webapp.reports.exports import as_parquet
 from webapp.studies.services import study_submit
 from webapp.tables import storage
 from webapp.tables.models import Table
-from workers.execution import work_on_job
 
 SECRET = "classified"
 GONE = "a result that has been deleted, or is in a project that you are not in"
@@ -47,10 +47,7 @@ def run_on(api, work):
     def run_on(dataset, **request):
         answer = api.post("/api/v1/jobs/", {"dataset": dataset, **(request or ON_SAMPLES)})
         assert answer.status_code == 202, answer.text
-        job = work(Job.objects.get(pk=answer.json()["id"]))
-        while job.batches.filter(status="queued").exists():
-            work_on_job(job.pk, "test-worker")
-        job.refresh_from_db()
+        job = finish(work(Job.objects.get(pk=answer.json()["id"])))
         assert job.status == "succeeded", job.error
         return job
 
@@ -266,7 +263,13 @@ def test_the_plots_of_each_series_are_tracked_apart(api, site, upload, run_on, w
     content = b"".join(as_parquet([stacked]))
     detected = run_on(upload(content, "looks.parquet").pk, analysis="detection", inputs={"group": "look"})
     answer = site.post(f"/jobs/{detected.pk}/then/tracking/")
-    tracked = work(Job.objects.get(dataset__parent_job=detected))
+    tracked = finish(work(Job.objects.get(dataset__parent_job=detected)))
     assert answer.url == tracked.get_absolute_url()
     tracks = values(api, f"jobs/{tracked.pk}/tables/targets").group_by("group").agg(pl.col("track").n_unique())
     assert dict(tracks.rows()) == {"A": 1, "B": 2}
+
+
+@pytest.mark.parametrize(("times", "mode"), [([1, 1, 2, 2, 3, 3], "markers"), ([1, 2, 3, 3, 5, 6], "lines+markers")])
+def test_rows_that_share_their_times_are_plotted_as_points(api, upload, times, mode):
+    dataset = upload(pl.DataFrame({"time": times, "range": [5, 90, 6, 88, 7, 86]}).write_csv().encode())
+    assert api.get(f"/api/v1/datasets/{dataset.pk}/chart/?column=range").json()["data"][0]["mode"] == mode

@@ -22,6 +22,7 @@ from webapp.tables import storage
 
 PREVIEW_ROWS = 10
 PREVIEW_COLUMNS = 50
+JUDGED_TIMES = 1_000
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,10 @@ def column_chart(reading: Reading, reference: str | None) -> tuple[Chart, Source
         dated = frame.filter(np.isfinite(axis_positions(frame.to_series())))
         source, x_label = FrameSource(dated.sort(time.name)), time.name
     label = f"|{column.name}|" if column.kind == "complex" else column.name
-    lines = [Line(label=label, column=column.name)]
+    # Rows that share their times, as a radar's plots do, are no one line.
+    times = storage.opening(table, [time.name], JUDGED_TIMES).to_series() if time and x_label == time.name else None
+    is_scattered = times is not None and 3 * times.n_unique() < 2 * len(times)
+    lines = [Line(label=label, column=column.name, style="points" if is_scattered else "line")]
     chart = LineChart(name="column", title=label, caption="", table="", x_label=x_label, y_label=label, lines=lines)
     return chart, source
 
