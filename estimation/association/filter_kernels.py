@@ -21,6 +21,7 @@ UNLIKELY_MODE = 1e-4  # it does not widen the search for plots
 
 class Dynamics(NamedTuple):
     intensities: Floats  # modes × axes, of a white acceleration
+    blurs: Floats  # by which each mode multiplies the variances of a plot's position
     speeds: Floats  # the standard deviation of a new target's velocity on each axis
     switching: float  # the chance that the mode is drawn afresh between two plots
     coupling: float  # where y is a Doppler: the rate at which a unit of it moves x
@@ -63,7 +64,7 @@ def copy(source: Floats, track: int, target: Floats, place: int) -> None:
 @inlined
 def begin(states: Floats, track: int, plots: Floats, plot: int, dynamics: Dynamics) -> None:
     """The state that one plot gives."""
-    cosine, sine, along, across = plots[plot, COSINE], plots[plot, SINE], plots[plot, ALONG], plots[plot, ACROSS]
+    cosine, sine = plots[plot, COSINE], plots[plot, SINE]
     first, second = dynamics.speeds[0] ** 2, dynamics.speeds[1] ** 2
     gain, rate = 0.0, 0.0
     if not math.isnan(plots[plot, RATE]):
@@ -73,6 +74,7 @@ def begin(states: Floats, track: int, plots: Floats, plot: int, dynamics: Dynami
         for i in range(5):
             for j in range(5):
                 s[i, j] = 0.0
+        along, across = plots[plot, ALONG] * dynamics.blurs[mode], plots[plot, ACROSS] * dynamics.blurs[mode]
         s[0, 0], s[1, 1] = along * cosine**2 + across * sine**2, along * sine**2 + across * cosine**2
         s[0, 1] = s[1, 0] = (along - across) * cosine * sine
         s[2, 2], s[3, 3] = first * (1 - gain * cosine**2), second * (1 - gain * sine**2)
@@ -164,7 +166,8 @@ def update(states: Floats, track: int, plots: Floats, plot: int, lag: float, dyn
             if channel < 2:
                 a, b = (cosine, sine) if channel == 0 else (-sine, cosine)
                 value = a * x + b * y
-                variance = plots[plot, ALONG + channel] + dynamics.intensities[mode, channel] * lag**3 / 3
+                variance = plots[plot, ALONG + channel] * dynamics.blurs[mode]
+                variance += dynamics.intensities[mode, channel] * lag**3 / 3
                 b, c, d = b - lag * a * dynamics.coupling, -lag * a, -lag * b
             else:
                 a, b, c, d, value = 0.0, 0.0, cosine, sine, plots[plot, RATE]
@@ -182,7 +185,15 @@ def update(states: Floats, track: int, plots: Floats, plot: int, lag: float, dyn
 
 @inlined
 def search(
-    states: Floats, track: int, plots: Floats, like: int, index: Index, scan: int, gate: float, found: Integers
+    states: Floats,
+    track: int,
+    plots: Floats,
+    like: int,
+    index: Index,
+    scan: int,
+    blurs: Floats,
+    gate: float,
+    found: Integers,
 ) -> int:
     """Fill `found` with the scan's plots in a box around the gate, and return how many. `like` has their noise."""
     left, right, bottom, top = math.inf, -math.inf, math.inf, -math.inf
@@ -195,8 +206,8 @@ def search(
     for mode in range(states.shape[1]):
         s = states[track, mode]
         if s[MEAN, 4] > UNLIKELY_MODE:
-            wide = math.sqrt(gate * (s[0, 0] + 2 * noise_x + s[2, 2] * span**2)) + abs(s[MEAN, 2]) * span
-            high = math.sqrt(gate * (s[1, 1] + 2 * noise_y + s[3, 3] * span**2)) + abs(s[MEAN, 3]) * span
+            wide = math.sqrt(gate * (s[0, 0] + 2 * blurs[mode] * noise_x + s[2, 2] * span**2)) + abs(s[MEAN, 2]) * span
+            high = math.sqrt(gate * (s[1, 1] + 2 * blurs[mode] * noise_y + s[3, 3] * span**2)) + abs(s[MEAN, 3]) * span
             left, right = min(left, s[MEAN, 0] - wide), max(right, s[MEAN, 0] + wide)
             bottom, top = min(bottom, s[MEAN, 1] - high), max(top, s[MEAN, 1] + high)
     if not (left <= right and bottom <= top):

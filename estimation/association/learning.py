@@ -15,7 +15,7 @@ from scipy import optimize
 from estimation.association.background import first_density, place_density
 from estimation.association.filter_kernels import MEAN
 from estimation.association.plots import Plots, Scans, may_be_scans
-from estimation.association.scene import Model, Scene, successive
+from estimation.association.scene import FADES, Model, Scene, successive
 from estimation.association.settings import Known
 from estimation.core.arrays import Flags, Floats, Integers
 from estimation.core.progress import Progress, paused, portion
@@ -30,6 +30,8 @@ STRONG_SCORE, STRONG_SCORE_A_PLOT = 12.0, 1.2
 LEAST_EVIDENCE = 20.0  # a model that is fitted to clutter alone seldom finds tracks that score so much in all
 LEAST_DETECTION, MOST_DETECTION = 0.05, 0.995
 USUAL_BIRTHS = 0.002
+LONG_GAP = 5.0  # times the usual one. It is a fade, and no run of misses
+CLEAR_MOVE = 8.0  # times the noise, by which a track's range must change to show the Doppler's scale
 LEAST_AGILITY, MOST_MODES = 10.0, 5
 LONE_PLOTS, LONE_BACKGROUND = 1.5, 0.05  # plots a scan, and the share of them, for the search for a lone target
 FASTER, MOST_FASTER = 4.0, 6
@@ -79,7 +81,9 @@ def learn(plots: Plots, known: Known, progress: Progress) -> Solution | None:
         scene = _held(Scene.of(plots, model, first_density(plots)), known)
         labels = scene.run(True, portion(progress, 0.4, 0.5)).labels
         found = _refitted(Solution(scene, scene.revised(labels, 1, portion(progress, 0.5, 0.6))), known)
-    return _retracked(found, portion(progress, 0.6, 1.0))
+        if found.is_uneven:  # the sample may have been an anchorage
+            found = _with_faster_targets(found, known, paused(progress)) or found
+    return _retracked(found, portion(progress, 0.6, 1.0), 3)
 
 
 def _samples(plots: Plots) -> Iterator[Integers]:
@@ -104,7 +108,9 @@ def _learn_sample(plots: Plots, known: Known, progress: Progress) -> Solution | 
             scene = Scene.of(plots, found.scene.model, density)
             clutter = Solution(scene.under(background=len(plots) / len(scene.scans)), np.full(len(plots), -1))
             return found if found.log_likelihood > clutter.log_likelihood + LEAST_EVIDENCE / 2 else None
-    return found and _with_faster_targets(found, known, paused(progress))
+    if found and (both := _with_faster_targets(found, known, paused(progress))):
+        return max(found, _settled(both, known, paused(progress)) or found, key=lambda one: one.log_likelihood)
+    return found
 
 
 def _best_start(plots: Plots, density: Floats, known: Known, share: float, progress: Progress) -> Solution | None:
@@ -136,11 +142,11 @@ def _settled(found: Solution, known: Known, progress: Progress) -> Solution | No
     return found if found.evidence > LEAST_EVIDENCE else None
 
 
-def _with_faster_targets(found: Solution, known: Known, progress: Progress) -> Solution:
+def _with_faster_targets(found: Solution, known: Known, progress: Progress) -> Solution | None:
     """A model that was fitted to ships at anchor takes those under way for clutter. So the rest is searched again."""
     scene, rest = found.scene, np.flatnonzero(found.labels < 0)
     if len(rest) < 10 or known.target_speed is not None:
-        return found
+        return None
     model, part, tries = scene.model, scene.part(rest), list[Solution]()
     seconds = scene.scans.interval / model.detection
     spacing = math.sqrt(model.detection / model.background / np.quantile(part.density, 0.2))
@@ -152,12 +158,11 @@ def _with_faster_targets(found: Solution, known: Known, progress: Progress) -> S
         speeds = speeds * FASTER
     best = max(tries, key=lambda one: one.evidence, default=None)
     if best is None or best.evidence < LEAST_EVIDENCE:
-        return found
+        return None
     labels, fast = found.labels.copy(), best.scene.model
     labels[rest] = np.where(best.labels >= 0, rest[best.labels], -1)
     agility = max(fast.agility * fast.intensities[0] / model.intensities[0], model.agility)
-    both = _refitted(Solution(_held(scene.under(speeds=fast.speeds, agility=agility), known), labels), known)
-    return max(found, _settled(both, known, progress) or found, key=lambda one: one.log_likelihood)
+    return _refitted(Solution(_held(scene.under(speeds=fast.speeds, agility=agility), known), labels), known)
 
 
 def _windows(plots: Plots) -> list[float | None]:
@@ -215,7 +220,7 @@ def _held(scene: Scene, known: Known) -> Scene:
     return replace(scene, model=model, density=np.full(len(plots), 1 / area))
 
 
-def _retracked(found: Solution, progress: Progress, sweeps: int = 4) -> Solution:
+def _retracked(found: Solution, progress: Progress, sweeps: int) -> Solution:
     """The better of the tracks that there are and those of a new pass, with any more that the other plots hold."""
     scene = found.scene
     fresh = scene.pruned(scene.run(True, portion(progress, 0.0, 0.2)).labels, -10.0)
@@ -265,6 +270,7 @@ def _refitted(found: Solution, known: Known) -> Solution:
         background=(others.sum() - initial + 1) / len(scene.scans),
         births=(len(firsts) - initial + 1) / (others.sum() - initial + 2),
         initial=float(initial),
+        fades=float(np.clip(np.mean(clock[later] - clock[earlier] > LONG_GAP / detection), FADES, 0.1)),
         ending=min((ended + 1) / (len(later) + 50), 0.1),
     )
     return Solution(_held(_with_motion(_held(scene, known), labels, known), known), labels, is_uneven)
@@ -281,19 +287,21 @@ def _with_motion(scene: Scene, labels: Integers, known: Known) -> Scene:
         part = part.under(modes=int(np.clip(1 + math.ceil(math.log(part.model.agility, 300)), 3, MOST_MODES)))
     model, form, (floor, ceiling) = part.model, scene.plots.form, np.log(_noise_bounds(scene.plots))
 
-    # The two noises, the quietest intensities, the liveliest, the switching and the rate's noise. Some move together.
+    # The two noises, the two quietest intensities, the liveliest, the switching, the rate's noise and the blur.
     liveliest = model.agility * model.intensities[0]
-    values = np.log([*model.noise, *model.intensities, liveliest, model.switching, model.rate_noise])
+    values = np.log([*model.noise, *model.intensities, liveliest, model.switching, model.rate_noise, model.blur])
     first, second = (given is None for given in known.noise(form))
     moves = known.motion_noise is None
     groups = [[0, 1]] * first if form == "cartesian" else [[0]] * first + [[1]] * second
     groups += [[2]] * moves + [[3]] if form == "range-doppler" else [[2, 3]] * moves
     groups += [[4], [5]] * moves + [[6]] * (part.uses_rates and known.range_rate_noise is None)
+    # A weak echo is placed worse than a strong one, and an error in a report's own time misplaces only what moves.
+    groups += [[7]] * (moves and first and second and (form == "range-doppler" or bool(model.window)))
     # At these intensities a velocity is forgotten from one plot to the next. More would only gather clutter.
     seconds = part.scans.interval / model.detection
     wildest = np.log(model.speeds**2 / seconds)
-    lowest = np.array([*floor, *(wildest - 25), wildest[0] - 9, math.log(0.02), math.log(1e-4 * model.speeds[0])])
-    highest = np.array([*ceiling, *(wildest - 2), wildest[0] + 2, math.log(0.5), values[6] + 3])
+    lowest = np.array([*floor, *(wildest - 25), wildest[0] - 9, math.log(0.02), math.log(1e-4 * model.speeds[0]), 0])
+    highest = np.array([*ceiling, *(wildest - 2), wildest[0] + 2, math.log(0.5), values[6] + 3, 12])
     leaders = [group[0] for group in groups]
 
     def trial(free: Floats) -> Scene:
@@ -302,14 +310,19 @@ def _with_motion(scene: Scene, labels: Integers, known: Known) -> Scene:
             tried[group] = math.exp(value)
         agility = max(tried[4] / tried[2], LEAST_AGILITY) if moves else 1.0
         return part.under(
-            noise=tried[:2], intensities=tried[2:4], agility=agility, switching=tried[5], rate_noise=tried[6]
+            noise=tried[:2],
+            intensities=tried[2:4],
+            agility=agility,
+            switching=tried[5],
+            rate_noise=tried[6],
+            blur=tried[7],
         )
 
     def cost(free: Floats) -> float:
         """Tracks with no manoeuvre say little of the modes, so a weak prior keeps those apart, and in reason."""
         tried = trial(free)
         quiet, lively = np.log(tried.dynamics.intensities[[0, -1], 0]) - wildest[0]
-        prior = ((quiet + 8) / 3) ** 2 / 2 + ((lively + 3) / 1.5) ** 2 / 2
+        prior = ((quiet + 8) / 3) ** 2 / 2 + ((lively + 3) / 1.5) ** 2 / 2 + 2 * math.log(tried.model.blur)
         return float(prior - tried.chains(own).scores.sum()) / math.sqrt(len(own))
 
     if groups:
@@ -341,7 +354,8 @@ def _with_speeds(scene: Scene, labels: Integers, whole: Plots) -> Scene:
     if plots.form == "range-doppler":
         dopplers = means[settled, 1]
         rates = velocities[:, 0] + model.rate_scale * dopplers
-        scale = _proportion(dopplers, rates, np.abs(rates) > least[0])
+        lives = np.bincount(labels)[labels[settled]] * scene.scans.interval / model.detection
+        scale = _proportion(dopplers, rates, np.abs(rates) * lives > CLEAR_MOVE * model.noise[0] * model.blur**0.25)
         residuals = np.column_stack([rates - scale * dopplers, velocities[:, 1]])
         speeds = np.maximum(np.sqrt(np.mean(residuals**2, axis=0)), [max(least[0], 0.1 * rates.std()), least[1]])
         return scene.under(speeds=speeds, rate_scale=scale)

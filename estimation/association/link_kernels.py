@@ -144,7 +144,8 @@ def _find_rivals(
         if seconds <= 0 or index.starts[scan] == index.starts[scan + 1] or tried > MOST_TRIED:
             continue
         predict(chains.states, head, chains.states, spare + 2, seconds, dynamics.switching, dynamics)
-        for plot in found[: search(chains.states, spare + 2, plots, head, index, scan, gate, found)]:
+        nearby = search(chains.states, spare + 2, plots, head, index, scan, dynamics.blurs, gate, found)
+        for plot in found[:nearby]:
             while own >= 0 and plots[own, TIME] < index.times[scan] - index.spans[scan]:
                 own = chains.after[own]
             same = own

@@ -75,7 +75,7 @@ def gate_scan(
     for track in range(live):
         first, count = starts[track], 0
         seen = pool.existence[track] * rules.detection
-        nearby = search(pool.states, track, plots, pool.latest[track], index, scan, rules.gate, found)
+        nearby = search(pool.states, track, plots, pool.latest[track], index, scan, dynamics.blurs, rules.gate, found)
         for plot in found[:nearby]:
             copy(pool.states, track, work, 0)
             score, distance = update(work, 0, plots, plot, index.times[scan] - plots[plot, TIME], dynamics)

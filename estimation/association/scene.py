@@ -17,7 +17,7 @@ from estimation.core.arrays import Flags, Floats, Integers
 from estimation.core.progress import Progress, ignore_progress, portion, slices
 
 GATED = 0.9995  # the share of a target's plots that pass the gate
-FADES, FADE_SCANS = 0.003, 8.0  # the share of gaps in which a target fades, and how long they last
+FADES, FADE_SCANS = 0.003, 8.0  # the least share of gaps in which a target fades, and how long those last
 MOST_BIRTH = 0.8
 LEAST_SCORE, LEAST_PLOTS = 3.0, 3  # of a track that is kept
 MOST_SWEEPS = 4
@@ -36,6 +36,8 @@ class Model:
     births: float  # the share of those that start one
     ending: float = 0.01  # the chance that a plot is its target's last
     modes: int = 3
+    blur: float = 1.0  # the variance of a plot in the liveliest mode, over that in the quietest
+    fades: float = FADES
     switching: float = 0.1
     rate_scale: float = 0.0  # the range rate that a unit of the plots' rate or Doppler stands for, or 0 if none does
     rate_noise: float = 1.0  # as a range rate
@@ -80,9 +82,10 @@ class Scene:
     @cached_property
     def dynamics(self) -> Dynamics:
         model = self.model
-        levels = model.agility ** np.linspace(0, 1, model.modes if model.agility > 1 else 1)
+        levels = np.linspace(0, 1, model.modes if model.agility > 1 else 1)
+        intensities = np.outer(model.agility**levels, model.intensities)
         coupling = model.rate_scale * (self.plots.form == "range-doppler")
-        return Dynamics(np.outer(levels, model.intensities), model.speeds, float(model.switching), float(coupling))
+        return Dynamics(intensities, model.blur**levels, model.speeds, float(model.switching), float(coupling))
 
     @cached_property
     def uses_rates(self) -> bool:
@@ -96,7 +99,7 @@ class Scene:
         """The chance that a target's next plot is more than so many scans away."""
         model = self.model
         steady = np.exp(-model.detection * scans) if model.window else (1 - model.detection) ** scans
-        return np.asarray((1 - FADES) * steady + FADES * np.exp(-scans * model.detection / FADE_SCANS))
+        return np.asarray((1 - model.fades) * steady + model.fades * np.exp(-scans * model.detection / FADE_SCANS))
 
     @cached_property
     def gaps(self) -> Gaps:

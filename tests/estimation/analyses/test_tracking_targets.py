@@ -73,6 +73,22 @@ def test_degrees_and_dates_give_the_tracks_that_metres_do():
     assert degrees.tables["targets"]["time"][0] == datetime(2024, 5, 1)
 
 
+@pytest.mark.parametrize("smooth", [True, False])
+def test_each_track_has_its_own_height(smooth):
+    heights = 1_000 * pl.col("true_track") + 5 * pl.col("time") + np.random.default_rng(0).normal(size=SMALL.height)
+    targets = track(SMALL.with_columns(z=heights), smooth=smooth, **QUICK).tables["targets"]
+    levels = targets.group_by("track").agg((pl.col("z") - 5 * pl.col("time")).median())["z"].sort()
+    assert levels.to_list() == pytest.approx([1_000, 2_000, 3_000, 4_000, 5_000, 6_000], abs=5)
+
+
+def test_a_target_that_fades_for_long_is_said_to_have_several_tracks():
+    times = np.flatnonzero(np.arange(400) % 100 < 20)
+    x, y = np.random.default_rng(0).normal(0, 10, (2, len(times)))
+    clutter = frame_of(scenes.plots_of(scenes.crossing(113, clutter=1, scans=400, targets=0))[0])
+    report = track(pl.concat([clutter, pl.DataFrame({"time": 1.0 * times, "x": x, "y": y})]), associate=True, **QUICK)
+    assert says(report, "3 tracks begin where an earlier one ended")
+
+
 def test_range_bearing_and_range_rate_are_guessed():
     plots, targets = scenes.radar(3)
     bearings = np.degrees(np.arctan2(*plots.points.T)) % 360
@@ -135,7 +151,10 @@ def test_only_rows_that_cannot_be_one_target_are_associated():
     assert is_associated(one(seconds, 20), associate=True)
     assert is_associated(pl.concat([one(seconds, 20), one(seconds, -20)]))
     assert is_associated(frame_of(scenes.plots_of(scenes.crossing(0, clutter=1, targets=1))[0]))
-    assert is_associated(frame_of(scenes.unscanned(0)[0]))
+    assert not is_associated(one(seconds, 0))
+    assert is_associated(frame_of(scenes.radar(0, clutter=30, rotates=True)[0]))
+    assert is_associated(simulate("targets-formation", settings={"clutter": 0}).frame)
+    assert all(is_associated(frame_of(scenes.unscanned(seed)[0])) for seed in range(5))
 
 
 def test_labels_are_kept_from_the_tracker_and_judge_it():

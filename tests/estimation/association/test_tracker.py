@@ -87,6 +87,11 @@ def test_a_lone_target_at_rest_is_no_clutter():
     assert right(associate(plots), targets) > 0.95
 
 
+def test_a_range_that_does_not_change_gives_the_doppler_no_scale():
+    found = associate(scenes.range_doppler(3, scale=0, dopplers=[300], scans=12, clutter=1)[0])
+    assert (len(found.scores), found.model.rate_scale) == (1, 0)
+
+
 def test_stale_copies_stay_with_their_target():
     plots, targets = plots_of(crossing(105, clutter=0, scans=40, targets=2))
     rows = np.flatnonzero(targets == 0)

@@ -131,7 +131,7 @@ def _by_axis(plots: Plots, found: Association, lives: _Lives, progress: Progress
         states[rows, axis], states[rows, 2 + axis], states[rows, 4 + 2 * axis] = values, np.nan, np.nan
         with suppress(InputError):  # too few plots, or constant ones, stand as they are
             measurements = Measurements(times, values, tracks=tracks)
-            result = estimate_track(measurements, gate=None, sensor="white", progress=progress).states
+            result = estimate_track(measurements, sensor="white", progress=progress).states
             states[rows, axis], states[rows, 2 + axis] = result.means[:, :2].T
             states[rows, 4 + 2 * axis] = result.covariances[:, 0, 0]
 

@@ -9,7 +9,9 @@ from estimation.core.arrays import Complexes, Floats, Integers
 JUDGED_MOMENTS, JUDGED_PLOTS, MOST_COMPARED = 60, 50, 2_000
 SHARED = 0.2  # of the rows, that must repeat a time for there to be scans
 STRETCH = 16  # rows that stand for a scan where there are none
-APART = 4.0  # times as far apart as the noise of one target would put its plots
+# The spread of n plots, over √n times the way to the nearest of the next n. One target's noise gives about 1.6.
+APART, FAR_APART = 2.1, 4.0
+FASTEST, LEAST_LEAP = 12_000.0, 1_000.0  # m/s, which is more than a satellite's speed, and m
 WIDE = 0.05  # of the whole scene. Two receivers on one vehicle are nearer
 FLAT = 1.8  # the 95th percentile of the distances from the middle, over their median. Gaussian noise has 2.08
 
@@ -29,22 +31,26 @@ def are_plots(selection: Selection) -> bool:
     )
     firsts = np.append(0, firsts + 1)
     has_scans = len(firsts) < (1 - SHARED) * len(rows)
-    edges = np.append(firsts if has_scans else np.arange(0, len(rows), STRETCH), len(rows))
-    if len(edges) < 5:
+    edges = np.append(firsts, len(rows))
+    if len(firsts) < (4 if has_scans else 2 * STRETCH):
         return False
-    within, onward = _distances(points, edges)
+    within, onward = _distances(points, edges) if has_scans else _unscanned_distances(points)
+    onward = onward[np.isfinite(onward)]
     radii = np.abs(points - np.median(points.real) - 1j * np.median(points.imag))
     middle, far = np.quantile(radii, [0.5, 0.95])
     if not (len(within) and len(onward)) or (spread := np.median(within)) <= WIDE * far:
         return False
-    counts = np.diff(edges)
-    if spread > APART * np.quantile(onward, 0.25) * np.sqrt(counts.mean()):
+    nearest, counts = np.quantile(onward, 0.25), np.diff(edges)
+    if not has_scans:
+        # A turning antenna's plots leap about, faster than any one target could, and get no further in two rows.
+        leaps, seconds = np.abs(points[2:] - points[:-2]), selection.time_axis.between(rows[:-1], rows[1:])
+        is_leaping = spread > FASTEST * np.median(seconds) and spread > 0.7 * np.median(leaps) and spread > LEAST_LEAP
+        return bool(is_leaping or spread > FAR_APART * nearest * np.sqrt(STRETCH))
+    if spread > (APART + 8 / np.sqrt(len(onward))) * nearest * np.sqrt(counts.mean()):
         return True
     # Clutter is scattered over the whole scene in each scan, as a resting target's noise is, but it comes by chance.
-    is_scattered = has_scans and spread > 0.8 * middle
-    return bool(
-        is_scattered and counts[1:-1].var() > 0.2 * counts.mean() and (far < FLAT * middle or counts.mean() > 3)
-    )
+    is_chance = counts[1:-1].var() > 0.2 * counts.mean() and (far < FLAT * middle or counts.mean() > 3)
+    return bool(spread > 0.8 * middle and is_chance)
 
 
 def _roughly_plane(pairs: Floats, roles: tuple[str, str]) -> Complexes:
@@ -66,5 +72,11 @@ def _distances(points: Complexes, edges: Integers) -> tuple[Floats, Floats]:
             within.append(np.abs(np.diff(own, append=own[0])))
         distances = np.abs(own[:, np.newaxis] - following[:MOST_COMPARED])
         onward.append(np.where(distances > 0, distances, np.inf).min(axis=1))
-    nearest = np.concatenate(onward)
-    return np.concatenate([np.zeros(0), *within]), nearest[np.isfinite(nearest)]
+    return np.concatenate([np.zeros(0), *within]), np.concatenate(onward)
+
+
+def _unscanned_distances(points: Complexes) -> tuple[Floats, Floats]:
+    """From some plots to the next, and to the nearest of the next few."""
+    rows = np.unique(np.linspace(0, len(points) - STRETCH - 1, MOST_COMPARED).astype(np.int64))[:, np.newaxis]
+    distances = np.abs(points[rows] - points[rows + 1 + np.arange(STRETCH)])
+    return distances[:, 0], np.where(distances > 0, distances, np.inf).min(axis=1)

@@ -18,6 +18,7 @@ from estimation.analyses.tracking.targets.inputs import known_of
 from estimation.analyses.trust import Caveat, Doubt
 from estimation.analyses.views import Listing
 from estimation.association.learning import STRONG_SCORE
+from estimation.core.arrays import Floats
 from estimation.core.estimates import Estimate
 from estimation.core.progress import Progress
 from estimation.core.wording import counted, figure, listed, some
@@ -26,10 +27,12 @@ from estimation.tracking.settings import METHODS
 # Of JPDA's weight for the plots that tracks took, on average.
 UNSURE, UNRESOLVED = 0.85, 0.75
 CROWDED = 0.25  # bounds on the work that were reached, for each plot
-GIVEN, FROM_TRACKS = "it was given", "it comes from the plots that were matched"
+SAME_PLACE = 0.05  # of the scene's sides
+HEIGHTS = ("z", "altitude", "altitude_m")
+GIVEN, FROM_TRACKS = "it was given", "from the matched plots"
 GLOSSARY = {
     "detection_probability": "Probability of detection",
-    "clutter_density": "Clutter density (per m² and scan)",
+    "clutter_density": "Clutter density (per unit of area, and per scan or else per second)",
     "range_rate_noise": "Noise of the range rate or Doppler (its own unit)",
     "range_rate_scale": "Range rate for a unit of the Doppler or rate",
     "scans": "Scans",
@@ -52,7 +55,7 @@ def describe(fitted: TargetsFit, settings: TrackingSettings, seed: int, progress
         details += assumptions.findings(labelled.data, labelled, settings)
     judged = accuracy.judge(fitted, settings)
     (maps, drawn), (lines, scans) = charts.maps(fitted), charts.over_time(fitted, judged)
-    targets = _targets_table(fitted)
+    targets = _targets_table(fitted, settings, base.tables.get("track"))
     tracks = _tracks_table(fitted, targets, base.tables.get("tracks"))
     metrics = _metrics(fitted, scans["scans"]) | judged.metrics
     parameters = _parameters(fitted, settings, base.parameters)
@@ -81,13 +84,15 @@ def _has_trips(report: Report) -> bool:
     return report.metrics["trips"] != report.metrics["tracks"]
 
 
-def _targets_table(fitted: TargetsFit) -> pl.DataFrame:
+def _targets_table(fitted: TargetsFit, settings: TrackingSettings, labelled: pl.DataFrame | None) -> pl.DataFrame:
     data, seen, found = fitted.data, fitted.sightings, fitted.association
     columns: Columns = {"time": data.times(found.scans.times[seen.scans]), "track": seen.tracks + 1}
     if data.frame:
         columns |= data.frame.columns(points_of(seen.points), 0 * seen.tracks)
         if data.roles == GEOGRAPHIC and "x" in data.source:
             columns |= {"x": columns["longitude"], "y": columns["latitude"]}
+        if labelled is not None:
+            columns |= {name: _heights(fitted, labelled, name, settings.smooth) for name in HEIGHTS if name in labelled}
         vx, vy = seen.velocities.T
         columns |= {"speed": np.hypot(vx, vy), "heading": np.degrees(np.arctan2(vx, vy)) % 360, "vx": vx, "vy": vy}
         columns |= dict(zip(ELLIPSE, seen.covariances.T, strict=True))
@@ -99,6 +104,18 @@ def _targets_table(fitted: TargetsFit) -> pl.DataFrame:
     hits = found.labels[taken] * len(found.scans) + found.scans.numbers[taken]
     columns["coasted"] = ~np.isin(seen.tracks * len(found.scans) + seen.scans, hits)
     return as_table(columns)[np.lexsort((seen.tracks, seen.scans))]
+
+
+def _heights(fitted: TargetsFit, labelled: pl.DataFrame, name: str, looks_ahead: bool) -> Floats:
+    """Between those at a track's plots, or as at its last plot. `labelled` has a row for each plot of a track."""
+    found, seen = fitted.association, fitted.sightings
+    taken, span = found.labels >= 0, 2 * float(found.scans.times[-1])
+    places = (span * found.labels + fitted.data.plots.times)[taken]  # each track after the one before
+    order, wanted = np.argsort(places, kind="stable"), span * seen.tracks + found.scans.times[seen.scans]
+    heights = labelled[name].to_numpy()[order]
+    if looks_ahead:
+        return np.asarray(np.interp(wanted, places[order], heights))
+    return np.asarray(heights[np.searchsorted(places[order], wanted, side="right") - 1])
 
 
 def _plots_table(fitted: TargetsFit) -> pl.DataFrame:
@@ -216,7 +233,7 @@ def _findings(
     noises += [f"{figure(parameters['range_rate_noise'].value)} in {rate}"] if "range_rate_noise" in parameters else []
     sensor = f"The sensor's noise is {listed(noises)}."
     if "detection_probability" in parameters:
-        sensor += f" It sees a target in {parameters['detection_probability'].value:.0%} of the scans"
+        sensor += f" It sees a target in {figure(100 * parameters['detection_probability'].value)}% of the scans"
         sensor += f", and gives {figure(metrics['clutter_per_scan'] or 0.0)} false plots a scan." if clutter else "."
     elif interval := metrics.get("report_interval"):
         sensor += f" The plots do not come in scans: a target gives one about every {units.duration_text(interval)}."
@@ -235,6 +252,17 @@ def _method_finding(fitted: TargetsFit, settings: TrackingSettings) -> str:
     how = "and the matches revised with the later scans" if settings.associator == "multi-scan" else "scan by scan"
     smoother = f" ({METHODS[fitted.labelled.method.name]})" if fitted.labelled else ""
     return f"Plots were matched by {name}, {how}. Each track was then smoothed{smoother}."
+
+
+def _heirs(fitted: TargetsFit) -> int:
+    """How many tracks begin about where one of the last few ended."""
+    labels, plots = fitted.association.labels, fitted.data.plots
+    rows = np.flatnonzero(labels >= 0)
+    firsts = rows[np.unique(labels[rows], return_index=True)[1]]
+    lasts = np.sort(rows[::-1][np.unique(labels[rows[::-1]], return_index=True)[1]])
+    places = np.searchsorted(plots.times[lasts], plots.times[firsts])[:, np.newaxis] - 1 - np.arange(3)
+    offsets = (plots.points[lasts[np.maximum(places, 0)]] - plots.points[firsts, np.newaxis]) / plots.sides
+    return int(((np.abs(offsets).max(axis=2, initial=0) < SAME_PLACE) & (places >= 0)).any(axis=1).sum())
 
 
 def _warnings(fitted: TargetsFit, settings: TrackingSettings, tracks: pl.DataFrame) -> list[str]:
@@ -266,6 +294,13 @@ def _warnings(fitted: TargetsFit, settings: TrackingSettings, tracks: pl.DataFra
     if weak := [str(track) for track in tracks.filter(pl.col("score") < STRONG_SCORE)["track"]]:
         which = f"Tracks {some(weak)} have" if len(weak) > 1 else f"Track {weak[0]} has"
         warnings.append(f"{which} a low score, and may be clutter that lined up by chance.")
+    if (heirs := _heirs(fitted)) > max(1, tracks.height / 4):
+        warnings.append(
+            Caveat(
+                f"{heirs:,} tracks begin where an earlier one ended. They may be the same targets, which fade for too "
+                "long to be followed, so there may be fewer targets than tracks."
+            )
+        )
     if found.model and data.frame and data.rate_role and not found.model.rate_scale:
         warnings.append(
             f"“{data.selection.name(data.rate_role)}” does not follow the tracks' ranges, and was not used."
