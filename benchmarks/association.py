@@ -24,7 +24,7 @@ from estimation.association.tracker import associate
 from tests.estimation.association import references, scenes
 
 SEEDS, FEWER_SEEDS, PEER_SEEDS = range(1_000, 1_050), range(1_000, 1_020), range(1_000, 1_003)
-PEER_PLOTS = 1_500  # of a real file. Stone Soup takes minutes for more
+PEER_PLOTS = 500  # of a real file. Stone Soup takes minutes for more
 
 
 def main() -> None:

@@ -84,6 +84,8 @@ def test_one_click_on_unfit_data_opens_the_form_with_the_reason(site, upload):
 def test_the_likeliest_analysis_is_offered_first(site, upload, header, rows, first):
     values = np.random.default_rng(0).uniform(1, 2, (rows, header.count(",") + 1))
     values = 100 + np.cumsum(values - 1.5, axis=0) if header in ("Close", "x,y") else values
+    if first == "autoregression":  # a recording has a rhythm, unlike the rows of a survey
+        values += np.sin(np.arange(rows)[:, None] * [0.3, 0.4, 0.5])
     dataset = upload("\n".join([header, *(",".join(map(str, row)) for row in values)]).encode())
     assert site.get(dataset.get_absolute_url()).context["suggestions"][0].analysis.name == first
 
