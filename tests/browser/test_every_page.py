@@ -16,7 +16,8 @@ pytestmark = pytest.mark.slow
 
 PHONE = {"width": 360, "height": 740}
 DESK = {"width": 1280, "height": 800}
-NO_PAGES = {"health", "study-so-far", "shared-chart", "shared-table"}  # they answer GET, but with no whole page
+# They answer GET, but with no whole page.
+NO_PAGES = {"health", "study-so-far", "shared-chart", "shared-table", "shared-gpx", "shared-geojson"}
 # Such a name has nowhere to wrap.
 FILENAME = "daily_closing_prices_of_the_whole_index_2020_to_2021.csv"
 TOO_WIDE = "() => document.documentElement.scrollWidth > document.documentElement.clientWidth"

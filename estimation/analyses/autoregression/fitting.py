@@ -28,7 +28,9 @@ def seconds(data: Prepared, settings: AutoregressionSettings) -> float:
 
 
 def warm_up() -> None:
-    samples = autoregression.simulate(autoregression.Model([[[0.8]]], 1.0, 0.5), 100, seed=0).samples
+    noisy = autoregression.Model([[[0.8]]], 1.0, 0.5)
+    samples = autoregression.simulate(noisy, 100, seed=0).samples
+    autoregression.recover(noisy, samples)
     autoregression.fit(samples, "dual-kalman", order=1)
     autoregression.fit(samples, "joint-ekf", order=1)
     autoregression.fit(samples, "ml", order=1)

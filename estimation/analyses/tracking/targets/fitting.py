@@ -12,7 +12,7 @@ from estimation.analyses.tracking.fitting import TrackFit
 from estimation.analyses.tracking.inputs import RATE_ROLES, TrackingSettings
 from estimation.analyses.tracking.regular import hermite_curve
 from estimation.analyses.tracking.targets.inputs import Unlabelled, known_of, prepare
-from estimation.association import simulation
+from estimation.association import scoring, simulation
 from estimation.association.plots import Plots
 from estimation.association.settings import Known
 from estimation.association.tracker import Association, Sightings, associate
@@ -154,4 +154,5 @@ def warm_up() -> None:
     rng = np.random.default_rng(0)
     sample = simulation.observe(simulation.crossing_paths(10, rng), 10, 10.0, 1.0, 1.0, rng)
     known = Known(position_noise=10, motion_noise=1, target_speed=15, detection_probability=0.9, clutter_density=1e-6)
-    associate(Plots(sample.times, pairs_of(sample.plots), np.full(len(sample.times), np.nan), "cartesian"), known=known)
+    plots = Plots(sample.times, pairs_of(sample.plots), np.full(len(sample.times), np.nan), "cartesian")
+    scoring.right_shares(associate(plots, known=known).labels, sample.targets)
