@@ -15,6 +15,7 @@ from scipy import optimize
 from estimation.association.background import first_density, place_density
 from estimation.association.filter_kernels import MEAN
 from estimation.association.plots import Plots, Scans, may_be_scans
+from estimation.association.scan_kernels import FREQUENT
 from estimation.association.scene import FADES, Model, Scene, successive
 from estimation.association.settings import Known
 from estimation.core.arrays import Flags, Floats, Integers
@@ -34,6 +35,7 @@ LONG_GAP = 5.0  # times the usual one. It is a fade, and no run of misses
 CLEAR_MOVE = 8.0  # times the noise, by which a track's range must change to show the Doppler's scale
 LEAST_AGILITY, MOST_MODES = 10.0, 5
 LONE_PLOTS, LONE_BACKGROUND = 1.5, 0.05  # plots a scan, and the share of them, for the search for a lone target
+SPLIT, MOST_SPLITS = 3.0, 3
 FASTER, MOST_FASTER = 4.0, 6
 
 
@@ -52,7 +54,7 @@ class Solution:
         """Of all the plots, with the background as a Poisson process."""
         scene = self.scene
         rates = scene.model.background * scene.density * scene.rate_density / scene.scans.interval
-        return self.evidence + float(np.log(rates).sum()) - scene.model.background * len(scene.scans)
+        return self.evidence + float(np.log(rates).sum()) - scene.model.background * scene.scans.watched
 
 
 def given_scene(plots: Plots, known: Known) -> Scene | None:
@@ -76,7 +78,7 @@ def learn(plots: Plots, known: Known, progress: Progress) -> Solution | None:
     if len(rows) < len(plots):
         model = found.scene.model
         scans = Scans.of(plots.times, model.window)
-        growth = len(plots) / len(scans) * len(found.scene.scans) / len(rows)
+        growth = len(plots) / scans.watched * found.scene.scans.watched / len(rows)
         model = replace(model, background=model.background * growth, initial=model.initial * growth)
         scene = _held(Scene.of(plots, model, first_density(plots)), known)
         labels = scene.run(True, portion(progress, 0.4, 0.5)).labels
@@ -106,8 +108,12 @@ def _learn_sample(plots: Plots, known: Known, progress: Progress) -> Solution | 
         density = place_density(plots, np.ones(len(plots), np.bool_))[0]
         if found := _best_start(plots, density, known, LONE_BACKGROUND, progress):
             scene = Scene.of(plots, found.scene.model, density)
-            clutter = Solution(scene.under(background=len(plots) / len(scene.scans)), np.full(len(plots), -1))
+            clutter = Solution(scene.under(background=len(plots) / scene.scans.watched), np.full(len(plots), -1))
             return found if found.log_likelihood > clutter.log_likelihood + LEAST_EVIDENCE / 2 else None
+    for _ in range(MOST_SPLITS):
+        if found is None or (finer := _split(found, known, paused(progress))) is None:
+            break
+        found = finer
     if found and (both := _with_faster_targets(found, known, paused(progress))):
         return max(found, _settled(both, known, paused(progress)) or found, key=lambda one: one.log_likelihood)
     return found
@@ -140,6 +146,20 @@ def _settled(found: Solution, known: Known, progress: Progress) -> Solution | No
         if found.log_likelihood < last.log_likelihood + 2 + 0.005 * len(found.labels):
             break
     return found if found.evidence > LEAST_EVIDENCE else None
+
+
+def _split(found: Solution, known: Known, progress: Progress) -> Solution | None:
+    """Where reports come at any time, a formation also passes for one noisy target that reports often."""
+    scene, model = found.scene, found.scene.model
+    if scene.repeats <= FREQUENT or any(known.noise(scene.plots.form)):
+        return None
+    finer = replace(model, noise=model.noise / SPLIT, window=scene.scans.interval * SPLIT, gaps=None, blur=1.0)
+    scene = _held(Scene.of(scene.plots, replace(finer, background=model.background * SPLIT), scene.density), known)
+    start = Solution(scene, scene.revised(scene.run(False, progress).labels, 1, progress))  # JPDA's would coalesce
+    if start.evidence < found.evidence / 2:
+        return None
+    split = _settled(_refitted(start, known), known, progress)
+    return split if split and split.log_likelihood > found.log_likelihood + LEAST_EVIDENCE else None
 
 
 def _with_faster_targets(found: Solution, known: Known, progress: Progress) -> Solution | None:
@@ -175,7 +195,7 @@ def _windows(plots: Plots) -> list[float | None]:
 
 def _first_scenes(plots: Plots, density: Floats, window: float | None, share: float, known: Known) -> Iterator[Scene]:
     blank = Scene.of(plots, Model(np.ones(2), np.ones(2), 1.0, np.ones(2), 1.0, 1.0, 1.0, window=window), density)
-    count, detection = len(plots) / len(blank.scans), 0.4 if window else 0.8
+    count, detection = len(plots) / blank.scans.watched, 0.4 if window else 0.8
     seconds, spacing = blank.scans.interval / detection, math.sqrt(detection / count / np.median(density))
     for step in STEPS:
         moves = step * spacing * plots.units
@@ -267,7 +287,7 @@ def _refitted(found: Solution, known: Known) -> Solution:
     ended = np.count_nonzero(clock[lasts] < clock[-1] - 3 / detection)
     scene = scene.under(
         detection=detection,
-        background=(others.sum() - initial + 1) / len(scene.scans),
+        background=(others.sum() - initial + 1) / scene.scans.watched,
         births=(len(firsts) - initial + 1) / (others.sum() - initial + 2),
         initial=float(initial),
         fades=float(np.clip(np.mean(clock[later] - clock[earlier] > LONG_GAP / detection), FADES, 0.1)),

@@ -12,6 +12,8 @@ Form = Literal["cartesian", "polar", "range-doppler"]
 
 LONGEST_PAUSE = 64  # a longer one counts as so many scans, and no track outlasts it
 FINE = 1_000  # places that a plot could have, for each plot, so that none is repeated by chance
+BUSY = 3.0  # plots a scan. With fewer, a silence may be the fade of a lone target
+OUTAGE = 0.01  # the chance that a sensor which is on is silent for so long, anywhere in the recording
 LONGEST_STALE = 30  # scans. A position that stays for longer is that of something at rest
 
 
@@ -68,7 +70,7 @@ class Scans:
 
     numbers: Integers  # of each plot
     times: Floats  # of each scan's last plot
-    clock: Floats  # each plot's time, in scans
+    clock: Floats  # each plot's time, in scans during which the sensor was on
     interval: float
     window: float | None
 
@@ -80,17 +82,29 @@ class Scans:
         usual = 1.0 if window or not len(steps) else usual_step(steps)
         places = np.append(0, np.cumsum(np.clip(np.round(steps / usual), 1, LONGEST_PAUSE))).astype(np.int64)
         numbers = np.repeat(places, np.diff(lasts, prepend=-1))
-        clock = numbers.astype(np.float64) if window is None else (times - times[0]) / window
+        clock = _scans_watched(places, np.diff(lasts, prepend=-1)) if window is None else (times - times[0]) / window
         return cls(numbers, np.interp(np.arange(places[-1] + 1), places, times[lasts]), clock, window or usual, window)
 
     def __len__(self) -> int:
         return len(self.times)
+
+    @property
+    def watched(self) -> int:
+        """How many the sensor was on for."""
+        return len(self) if self.window else round(float(np.ptp(self.clock))) + 1
 
     def backwards(self, times: Floats) -> "Scans":
         """For the plots in reverse, at minus their `times`."""
         firsts = self.times.copy()
         np.minimum.at(firsts, self.numbers, times)
         return replace(self, numbers=len(self) - 1 - self.numbers[::-1], times=-firsts[::-1], clock=-self.clock[::-1])
+
+
+def _scans_watched(places: Integers, counts: Integers) -> Floats:
+    """Before each plot. The scans at `places` have `counts` plots, and the others none."""
+    steps, usual = np.diff(places), float(np.median(counts))
+    is_off = (usual >= BUSY) & ((steps - 1) * usual > np.log(len(places) / OUTAGE))
+    return np.repeat(np.append(0.0, np.cumsum(np.where(is_off, 1, steps))), counts)
 
 
 def originals(plots: Plots) -> Integers:

@@ -32,6 +32,8 @@ DROPPED = 0.03  # of its probability at birth, for a track that was never confir
 MOST_SEARCHED, MOST_PAIRS = 96, 8  # plots for one track in one scan. These bound the work in a dense scene
 NEGLIGIBLE = -9.0  # the logarithm of a plot's density under a track, over the background's
 SECOND_CHOICE = 1e-3  # nearest neighbour serves the confirmed tracks first
+TWINS, GONE = 4.0, 1e-30  # a squared distance between two states, and the existence that is left to the younger
+FREQUENT = 0.05  # repeats. A turning antenna has fewer, and tells two targets at one place by their two plots a turn
 PLOTS_A_CALL = 20_000
 # The columns of the log of shown tracks: then come the mean, and the position's variances and covariance.
 SCAN, TRACK, EXISTENCE, STATE, LOG_COLUMNS = 0, 1, 2, 3, 10
@@ -45,6 +47,7 @@ class Rules(NamedTuple):
     gate: float  # a squared distance
     survival: float
     is_joint: bool
+    repeats: float  # without scans, the chance that a target's next plot comes within one window
 
 
 class Pool(NamedTuple):
@@ -94,10 +97,67 @@ def gate_scan(
 
 
 @inlined
-def _record(log: Floats, row: int, scan: int, pool: Pool, track: int, whole: Floats) -> None:
+def _merge_modes(pool: Pool, track: int, whole: Floats) -> None:
     whole[MEAN, 4] = 0.0
     for mode in range(pool.states.shape[1]):
         absorb(whole, pool.states[track, mode], pool.states[track, mode, MEAN, 4])
+
+
+@kernel
+def end_twins(pool: Pool, starts: Integers, paired: Integers, ratios: Floats, count: int) -> None:
+    """Where targets report at any time, two tracks with one state are one target's. The younger ends."""
+    holders, wholes = np.full(count, -1), np.zeros((2, 5, 5))
+    for track in range(len(starts) - 1):  # the oldest first
+        for pair in range(starts[track], starts[track + 1]):
+            older = holders[paired[pair]]
+            if older >= 0 and pool.existence[older] >= min(pool.existence[track], CONFIRMED):
+                _merge_modes(pool, older, wholes[0])
+                _merge_modes(pool, track, wholes[1])
+                distance = 0.0
+                for i in range(4):
+                    distance += (wholes[0, MEAN, i] - wholes[1, MEAN, i]) ** 2 / (wholes[0, i, i] + wholes[1, i, i])
+                if distance < TWINS:
+                    pool.existence[track] = GONE
+                    for own in range(starts[track], starts[track + 1]):
+                        ratios[own] = GONE**2
+                    break
+            if ratios[pair] > 1 and (older < 0 or pool.existence[older] < min(pool.existence[track], CONFIRMED)):
+                holders[paired[pair]] = track
+
+
+@kernel
+def claim_repeats(
+    pool: Pool,
+    plots: Floats,
+    first: int,
+    pairs: tuple[Integers, Integers, Floats, Floats],
+    chosen: Integers,
+    rules: Rules,
+    verdicts: Verdicts,
+    unclaimed: Floats,
+) -> None:
+    """A track takes its target's further plots of one window, or they would start a twin that shares all later ones.
+
+    `unclaimed` falls to the probability that a plot is no such repeat.
+    """
+    starts, paired, ratios, weights = pairs
+    for track in range(len(chosen)):
+        if chosen[track] < 0:
+            continue
+        own, name = first + paired[chosen[track]], pool.names[track]
+        for pair in range(starts[track], starts[track + 1]):
+            plot = first + paired[pair]
+            if plots[plot, TIME] != plots[own, TIME]:
+                odds = ratios[pair] * (1 - pool.existence[track] * rules.detection) * rules.repeats
+                unclaimed[plot - first] /= 1 + odds
+                if odds > 1 and verdicts.owners[plot] < 0 and verdicts.confirmed[name] >= 0:
+                    verdicts.owners[plot], verdicts.certainty[plot] = name, odds / (1 + odds)
+                    verdicts.certainty[own] += weights[pair]
+
+
+@inlined
+def _record(log: Floats, row: int, scan: int, pool: Pool, track: int, whole: Floats) -> None:
+    _merge_modes(pool, track, whole)
     log[row, SCAN], log[row, TRACK], log[row, EXISTENCE] = scan, pool.names[track], pool.existence[track]
     for entry in range(4):
         log[row, STATE + entry] = whole[MEAN, entry]
@@ -126,6 +186,8 @@ def run_scans(
             predict(work, 0, states, track, now - index.times[scan - 1], dynamics.switching * rules.detection, dynamics)
             existence[track] *= rules.survival
         starts, paired, ratios, crowded = gate_scan(pool, live, plots, index, scan, dynamics, rules)
+        if rules.repeats > FREQUENT:
+            end_twins(pool, starts, paired, ratios, count)
         weights, approximated = np.zeros(starts[live]), 0
         if rules.is_joint:
             weights, approximated = joint_probabilities(starts, paired, ratios, count)
@@ -150,6 +212,13 @@ def run_scans(
                 else:
                     benefits[pair] = rank * math.log(ratios[pair] / given_miss)
         chosen = best_assignment(starts, paired, benefits, count)
+        for track in range(live):
+            if chosen[track] >= 0:
+                plot = first + paired[chosen[track]]
+                verdicts.owners[plot], verdicts.certainty[plot] = pool.names[track], weights[chosen[track]]
+        unclaimed = np.full(count, 1.0)
+        if rules.repeats > 0:
+            claim_repeats(pool, plots, first, (starts, paired, ratios, weights), chosen, rules, verdicts, unclaimed)
 
         kept = 0
         for track in range(live):
@@ -157,7 +226,6 @@ def run_scans(
             if chosen[track] >= 0:
                 pair = chosen[track]
                 latest = first + paired[pair]
-                verdicts.owners[latest], verdicts.certainty[latest] = name, weights[pair]
                 if not rules.is_joint:  # all the weight goes to this plot, and the score gains its likelihood ratio
                     absent = (1 - existence[track]) / (1 - existence[track] * rules.detection)
                     weights[pair], total = ratios[pair] / (ratios[pair] + absent), 0.0
@@ -187,6 +255,7 @@ def run_scans(
 
         live = kept
         for plot in range(first, first + count):
+            free[plot - first] *= unclaimed[plot - first]
             if free[plot - first] > DROPPED and live == len(existence):
                 verdicts.counts[REFUSED] += 1
             elif free[plot - first] > DROPPED:

@@ -158,9 +158,18 @@ class Scene:
         np.maximum.at(spans, numbers, self.scans.times[numbers] - self.plots.times)
         return Index(starts, self.scans.times, spans, order, keys[order], left, bottom, width, height, strips)
 
+    @property
+    def repeats(self) -> float:
+        """As `Rules` has it. Before any gap is known, reports are taken to come at random."""
+        model = self.model
+        if not model.window:
+            return 0.0
+        return -math.expm1(-model.detection) if model.gaps is None else float(np.mean(model.gaps < model.window))
+
     def rules(self, is_joint: bool) -> Rules:
         model = self.model
-        return Rules(model.detection * GATED, GATED, self.gate, 1 - model.ending * model.detection, is_joint)
+        survival = 1 - model.ending * model.detection
+        return Rules(model.detection * GATED, GATED, self.gate, survival, is_joint, self.repeats)
 
     def run(self, is_joint: bool, progress: Progress = ignore_progress) -> Pass:
         """Through the scans in order, with no look ahead."""

@@ -39,7 +39,10 @@ class AssociationSettings(Settings):
         le=1,
     )
     clutter_density: float | None = _estimated(
-        "Clutter density", "False plots a scan, or a second where there are no scans, spread evenly.", "per m²"
+        "Clutter density",
+        "False plots a scan, or a second where there are no scans, spread evenly. Per m², or with no bearing per unit "
+        "of range and of Doppler.",
+        None,
     )
     range_rate_noise: float | None = _estimated("Range rate noise", "Or the Doppler's, in its column's unit.", None)
     target_speed: float | None = _estimated(

@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from estimation.association import scan_kernels
+from estimation.association.background import is_patterned
 from estimation.association.learning import Solution, given_scene, learn
-from estimation.association.plots import Plots, Scans, originals
+from estimation.association.plots import Plots, Scans, may_be_scans, originals
 from estimation.association.scene import Model
 from estimation.association.settings import Associator, Known
+from estimation.association.tangles import tangles
 from estimation.core.arrays import Floats, Integers
 from estimation.core.progress import Progress, ignore_progress, never_falling, portion
 
@@ -34,6 +36,8 @@ class Association:
     scores: Floats  # of each track: the log-likelihood ratio against clutter
     live: Sightings | None = None  # what a live tracker would have shown, unless later scans were used
     is_uneven: bool = False  # the clutter
+    is_patterned: bool = False  # it does not come at random
+    tangles: tuple[tuple[int, int], ...] = ()  # pairs of tracks that may have exchanged their targets
     certainty: float | None = None  # the mean of JPDA's weight for the plots that tracks took
     approximated: float = 0.0  # the share of its weights that are not exact
     crowded: float = 0.0  # how often a bound on the work left a plot or a birth out, for each plot
@@ -59,11 +63,17 @@ def associate(
     return replace(found, labels=found.labels[np.where(is_new, places, places[sources])], scans=scans)
 
 
+def _without_tracks(plots: Plots) -> Association:
+    scans = Scans.of(plots.times)
+    has_pattern = may_be_scans(plots.times) and is_patterned(plots, scans.interval)
+    return Association(np.full(len(plots), -1), scans, None, np.zeros(0), is_patterned=has_pattern)
+
+
 def _associate(plots: Plots, associator: Associator, known: Known, causal: bool, progress: Progress) -> Association:
     revises, found = associator == "multi-scan" and not causal, None
     if (scene := given_scene(plots, known)) is None:
         if (found := learn(plots, known, portion(progress, 0.0, 0.8))) is None:
-            return Association(np.full(len(plots), -1), Scans.of(plots.times), None, np.zeros(0))
+            return _without_tracks(plots)
         scene = found.scene
     joint = scene.run(True, portion(progress, 0.8, 0.85)) if found or associator != "gnn" else None
     run = joint if joint and associator != "gnn" else scene.run(False, portion(progress, 0.85, 0.9))
@@ -85,6 +95,7 @@ def _associate(plots: Plots, associator: Associator, known: Known, causal: bool,
         velocities[:, 0] += coupling * points[:, 1]
     verdicts = (joint or run).verdicts
     taken, counts = (verdicts.owners >= 0) & (verdicts.confirmed[verdicts.owners] >= 0), verdicts.counts
+    clutter = plots.take(np.flatnonzero(labels < 0))
     return Association(
         labels=numbers[labels],
         scans=scene.scans,
@@ -92,6 +103,8 @@ def _associate(plots: Plots, associator: Associator, known: Known, causal: bool,
         scores=scene.scores(labels)[names],
         live=None if revises else Sightings(scans, numbers[tracks], points, velocities, covariances),
         is_uneven=bool(found and found.is_uneven),
+        is_patterned=bool(found) and is_patterned(clutter, scene.scans.interval / scene.model.detection),
+        tangles=tangles(scene, numbers[labels]) if revises else (),
         certainty=float(verdicts.certainty[taken].mean()) if joint and taken.any() else None,
         approximated=float(counts[scan_kernels.APPROXIMATED] / max(counts[scan_kernels.PAIRS], 1)),
         crowded=float((counts[scan_kernels.CROWDED] + counts[scan_kernels.REFUSED]) / len(plots)),

@@ -110,6 +110,12 @@ class Axes:
     def ranges_are_metres(self) -> bool:
         return self.range_label.endswith("(m)")
 
+    @property
+    def units(self) -> str:
+        """Of time, range and Doppler. They stand in the table of plots, so that they go wherever it goes."""
+        time = "pulse" if self.time_label == "Pulse" else "s"
+        return f"{time}; {'m' if self.ranges_are_metres else 'cells'}; {self.doppler_unit}"
+
     def moment(self, time: Any) -> str:
         """One of `times` in words."""
         if self.time_label == "Pulse":

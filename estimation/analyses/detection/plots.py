@@ -44,7 +44,7 @@ def plots_table(data: Prepared, scan: Scan) -> pl.DataFrame:
             "cell": np.round(plots.cell).astype(np.int64) + 1,
             "target": pl.Series(_targets(data, scan)).replace(0, None),
         }
-    )
+    ).with_columns(units=pl.lit(axes.units))
 
 
 def can_be_tracked(metrics: Mapping[str, Any]) -> bool:

@@ -26,6 +26,7 @@ from estimation.analyses.tracking.coordinates import (
     points_of,
     read_pair,
 )
+from estimation.analyses.tracking.stated_units import LENGTH_ROLES, SCAN_NAMES, counts_scans
 from estimation.analyses.tracking.units import JourneySettings
 from estimation.association.settings import SECTION, AssociationSettings
 from estimation.core.arrays import Floats, Integers
@@ -70,6 +71,7 @@ ROLES = (
     Role(
         "true_track", "True target", "Of each unlabelled plot, to judge the tracks.", ("text", "number"), advanced=True
     ),
+    Role("units", "Units", "Of the time, range and Doppler of plots, as in “s; m; Hz”.", ("text",), advanced=True),
 )
 
 
@@ -79,7 +81,13 @@ class TrackingSettings(AssociationSettings, JourneySettings, TrackerSettings, An
     gate: float = limited(TrackerSettings, "gate", le=1e6)
     time_constant: float | None = limited(TrackerSettings, "time_constant", ge=1e-9)
     time_step: float = setting(
-        1.0, "Time step", "Between rows, where there is no time column.", unit="s", advanced=True, ge=1e-9, le=1e9
+        1.0,
+        "Time step",
+        "Between rows, where there is no time column, or between the scans or frames that it counts.",
+        unit="s",
+        advanced=True,
+        ge=1e-9,
+        le=1e9,
     )
     show_track: str | None = setting(
         None,
@@ -192,6 +200,8 @@ def _measured(*names: str) -> list[str]:
         "ft",
     )
     words += ("location", "meters", "metres")  # Movebank's location-lat, Android's AltitudeMeters
+    words += ("km", "cm", "mm", "nm", "nmi") if names[0] in LENGTH_ROLES else ()
+    words += ("mps", "ms") if names[0] == "rangerate" else ()
     return [*names, *(name for name in _qualified(names, words) if name not in ("mx", "my", "mz"))]
 
 
@@ -215,6 +225,7 @@ SYNONYMS = {
     "ax": ("ax",),
     "ay": ("ay",),
 }
+TIMES_WITH_UNITS = [name + unit for name in ("time", "timestamp") for unit in ("s", "sec", "ms", "us", "ns")]
 TRUTH_WORDS = ("true", "truth", "gt", "groundtruth")
 TRUE_TRACK_NAMES = _qualified(("track", "target", "id", "trackid", "targetid"), TRUTH_WORDS)
 TRACK_NAMES = (
@@ -266,8 +277,11 @@ def guess(columns: Sequence[Column], named: Inputs) -> Inputs:
         named.keys() & set(RATE_ROLES) or fill(("range", "range_rate")) or fill(("range", "doppler"))
     ):
         fill(("range",))
+        is_plane = "bearing" in {*named, *guesses}
+        guesses["units"] = None if is_plane else first_named((one for one in free if one.kind == "text"), ["units"])
     # The times of several tracks, one after another, are not in order.
-    guesses["time"] = time or first_named(numbers, ("time", "t", "timestamp", "times", "seconds", "scan"))
+    time = time or first_named(numbers, ("time", "t", "timestamp", "times", "seconds", "scan"))
+    guesses["time"] = time or first_named((one for one in numbers if one.ordered), (*TIMES_WITH_UNITS, *SCAN_NAMES))
     return as_inputs(guesses, named)
 
 
@@ -477,7 +491,7 @@ def _with_warnings(
         selection = selection.warn(
             "There is no time column, so rows were taken to be 1 s apart. If not, set time_step."
         )
-    if "time" in selection and settings.time_step != 1:
+    if "time" in selection and settings.time_step != 1 and not counts_scans(selection):
         selection = selection.warn("The setting time_step has no effect, since there is a time column.")
     if (gaps := ~measurements.has_position).any():
         where = selection.where(gaps)

@@ -6,7 +6,7 @@ from estimation.analyses.declaration import Advice, Fitness
 from estimation.analyses.evaluation import Evaluation
 from estimation.analyses.report import Report
 from estimation.analyses.selection import Selection
-from estimation.analyses.tracking import coordinates, fitting, inputs, report, scenarios
+from estimation.analyses.tracking import coordinates, fitting, inputs, report, scenarios, stated_units
 from estimation.analyses.tracking.fitting import TrackFit
 from estimation.analyses.tracking.inputs import RATE_ROLES, Prepared, TrackingSettings, has_doppler_alone
 from estimation.analyses.tracking.targets import fitting as targets_fitting
@@ -16,6 +16,7 @@ from estimation.analyses.tracking.targets import scenarios as targets_scenarios
 from estimation.analyses.tracking.targets.fitting import TargetsFit
 from estimation.analyses.tracking.targets.inputs import Unlabelled
 from estimation.analyses.tracking.targets.recognition import are_plots
+from estimation.analyses.trust import Doubt
 from estimation.association.settings import AssociationSettings
 from estimation.core.progress import Progress
 from estimation.data import Dataset
@@ -23,7 +24,11 @@ from estimation.data import Dataset
 Data = Prepared | Unlabelled
 Fit = TrackFit | TargetsFit
 
-PLOT_ROLES = (*RATE_ROLES, "true_track")
+PLOT_ROLES = (*RATE_ROLES, "true_track", "units")
+UNTIMED_PLOTS = (
+    "The rows leap about like the plots of several targets, but were followed as one. To sort them into tracks, "
+    "choose the column that has their time or scan."
+)
 GLOSSARY = {**report.GLOSSARY, **targets_report.GLOSSARY}
 SCENARIOS = (*scenarios.SCENARIOS, *targets_scenarios.SCENARIOS)
 
@@ -38,8 +43,16 @@ def advise(samples: list[Selection]) -> Advice:
 
 
 def prepare(selection: Selection, settings: TrackingSettings) -> Data:
-    if targets_inputs.is_wanted(selection, settings):
-        return targets_inputs.prepare(selection, settings)
+    if has_doppler_alone(selection.inputs):
+        plots = selection
+    else:
+        selection = stated_units.in_seconds(selection, settings.time_step)
+        plots = stated_units.in_metres(selection)
+    if targets_inputs.is_wanted(plots, settings):
+        return targets_inputs.prepare(plots, settings)
+    if settings.associate == "auto" and "time" not in selection and are_plots(plots):
+        selection = selection.warn(Doubt(UNTIMED_PLOTS))
+    selection = stated_units.unconverted(selection)
     idle = [f"“{selection.name(role)}”" for role in PLOT_ROLES if role in selection]
     idle += [
         f"The setting {name}"

@@ -11,6 +11,7 @@ from estimation.analyses import run, simulate
 from estimation.analyses.tracking import TRACKING
 from estimation.analyses.tracking.targets.inputs import Unlabelled
 from estimation.analyses.tracking.targets.scenarios import as_dataset
+from estimation.association import simulation
 from estimation.core.progress import ignore_progress
 from estimation.data import Dataset
 from tests.estimation.association import scenes
@@ -116,6 +117,90 @@ def test_detections_plots_are_tracked_without_its_rough_groups(analysis, scale):
     assert ("range_rate_scale" in report.parameters) == bool(scale)
     assert report.tables["targets"].columns[:4] == ["time", "track", "range", "doppler"]
     assert report.figure("range_doppler").data
+
+
+@pytest.mark.parametrize(
+    ("names", "units", "labels"),
+    [
+        (("time", "range", "doppler"), "s; m; Hz", ("Time (s)", "Range (m)", "m/s")),
+        (("time", "range", "doppler"), "pulse; cells; Hz", ("Time (pulse)", "Range (cells)", "cells/pulse")),
+        (("scan", "range_km", "Doppler [Hz]"), None, ("Time (scan)", "Range (km)", "km/scan")),
+    ],
+)
+def test_a_range_and_a_doppler_have_the_units_that_the_file_states(names, units, labels):
+    plots = scenes.range_doppler(2, scans=20)[0]
+    frame = pl.DataFrame(dict(zip(names, (plots.times, *plots.points.T), strict=True)))
+    report = track(frame.with_columns(units=pl.lit(units)) if units else frame)
+    assert (report.charts[0].x_label, report.charts[0].y_label) == labels[:2]
+    assert report.charts[1].y_label == "Doppler (Hz)"
+    assert report.listings[0].columns["median_range_rate"] == f"Median range rate ({labels[2]})"
+    assert says(report, ", Hz and scan")
+
+
+@pytest.mark.parametrize(("settings", "units"), [({}, "s; cells; Hz"), ({"cell_size": 15}, "s; m; Hz")])
+def test_detections_plots_state_their_units(settings, units):
+    scene = simulate("sea-targets", settings={"scans": 40, "cells": 16})
+    assert set(run("detection", scene, settings=settings).tables["plots"]["units"]) == {units}
+
+
+@pytest.mark.parametrize(
+    ("columns", "settings"),
+    [
+        ({"Time (ms)": pl.col("time") * 1e3, "x_km": pl.col("x") / 1e3, "y_km": pl.col("y") / 1e3}, {}),
+        (
+            {"frame": pl.col("time") * 4, "X [ft]": pl.col("x") / 0.3048, "Y [ft]": pl.col("y") / 0.3048},
+            {"time_step": 0.25},
+        ),
+    ],
+)
+def test_plots_in_other_units_give_the_same_tracks_in_metres_and_seconds(columns, settings):
+    plots = SMALL.drop_nulls("x")
+    plain, other = track(plots["time", "x", "y"], **QUICK), track(plots.select(**columns), **QUICK | settings)
+    np.testing.assert_allclose(*(one.tables["targets"]["time", "track", "x", "speed"] for one in (plain, other)), 1e-5)
+    assert says(other, "The results are in metres")
+    assert not says(other, "has no effect")
+
+
+def test_a_labelled_track_keeps_its_unit_of_length_and_says_so():
+    frame = SMALL.filter(pl.col("true_track") == 1).select("time", x_km=pl.col("x") / 1e3, y_km=pl.col("y") / 1e3)
+    report = track(frame, method="kf-cv")
+    assert report.tables["track"]["x"].abs().max() < 1
+    assert says(report, "Where the results say m, read km")
+
+
+def test_a_sensor_that_was_off_missed_nothing():
+    report = track(SMALL.filter(~pl.col("time").is_between(15, 24)), method="kf-cv")
+    assert says(report, "off for 10 scans")
+    assert report.metrics["scans"] == 30
+    assert report.metrics["clutter_per_scan"] == pytest.approx(3, rel=0.2)
+    assert report.parameters["detection_probability"].value == pytest.approx(0.9, abs=0.05)
+    assert report.tables["targets"].filter(pl.col("time") == 20)["coasted"].sum() >= 4
+
+
+def test_an_id_that_only_counts_the_plots_of_each_scan_names_no_track():
+    plots = SMALL.drop_nulls("x").select("time", "x", "y", id=pl.int_range(pl.len()).over("time"))
+    assert says(track(plots, **QUICK), "“id” was not used")
+    assert not is_associated(plots, associate=False)
+    formation = simulate("targets-formation", settings={"clutter": 0, "detection_probability": 1}).frame
+    assert not is_associated(formation.select("time", "x", "y", id="true_track"))
+
+
+def test_plots_without_a_time_are_in_doubt():
+    plots = frame_of(scenes.plots_of(scenes.crossing(114, scans=40))[0])
+    assert "choose the column that has their time" in track(plots["x", "y"], method="kf-cv").findings[0]
+
+
+def test_plots_with_their_own_times_are_told_from_a_resting_targets_noise():
+    rng, plots = np.random.default_rng(0), scenes.plots_of(scenes.crossing(115))[0]
+    assert is_associated(frame_of(plots).with_columns(pl.col("time") + rng.uniform(0, 0.02, len(plots))))
+    slowly = frame_of(scenes.at_random(0, simulation.crossing_paths(100, rng), clutter=10)[0])
+    assert is_associated(slowly.with_columns(pl.col("time") * 100))
+    noise, rows = rng.normal(0, 10, (2, 2_000)), np.arange(2_000)
+    for x, y in (noise, noise * [[1], [0]], noise * np.where(rows < 500, 0.1, 1), rng.standard_t(2, noise.shape)):
+        for times in (rows / 50, np.sort(rng.uniform(0, 40, 2_000))):
+            assert not is_associated(pl.DataFrame({"time": times, "x": x, "y": y}))
+    bursts = rows // 10 * 600 + rows % 10  # as an animal's tag has them
+    assert not is_associated(pl.DataFrame({"time": bursts, "x": noise[0], "y": noise[1]}))
 
 
 def test_clutter_alone_gets_a_report_that_says_so():

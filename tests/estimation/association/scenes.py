@@ -70,6 +70,20 @@ def range_doppler(seed, scale=-0.015, dopplers=(-300, 120, 250), scans=60, clutt
     return in_order(*_with_clutter(rng, times, points, owners, *false)[0], "range-doppler")
 
 
+def at_random(seed, paths, clutter, scans=100):
+    """Targets on these paths, which report once a second on average, with 10 m of noise."""
+    rng = np.random.default_rng(seed)
+    times = rng.uniform(0, scans - 1, (len(paths), scans))
+    points = np.array([np.interp(own, np.arange(scans), path) for own, path in zip(times, paths, strict=True)])
+    points += rng.normal(0, 10, (*times.shape, 2)) @ [1, 1j]
+    seen, count = ~np.isnan(points), clutter * scans
+    return in_order(
+        np.append(times[seen], rng.uniform(0, scans - 1, count)),
+        np.append(points[seen], rng.uniform(-1e3, 1e3, (count, 2)) @ [1, 1j]),
+        np.append(np.nonzero(seen)[0], np.full(count, -1)),
+    )
+
+
 def unscanned(seed, seconds=60, clutter=1):
     """Three targets that report at random, once a second on average."""
     rng, count = np.random.default_rng(seed), seconds * clutter

@@ -3,6 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from estimation.association import simulation
+from estimation.association.background import is_patterned
 from estimation.association.learning import given_scene
 from estimation.association.scoring import right_shares
 from estimation.association.tracker import associate
@@ -80,6 +82,42 @@ def test_plots_need_not_come_in_scans(plots):
     found = associate(plots[0])
     assert found.model.window
     assert right(found, plots[1]) > 0.95
+
+
+@pytest.mark.parametrize("causal", [False, True])
+def test_a_target_that_reports_at_random_gets_no_twin(causal):
+    plots, targets = scenes.unscanned(21, seconds=80, clutter=2)
+    found = associate(plots, causal=causal)
+    assert len(found.scores) == 3
+    assert right(found, targets) > 0.95
+    assert found.certainty > 0.9
+
+
+def test_a_formation_that_reports_at_random_is_not_one_noisy_target():
+    paths = simulation.formation_paths(60, 60.0, np.random.default_rng(0))
+    plots, targets = scenes.at_random(0, paths, clutter=1, scans=60)
+    found = associate(plots)
+    assert found.model.noise[0] == pytest.approx(10, rel=0.2)
+    assert right_shares(found.labels, targets)[1] > 0.9
+
+
+@pytest.mark.parametrize(("angle", "is_tangled"), [(0.0, True), (1.0, False)])
+def test_tracks_are_tangled_if_they_fly_together_and_not_if_they_cross(angle, is_tangled):
+    times = np.arange(80) - 40
+    aside = np.sign(times) * np.maximum(np.abs(times) - 15, 0) ** 2 / 4 if is_tangled else 0
+    paths = [15 * times * np.exp(1j * side * angle / 2) + 1j * side * aside for side in (-1, 1)]
+    plots = plots_of(simulation.observe(paths, 80, 10.0, 0.9, 1.0, np.random.default_rng(0)))[0]
+    assert associate(plots, known=TRUE).tangles == ((0, 1),) * is_tangled
+
+
+def test_only_clutter_that_lasts_has_a_pattern():
+    steady = [plots_of(crossing(seed, targets=0))[0] for seed in range(10)]
+    turning = [scenes.radar(seed, targets=0, scans=60, rotates=True)[0] for seed in range(10)]
+    assert not any(is_patterned(plots, 1.0) for plots in steady)
+    assert not any(is_patterned(plots, 4.0) for plots in turning)
+    plots = steady[0]
+    shower = np.where((plots.times < 50)[:, np.newaxis], plots.points / 3 + 500, plots.points)
+    assert is_patterned(replace(plots, points=shower), 1.0)
 
 
 def test_a_lone_target_at_rest_is_no_clutter():

@@ -10,6 +10,7 @@ from estimation.analyses.report import Columns, Tables, as_table
 from estimation.analyses.tracking.coordinates import GEOGRAPHIC, points_of
 from estimation.analyses.tracking.path import NOWHERE, POLAR_LATITUDE
 from estimation.analyses.tracking.targets.accuracy import Accuracy
+from estimation.analyses.tracking.targets.axes import titled
 from estimation.analyses.tracking.targets.fitting import TargetsFit
 from estimation.analyses.tracking.targets.inputs import Unlabelled
 from estimation.analyses.views import Chart, Line, LineChart, Path, PathChart
@@ -78,7 +79,8 @@ def maps(fitted: TargetsFit) -> tuple[list[Chart], Tables]:
         for name, is_kept in (("taken", labels >= 0), ("clutter", labels < 0)):
             plots[f"{name}_t"] = np.where(is_kept, start + data.plots.times, np.nan)
         tracks["t"] = start + seconds[order]
-        ranges, dopplers = (data.selection.name(role).capitalize() for role in data.roles)
+        ranges = titled("Range", data.axes.range)
+        dopplers = titled("Doppler" if data.rate_role == "doppler" else "Range rate", data.axes.doppler)
         clock = "Seconds from the first plot" if data.selection.has_dates else data.time_label
         width, height = np.ptp(data.plots.points, axis=0)
         charts = [chart("path", "Range over time", "t", "x", (clock, ranges), _filling(data.plots.times[-1], width))]

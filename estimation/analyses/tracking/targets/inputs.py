@@ -17,6 +17,7 @@ from estimation.analyses.tracking.coordinates import (
     read_pair,
 )
 from estimation.analyses.tracking.inputs import RATE_ROLES, TrackingSettings, has_doppler_alone, position_roles
+from estimation.analyses.tracking.targets.axes import Axes, titled
 from estimation.analyses.tracking.targets.recognition import are_plots
 from estimation.association.plots import Form, Plots, may_be_scans
 from estimation.association.settings import Known
@@ -56,9 +57,13 @@ class Unlabelled:
         return may_be_scans(self.plots.times)
 
     @property
+    def axes(self) -> Axes:
+        stated = Axes.of(self.selection, self.rate_role or "range_rate")
+        return replace(stated, time="s", range="m") if self.frame else stated
+
+    @property
     def time_label(self) -> str:
-        """Detection may count its times in pulses, and its ranges in cells."""
-        return "Time (s)" if self.frame and not self.selection.has_dates else self.selection.axis_label.capitalize()
+        return self.selection.axis_label if self.selection.has_dates else titled("Time", self.axes.time)
 
     def times(self, seconds: Floats) -> pl.Series:
         """As the time column has them. A plot's own time comes back exactly."""
@@ -68,7 +73,7 @@ class Unlabelled:
 
 def is_wanted(selection: Selection, settings: TrackingSettings) -> bool:
     if settings.associate == "auto":
-        return has_doppler_alone(selection.inputs) or are_plots(selection)
+        return has_doppler_alone(selection.inputs) or ("time" in selection and are_plots(selection))
     return settings.associate == "true"
 
 
@@ -82,7 +87,7 @@ def prepare(source: Selection, settings: TrackingSettings) -> Unlabelled:
     if all(role in source for role in RATE_ROLES):
         raise InputError("Choose a range rate or a Doppler, but not both.", "inputs.doppler")
     rate = next((role for role in RATE_ROLES if role in source), "range_rate")
-    selection, is_planar = _without_labels(source), not has_doppler_alone(source.inputs)
+    selection, is_planar = _without_labels(source, settings), not has_doppler_alone(source.inputs)
     if is_planar:
         position_roles(selection)
         selection = receiver.as_degrees(selection, "degrees" if settings.xy_unit == "degrees" else "metres")
@@ -130,10 +135,16 @@ def prepare(source: Selection, settings: TrackingSettings) -> Unlabelled:
     )
 
 
-def _without_labels(selection: Selection) -> Selection:
+def _without_labels(selection: Selection, settings: TrackingSettings) -> Selection:
     """Labels that are at hand are kept from the tracker, and judge it afterwards."""
     if "track" not in selection:
         return selection
+    if settings.associate == "auto" and not has_doppler_alone(selection.inputs):
+        others = {role: name for role, name in selection.inputs.items() if role != "track"}
+        return replace(selection, inputs=others).warn(
+            f"“{selection.name('track')}” was not used, since rows with the same value leap from target to target. "
+            "If it does name the tracks, set associate to false."
+        )
     inputs = {"true_track": selection.name("track")} | selection.inputs
     warning = f"The tracks were found without “{inputs.pop('track')}”."
     return replace(selection, inputs=inputs).warn(warning)

@@ -13,6 +13,7 @@ from estimation.analyses.tracking.coordinates import GEOGRAPHIC, points_of
 from estimation.analyses.tracking.inputs import TrackingSettings
 from estimation.analyses.tracking.kinematics import ELLIPSE
 from estimation.analyses.tracking.targets import accuracy, charts
+from estimation.analyses.tracking.targets.axes import titled
 from estimation.analyses.tracking.targets.fitting import TargetsFit
 from estimation.analyses.tracking.targets.inputs import known_of
 from estimation.analyses.trust import Caveat, Doubt
@@ -32,7 +33,8 @@ HEIGHTS = ("z", "altitude", "altitude_m")
 GIVEN, FROM_TRACKS = "it was given", "from the matched plots"
 GLOSSARY = {
     "detection_probability": "Probability of detection",
-    "clutter_density": "Clutter density (per unit of area, and per scan or else per second)",
+    "clutter_density": "Clutter density (per unit of the plots' space, and per scan or else per second)",
+    "range_noise": "Range noise (m, or with no bearing the range's own unit)",
     "range_rate_noise": "Noise of the range rate or Doppler (its own unit)",
     "range_rate_scale": "Range rate for a unit of the Doppler or rate",
     "scans": "Scans",
@@ -146,19 +148,21 @@ def _tracks_table(fitted: TargetsFit, targets: pl.DataFrame, labelled: pl.DataFr
 
 
 def _listing(fitted: TargetsFit, settings: TrackingSettings, tracks: pl.DataFrame) -> Listing:
+    axes, is_measured = fitted.data.axes, fitted.data.roles[1] == "range_rate"
+    clock = "" if fitted.data.selection.has_dates else axes.time
     headings = {
         "track": "Track",
-        "start": "First plot",
-        "end": "Last plot",
+        "start": titled("First plot", clock),
+        "end": titled("Last plot", clock),
         "plots": "Plots",
         **({} if fitted.association.scans.window else {"coasted": "Scans coasted"}),
         "median_speed": "Median speed (m/s)",
         "distance": "Distance (m)",
         "manoeuvres": "Manoeuvres",
-        "first_range": "First range",
-        "last_range": "Last range",
-        "median_doppler": "Median Doppler",
-        "median_range_rate": "Median range rate",
+        "first_range": titled("First range", axes.range),
+        "last_range": titled("Last range", axes.range),
+        "median_doppler": titled("Median Doppler", axes.doppler),
+        "median_range_rate": titled("Median range rate", axes.doppler if is_measured else axes.range_rate),
         "score": "Score",
     }
     caption = f"The score is the log-likelihood ratio against clutter. Under {STRONG_SCORE:g}, a track may be chance."
@@ -179,7 +183,7 @@ def _metrics(fitted: TargetsFit, scans: pl.DataFrame) -> Metrics:
     if found.model and found.model.window and found.model.gaps is not None:
         metrics["report_interval"] = float(np.median(found.model.gaps))
     elif fitted.data.has_scans and not found.scans.window:
-        metrics |= {"scans": len(found.scans), "clutter_per_scan": clutter / len(found.scans)}
+        metrics |= {"scans": found.scans.watched, "clutter_per_scan": clutter / found.scans.watched}
     return metrics | ({} if found.certainty is None else {"association_certainty": found.certainty})
 
 
@@ -188,7 +192,7 @@ def _parameters(fitted: TargetsFit, settings: TrackingSettings, smoothed: dict[s
     found, plots, known = fitted.association, fitted.data.plots, known_of(settings)
     clutter, model = int(np.count_nonzero(found.labels < 0)), found.model
     is_timed = bool(model.window) if model else not fitted.data.has_scans
-    exposure = float(plots.sides.prod()) * (len(found.scans) * found.scans.interval if is_timed else len(found.scans))
+    exposure = float(plots.sides.prod()) * found.scans.watched * (found.scans.interval if is_timed else 1.0)
     values = {"clutter_density": Estimate(clutter / exposure, math.sqrt(max(clutter, 1)) / exposure)}
     if model and (taken := len(plots) - clutter):
         first, second = model.noise.tolist()
@@ -215,31 +219,42 @@ def _findings(
 ) -> list[str]:
     data, found = fitted.data, fitted.association
     plots, tracks, clutter = len(found.labels), len(found.scores), int(metrics["clutter_plots"] or 0)
-    among = f"{counted(plots, 'plot')}{f' in {len(found.scans):,} scans' * ('scans' in metrics)}"
+    among = f"{counted(plots, 'plot')}{f' in {found.scans.watched:,} scans' * ('scans' in metrics)}"
     if not tracks:
         return [f"No track stands out from the clutter among {among}."]
     at_once = f", and up to {metrics['most_targets']:,} at once" * (metrics["most_targets"] != tracks)
     rest = f"{clutter:,} were" if clutter > 1 else "one was" if clutter else "none was"
     sentences = [
-        f"{counted(tracks, 'track')} {'were' if tracks > 1 else 'was'} found among {among}{at_once}. "
+        f"{f'{tracks:,} tracks were' if tracks > 1 else 'One track was'} found among {among}{at_once}. "
         f"{plots - clutter:,} plots belong to {'them' if tracks > 1 else 'it'}, and {rest} taken for clutter."
     ]
-    rate = f"“{data.selection.name(data.rate_role)}”" if data.rate_role else ""
-    phrases = {
-        **{name: labelled_report.SENSOR_PHRASES[name] for name in ("position_noise", "range_noise", "bearing_noise")},
-        **({} if data.frame else {"range_noise": "{} in range"}),
+    rate, axes = f"“{data.selection.name(data.rate_role)}”" if data.rate_role else "", data.axes
+    kinds = {
+        "position_noise": (" m", "position"),
+        "range_noise": (f" {axes.range}".rstrip(), "range"),
+        "bearing_noise": ("°", "bearing"),
+        "range_rate_noise": (f" {axes.doppler}".rstrip(), rate),
     }
-    noises = [phrase.format(figure(parameters[name].value)) for name, phrase in phrases.items() if name in parameters]
-    noises += [f"{figure(parameters['range_rate_noise'].value)} in {rate}"] if "range_rate_noise" in parameters else []
+    noises = [
+        f"{figure(parameters[name].value)}{unit} in {what}"
+        for name, (unit, what) in kinds.items()
+        if name in parameters
+    ]
     sensor = f"The sensor's noise is {listed(noises)}."
     if "detection_probability" in parameters:
         sensor += f" It sees a target in {figure(100 * parameters['detection_probability'].value)}% of the scans"
         sensor += f", and gives {figure(metrics['clutter_per_scan'] or 0.0)} false plots a scan." if clutter else "."
     elif interval := metrics.get("report_interval"):
-        sensor += f" The plots do not come in scans: a target gives one about every {units.duration_text(interval)}."
+        usual = units.duration_text(interval) if axes.time == "s" else f"{figure(interval)} {axes.time}".rstrip()
+        sensor += f" The plots do not come in scans: a target gives one about every {usual}."
+    if clutter and not data.frame and "range_rate_noise" in parameters:
+        space = f"{axes.range.removesuffix('s') or 'unit of range'}, {axes.doppler or f'unit of {rate}'}"
+        each = "scan" if "scans" in metrics else axes.time or "unit of time"
+        sensor += f" The clutter's density is {figure(parameters['clutter_density'].value)} per {space} and {each}."
     sentences.append(sensor + " The clutter is uneven, and was mapped." * found.is_uneven)
     if "range_rate_scale" in parameters and (scale := parameters["range_rate_scale"].value) != 1:
-        sentences.append(f"The tracks show that a unit of {rate} is a range rate of {figure(scale)}, which was used.")
+        one, moves = f"1 {axes.doppler}" if axes.doppler else "a unit", f"{figure(scale)} {axes.range_rate}".rstrip()
+        sentences.append(f"The tracks show that {one} of {rate} is a range rate of {moves}, which was used.")
     elif rate and not data.frame and "range_rate_scale" not in parameters and "range_rate_noise" in parameters:
         sentences.append(f"The ranges do not change in step with {rate}, so it served only to tell targets apart.")
     return [*sentences, _method_finding(fitted, settings)]
@@ -282,7 +297,10 @@ def _warnings(fitted: TargetsFit, settings: TrackingSettings, tracks: pl.DataFra
     elif certainty < UNSURE:
         chance = f"a plot belongs to its track with a probability of {certainty:.0%} on average"
         warnings.append(
-            Doubt(f"The scene is too dense to resolve: {chance}. Tracks may be false, or pass from target to target.")
+            Doubt(
+                f"The scene is too dense to resolve: {chance}. Tracks may be false, or pass from target to target. "
+                "If a target gives several plots in a scan, merge those first."
+            )
             if certainty < UNRESOLVED
             else Caveat(f"The scene is crowded: {chance}. Tracks that come close may have exchanged their targets.")
         )
@@ -290,6 +308,25 @@ def _warnings(fitted: TargetsFit, settings: TrackingSettings, tracks: pl.DataFra
         warnings.append(
             "So many plots share the gates that the work was bounded: each track weighed only its likeliest plots, "
             "and the joint probabilities are approximate."
+        )
+    if (off := len(found.scans) - found.scans.watched) > 0:
+        warnings.append(
+            f"The sensor was taken to be off for {counted(off, 'scan')}, "
+            "without any plot. No target counts as missed there."
+        )
+    if found.is_patterned:
+        warnings.append(
+            Caveat(
+                "The plots taken for clutter do not come at random: they follow one another closely. They may be of "
+                "targets that are too crowded or too seldom seen to follow, or of clutter that lasts, as waves and "
+                "rain do. So targets may be missing, or tracks false."
+            )
+        )
+    if found.tangles and certainty >= UNSURE:
+        pairs = some([f"{one + 1} with {other + 1}" for one, other in found.tangles])
+        warnings.append(
+            f"Some tracks come so close that the plots hardly tell which went which way, so they may have exchanged "
+            f"their targets: {pairs}."
         )
     if weak := [str(track) for track in tracks.filter(pl.col("score") < STRONG_SCORE)["track"]]:
         which = f"Tracks {some(weak)} have" if len(weak) > 1 else f"Track {weak[0]} has"
