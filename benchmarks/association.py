@@ -19,11 +19,12 @@ from estimation.analyses import run, simulate
 from estimation.analyses.tracking import TRACKING
 from estimation.analyses.tracking.targets.inputs import Unlabelled
 from estimation.analyses.tracking.targets.scenarios import as_dataset
-from estimation.association import scoring
+from estimation.association import scoring, simulation
 from estimation.association.tracker import associate
 from tests.estimation.association import references, scenes
 
 SEEDS, FEWER_SEEDS, PEER_SEEDS = range(1_000, 1_050), range(1_000, 1_020), range(1_000, 1_003)
+MANY_SEEDS = range(1_000, 2_000)  # a pass is quick, and 50 runs cannot tell a rate of 2% from one of 5%
 PEER_PLOTS = 500  # of a real file. Stone Soup takes minutes for more
 
 
@@ -53,12 +54,15 @@ def _accuracy() -> None:
         print(
             f"  {scenario} {settings}: GOSPA {gospa:.1f}, {switches:.2f} switches{aims}; all in {whole} of {len(runs)}"
         )
-    clutter = [scenes.plots_of(scenes.crossing(seed, targets=0))[0] for seed in SEEDS]
-    for name, known, causal in (("untuned", None, False), ("given and causal", scenes.TRUE, True)):
-        false = sum(len(associate(plots, known=known, causal=causal).scores) > 0 for plots in clutter)
-        print(
-            f"  Clutter alone, {name}: a track in {false} of {len(clutter)} ({verdict(false <= 0.05 * len(clutter))})"
-        )
+    for name, seeds, known in (("untuned", SEEDS, None), ("given and causal", MANY_SEEDS, scenes.TRUE)):
+        clutter = (scenes.plots_of(scenes.crossing(seed, targets=0))[0] for seed in seeds)
+        false = sum(len(associate(plots, known=known, causal=bool(known)).scores) > 0 for plots in clutter)
+        print(f"  Clutter alone, {name}: a track in {false} of {len(seeds)} ({verdict(false <= 0.05 * len(seeds))})")
+    shares = []
+    for seed in SEEDS[:10]:
+        plots, targets = scenes.at_random(seed, simulation.crossing_paths(100, np.random.default_rng(seed)), 10)
+        shares.append(scoring.right_shares(associate(plots).labels, targets)[0])
+    print(f"  The crossing targets, reporting at random times: {np.mean(shares):.1%} of their plots in the right track")
 
 
 def _speed() -> None:

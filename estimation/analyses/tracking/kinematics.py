@@ -178,7 +178,7 @@ def charted(tables: Tables) -> str:
 
 def over_time(data: Prepared, tables: Tables, title: str, **parts: Any) -> LineChart:
     table = charted(tables)
-    whose = f" of {label_text(tables[table]['track'][0])}" if table != "track" else ""
+    whose = f" of track {label_text(tables[table]['track'][0])}" if table != "track" else ""
     return LineChart(title=title + whose, table=table, x_label=data.time_label, linked_axis="time", **parts)
 
 

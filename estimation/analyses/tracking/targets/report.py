@@ -33,7 +33,7 @@ HEIGHTS = ("z", "altitude", "altitude_m")
 GIVEN, FROM_TRACKS = "it was given", "from the matched plots"
 GLOSSARY = {
     "detection_probability": "Probability of detection",
-    "clutter_density": "Clutter density (per unit of the plots' space, and per scan or else per second)",
+    "clutter_density": "Clutter density a scan, or a second without scans (per m² of a map, or per range × Doppler)",
     "range_noise": "Range noise (m, or with no bearing the range's own unit)",
     "range_rate_noise": "Noise of the range rate or Doppler (its own unit)",
     "range_rate_scale": "Range rate for a unit of the Doppler or rate",
