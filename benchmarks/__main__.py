@@ -18,6 +18,7 @@ BENCHMARKS = (
     "statespace_speed",
     "statespace_accuracy",
     "forecasting",
+    "nonlinear",
     "autoregression_speed",
     "autoregression_accuracy",
     "autoregression_links",
@@ -39,7 +40,7 @@ BENCHMARKS = (
     "archive",
 )
 PACKAGES = ("kalmanac", "numpy", "scipy", "numba", "polars")
-PEERS = ("arch", "filterpy", "statsmodels", "statsforecast", "stonesoup", "dynamax", "jax")
+PEERS = ("arch", "filterpy", "particles", "statsmodels", "statsforecast", "stonesoup", "dynamax", "jax")
 
 
 def _processor() -> str:

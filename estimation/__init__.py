@@ -2,6 +2,7 @@
 
     volatility       the variance of a GARCH process, by QMLE and non-linear Kalman filters
     statespace       linear Gaussian models: filtering, smoothing, forecasts and fits
+    nonlinear        any model, written as equations: EKF, UKF, CKF and particle filters
     tracking         manoeuvring targets, by Kalman, multiple model and particle filters
     detection        targets in radar clutter, at a chosen rate of false alarms
     autoregression   a multichannel autoregression seen through noise
@@ -24,13 +25,14 @@ __all__ = [
     "autoregression",
     "data",
     "detection",
+    "nonlinear",
     "statespace",
     "tracking",
     "volatility",
 ]
 
 if TYPE_CHECKING:
-    from estimation import analyses, autoregression, data, detection, statespace, tracking, volatility
+    from estimation import analyses, autoregression, data, detection, nonlinear, statespace, tracking, volatility
 else:
 
     def __getattr__(name: str) -> object:

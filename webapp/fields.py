@@ -8,7 +8,7 @@ from typing import Any
 from django import forms
 
 from estimation.analyses.roles import Role
-from webapp.reports.presentation import setting_title
+from webapp.reports.presentation import is_equations, setting_title
 
 
 class NamedNumbersField(forms.CharField):
@@ -56,6 +56,12 @@ class WhereField(forms.CharField):
         return found or None
 
 
+class EquationsField(forms.CharField):
+    def to_python(self, value: Any) -> Any:
+        """As typed: blank lines keep the others' numbers, and a browser's line endings are not the user's."""
+        return str(value or "").replace("\r\n", "\n")
+
+
 class ColumnsField(forms.MultipleChoiceField):
     def to_python(self, value: Any) -> Any:
         """A form that was made when a role took one column sends an empty choice for none."""
@@ -94,6 +100,11 @@ def setting_field(schema: dict[str, Any]) -> forms.Field:
         field = forms.IntegerField(**common)
     elif value.get("type") == "number":
         field = forms.FloatField(**common)
+    elif is_equations(schema):
+        attributes = {"rows": 14, "spellcheck": "false", "autocapitalize": "off", "wrap": "off"}
+        return EquationsField(
+            widget=forms.Textarea(attributes | {"data-equations": json.dumps(schema["x-editor"])}), **common
+        )
     elif value.get("type") == "string":
         field = forms.CharField(**common)
     elif value.get("additionalProperties") == {"type": "number"}:

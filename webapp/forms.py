@@ -13,7 +13,8 @@ from estimation.analyses.roles import TIME, Role
 from estimation.core.errors import InputError
 from estimation.core.settings import MORE_SETTINGS, MOST_SEED, Settings
 from estimation.data import Column
-from webapp.fields import column_field, setting_field
+from webapp.fields import EquationsField, column_field, setting_field
+from webapp.reports.presentation import is_equations
 
 MORE_COLUMNS = "More columns"
 
@@ -45,6 +46,7 @@ class DeclaredForm(forms.Form):
     def __init__(self, data: Mapping[str, Any] | None) -> None:
         super().__init__(data, label_suffix="")
         self.folded_under: dict[str, str] = {}
+        self.number_columns: list[str] = []  # for an editor of equations to offer
         self.defaults: dict[str, Any] = {}
         # For a field, the choices in other fields under which it is used.
         self.conditions: dict[str, dict[str, list[str]]] = {}
@@ -75,11 +77,13 @@ class DeclaredForm(forms.Form):
             if when:
                 self.conditions[name] = {f"{group}.{other}": choices for other, choices in when.items()}
                 field.widget.attrs["data-when"] = json.dumps(self.conditions[name])
-            self.add_field(name, field, schema.get("x-section", section))
+            self.add_field(name, field, None if is_equations(schema) else schema.get("x-section", section))
 
     def add_columns(self, roles: Sequence[Role], columns: Sequence[Column], chosen: Mapping[str, Any]) -> None:
         """A role that no column could play is left out. Once columns are chosen, their alternatives are folded."""
-        offered = {role: names for role in roles if (names := [c.name for c in columns if c.kind in role.kinds])}
+        self.number_columns = [column.name for column in columns if column.kind == "number"]
+        asked = [role for role in roles if not role.is_derived]
+        offered = {role: names for role in asked if (names := [c.name for c in columns if c.kind in role.kinds])}
         spare = [role for role in offered if not (role.advanced or chosen.get(role.name) or role.name == TIME.name)]
         folded = spare if len(spare) > 1 and chosen.keys() - {TIME.name} else []
         for role, names in offered.items():
@@ -120,6 +124,9 @@ class DeclaredForm(forms.Form):
 
     def main_fields(self) -> list[forms.BoundField]:
         return [field for field in self._unfolded() if not field.name.startswith("inputs.")]
+
+    def has_equations(self) -> bool:
+        return any(isinstance(field, EquationsField) for field in self.fields.values())
 
     def column_sections(self) -> list[Section]:
         return [self._section(MORE_COLUMNS)] if MORE_COLUMNS in self.folded_under.values() else []

@@ -10,6 +10,7 @@ from estimation.analyses.declaration import AnyAnalysis, Plan, Scenario
 from estimation.analyses.detection import DETECTION
 from estimation.analyses.efficiency import MARKET_EFFICIENCY
 from estimation.analyses.groups import run_plan
+from estimation.analyses.nonlinear import NONLINEAR
 from estimation.analyses.recommending import AUTO
 from estimation.analyses.report import Report
 from estimation.analyses.statespace import STATE_SPACE
@@ -24,7 +25,7 @@ from estimation.data.reading import Readable, read
 
 ANALYSES: dict[str, AnyAnalysis] = {
     analysis.name: analysis
-    for analysis in (VOLATILITY, STATE_SPACE, MARKET_EFFICIENCY, AUTOREGRESSION, TRACKING, DETECTION)
+    for analysis in (VOLATILITY, STATE_SPACE, MARKET_EFFICIENCY, AUTOREGRESSION, TRACKING, DETECTION, NONLINEAR)
 }
 
 

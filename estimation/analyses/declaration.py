@@ -119,6 +119,7 @@ class Analysis(Generic[JobSettings, Prepared, Fit]):
     `describe` makes the report of that fit.
 
     `guess` gets the columns and the inputs already named, and proposes columns for other roles.
+    `derive` gives the columns that the settings name, which replace any that were given for those roles.
     `advise` gets a few of the series in those columns, and says how well the analysis suits them.
     `series_role` names the role, if any, whose columns are each a series of their own. `group_role` is the one that a
     guess from the values fills, and `key_figures` are those that a table of many series shows.
@@ -141,6 +142,7 @@ class Analysis(Generic[JobSettings, Prepared, Fit]):
     evaluate: Callable[[Prepared, Fit, JobSettings, Dataset, Progress], Evaluation]
     warm_up: Callable[[], None]
     advise: Callable[[list[Selection]], Advice] = lambda samples: Advice(Fitness.POSSIBLE)
+    derive: Callable[[JobSettings, Sequence[Column]], Inputs] = lambda settings, columns: {}
     series_role: Callable[[JobSettings], str | None] = lambda settings: None
     group_role: str = GROUP
     may_have_groups: Callable[[Inputs], bool] = lambda inputs: True  # or else that guess is not made
@@ -177,10 +179,12 @@ class Analysis(Generic[JobSettings, Prepared, Fit]):
             parsed = parse_settings(self.settings, settings)
             check_seed(seed)
             parsed = _with_exact_names(parsed, data.columns)
+            derived = self.derive(parsed, data.columns)
         except InputError as error:
             problems |= error.problems
         if problems:
             raise InputError.of(problems)
+        named |= derived
         guessed = self._guessed(LazyDataset.of(data), named, inputs.keys(), parsed)
         return Plan(named | guessed, parsed, seed, tuple(guessed), data.sampling, data.columns)
 

@@ -122,7 +122,7 @@ def _candidate(
         candidate = replace(candidate, plan=plan)
         if not candidate.has_columns:
             return candidate
-        samples = _samples(analysis, data, plan)
+        samples = samples_of(analysis, data, plan)
         advice = analysis.advise(samples)
         # The recommended settings go together, so one that the user gives replaces them all.
         if advice.settings.keys() & settings.keys():
@@ -135,7 +135,7 @@ def _candidate(
         return replace(candidate, error=error)
 
 
-def _samples(analysis: AnyAnalysis, data: LazyDataset, plan: Plan[Any]) -> list[Selection]:
+def samples_of(analysis: AnyAnalysis, data: LazyDataset, plan: Plan[Any]) -> list[Selection]:
     """Some of the series, from all over the table, each in order of time."""
     if columns := analysis.separate_columns(plan):
         plan = analysis.with_columns(plan, _spread(columns))

@@ -28,6 +28,7 @@ class Role:
     many: bool = False
     advanced: bool = False
     each: bool = False  # it takes one column, and several are as many series
+    is_derived: bool = False  # the settings name its columns, so no form asks for them
 
 
 TIME = Role(

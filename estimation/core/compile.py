@@ -86,6 +86,11 @@ def relaxed(function: Function) -> Function:
     return _helper(function, fastmath={"reassoc", "contract"})
 
 
-def _helper(function: Function, fastmath: bool | set[str]) -> Function:
-    register = register_jitable(forceinline=True, error_model="numpy", _nrt=False, fastmath=fastmath)
+def outlined(function: Function) -> Function:
+    """A helper too large to be copied into each caller. It has the limits of an `inlined` one."""
+    return _helper(function, fastmath=False, is_copied=False)
+
+
+def _helper(function: Function, fastmath: bool | set[str], is_copied: bool = True) -> Function:
+    register = register_jitable(forceinline=is_copied, error_model="numpy", _nrt=False, fastmath=fastmath)
     return cast(Function, register(function))

@@ -1,4 +1,4 @@
-"""exp, log, sine and cosine for loops over particles.
+"""exp, log, sine, cosine and arctangent for loops over particles.
 
 A call into the C library stops the compiler from vectorising its loop. These are polynomials with no branch,
 good to a few units in the last place within the ranges that they state.
@@ -26,6 +26,7 @@ _LOG_TWO_TAIL = 1.4286068203094173e-06
 # Taylor's coefficients, from the highest power down. All but the first series are in the argument's square.
 _EXP = tuple(1 / math.factorial(n) for n in range(13, -1, -1))
 _ARTANH = tuple(1 / n for n in range(19, 0, -2))
+_ARCTAN = tuple((-1) ** (n // 2) / n for n in range(39, 0, -2))
 _SINE = tuple((-1) ** (n // 2) / math.factorial(n) for n in range(15, 0, -2))
 _COSINE = tuple((-1) ** (n // 2) / math.factorial(n) for n in range(14, -1, -2))
 
@@ -71,3 +72,17 @@ def on_circle(turns: float) -> tuple[float, float]:
     cosine, sine = _polynomial(_COSINE, angle * angle), angle * _polynomial(_SINE, angle * angle)
     cosine, sine = (-sine, cosine) if quarters & 1 else (cosine, sine)
     return (-cosine, -sine) if quarters & 2 else (cosine, sine)
+
+
+@inlined
+def atan2(y: float, x: float) -> float:
+    """For finite values. At the origin it is zero, and NaN stays NaN."""
+    is_steep = abs(y) > abs(x)
+    short, long = (abs(x), abs(y)) if is_steep else (abs(y), abs(x))
+    is_diagonal = short > math.tan(math.pi / 8) * long  # then it is measured from 45°, so that the series is short
+    above, below = (short - long, short + long) if is_diagonal else (short, long)
+    ratio = above / (1.0 if below == 0.0 else below)
+    angle = ratio * _polynomial(_ARCTAN, ratio * ratio) + (0.25 * math.pi if is_diagonal else 0.0)
+    angle = 0.5 * math.pi - angle if is_steep else angle
+    angle = math.pi - angle if x < 0.0 else angle
+    return -angle if y < 0.0 else angle

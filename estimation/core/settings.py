@@ -42,8 +42,8 @@ def setting(
     """Declare a setting. `labels` name its choices, and `methods` are the only ones that use it.
 
     `when` names other settings, each with the only choices under which this one is used. The form folds
-    it away under `section`, or under "More settings" if it is `advanced`. `editor` describes a matrix
-    editor for it, as matrix-editor.js sets out.
+    it away under `section`, or under "More settings" if it is `advanced`. `editor` describes an
+    editor for it: of equations for a text, as equations-editor.js sets out, and else of matrices (matrix-editor.js).
     """
     extras: dict[str, Any] = {
         "x-unit": unit,

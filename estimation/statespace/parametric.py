@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError
+from estimation.core.expressions import NAME, RESERVED, Expression, Slopes, Value, parse
 from estimation.core.lanes import zeros
 from estimation.core.results import brief_repr
 from estimation.core.settings import suggest
-from estimation.statespace.expressions import NAME, RESERVED, Expression, Slopes, Value, parse
 from estimation.statespace.layout import COVARIANCES, STARTS
 from estimation.statespace.model import Model, StartKind, expand, layout_of, start_kinds
 from estimation.statespace.system import System, checked_table, moves_mean, nothing_varies, place_table

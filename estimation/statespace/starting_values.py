@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from estimation.core.arrays import Floats
+from estimation.core.expressions import Value
 from estimation.core.search import inside
-from estimation.statespace.expressions import Value
 from estimation.statespace.layout import COVARIANCES
 from estimation.statespace.parametric import Entry, ParametricModel
 from estimation.statespace.system import Series

@@ -9,7 +9,7 @@ from webapp.comparisons import api as comparisons
 from webapp.datasets import api as datasets
 from webapp.derived import api as derived
 from webapp.jobs import api as jobs
-from webapp.jobs import comments
+from webapp.jobs import comments, equations
 from webapp.operations.status import ServiceStatus
 from webapp.projects import api as projects
 from webapp.studies import api as studies
@@ -25,6 +25,7 @@ urlpatterns = [
     path("datasets/<int:pk>/", datasets.DatasetDetail.as_view(), name="dataset"),
     path("datasets/<int:pk>/original/", datasets.DatasetOriginal.as_view(), name="dataset-original"),
     path("datasets/<int:pk>/chart/", datasets.DatasetChart.as_view(), name="dataset-chart"),
+    path("datasets/<int:pk>/preview/", equations.EquationsPreview.as_view(), name="dataset-preview"),
     re_path(rf"^datasets/(?P<pk>[0-9]+)/table\.{EXTENSION}$", datasets.DatasetTable.as_view(), name="dataset-table"),
     path("jobs/", jobs.JobList.as_view(), name="jobs"),
     path("jobs/<int:pk>/", jobs.JobDetail.as_view(), name="job"),

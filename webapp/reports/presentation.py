@@ -111,11 +111,15 @@ def provenance_context(analysis: AnyAnalysis, provenance: Provenance) -> dict[st
     columns = [(role.title, _named(inputs[role.name])) for role in analysis.roles if inputs.get(role.name)]
     chosen: list[tuple[str, Any]] = []
     defaults: list[tuple[str, Any]] = []
+    equations = ""
     for schema, value in _used_settings(analysis.settings, provenance.settings):
+        if is_equations(schema):
+            equations = value
+            continue
         # Many of these say nothing of the job, as the unit of bearings does for a GPS track.
         is_untouched = "x-section" in schema and value == schema.get("default")
         (defaults if is_untouched else chosen).append((setting_title(schema), setting_value(schema, value)))
-    return {"provenance": provenance, "choices": [*columns, *chosen], "defaults": defaults}
+    return {"provenance": provenance, "choices": [*columns, *chosen], "defaults": defaults, "equations": equations}
 
 
 def titled_settings(model: type[Settings], values: Mapping[str, Any]) -> list[tuple[str, Any]]:
@@ -130,6 +134,10 @@ def _used_settings(model: type[Settings], values: Mapping[str, Any]) -> list[tup
         for name, schema in model.model_json_schema()["properties"].items()
         if values.get(name) is not None and not ruled_out_by(schema, values)
     ]
+
+
+def is_equations(schema: Mapping[str, Any]) -> bool:
+    return "x-editor" in schema and schema.get("type") == "string"
 
 
 def setting_title(schema: Mapping[str, Any]) -> str:

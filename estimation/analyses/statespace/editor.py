@@ -4,8 +4,8 @@ from typing import Any
 
 from estimation.analyses.statespace import models
 from estimation.analyses.statespace.components import structural
+from estimation.core.expressions import RESERVED
 from estimation.core.wording import counted
-from estimation.statespace.expressions import RESERVED
 from estimation.statespace.layout import AXES, COVARIANCES
 
 TITLES = {

@@ -9,9 +9,9 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from estimation.core.errors import InputError
+from estimation.core.expressions import MOST_CHARACTERS
 from estimation.core.settings import Settings
 from estimation.statespace import ParametricModel, Unknown
-from estimation.statespace.expressions import MOST_CHARACTERS
 from estimation.statespace.layout import AXES
 from estimation.statespace.model import StartKind
 

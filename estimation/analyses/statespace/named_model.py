@@ -19,9 +19,9 @@ from estimation.analyses.statespace.models import (
 from estimation.analyses.statespace.settings import STRUCTURAL, StateSpaceSettings
 from estimation.core.arrays import Floats
 from estimation.core.errors import InputError
+from estimation.core.expressions import NAME, RESERVED
 from estimation.statespace import ParametricModel
 from estimation.statespace.automatic.seasons import repeating_period
-from estimation.statespace.expressions import NAME, RESERVED
 from estimation.statespace.fitting import checked_starts
 from estimation.statespace.kalman import step_work
 from estimation.statespace.settings import as_periods

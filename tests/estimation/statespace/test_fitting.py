@@ -8,9 +8,9 @@ from statsmodels.datasets import nile
 from statsmodels.tsa.api import UnobservedComponents
 
 from estimation import InputError
+from estimation.core.expressions import parse
 from estimation.statespace import ParametricModel, Unknown, fit, fit_efficiency, log_likelihood, simulate
 from estimation.statespace.efficiency import filter_returns
-from estimation.statespace.expressions import parse
 from estimation.statespace.kalman import KalmanFilter
 from estimation.statespace.parametric import Packer
 from estimation.statespace.system import checked_series

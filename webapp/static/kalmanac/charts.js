@@ -149,7 +149,14 @@
   );
   charts.forEach((chart) => observer.observe(chart.element));
 
-  const redraw = () => charts.forEach((chart) => chart.draw());
+  // For a page that fetches a figure by itself.
+  const given = new Map();
+  window.drawFigure = (element, figure) => {
+    if (!given.has(element)) given.set(element, Object.assign(new Chart(element), { zoomed() {} }));
+    return Object.assign(given.get(element), { figure }).draw();
+  };
+
+  const redraw = () => [...charts, ...given.values()].forEach((chart) => chart.draw());
   if (embedded) matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw);
   else addEventListener("themechange", redraw);
 

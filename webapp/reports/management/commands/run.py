@@ -1,5 +1,6 @@
 import json
 from argparse import ArgumentParser
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from estimation.analyses.studies.building import SCENARIO_PREFIX
 from estimation.core.errors import InputError
 from estimation.data import Dataset, read
 from estimation.data.options import ReadOptions
+from estimation.nonlinear.statements import MOST_CHARACTERS
 from webapp.reports.commands import ReportCommand, make_folder, write_report
 from webapp.reports.presentation import Contents, Provenance, library_versions, provenance_context
 from webapp.reports.standalone import render_report
@@ -40,6 +42,7 @@ class Command(ReportCommand):
             action="append",
             default=[],
             help="a setting, as JSON or else as text; where.COLUMN=VALUE takes some rows, "
+            "equations=@FILE reads a file, "
             "and a scenario's own are named scenario.KEY",
         )
         parser.add_argument(
@@ -60,7 +63,7 @@ class Command(ReportCommand):
     def handle(self, *args: Any, **options: Any) -> None:
         if options["analysis"] != AUTO:
             catalogue.find_analysis(options["analysis"])  # before a long file is read
-        values = {key: _json_or_text(value) for key, value in _pairs(options["set"], "--set").items()}
+        values = {key: _setting(key, value) for key, value in _pairs(options["set"], "--set").items()}
         settings = {key: value for key, value in values.items() if not key.startswith(SCENARIO_PREFIX)}
         scenario_settings = {key.removeprefix(SCENARIO_PREFIX): values[key] for key in values.keys() - settings.keys()}
         read_options = _read_options(options["read"])
@@ -116,11 +119,26 @@ def _with_where(settings: dict[str, Any]) -> dict[str, Any]:
     return others | {"where": where} if where else others
 
 
-def _json_or_text(text: str) -> Any:
+def _setting(key: str, text: str) -> Any:
+    if key == "equations":
+        return _text_of(Path(text[1:]).expanduser()) if text.startswith("@") else text
     try:
         return json.loads(text)
     except ValueError:
         return text
+
+
+def _text_of(file: Path) -> str:
+    """No more is read than shows that it is too long."""
+    try:
+        with file.open("rb") as stream:
+            content = stream.read(4 * MOST_CHARACTERS + 4)
+    except OSError as error:
+        raise InputError(f"The equations cannot be read from {file}: {error.strerror}.", "--set") from error
+    try:
+        return content.decode("utf-16" if content.startswith((BOM_UTF16_LE, BOM_UTF16_BE)) else "utf-8-sig")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", "replace")
 
 
 def _columns(text: str, dataset: Dataset) -> str | list[str]:
