@@ -78,7 +78,7 @@ FUNCTIONS = {
     "max": Operation(np.maximum, lambda f, r, a, b: (f("<=", b, a), f("<", a, b)), 2),
     "wrap": Operation(wrapped, lambda f, r, a: (1.0,)),
     "if": Operation(
-        lambda test, a, b: np.where(test, a, b)[()],
+        lambda test, a, b: 1.0 * np.where(test, a, b),
         lambda f, r, test, a, b: (0.0, f("if", test, 1.0, 0.0), f("if", test, 0.0, 1.0)),
         3,
     ),

@@ -112,16 +112,17 @@ class GaussianFilter:
         width = height + lanes + max(len(code.varies) + (lanes - 1) * int(code.varies.sum()) for code in codes)
         array, factor = zeros(width, height), zeros(height, height)
         return kernels.Work(
-            np.zeros(size),
-            np.zeros((size, size)),
-            model.registers(values, lanes),
-            *np.zeros((2, height)),
-            array.T,
-            factor.T,
-            array,
-            factor,
-            np.zeros(height, np.int64),
-            np.zeros(FAULT_SIZE),
+            mean=np.zeros(size),
+            root=np.zeros((size, size)),
+            registers=model.registers(values, lanes),
+            centre=np.zeros(height),
+            squares=np.zeros(height),
+            array=array.T,
+            factor=factor.T,
+            array_columns=array,
+            factor_columns=factor,
+            present=np.zeros(height, np.int64),
+            fault=np.zeros(FAULT_SIZE),
         )
 
     def _states(self, means: Floats, roots: Floats) -> States:
@@ -148,13 +149,17 @@ class GaussianFilter:
 def _new_trace(rows: int, size: int, channels: int, detail: Detail) -> kernels.Trace:
     kept, linked = rows * (detail >= Detail.STATES), rows * (detail == Detail.SMOOTHED)
     return kernels.Trace(
-        *np.empty((2, rows, channels)),
-        np.zeros(rows, np.bool_),
-        *np.empty((2, kept, channels)),
-        np.empty((kept, size)),
-        np.zeros((kept, size, size)),
-        np.empty((linked, size)),
-        *np.zeros((3, linked, size, size)),
+        residuals=np.empty((rows, channels)),
+        deviations=np.empty((rows, channels)),
+        narrowed=np.zeros(rows, np.bool_),
+        predicted=np.empty((kept, channels)),
+        predicted_variances=np.empty((kept, channels)),
+        means=np.empty((kept, size)),
+        roots=np.zeros((kept, size, size)),
+        shifts=np.empty((linked, size)),
+        shrinks=np.zeros((linked, size, size)),
+        links=np.zeros((linked, size, size)),
+        rests=np.zeros((linked, size, size)),
     )
 
 

@@ -50,6 +50,7 @@ class _Score:
             except NumericalError:
                 continue
             assert there.deviations is not None
+            assert here.deviations is not None
             ratio = there.deviations / here.deviations
             found = np.array([there.residuals * ratio - here.residuals, np.log(ratio)]) / signed
             return np.where(np.isfinite(found), found, 0.0)

@@ -108,19 +108,20 @@ class ParticleFilter:
         seen = leaves_of(structure.equations.observed)
         sorted_by = min(structure.uncertain or structure.states, key=lambda state: not state.uses(seen))
         return kernels.Cloud(
-            self.seed,
-            offset,
-            structure.states.index(sorted_by),
-            np.empty((places, entries, count)),
-            np.zeros((places, count), np.int64),
-            np.empty((places, count)),
-            np.zeros(places, np.int64),
-            np.empty(count),
-            np.empty((3, count)),
-            np.empty((2, count + 1), np.int64),
-            np.empty((2, BINS)),
-            self.compiled.registers(values, min(count, BLOCK)),
-            *np.zeros((2, FAULT_SIZE)),
+            seed=self.seed,
+            offset=offset,
+            sorted_by=structure.states.index(sorted_by),
+            values=np.empty((places, entries, count)),
+            parents=np.zeros((places, count), np.int64),
+            weights=np.empty((places, count)),
+            is_settled=np.zeros(places, np.int64),
+            log_weights=np.empty(count),
+            scratch=np.empty((3, count)),
+            order=np.empty((2, count + 1), np.int64),
+            bins=np.empty((2, BINS)),
+            registers=self.compiled.registers(values, min(count, BLOCK)),
+            fault=np.zeros(FAULT_SIZE),
+            first_loss=np.zeros(FAULT_SIZE),
         )
 
     def _record(self, rows: Rows, detail: Detail) -> kernels.Record:
@@ -128,11 +129,13 @@ class ParticleFilter:
         kept = count * (detail > Detail.LIKELIHOOD)
         entries = self._entries(detail) - channels if is_smoothed else len(self.compiled.structure.states)
         return kernels.Record(
-            *np.zeros((3, count)),
-            np.empty((kept, entries, FIGURES)),
-            np.empty((count * is_smoothed, entries, FIGURES)),
-            np.empty((kept, channels, FIGURES)),
-            np.empty((kept, channels)),
+            log_likelihoods=np.zeros(count),
+            effective=np.zeros(count),
+            lost=np.zeros(count),
+            filtered=np.empty((kept, entries, FIGURES)),
+            smoothed=np.empty((count * is_smoothed, entries, FIGURES)),
+            predicted=np.empty((kept, channels, FIGURES)),
+            ranks=np.empty((kept, channels)),
         )
 
     def _estimates(self, figures: Floats) -> Estimates:

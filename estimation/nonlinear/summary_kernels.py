@@ -66,15 +66,15 @@ def summarise(values: Floats, weights: Floats, period: float, bins: Floats, figu
     for i in range(len(values)):
         offset = wrapped(values[i] - mean, period)
         if abs(offset) < 1e150:
-            place = np.uint32((BINS - 1) * (0.5 + 0.5 * offset / (reach + abs(offset))))
-            masses[place] += weights[i]
-            sums[place] += weights[i] * offset
+            own = np.uint32((BINS - 1) * (0.5 + 0.5 * offset / (reach + abs(offset))))
+            masses[own] += weights[i]
+            sums[own] += weights[i] * (mean + offset if period else values[i])
     for edge, first, direction in ((LOWER, 0, 1), (UPPER, BINS - 1, -1)):
         place, passed = first, masses[first]
         while passed < TAIL * mass:
             place += direction
             passed += masses[place]
-        figures[edge] += sums[place] / masses[place]
+        figures[edge] = sums[place] / masses[place]
 
 
 @inlined

@@ -31,9 +31,9 @@ def banded_channels(data: Prepared, name: str, found: States | nonlinear.Forecas
     """Angles are put in the same turn as the data's, which may run from 0."""
     columns: Columns = {}
     for j, (end, angle) in enumerate(zip(data.suffixes, data.structure.observed, strict=True)):
-        values, turns = data.rows.observed[:, j], 0.0
+        values, turns = data.rows.observed[:, j], np.zeros(len(found.mean))
         if angle.period and np.nanmin(values) >= 0 and np.nanmax(values) > angle.period / 2:
-            turns = angle.period * (found.mean[:, j] < 0)
+            turns += angle.period * (found.mean[:, j] < 0)
         columns |= with_edges(name + end, *(edge[:, j] + turns for edge in (found.mean, found.lower, found.upper)))
     return columns
 

@@ -219,7 +219,7 @@ def _timed(selection: Selection, equations: Equations, settings: NonlinearSettin
         if matters and not settings.interval:
             taken = f"There is no time column, so the rows were taken to be {figure(interval)} apart, from t = 0."
             selection = selection.warn(f"{taken} The setting interval changes that.")
-        return selection, interval * (selection.rows - 1.0)
+        return selection, np.asarray(interval * (selection.rows - 1.0))
     if settings.interval:
         selection = selection.warn(
             f"The setting interval has no effect, since “{selection.name('time')}” gives the times."

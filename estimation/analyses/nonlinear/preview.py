@@ -64,10 +64,9 @@ def preview(data: LazyDataset, inputs: Mapping[str, Any], settings: Mapping[str,
 
 
 def _summary(data: Prepared) -> str:
-    equations = data.equations
-    counts = {"state": equations.states, "parameter": equations.parameters, "observed column": equations.observations}
-    counts["input"] = equations.inputs
-    return f"The model has {listed([counted(len(names), noun) for noun, names in counts.items() if names])}."
+    equations, nouns = data.equations, ("state", "parameter", "observed column", "input")
+    counts = map(len, (equations.states, equations.parameters, equations.observations, equations.inputs))
+    return f"The model has {listed([counted(*pair) for pair in zip(counts, nouns, strict=True) if pair[0]])}."
 
 
 def _figures(data: Prepared, settings: NonlinearSettings) -> list[Figure]:

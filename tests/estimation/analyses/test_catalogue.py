@@ -25,7 +25,7 @@ def test_every_method_and_every_scenario_gives_a_sound_report(analysis, scenario
     report = run(analysis.name, simulate(scenario.name), settings=settings, progress=shares.append)
     assert report.findings
     assert report.metrics["observations"] > 0
-    assert report.metrics.keys() <= analysis.glossary.keys()
+    assert all(map(analysis.glossary.get, report.metrics))
     assert shares == sorted(shares)
     json.dumps(report.summary(), allow_nan=False)
 
