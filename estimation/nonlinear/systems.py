@@ -186,14 +186,15 @@ def particle_system(structure: Structure, is_weighed: bool) -> System:
     flow = [graph.leaf("flow") for _ in range(len(structure.states) + len(hidden))] if equations.rates else []
     steps = graph.substituted([angle.unwrapped for angle in structure.steps.values()], hidden)
     steps = [flow[place] if name in equations.rates else steps[place] for place, name in enumerate(equations.states)]
-    terms, solved = densities.log_densities(equations, structure.observed) if is_weighed else ([], {})
+    checks = [node - node for node in equations.observed]  # zero, unless the formula fails
+    terms, solved = densities.log_densities(equations, structure.observed) if is_weighed else (checks, {})
     carried = graph.substituted(list(hidden), solved)
     shown = [*structure.signals, *(angle.unwrapped for angle in (*structure.parts.values(), *structure.observed))]
     return System(
         [*structure.states, *hidden.values()],
         form([*(equations.starts[name].node for name in equations.states), *blanks]),
         form([*steps, *blanks]),
-        observe=form([*(terms or [graph.zero] * len(structure.observed)), *carried]),
+        observe=form([*terms, *carried]),
         shown=form(shown),
         flow=flow,
         **{name: form(values) for name, values in _particle_rates(structure, blanks).items()},

@@ -74,9 +74,18 @@ def with_forecast(report: Report, data: Prepared, fitted: nonlinear.Fit, place: 
     return replace(
         report,
         findings=[*report.findings[:place], *_findings(data, forecast), *report.findings[place:]],
+        warnings=[*report.warnings, *_gap_warnings(data, ahead)],
         tables=report.tables | {"forecast": forecast, "forecast_states": as_table(states), "outlook": outlook},
         charts=[*report.charts, *charts],
     )
+
+
+def _gap_warnings(data: Prepared, ahead: nonlinear.Forecast) -> list[str]:
+    return [
+        f"From step {gaps.argmax() + 1}, the forecast of “{name}” has gaps: line {one.statement.line} fails there."
+        for (name, one), gaps in zip(data.equations.observations.items(), np.isnan(ahead.mean).T, strict=True)
+        if gaps.any()
+    ]
 
 
 def _findings(data: Prepared, forecast: pl.DataFrame) -> list[str]:

@@ -165,7 +165,9 @@ def test_a_failure_names_the_row_of_the_file():
 
 def test_a_model_that_fails_only_in_the_future_keeps_its_other_results():
     report = fitted("state x = 3\nnext x = x - 1\nobserve y = sqrt(x) + noise(1)", {"y": [1.0, 2.0]}, method="pf")
-    assert says(report.warnings, "There is no forecast. After 3 steps, in line 3, sqrt(−1) is not defined.")
+    assert says(report.warnings, "From step 3, the forecast of “y” has gaps: line 3 fails there.")
+    report = fitted("state x = 3\nnext x = sqrt(x) - 1\nobserve y = x + noise(1)", {"y": [1.0, 2.0]})
+    assert says(report.warnings, "There is no forecast. After 2 steps, in line 2, sqrt(−0.1444) is not defined.")
 
 
 @pytest.mark.parametrize("method", ["ekf", "ukf", "pf"])
@@ -187,7 +189,7 @@ def test_a_fitted_noise_does_not_hide_a_model_that_misses_the_data():
     ("equations", "settings", "words"),
     [
         (WALK.replace("0.5", "0.2"), {}, "times as large as the model expects"),
-        (WALK.replace("0.5", "3"), {}, "its bands are too wide"),
+        (WALK.replace("0.5", "2.5").replace("0.3", "1.5"), {}, "its bands are too wide"),
         (WALK.replace("0.5", "0.0005"), {"method": "pf"}, "The particles collapsed in rows"),
         (WALK.replace("noise(0.3)", "0"), {"method": "pf", "particles": 100}, "collapsed to one value of “x”"),
         (WALK.replace("x + noise(0.5)", "noise(exp(x))"), {"method": "ukf"}, "learns nothing of “x”"),
