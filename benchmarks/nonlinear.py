@@ -9,12 +9,16 @@ import particles
 from dynamax.nonlinear_gaussian_ssm import ParamsNLGSSM, UKFHyperParams, unscented_kalman_filter
 from particles.collectors import Moments
 
-from benchmarks.timing import best_in_turns, best_seconds, print_ratio
+from benchmarks.timing import best_in_turns, best_seconds, duration, print_ratio, verdict
 from estimation import nonlinear
+from estimation.analyses import run, simulate
+from estimation.analyses.nonlinear.ready_models import PENDULUM
+from estimation.analyses.studies.building import design_study
+from estimation.analyses.studies.running import run_study
 from estimation.core.arrays import Floats
 from tests.estimation.nonlinear import references
 
-ROWS = 1_000
+ROWS, RUNS = 1_000, 100
 MODEL = nonlinear.Model(references.VEHICLE)
 
 
@@ -22,6 +26,7 @@ def main() -> None:
     observations = np.column_stack(list(nonlinear.simulate(MODEL, ROWS).observations.values()))
     _unscented(observations)
     _particles(observations)
+    _pendulum()
 
 
 def _unscented(observations: Floats) -> None:
@@ -49,11 +54,37 @@ def _unscented(observations: Floats) -> None:
 
 def _particles(observations: Floats) -> None:
     def peer() -> Any:
-        run = particles.SMC(references.VehicleParticles(observations), N=1_000, collect=[Moments()])
-        run.run()
-        return run
+        found = particles.SMC(references.VehicleParticles(observations), N=1_000, collect=[Moments()])
+        found.run()
+        return found
 
     ours = partial(nonlinear.filter_states, MODEL, observations, method="pf", particles=1_000)
     np.testing.assert_allclose(ours().log_likelihood, peer().logLt, atol=15)
     own, other = best_in_turns(ours, peer)
     print_ratio("1,000 particles", own, "particles", other, target=3)
+
+
+def _pendulum() -> None:
+    settings, times = {"equations": PENDULUM.equations}, []
+    for seed in range(10):
+        data = simulate("pendulum", settings={"length": ROWS}, seed=seed)
+        times.append(best_seconds(partial(run, "nonlinear", data, settings=settings), 1))
+    usual = float(np.median(times))
+    print(f"  A whole job on {ROWS:,} rows: {duration(usual)} ({verdict(usual < 1)}), at most {duration(max(times))}")
+    for length in (500, ROWS):
+        design = design_study(
+            "pendulum",
+            scenario_settings={"length": length},
+            methods=["auto"],
+            settings={},
+            sweep=None,
+            runs=RUNS,
+            seed=1,
+        )
+        found = run_study(design).tables["statistics"]
+        for measure, statistic in (("coverage", "mean"), ("g", "coverage"), ("q", "coverage")):
+            share = found.filter(measure=measure, statistic=statistic)["value"].item()
+            subject = "the states" if measure == "coverage" else measure
+            print(
+                f"  On {length:,} rows, 95% intervals of {subject} cover {share:.1%} ({verdict(0.92 <= share <= 0.98)})"
+            )

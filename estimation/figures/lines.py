@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from estimation.core.arrays import Floats
 from estimation.figures import drawing
 from estimation.figures.charts import Level, Line, LineChart
 from estimation.figures.drawing import MOST_POINTS, Colour, Figure, axis_values, listed, plain, rgba
@@ -12,6 +13,7 @@ from estimation.figures.sources import Source, Window
 from estimation.figures.thinning import envelope, extremes
 
 BAND_BUCKETS = 1_000
+LONE_SHARE = 0.1
 
 
 def figure(chart: LineChart, source: Source, window: Window) -> Figure:
@@ -31,7 +33,9 @@ def figure(chart: LineChart, source: Source, window: Window) -> Figure:
             "yhoverformat": ".5~g",
             "showlegend": not line.goes_with,
         }
-        traces.append(trace | named | drawing.stroke(line.style, colour, len(kept)))
+        traces.append(
+            trace | named | drawing.stroke(line.style, colour, len(kept)) | _for_lone_values(y[kept], line, colour)
+        )
         if line.band:
             bands.append(_band(line, line.band, colour, source, window, chart.unit))
     layout = drawing.layout(chart, thinned, source.has_dates)
@@ -40,6 +44,15 @@ def figure(chart: LineChart, source: Source, window: Window) -> Figure:
     layout["xaxis"] |= _log_axis(across) if chart.log_x else drawing.whole_ticks(across)
     layout["yaxis"] |= _log_axis(up) if chart.log_y else {}
     return {"data": bands + traces, "layout": layout}
+
+
+def _for_lone_values(values: Floats, line: Line, colour: Colour) -> Figure:
+    """A line does not show a value between two gaps, as are all those of sensors that take turns."""
+    is_known = np.pad(np.isfinite(values), 1)
+    lone = np.count_nonzero(is_known[1:-1] & ~is_known[:-2] & ~is_known[2:])
+    if line.style not in ("line", "data") or len(values) <= drawing.FEW_POINTS or lone <= LONE_SHARE * is_known.sum():
+        return {}
+    return {"mode": "lines+markers", "marker": {"color": rgba(colour, 0.9), "size": 3.5}}
 
 
 def _log_axis(values: list[float | None]) -> Figure:

@@ -1,8 +1,9 @@
 """A model's parameters by maximum likelihood."""
 
+import math
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Unpack
 
 import numpy as np
@@ -37,6 +38,7 @@ USUAL_PASSES = 60
 # Residuals that are this wide, or this like their neighbours, are the mark of a lesser peak.
 SUSPECT_SIZE, SUSPECT_CORRELATION = 2.0, 0.4
 FURTHER_STARTS = 4
+SLOWER = 5.0  # than the best pass so far
 
 
 def fit(
@@ -151,6 +153,7 @@ class _Search:
     lower: Floats
     upper: Floats
     passes: PassCounter
+    best: dict[str, tuple[float, float]] = field(default_factory=dict)  # by method: log-likelihood, steps a row
 
     def completed(self, point: Floats) -> Floats:
         values = self.values.copy()
@@ -158,7 +161,13 @@ class _Search:
         return values
 
     def run(self, found: AnyFilter, point: Floats) -> Pass:
-        return found.run(self.completed(point), self.rows, progress=self.passes.next())
+        """A wild trial can make the rates so fast that its pass would take longer than all the others together."""
+        best, steps = self.best.get(found.method, (-math.inf, math.inf))
+        limited = replace(found, most_steps=SLOWER * max(steps, 1.0) * len(self.rows))
+        result = limited.run(self.completed(point), self.rows, progress=self.passes.next())
+        if result.log_likelihood > best:
+            self.best[found.method] = result.log_likelihood, result.steps / len(self.rows)
+        return result
 
     def with_doubt(self, end: FittedFilter, peak: Peak) -> FittedFilter:
         def moved(point: Floats) -> FittedFilter:
@@ -180,6 +189,7 @@ class _Search:
 
     def gaussian_peak(self, found: GaussianFilter) -> Peak:
         start, likelihood = self.values[self.is_free], self.likelihood(found)
+        likelihood.at(start)  # which names a fault in the start, and sets the limit on the steps
         peak = maximise(likelihood, [start, self._by_growing(found)])
         if not _is_suspect(self.run(found, peak.point).residuals):
             return peak
@@ -191,7 +201,9 @@ class _Search:
         """A start from ever more of the rows. Over a few, a rhythm at the wrong rate has not yet slipped a cycle."""
         point = self.values[self.is_free]
         for share in (32, 16, 8, 4, 2):
-            opening = replace(self, rows=self.rows[: len(self.rows) // share])
+            # A few rows can favour any rate, so the limit on the steps stays that of the whole.
+            limits = {method: (math.inf, steps) for method, (_, steps) in self.best.items()}
+            opening = replace(self, rows=self.rows[: len(self.rows) // share], best=limits)
             if np.isfinite(opening.rows.observed).sum() > 3 * len(point):
                 likelihood = replace(opening.likelihood(found), tolerance=0.1)
                 point = climb(likelihood, here).point if (here := likelihood.visit(point)) else point

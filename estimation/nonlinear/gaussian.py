@@ -1,5 +1,6 @@
 """A pass of the extended, unscented or cubature Kalman filter."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -14,7 +15,7 @@ from estimation.core.lanes import zeros
 from estimation.core.progress import Progress, ignore_progress, portion
 from estimation.nonlinear import gaussian_kernels as kernels
 from estimation.nonlinear.faults import failure
-from estimation.nonlinear.integrator import new_flow
+from estimation.nonlinear.integrator import STEPS_TAKEN, new_flow
 from estimation.nonlinear.interpreter import FAULT_SIZE
 from estimation.nonlinear.passes import Checkpoint, Detail, Estimates, Pass, States, in_slices
 from estimation.nonlinear.program import Compiled, compiled
@@ -31,6 +32,7 @@ class GaussianFilter:
     method: str
     rule: kernels.Rule
     tolerance: float
+    most_steps: float = math.inf  # of the integrator, in a pass
 
     @classmethod
     def of(cls, text: str, method: str, settings: FilterSettings) -> "GaussianFilter":
@@ -60,11 +62,14 @@ class GaussianFilter:
         progress: Progress = ignore_progress,
         after: Checkpoint | None = None,
     ) -> Pass:
+        """With the parameters at these values. Raises NumericalError. A pass `after` another does not smooth."""
         model, first = self.compiled, int(after is not None)
         program, work, rows = model.program, self._work(values), after.row.then(rows) if after else rows
         if after:
             work.mean[:], work.root[:] = after.state
-        flow = new_flow(program.rates, work.registers.shape[1], self.tolerance, len(program.step.slopes) > 0, False)
+        flow = new_flow(
+            program.rates, work.registers.shape[1], self.tolerance, len(program.step.slopes) > 0, False, self.most_steps
+        )
         trace = _new_trace(len(rows), len(work.mean), rows.observed.shape[1], detail)
         forward = partial(kernels.filter_rows, program, self.rule, rows.known, rows.observed, work, flow, trace)
         share = 0.6 if detail == Detail.SMOOTHED else 1.0
@@ -82,6 +87,7 @@ class GaussianFilter:
             terms @ np.ones(terms.shape[1]),
             end,
             residuals,
+            flow.memory[STEPS_TAKEN],
             deviations=deviations,
             narrowed=trace.narrowed[first:],
         )

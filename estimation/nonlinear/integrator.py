@@ -48,6 +48,8 @@ SHORTEST_STEP, SHORTEST_RETRY = 1e-9, 1e-4
 RESOLUTION = 1e-14  # an error of this share of a state is rounding, whatever the tolerance
 
 NOW, TRIAL, FIRST, ERROR, STAGES = range(5)  # the rows of `Flow.vectors`
+# In `Flow.memory`: the last step's length, how many more this interval may take, and the pass's count and limit.
+LAST_STEP, STEPS_LEFT, STEPS_TAKEN, STEPS_ALLOWED = range(4)
 
 
 class Flow(NamedTuple):
@@ -60,19 +62,19 @@ class Flow(NamedTuple):
     has_slopes: bool
     vectors: Floats
     deviations: Floats  # of the states, at the start
-    memory: Floats  # the last step's length, and how many more the interval may take
+    memory: Floats
     is_lost: Flags  # the particles that left a formula's domain. A Gaussian filter has no entries
 
 
-def new_flow(rates: Code, lanes: int, tolerance: float, has_slopes: bool, is_of_particles: bool) -> Flow:
+def new_flow(
+    rates: Code, lanes: int, tolerance: float, has_slopes: bool, is_of_particles: bool, most_steps: float
+) -> Flow:
     rows, order = (BOGACKI_SHAMPINE, 3.0) if tolerance >= 1e-4 else (DORMAND_PRINCE, 5.0)
     tableau = np.array([(*row, *[0.0] * (len(rows) + 1 - len(row))) for row in rows])
     size = len(rates.values)
     vectors = np.zeros((STAGES + len(rows), size * (lanes + 2 * size)))
-    lost = np.zeros(lanes * is_of_particles, np.bool_)
-    return Flow(
-        tableau, order, tolerance, len(rates.loadings) > 0, has_slopes, vectors, np.zeros(size), np.zeros(2), lost
-    )
+    lost, memory = np.zeros(lanes * is_of_particles, np.bool_), np.array([0.0, 0.0, 0.0, most_steps])
+    return Flow(tableau, order, tolerance, len(rates.loadings) > 0, has_slopes, vectors, np.zeros(size), memory, lost)
 
 
 @inlined
@@ -86,7 +88,7 @@ def begin_interval(flow: Flow, rates: Code, registers: Floats, first_state: int,
         now[size * width + entry] = 0.0
     for i in range(size * flow.has_slopes):
         now[size * (width + flow.has_noise * size) + i * (size + 1)] = 1.0
-    flow.memory[1] = min(MOST_STEPS, MOST_OPERATIONS // (len(rates.order) + size))
+    flow.memory[STEPS_LEFT] = min(MOST_STEPS, MOST_OPERATIONS // (len(rates.order) + size))
     for lane in range(len(flow.is_lost)):
         flow.is_lost[lane] = False
 
@@ -109,12 +111,13 @@ def integrate(
     length, stages = size * (width + (flow.has_noise + flow.has_slopes) * size), len(tableau)
     now, trial = vectors[NOW, :length], vectors[TRIAL, :length]
     _copy(now, vectors[FIRST])
-    elapsed, wanted, first_stage = 0.0, flow.memory[0] if flow.memory[0] > 0.0 else span, 0
+    elapsed, wanted, first_stage = 0.0, flow.memory[LAST_STEP] if flow.memory[LAST_STEP] > 0.0 else span, 0
     while elapsed < span:
         is_last = wanted >= span - elapsed
         step = span - elapsed if is_last else wanted
-        flow.memory[1] -= 1.0
-        if flow.memory[1] < 0.0:
+        flow.memory[STEPS_LEFT] -= 1.0
+        flow.memory[STEPS_TAKEN] += 1.0
+        if flow.memory[STEPS_LEFT] < 0.0 or flow.memory[STEPS_TAKEN] > flow.memory[STEPS_ALLOWED]:
             fault[KIND] = TOO_STIFF
             return False
 
@@ -146,7 +149,7 @@ def integrate(
             _copy(vectors[STAGES + stages - 1, :length], vectors[STAGES])
             elapsed = span if is_last else elapsed + step
         wanted = max(step * growth, wanted if is_last and growth > 1.0 else SHORTEST_STEP * span)
-    flow.memory[0] = wanted
+    flow.memory[LAST_STEP] = wanted
     return True
 
 

@@ -1,5 +1,6 @@
 """A pass of the particle filter. Without observations it is a simulation."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -13,7 +14,7 @@ from estimation.core.progress import Progress, ignore_progress
 from estimation.nonlinear import particle_kernels as kernels
 from estimation.nonlinear.faults import failure
 from estimation.nonlinear.graph import leaves_of
-from estimation.nonlinear.integrator import new_flow
+from estimation.nonlinear.integrator import STEPS_TAKEN, new_flow
 from estimation.nonlinear.interpreter import FAULT_SIZE, KIND
 from estimation.nonlinear.passes import Checkpoint, Detail, Estimates, Pass, States, in_slices
 from estimation.nonlinear.program import Compiled, compiled
@@ -36,6 +37,7 @@ class ParticleFilter:
     seed: int
     tolerance: float
     is_weighed: bool = True
+    most_steps: float = math.inf  # of the integrator, in a pass
 
     method = "pf"
 
@@ -74,7 +76,7 @@ class ParticleFilter:
                 (weights, effective) if len(weights) == count else (1 / count, count)
             )
         tolerance = NOISY_TOLERANCE if model.structure.uncertain and count > 1 else self.tolerance
-        flow = new_flow(program.rates, cloud.registers.shape[1], tolerance, False, True)
+        flow = new_flow(program.rates, cloud.registers.shape[1], tolerance, False, True, self.most_steps)
         forward = partial(kernels.filter_rows, program, rows.known, rows.observed, cloud, flow, record)
         if not in_slices(forward, first, len(rows), FIRST_SLICE // (count * len(model.nodes)), progress):
             raise failure(model, cloud.fault, 1 - first)
@@ -89,6 +91,7 @@ class ParticleFilter:
             record.log_likelihoods[first:],
             Checkpoint(rows[-1:], state),
             special.ndtri(record.ranks[first:]),
+            flow.memory[STEPS_TAKEN],
             _states(channels, record.predicted[first:]) if detail else None,
             self._estimates(record.filtered[first:]) if detail else None,
             self._estimates(record.smoothed) if detail == Detail.SMOOTHED else None,

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from estimation.core.arrays import Flags, Floats
 from estimation.core.diagnostics import NORMAL_95
 from estimation.core.errors import NumericalError
 from estimation.core.expressions import wrapped
-from estimation.core.progress import Progress, ignore_progress
+from estimation.core.progress import Progress
 from estimation.core.results import brief_repr, result
 from estimation.nonlinear.rows import Rows
 
@@ -73,6 +73,7 @@ class Pass:
     log_likelihoods: Floats  # by row
     end: Checkpoint
     residuals: Floats  # rows × channels, standard normal if the model is right
+    steps: float  # of the integrator
     predicted: States | None = None  # the observations, from earlier rows
     filtered: Estimates | None = None
     smoothed: Estimates | None = None
@@ -86,24 +87,6 @@ class Pass:
     @property
     def log_likelihood(self) -> float:
         return float(self.log_likelihoods.sum())
-
-
-class Filter(Protocol):
-    """A model's text with a method. It keeps no data, and can be pickled."""
-
-    @property
-    def text(self) -> str: ...
-    @property
-    def method(self) -> str: ...
-    def run(
-        self,
-        values: Floats,
-        rows: Rows,
-        detail: Detail = Detail.LIKELIHOOD,
-        progress: Progress = ignore_progress,
-        after: Checkpoint | None = None,
-    ) -> Pass:
-        """With the parameters at these values. Raises NumericalError. A pass `after` another does not smooth."""
 
 
 def in_slices(work: Callable[[int, int], bool | None], first: int, last: int, usual: int, progress: Progress) -> bool:

@@ -44,7 +44,7 @@ COLUMNS = Role(
     is_derived=True,
 )
 ROLES = (
-    replace(TIME, description="Gives t and dt, and puts the rows in order. Without it, see the interval."),
+    replace(TIME, description="Gives t and dt, and puts the rows in order. Without it, they are evenly spaced."),
     COLUMNS,
 )
 TIME_UNITS = {"seconds": 1.0, "minutes": MINUTE, "hours": HOUR, "days": DAY, "years": 365.25 * DAY}

@@ -25,7 +25,8 @@ observe y = sin(angle) + noise(r)
 GROWTH = ReadyModel(
     "The growth model",
     """\
-# Gordon, Salmond and Smith (1993). Only the square is seen, so the sign is often in doubt.
+# Gordon, Salmond and Smith (1993).
+# Only the square is seen, so the sign is often in doubt.
 state x = 0.1 +- 5
 parameter q = 2, lower 0
 constant r = 1
@@ -49,7 +50,8 @@ observe y = volatility * noise(1)
 BEARINGS_ONLY = ReadyModel(
     "Bearings only",
     """\
-# A ship, seen only by its bearing from another that manoeuvres. Metres, seconds, and radians from the x axis.
+# A ship, seen only by its bearing from another that manoeuvres.
+# Metres, seconds, and radians from the x axis.
 state x = -4000 +- 700
 state y = 500 +- 700
 state vx = 0 +- 2
@@ -65,7 +67,8 @@ observe bearing = wrap(atan2(y - own_y, x - own_x) + noise(r))
 LIDAR_AND_RADAR = ReadyModel(
     "Lidar with radar",
     """\
-# A cyclist who turns, seen in turn by a lidar and a radar at the origin. Metres, seconds and radians.
+# A cyclist who turns, seen in turn by a lidar and a radar at the origin.
+# Metres, seconds and radians.
 state x = lidar_x +- 1    # a column's first value
 state y = lidar_y +- 1
 state speed = 4 +- 3
@@ -90,13 +93,15 @@ observe range_rate = (x * vx + y * vy) / hypot(x, y) + noise(0.3)
 EPIDEMIC = ReadyModel(
     "An epidemic",
     """\
-# The SIR model in whole people, a day at a time. Each day a tenth of the infected are counted.
+# The SIR model in whole people, a day at a time.
+# Each day a tenth of the infected are counted.
 constant people = 20000
-parameter beta = 0.5, lower 0      # infections that one person causes in a day, at first
+parameter beta = 0.5, lower 0      # infections by one person in a day
 parameter gamma = 0.1, lower 0     # the share that recovers in a day
 state infected = 20
 state susceptible = people - infected
-let infections = min(poisson(beta * infected * susceptible / people * dt), susceptible)
+let risk = beta * infected / people
+let infections = min(poisson(risk * susceptible * dt), susceptible)
 let recoveries = min(poisson(gamma * infected * dt), infected)
 next infected = infected + infections - recoveries
 next susceptible = susceptible - infections

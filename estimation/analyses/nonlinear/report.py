@@ -40,7 +40,7 @@ GLOSSARY = _Glossary(
     SHARED_GLOSSARY
     | BACKTEST_GLOSSARY
     | {
-        "residual_size": "Size of the residuals (1 is right)",
+        "residual_size": "Residuals over their expected size",
         "naive_ratio": "One-step error over a naive rival's",
         "least_effective_particles": "Fewest effective particles",
         "coverage": "Share of true states inside the band",

@@ -49,8 +49,7 @@ def test_the_pendulum_gives_its_parameters_states_and_method_without_a_warning()
 @pytest.mark.slow
 def test_in_a_study_the_pendulums_bands_hold_the_truth_as_often_as_they_say():
     design = design_study("pendulum", scenario_settings={}, methods=["ukf"], settings={}, sweep=None, runs=60, seed=0)
-    summary = run_study(design).tables["summary"]
-    assert 0.92 <= summary.filter(pl.col("measure") == "coverage")["mean"].item() <= 0.98
+    assert 0.92 <= run_study(design).tables["runs"]["coverage"].mean() <= 0.98
 
 
 def test_equations_alone_choose_this_analysis():
@@ -222,3 +221,10 @@ def test_angles_keep_the_turn_of_the_data_and_degrees_are_noticed():
     signal = fitted(lines, {"y": observed}).tables["signal"]
     np.testing.assert_allclose(signal["signal"], observed, atol=1e-6)
     assert says(fitted(lines, {"y": np.degrees(observed)}).warnings, "If they are degrees")
+
+
+def test_sensors_that_take_turns_are_fused_and_their_lone_values_are_drawn():
+    report = fitted(ready_models.LIDAR_AND_RADAR.equations, simulate("lidar-and-radar"), method="ukf")
+    assert report.metrics["x_rmse"] < report.metrics["x_filtered_rmse"] < 0.6 * 0.15
+    observed = next(trace for trace in report.figure("signal_1").data if trace.name == "Observed")
+    assert "markers" in observed.mode
