@@ -14,7 +14,7 @@ from estimation.statespace.automatic.choice import Proposal, fit_all, proposals_
 from estimation.statespace.automatic.sample import Sample
 from estimation.statespace.automatic.seasons import Season, find_seasons
 
-LEAST_VALUES = 8
+LEAST_VALUES = 6
 USUAL_ROWS, MOST_ROWS = 5_000, 30_000  # the last of a long series, which are all that a forecast learns from
 LEAST_RANGE_FOR_LOGS = 1.2  # the largest value over the smallest. Within this, logarithms change nothing
 

@@ -37,7 +37,7 @@ TABLES = {
     "a trend": (lambda: {"month": MONTHS, "y": np.arange(120) + NOISE[:120, 0] - 9}, "state-space", {"model": "auto"}),
     "a season with no dates": (lambda: {"y": SEASON[:120] + NOISE[:120, 0]}, "state-space", {"model": "auto"}),
     "a country's accounts": (lambda: datasets.macrodata.load_pandas().data, "state-space", {"model": "auto"}),
-    "too few rows to choose by": (lambda: {"month": MONTHS[:6], "y": NOISE[:6, 0]}, "state-space", {}),
+    "too few rows to choose by": (lambda: {"month": MONTHS[:5], "y": NOISE[:5, 0]}, "state-space", {}),
 }
 
 

@@ -181,7 +181,7 @@ def test_other_units_and_origins_give_the_same_answer(method, unit, origin):
             v' = -9 * u * sin((x - o) / u) + noise(0.3 * u)
             observe y = x + noise(0.1 * u)"""
         observed = origin + unit * np.cos(3 * np.arange(40) / 10)
-        found = nonlinear.smooth_states(nonlinear.Model(text), observed, 0.1, method=method, particles=4_000).smoothed
+        found = nonlinear.smooth_states(nonlinear.Model(text), observed, 0.1, method=method, particles=20_000).smoothed
         return (found.mean[:, 0] - origin) / unit, found.variance[:, 0] ** 0.5 / unit
 
     np.testing.assert_allclose(smoothed(unit, origin), smoothed(1, 0), atol=0.03 if method == "pf" else 1e-6)

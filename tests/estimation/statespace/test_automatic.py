@@ -211,7 +211,7 @@ def test_it_keeps_the_contract_of_a_fit():
 @pytest.mark.parametrize(
     ("values", "arguments", "words"),
     [
-        (NOISE[0, :7], {}, "7 values, and 8 or more"),
+        (NOISE[0, :5], {}, "5 values, and 6 or more"),
         (np.ones(30), {}, "constant"),
         (NOISE[0, :30], {"logarithms": True}, "positive"),
         (NOISE[0, :30], {"period": 1.5}, "period must be 1, a number from 2"),
