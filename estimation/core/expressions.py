@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from estimation.core.arrays import Floats
 from estimation.core.errors import InputError
 from estimation.core.settings import suggest
 
@@ -40,6 +41,10 @@ def _power_slopes(call: Callable[..., Value], result: Value, base: Value, power:
     return power * call("^", base, power - 1), result * call("log", call("if", base, base, 1.0))
 
 
+def _chosen(test: Floats, one: Floats, other: Floats) -> Value:
+    return np.where(test, one, other)[()]
+
+
 def _comparison(holds: Callable[[Value, Value], Value]) -> Operation:
     return Operation(lambda a, b: holds(a, b) * 1.0, lambda f, r, a, b: (0.0, 0.0), 2)
 
@@ -54,6 +59,7 @@ OPERATORS = {
     "<=": _comparison(np.less_equal),
     ">": _comparison(np.greater),
     ">=": _comparison(np.greater_equal),
+    "==": _comparison(np.equal),
 }
 FUNCTIONS = {
     "exp": Operation(np.exp, lambda f, r, a: (r,)),
@@ -78,7 +84,7 @@ FUNCTIONS = {
     "max": Operation(np.maximum, lambda f, r, a, b: (f("<=", b, a), f("<", a, b)), 2),
     "wrap": Operation(wrapped, lambda f, r, a: (1.0,)),
     "if": Operation(
-        lambda test, a, b: 1.0 * np.where(test, a, b),
+        _chosen,
         lambda f, r, test, a, b: (0.0, f("if", test, 1.0, 0.0), f("if", test, 0.0, 1.0)),
         3,
     ),
@@ -154,7 +160,7 @@ class Token(NamedTuple):
 class Parser:
     """Reads formulas from the tokens of one line. A wider language adds tokens, names and functions."""
 
-    TOKEN = re.compile(rf"{NUMBER.pattern}|{NAME.pattern}|\*\*|[<>]=|\S")
+    TOKEN = re.compile(rf"{NUMBER.pattern}|{NAME.pattern}|\*\*|[<>=]=|\S")
     NAMES = NAME
     SPELLINGS: ClassVar[dict[str, str]] = {"**": "^", "−": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">="}
     OPERANDS: ClassVar[dict[str, tuple[int, ...]]] = {name: (one.operands,) for name, one in FUNCTIONS.items()}
@@ -181,7 +187,7 @@ class Parser:
 
     def formula(self, depth: int = 0) -> Expression:
         left = self._sum(depth)
-        symbol = self.take("<", "<=", ">", ">=")
+        symbol = self.take("<", "<=", ">", ">=", "==")
         return Expression(symbol.text, (left, self._sum(depth)), symbol.span) if symbol else left
 
     def _sum(self, depth: int) -> Expression:

@@ -77,14 +77,16 @@ def second_choice(choice: Choice, points: Sequence[Floats], rows: Rows, progress
         return choice
     tried = rows[: int(np.searchsorted(np.cumsum(np.isfinite(rows.observed).any(axis=1)), TRIED_ROWS)) + 1]
     few = replace(rival, particles=max(round(TRIED_SHARE * rival.particles), min(rival.particles, 500)))
+    outcome = replace(choice, reason="the model is nonlinear, and particles failed on it")
     for values in points:
         with suppress(NumericalError):
             gain = few.run(values, tried, progress=paused(progress)).log_likelihood
             gain -= choice.filter.run(values, tried).log_likelihood
+            outcome = choice
             if gain > MARGIN + ALLOWANCE * np.isfinite(tried.observed).sum():
                 margin = f"{figure(gain)} above the unscented filter's"
                 return Choice(rival, f"in a trial on {counted(len(tried), 'row')} its log-likelihood was {margin}")
-    return choice
+    return outcome
 
 
 def check_data(found: AnyFilter, rows: Rows, numbers: Integers | None = None) -> None:

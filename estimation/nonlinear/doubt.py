@@ -37,6 +37,7 @@ def around(point: Floats, covariance: Floats, lower: Floats, upper: Floats) -> l
 
 
 def known_covariance(peak: Peak) -> Floats:
+    """For particles, whose noise leaves no direction quite flat."""
     is_known = np.array([note is None for note in peak.notes])
     return np.asarray(peak.covariance * is_known * is_known[:, None])
 
@@ -54,10 +55,10 @@ def anchor_of(likelihood: Likelihood, peak: Peak, start: Floats) -> tuple[Floats
             )
     if here is peak.position:
         return None
-    is_free = is_known & ~likelihood.on_bounds(here.point) & (here.score.information.diagonal() > 0)
+    is_free = ~likelihood.on_bounds(here.point) & (here.score.information.diagonal() > 0)
     covariance, scale = np.zeros_like(peak.covariance), np.sqrt(here.score.information.diagonal()[is_free])
     scaled = here.score.information[np.ix_(is_free, is_free)] / scale / scale[:, None]
-    covariance[np.ix_(is_free, is_free)] = np.linalg.pinv(scaled, 1e-10, hermitian=True) / scale / scale[:, None]
+    covariance[np.ix_(is_free, is_free)] = np.linalg.pinv(scaled, 1e-8, hermitian=True) / scale / scale[:, None]
     return here.point, covariance
 
 

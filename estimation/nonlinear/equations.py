@@ -32,6 +32,7 @@ class Parameter:
     lower: float
     upper: float
     node: Node
+    is_size: bool = False  # of a noise, as its deviation or its variance
 
 
 @dataclass(frozen=True)
@@ -157,12 +158,16 @@ class Equations:
     def _parameter(self, statement: Statement) -> Parameter:
         numbers = {"lower": -math.inf, "upper": math.inf}
         for role, expression in ({"start": statement.formula} | statement.extras).items():
+            if expression.head in ("<", "<=", ">", ">="):
+                raise statement.refusal(
+                    f"Write a bound as in: parameter {statement.name} = 1, lower 0", expression.span
+                )
             if (node := self._node(expression, statement)).head != NUMBER:
                 raise statement.refusal(self._why_it_varies(node, "A parameter's start or bound"), expression.span)
             numbers[role] = node.value
         if not numbers["lower"] <= numbers["start"] <= numbers["upper"]:
             raise statement.refusal(f"The start of “{statement.name}” must lie within its bounds.")
-        return Parameter(**numbers, node=self._names[statement.name])
+        return Parameter(numbers["start"], numbers["lower"], numbers["upper"], self._names[statement.name])
 
     def _start(self, formula: Formula) -> Formula:
         """It may build on the starts of the states above it."""
@@ -216,6 +221,8 @@ class Equations:
         if size.head == NUMBER and size.value < 0:
             subject = "The mean of a count" if written.head == "poisson" else "A standard deviation"
             raise statement.refusal(f"{subject} cannot be negative.", written.span)
+        if len(operands) > 1 and size.is_number(0):
+            raise statement.refusal("A noise has no mean. Give its size alone, as in noise(r).", written.span)
         if len(operands) > 1 and operands[1].head == NUMBER and operands[1].value <= 0:
             raise statement.refusal("The degrees of freedom must be above 0.", written.span)
         if written.head == "poisson":
@@ -270,13 +277,14 @@ class Equations:
         formulas = [*self.moves, *self.observed, *(start.node for start in self.starts.values())]
         nodes = in_order(formulas, leaves_of(draws))
         sizes = {node.operands[0] for node in nodes if node.head == "*" and node.operands[1] in draws}
+        sizes |= {node.operands[0] for node in sizes if node.head == "sqrt"}
         tails = {node.operands[1] for node in nodes if node.head == "student"}
         for name, one in self.parameters.items():
-            if one.node in sizes | tails and one.start > 0:
+            if one.node in sizes | tails and one.start >= 0:
                 lower, upper = DEGREES_OF_FREEDOM if one.node in tails else (0.0, math.inf)
                 lower = min(lower, one.start) if math.isinf(one.lower) else one.lower
                 upper = max(upper, one.start) if math.isinf(one.upper) else one.upper
-                self.parameters[name] = replace(one, lower=lower, upper=upper)
+                self.parameters[name] = replace(one, lower=lower, upper=upper, is_size=one.node in sizes)
 
 
 def _declarations(statements: list[Statement]) -> dict[str, Statement]:

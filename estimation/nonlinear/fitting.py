@@ -90,6 +90,11 @@ def check_problem(
     equations = structure_of(choice.filter.text).equations
     values_of(equations, fixed, "fixed")
     check_data(choice.filter, rows, numbers)
+    for (name, one), is_free in zip(equations.parameters.items(), free_parameters(equations, fixed), strict=True):
+        if is_free and one.is_size and not one.start:
+            raise equations.declared[name].refusal(
+                f"“{name}” is the size of a noise, so its search must start above 0."
+            )
     values, free = int(np.isfinite(rows.observed).sum()), int(free_parameters(equations, fixed).sum())
     if values <= free:
         needs = f"Fitting {counted(free, 'parameter')} needs more." if free else "There is nothing to filter."
@@ -176,7 +181,7 @@ class _Search:
         found, neighbours, anchor = end.choice.filter, [], None
         if isinstance(found, GaussianFilter) and peak.converged:
             anchor = anchor_of(self.likelihood(found), peak, self.values[self.is_free])
-        point, covariance = anchor or (peak.point, known_covariance(peak))
+        point, covariance = anchor or (peak.point, known_covariance(peak) if found.method == "pf" else peak.covariance)
         for other in around(point, covariance, self.lower, self.upper):
             with suppress(NumericalError):
                 neighbours.append(moved(other))

@@ -68,7 +68,7 @@ class GaussianFilter:
         if after:
             work.mean[:], work.root[:] = after.state
         flow = new_flow(
-            program.rates, work.registers.shape[1], self.tolerance, len(program.step.slopes) > 0, False, self.most_steps
+            program, work.registers.shape[1], self.tolerance, len(program.step.slopes) > 0, False, self.most_steps
         )
         trace = _new_trace(len(rows), len(work.mean), rows.observed.shape[1], detail)
         forward = partial(kernels.filter_rows, program, self.rule, rows.known, rows.observed, work, flow, trace)

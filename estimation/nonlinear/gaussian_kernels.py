@@ -169,8 +169,9 @@ def _deviations(nodes: Integers, code: Code, rule: Rule, work: Work, first_state
                 up, down = wrapped(values[1 + j] - mean, jump), wrapped(values[1 + half + j] - mean, jump)
                 row[j], row[half + j] = (up - down) * straight, 0.5 * (up + down) * bent
                 total += row[half + j]
+            average = total / half
             for j in range(half):
-                row[half + j] -= total / half
+                row[half + j] -= average
             row[2 * half] = middle * total * bent
             mean += total * bent
         else:
@@ -226,10 +227,12 @@ def _triangularise(array: Floats, rows: int, width: int, factor: Floats) -> None
     for i in range(rows):
         own, last, explained = i // WIDTH * WIDTH, (rows - 1) // WIDTH * WIDTH, 0.0
         for start in range(own, rows, WIDTH):
-            products = splat(0.0)
-            for k in range(width):
-                products = multiply_add(array[k, i], load(array, k, start), products)
-            store(factor, i, start, products)
+            # Two sums, since each addition waits for the last.
+            even, odd = load(array, 0, start) * array[0, i] if width % 2 else splat(0.0), splat(0.0)
+            for k in range(width % 2, width, 2):
+                even = multiply_add(array[k, i], load(array, k, start), even)
+                odd = multiply_add(array[k + 1, i], load(array, k + 1, start), odd)
+            store(factor, i, start, even + odd)
         for k in range(i):
             explained += factor[k, i] * factor[k, i]
         inverse = 1.0 / factor[i, i] if factor[i, i] > DUST * DUST * explained + TINY else 0.0

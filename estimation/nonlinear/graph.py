@@ -154,13 +154,15 @@ class Graph:
         return self.number(value) if math.isfinite(value) else None
 
     def _simpler(self, head: str, left: Node, right: Node | None = None, last: Node | None = None) -> Node | None:
-        """The interpreter has no >, >=, hypot or atan, which are others in disguise."""
+        """The interpreter has no >, >=, ==, hypot or atan, which are others in disguise."""
         if right is None:
             return self.apply("atan2", left, 1.0) if head == "atan" else None
         if head == CHAIN and NUMBER in (left.head, right.head):
             return left * right
         if head in (">", ">="):
             return self.apply(head.replace(">", "<"), right, left)
+        if head == "==":
+            return self.apply("<=", left, right) * self.apply("<=", right, left)
         if head == "hypot":
             return self.apply("sqrt", left * left + right * right)
         if head == "if":

@@ -22,6 +22,7 @@ from estimation.nonlinear.interpreter import (
     TIME,
     TOO_STIFF,
     Code,
+    Program,
     blame_first,
     execute,
     fill,
@@ -45,6 +46,7 @@ MOST_OPERATIONS = 1_000_000  # a stage, summed over the steps of one interval
 MOST_STEPS = 20_000
 # As shares of the interval. The shortest step is taken whatever its error, as it must be where a state sets out from 0.
 SHORTEST_STEP, SHORTEST_RETRY = 1e-9, 1e-4
+SWITCHED_STEP = 0.01  # the longest, where a rate switches with the time. A longer one could pass over a pulse unseen
 RESOLUTION = 1e-14  # an error of this share of a state is rounding, whatever the tolerance
 
 NOW, TRIAL, FIRST, ERROR, STAGES = range(5)  # the rows of `Flow.vectors`
@@ -58,6 +60,7 @@ class Flow(NamedTuple):
     tableau: Floats
     order: float  # of the error
     tolerance: float
+    longest_step: float  # as a share of the span
     has_noise: bool
     has_slopes: bool
     vectors: Floats
@@ -67,14 +70,25 @@ class Flow(NamedTuple):
 
 
 def new_flow(
-    rates: Code, lanes: int, tolerance: float, has_slopes: bool, is_of_particles: bool, most_steps: float
+    program: Program, lanes: int, tolerance: float, has_slopes: bool, is_of_particles: bool, most_steps: float
 ) -> Flow:
     rows, order = (BOGACKI_SHAMPINE, 3.0) if tolerance >= 1e-4 else (DORMAND_PRINCE, 5.0)
     tableau = np.array([(*row, *[0.0] * (len(rows) + 1 - len(row))) for row in rows])
-    size = len(rates.values)
+    rates, size = program.rates, len(program.rates.values)
     vectors = np.zeros((STAGES + len(rows), size * (lanes + 2 * size)))
     lost, memory = np.zeros(lanes * is_of_particles, np.bool_), np.array([0.0, 0.0, 0.0, most_steps])
-    return Flow(tableau, order, tolerance, len(rates.loadings) > 0, has_slopes, vectors, np.zeros(size), memory, lost)
+    return Flow(
+        tableau,
+        order,
+        tolerance,
+        SWITCHED_STEP if program.has_switch else 1.0,
+        len(rates.loadings) > 0,
+        has_slopes,
+        vectors,
+        np.zeros(size),
+        memory,
+        lost,
+    )
 
 
 @inlined
@@ -113,6 +127,7 @@ def integrate(
     _copy(now, vectors[FIRST])
     elapsed, wanted, first_stage = 0.0, flow.memory[LAST_STEP] if flow.memory[LAST_STEP] > 0.0 else span, 0
     while elapsed < span:
+        wanted = min(wanted, flow.longest_step * span)
         is_last = wanted >= span - elapsed
         step = span - elapsed if is_last else wanted
         flow.memory[STEPS_LEFT] -= 1.0

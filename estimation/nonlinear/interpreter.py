@@ -67,6 +67,7 @@ class Program(NamedTuple):
     nodes: Integers
     first_state: int  # the others follow it
     first_flow: int
+    has_switch: bool  # a rate jumps at some time
     periods: Floats  # of the states
     shown_periods: Floats  # the first are the channels'
     start: Code

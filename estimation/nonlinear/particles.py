@@ -76,7 +76,7 @@ class ParticleFilter:
                 (weights, effective) if len(weights) == count else (1 / count, count)
             )
         tolerance = NOISY_TOLERANCE if model.structure.uncertain and count > 1 else self.tolerance
-        flow = new_flow(program.rates, cloud.registers.shape[1], tolerance, False, True, self.most_steps)
+        flow = new_flow(program, cloud.registers.shape[1], tolerance, False, True, self.most_steps)
         forward = partial(kernels.filter_rows, program, rows.known, rows.observed, cloud, flow, record)
         if not in_slices(forward, first, len(rows), FIRST_SLICE // (count * len(model.nodes)), progress):
             raise failure(model, cloud.fault, 1 - first)

@@ -50,7 +50,10 @@ def widened(found: States, anchor: States, others: Sequence[States], periods: Se
     changes = np.where(turns > 0, wrapped(changes, np.where(turns > 0, turns, 1.0)), changes)
     added = (changes**2).sum(axis=0)
     below, above = (np.sqrt((edge - anchor.mean) ** 2 + NORMAL_95**2 * added) for edge in (anchor.lower, anchor.upper))
-    return States(found.names, found.mean, anchor.variance + added, found.mean - below, found.mean + above)
+    edges, own = np.array([found.mean - below, found.mean + above]), np.array([anchor.lower, anchor.upper])
+    are_counts = (np.abs(own - np.rint(own)) <= 1e-14 * own).all(axis=(0, 1)) & anchor.variance.any(axis=0)
+    edges = np.where(are_counts, np.maximum(np.rint(edges), 0.0), edges)
+    return States(found.names, found.mean, anchor.variance + added, *edges)
 
 
 @dataclass(frozen=True, eq=False)

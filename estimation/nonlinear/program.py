@@ -16,6 +16,7 @@ from estimation.nonlinear.interpreter import HEADS, IS_UNIFORM, LEAF, Code, Prog
 from estimation.nonlinear.systems import Form, Structure, System, gaussian_system, particle_system
 
 MOST_REGISTERS = 20_000
+SWITCHES = ("<", "<=", "sign", "floor", "min", "max")
 
 Kind = Literal["linearised", "sigma points", "particles", "simulation"]
 
@@ -94,7 +95,12 @@ def compiled(text: str, kind: Kind) -> Compiled:
     periods = [angle.period for angle in structure.steps.values()] + [0.0] * len(structure.shared)
     shown_periods = [angle.period for angle in (*structure.observed, *structure.parts.values())]
     first_parameter = 1 + len(known) + len(system.states)
-    layout = 1 + len(known), first_parameter + len(parameters), np.array(periods), np.array(shown_periods)
+    has_switch = any(
+        node.head in SWITCHES
+        for node in in_order(system.rates.values, equations.time.leaves)
+        if not node.uses(by_point)
+    )
+    layout = 1 + len(known), first_parameter + len(parameters), has_switch, np.array(periods), np.array(shown_periods)
     return Compiled(
         structure,
         system,

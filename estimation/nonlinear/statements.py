@@ -77,6 +77,8 @@ class _Line(Parser):
         found, span = self.tokens[-1]
         hints = {
             "+-": " It belongs to a state's start. For noise, write + noise(…).",
+            "=": " To test for equality, write ==.",
+            **dict.fromkeys(("<", "<=", ">", ">="), " For a range, multiply two tests: (0 < t) * (t < 5)."),
             '"': " A name in quotes must be closed.",
             "'": " A rate stands only to the left of =.",
         }
@@ -93,6 +95,9 @@ class _Line(Parser):
         name = self._name(may_be_quoted=kind == "observe")
         if is_rate and self.take("'") and (again := self.take("'")):
             raise self.refusal("For a second derivative, make the first one a state of its own.", again.span)
+        if kind == "observe" and (bracket := self.take("(")):
+            problem = "Only a column's name stands here. Undo the function on the right: y = exp(x + noise(r))."
+            raise self.refusal(problem, bracket.span)
         self.need("=")
         formula, extras = self.formula(), {}
         if kind == "state" and self.take("+-"):
@@ -112,6 +117,8 @@ class _Line(Parser):
         return self.tokens.pop()
 
     def _advice(self, word: str) -> str:
+        if [token.text for token in self.tokens[-3:-1]] == ["dt", "/"]:
+            return f"Write a rate of change as {word.removeprefix('d') or 'x'}' = …"
         if len(self.tokens) > 1 and self.tokens[-2].text == "=":
             return f"Say what “{word}” is: put {', '.join(KEYWORDS[:-1])} or {KEYWORDS[-1]} before it."
         return f"A line cannot begin with “{word}”. {suggest(word.casefold(), KEYWORDS)}"

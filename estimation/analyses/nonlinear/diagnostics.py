@@ -103,7 +103,7 @@ class Diagnosis:
                 warnings.append(Doubt(f"{found} The filter may have diverged, or the states need more noise."))
             elif size > WIDE and chance < UNLIKELY:
                 found = f"The errors in {name} are {figure(size, 2)} times as large as the model expects"
-                warnings.append(Caveat(f"{found}, so its bands are too narrow. Make a noise's size a parameter."))
+                warnings.append(Caveat(f"{found}, so its bands are too narrow. Allow more noise, of a fitted size."))
             elif self.ratios.get(j, 0) > WORSE and count >= 3 * LEAST_TESTED:
                 found = f"One row ahead, the model's errors in {name} are {figure(self.ratios[j], 2)} times"
                 warnings.append(Caveat(f"{found} those of repeating the last value or the mean."))

@@ -172,9 +172,9 @@ def prepare(selection: Selection, settings: NonlinearSettings) -> Prepared:
     inputs = equations.running_inputs()
     for name in inputs:
         if name not in equations.observations and (gaps := selection.unexplained(np.isnan(columns[name]))).any():
-            selection = selection.warn(
-                f"The input “{name}” is missing in {selection.where(gaps)}. Its last value was held."
-            )
+            held = f"The input “{name}” is missing in {selection.where(gaps)}. Its last value was held."
+            advice = "If a blank means none, as for a dose, write 0 there."
+            selection = selection.warn(Caveat(f"{held} {advice}") if gaps.mean() > 0.5 else held)
     selection = selection.warn(*_angle_warnings(structure, rows))
     seen = int(np.flatnonzero(np.isfinite(rows.observed).any(axis=1))[-1]) + 1 if inputs else len(rows)
     if seen < len(rows):

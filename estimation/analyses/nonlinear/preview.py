@@ -65,7 +65,7 @@ def preview(data: LazyDataset, inputs: Mapping[str, Any], settings: Mapping[str,
 
 def _summary(data: Prepared) -> str:
     equations, nouns = data.equations, ("state", "parameter", "observed column", "input")
-    counts = map(len, (equations.states, equations.parameters, equations.observations, equations.inputs))
+    counts = len(equations.states), len(equations.parameters), len(equations.observations), len(equations.inputs)
     return f"The model has {listed([counted(*pair) for pair in zip(counts, nouns, strict=True) if pair[0]])}."
 
 

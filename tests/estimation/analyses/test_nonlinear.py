@@ -228,3 +228,28 @@ def test_sensors_that_take_turns_are_fused_and_their_lone_values_are_drawn():
     assert report.metrics["x_rmse"] < report.metrics["x_filtered_rmse"] < 0.6 * 0.15
     observed = next(trace for trace in report.figure("signal_1").data if trace.name == "Observed")
     assert "markers" in observed.mode
+
+
+def test_parameters_that_are_known_only_by_their_sum_widen_the_bands_as_that_sum_would():
+    def width(parameters, level):
+        table = fitted(parameters + WALK.replace("y = x", f"y = {level} + x"), {"y": walk()}).tables["states"]
+        return (table["x_upper"] - table["x_lower"]).mean()
+
+    assert width("parameter a = 1\nparameter b = 1\n", "a + b") == pytest.approx(
+        width("parameter a = 1\n", "a"), rel=0.01
+    )
+
+
+def test_a_variance_stays_above_zero_and_must_start_there():
+    lines, data = WALK.replace("0.3", "sqrt(v)") + "parameter v = ", {"y": np.tile([0.5, -0.5], 20)}
+    assert fitted(lines + "0.1", data).parameters["v"].note == "it is on a bound"
+    with pytest.raises(InputError, match="must start above 0"):
+        fitted(lines + "0", data)
+
+
+def test_the_band_of_a_count_holds_counts():
+    counts = np.random.default_rng(0).poisson(0.4, 40)
+    forecast = fitted("parameter m = 1\nstate x = m\nnext x = x\nobserve y = poisson(x)", {"y": counts}).tables[
+        "forecast"
+    ]
+    assert (set(forecast["forecast_lower"]), set(forecast["forecast_upper"])) == ({0}, {2})

@@ -217,3 +217,10 @@ def test_a_state_that_is_an_angle_goes_round_without_a_jump(method, lines):
     assert np.abs(found.mean).max() <= np.pi
     np.testing.assert_allclose(np.unwrap(found.mean, axis=0), expected.mean, atol=0.04 if method == "pf" else 1e-8)
     assert found.variance.mean() == pytest.approx(expected.variance.mean(), rel=0.05 if method == "pf" else 1e-6)
+
+
+@pytest.mark.parametrize("method", ["ekf", "pf"])
+def test_a_pulse_between_two_rows_is_not_passed_over(method):
+    model = nonlinear.Model("state c = 0\nc' = 100 * (t > 9.3) * (t < 9.4) + (t == 99)\nobserve y = c + noise(1)")
+    found = nonlinear.filter_states(model, np.zeros(4), 4.0, method=method, particles=10).filtered
+    assert found.mean[:, 0] == pytest.approx([0, 0, 0, 10], abs=1e-4)

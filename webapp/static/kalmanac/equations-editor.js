@@ -163,7 +163,7 @@
       { open: !source.value.trim() },
       element("summary", {}, "How to write them"),
       element("dl", {}, ...terms),
-      element("p", { className: "help" }, `Operators: + - * / ^ < <= > >=. Functions: ${functions.join(", ")}.`),
+      element("p", { className: "help" }, `Operators: + - * / ^ < <= > >= ==. Functions: ${functions.join(", ")}.`),
     ),
   );
   const hadFocus = document.activeElement === source;
