@@ -18,6 +18,7 @@ CASES = (
     ("ar-paper", "length", 10_000),
     ("track-turn", "length", 2_000),
     ("sea-clutter", "dwells", 1_200),
+    ("pendulum", "length", 1_000),
 )
 # Ten times the rows may cost a little over ten times as much, as they fall out of the processor's caches.
 MOST_GROWTH = 12

@@ -15,7 +15,7 @@ from estimation.nonlinear.graph import NUMBER, Graph, Node, Origin, in_order, is
 from estimation.nonlinear.statements import QUOTED, RATE, EquationError, Statement, statements_in, unquoted
 
 LIMITS = {"state": 30, "parameter": 30, "observe": 30}
-MOST_NOISES = 60
+MOST_NOISES = 100
 MOST_INPUTS = 100
 DEGREES_OF_FREEDOM = (0.5, 200.0)  # the bounds of a parameter that stands for them, and has none of its own
 

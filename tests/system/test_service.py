@@ -88,6 +88,7 @@ def test_jobs_outlive_the_broker(service, small, long):
     assert service.finished(service.submit(small))["attempts"] == 1
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_everything_and_a_restart_finishes_the_work(service, long):
     job = start_long_job(service, long)
     waiting = service.submit(long, method="ukf")

@@ -89,7 +89,7 @@ def test_a_name_that_is_no_column_gets_the_nearest_one():
         (WALK + "observe y = " + "(" * 40 + "x" + ")" * 40, "the limit is 30"),
         (WALK + "observe y = " + "-" * 900 + "x", "the limit is 30"),
         ("".join(f"state x{i} = 0\n" for i in range(31)), "at most 30 states"),
-        (WALK + "observe y = x" + "+noise(1)" * 70, "at most 60 noises"),
+        (WALK + "".join(f"let e{i} = noise(1)\n" for i in range(99)), "at most 100 noises"),
     ],
     ids=range(8),
 )
