@@ -62,5 +62,6 @@ def _seconds(found: AnyFilter, data: Prepared, settings: NonlinearSettings) -> f
 
 def warm_up() -> None:
     model = nonlinear.Model(PENDULUM.equations)
+    nonlinear.fit(model, nonlinear.simulate(model, 100, 0.05).observations, 0.05, method="ukf")
     nonlinear.smooth_states(model, np.zeros(3), method="ukf")
     nonlinear.smooth_states(model, np.zeros(3), method="pf", particles=10)
