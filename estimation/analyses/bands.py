@@ -18,6 +18,11 @@ def band_of(name: str) -> tuple[str, str]:
     return f"{name}_lower", f"{name}_upper"
 
 
+def channel_suffixes(channels: int) -> list[str]:
+    """With several channels, each one's columns end in _1, _2, …"""
+    return [f"_{place + 1}" if channels > 1 else "" for place in range(channels)]
+
+
 def with_edges(name: str, value: Any, lower: Any, upper: Any) -> Columns:
     return dict(zip((name, *band_of(name)), (value, lower, upper), strict=True))
 

@@ -33,8 +33,8 @@ class Operation(NamedTuple):
 
 
 def wrapped(angle: Value, period: Value = 2 * math.pi) -> Value:
-    """Within half a turn of zero."""
-    return angle - period * np.rint(angle / period)
+    """Within half a turn of zero. A period of 0 marks what is no angle, and leaves it as it is."""
+    return angle - period * np.rint(angle / np.where(period, period, 1.0))
 
 
 def _power_slopes(call: Callable[..., Value], result: Value, base: Value, power: Value) -> tuple[Value, Value]:

@@ -90,12 +90,13 @@ def check_problem(
     equations = structure_of(choice.filter.text).equations
     values_of(equations, fixed, "fixed")
     check_data(choice.filter, rows, numbers)
-    for (name, one), is_free in zip(equations.parameters.items(), free_parameters(equations, fixed), strict=True):
+    are_free = free_parameters(equations, fixed)
+    for (name, one), is_free in zip(equations.parameters.items(), are_free, strict=True):
         if is_free and one.is_size and not one.start:
             raise equations.declared[name].refusal(
                 f"“{name}” is the size of a noise, so its search must start above 0."
             )
-    values, free = int(np.isfinite(rows.observed).sum()), int(free_parameters(equations, fixed).sum())
+    values, free = int(np.isfinite(rows.observed).sum()), int(are_free.sum())
     if values <= free:
         needs = f"Fitting {counted(free, 'parameter')} needs more." if free else "There is nothing to filter."
         names = ", ".join(f"“{name}”" for name in equations.observations)

@@ -46,8 +46,7 @@ def widened(found: States, anchor: States, others: Sequence[States], periods: Se
     """With the doubt about the parameters, from runs at the values that `doubt` gives. `anchor` may be `found`."""
     if anchor is found and not others:
         return found
-    changes, turns = np.nan_to_num([other.mean - anchor.mean for other in (found, *others)]), np.array(periods)
-    changes = np.where(turns > 0, wrapped(changes, np.where(turns > 0, turns, 1.0)), changes)
+    changes = wrapped(np.nan_to_num([other.mean - anchor.mean for other in (found, *others)]), np.array(periods))
     added = (changes**2).sum(axis=0)
     below, above = (np.sqrt((edge - anchor.mean) ** 2 + NORMAL_95**2 * added) for edge in (anchor.lower, anchor.upper))
     edges, own = np.array([found.mean - below, found.mean + above]), np.array([anchor.lower, anchor.upper])

@@ -39,9 +39,7 @@ class EquationsPreview(DatasetView):
     def post(self, request: Request, pk: int) -> Response:
         """Find the first mistake in some equations, or else simulate them over the data. Nothing is stored."""
         dataset, given = self.get_object(), checked(PreviewRequestSerializer, request)
-        reading = next(
-            (one for one in dataset.readings.all() if one.pk == given.get("reading", dataset.reading.pk)), None
-        )
+        reading = dataset.readings.filter(pk=given.get("reading", dataset.reading.pk)).first()
         if reading is None:
             raise InputError(f"The dataset has no reading {given['reading']}.", "reading")
         found = preview(contents_of(reading).remembering(), given["inputs"], given["settings"], given["simulate"])

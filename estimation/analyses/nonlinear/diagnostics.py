@@ -69,7 +69,7 @@ class Diagnosis:
         places, period = self.places[channel], self.data.structure.observed[channel].period
         values = self.data.rows.observed[places, channel]
         guesses = (self.found.predicted.mean[places, channel], np.roll(values, 1), np.full(len(values), values.mean()))
-        errors = (wrapped(values - guess, period) if period else values - guess for guess in guesses)
+        errors = (wrapped(values - guess, period) for guess in guesses)
         own, *rivals = (float(root_mean_square(error[SETTLING:])) for error in errors)
         return own / min(rivals) if min(rivals) else None
 

@@ -110,7 +110,7 @@ def backtested(
     def turns_to(rows: slice, guess: Floats) -> Floats:
         """An angle is out by half a turn at most."""
         error = np.nan_to_num(observed[rows] - guess)
-        return np.where(periods > 0, error - wrapped(error, np.where(periods > 0, periods, 1)), 0.0)
+        return np.asarray(error - wrapped(error, periods))
 
     def predict(end: FittedFilter, rows: slice) -> Prediction:
         ahead = end.forecast(_blind(data, rows))

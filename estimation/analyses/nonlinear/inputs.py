@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from estimation.analyses.backtest import BacktestSettings
+from estimation.analyses.bands import channel_suffixes
 from estimation.analyses.calendars import on_its_calendar
 from estimation.analyses.errors import in_request_fields
 from estimation.analyses.guessing import as_inputs, numbers_among
@@ -104,8 +105,7 @@ class Prepared:
 
     @property
     def suffixes(self) -> list[str]:
-        """Of each channel's columns in the tables."""
-        return [f"_{place + 1}" for place in range(len(self.channels))] if len(self.channels) > 1 else [""]
+        return channel_suffixes(len(self.channels))
 
     @property
     def estimated(self) -> list[str]:

@@ -46,8 +46,7 @@ def accuracy_metrics(data: Prepared, table: pl.DataFrame) -> Metrics:
             table[column].to_numpy() for column in (f"true_{name}", f"{name}_lower", f"{name}_upper")
         )
         for column in (name, f"{name}_filtered"):
-            errors = table[column].to_numpy() - truth
-            errors = wrapped(errors, angles[name].period) if angles[name].period else errors
+            errors = wrapped(table[column].to_numpy() - truth, angles[name].period)
             metrics[f"{column}_rmse"] = float(root_mean_square(errors))
         if name in data.equations.states:
             shares.append(np.where(np.isnan(truth) | (lower == upper), np.nan, (lower <= truth) & (truth <= upper)))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from estimation.analyses.bands import channel_suffixes
 from estimation.analyses.calendars import as_steps, on_its_calendar
 from estimation.analyses.declaration import Advice, Fitness
 from estimation.analyses.errors import in_request_fields
@@ -82,8 +83,7 @@ class Prepared:
 
     @property
     def suffixes(self) -> list[str]:
-        """With several channels, each one's columns end in _1, _2, …"""
-        return [f"_{place + 1}" if len(self.channels) > 1 else "" for place in range(len(self.channels))]
+        return channel_suffixes(len(self.channels))
 
 
 def guess(columns: Sequence[Column], named: Inputs) -> Inputs:

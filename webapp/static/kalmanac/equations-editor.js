@@ -23,13 +23,6 @@
     ["let energy = x^2 / 2", "Names a part, which is estimated too. # begins a comment."],
   ];
 
-  function element(tag, properties = {}, ...children) {
-    const made = Object.assign(document.createElement(tag), properties);
-    made.append(...children);
-    return made;
-  }
-  const button = (text, onclick, more = {}) => element("button", { type: "button", onclick, ...more }, text);
-
   // As if typed, so that it can be undone.
   function type(text) {
     source.focus();

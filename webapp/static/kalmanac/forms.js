@@ -1,5 +1,13 @@
 "use strict";
 
+// For the editors of matrices and of equations, which are loaded after this.
+function element(tag, properties = {}, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+const button = (text, onclick, more = {}) => element("button", { type: "button", onclick, ...more }, text);
+
 // The forms that are made from a declaration.
 (() => {
   const form = document.querySelector("main form");

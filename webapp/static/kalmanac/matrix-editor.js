@@ -14,12 +14,6 @@ function editMatrices(source) {
   let model = null;
   let earlierChoices = {};
 
-  function element(tag, properties = {}, ...children) {
-    const made = Object.assign(document.createElement(tag), properties);
-    made.append(...children);
-    return made;
-  }
-  const button = (text, onclick, more = {}) => element("button", { type: "button", onclick, ...more }, text);
   const ticked = (role) => [...form.querySelectorAll(`[name="inputs.${role}"]:checked`)].map((box) => box.value);
   const isZero = (cell) => ["", "0"].includes(String(cell ?? "").trim());
   const asNumber = (text) => (/^\s*[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?\s*$/i.test(text) && isFinite(text) ? Number(text) : text.trim());
