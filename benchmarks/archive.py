@@ -1,6 +1,5 @@
 """Listing and search with 100 jobs in the archive, and with 100,000."""
 
-import re
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -47,7 +46,7 @@ def main() -> None:
         ):
             service.submit(service.simulate("wti-oil"))
             service.post("projects/", name="Second")
-            _log_in(service)
+            service.log_in()
             small, large = (_times(service, size) for size in (100, 100_000))
         print(f"  {name}, from 100 jobs to 100,000")
         for title in QUERIES:
@@ -56,12 +55,6 @@ def main() -> None:
                 for kind, few, many in zip(("page", "API"), small[title], large[title], strict=True)
             ]
             print(f"    {title}: {'; '.join(parts)}")
-
-
-def _log_in(service: Service) -> None:
-    (token,) = re.findall(r'csrfmiddlewaretoken" value="(\w+)', service.session.get(f"{service.url}/login/").text)
-    form = {"username": "tester", "password": service.password, "csrfmiddlewaretoken": token}
-    assert "Log out" in service.session.post(f"{service.url}/login/", form).text
 
 
 def _times(service: Service, size: int) -> dict[str, list[float]]:

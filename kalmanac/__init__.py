@@ -7,7 +7,8 @@
     0.9
     >>> figure = report.figure()  # a Plotly figure
 
-A report prints in a few lines, and shows itself in Jupyter. The estimators themselves are in the package `estimation`.
+A report prints in a few lines, and shows itself in Jupyter. `connect` runs the same on a team's site. The estimators
+themselves are in the package `estimation`.
 """
 
 from importlib import import_module
@@ -18,10 +19,14 @@ __all__ = [
     "Dataset",
     "Estimate",
     "InputError",
+    "Job",
     "NumericalError",
     "Report",
     "Sampling",
+    "Site",
+    "Upload",
     "__version__",
+    "connect",
     "read",
     "run",
     "simulate",
@@ -31,6 +36,7 @@ if TYPE_CHECKING:
     from estimation import InputError, NumericalError
     from estimation.analyses import Estimate, Report, simulate
     from estimation.data import Column, Dataset, Sampling, read
+    from kalmanac._client import Job, Site, Upload, connect
     from kalmanac._running import run
 
     __version__: str
@@ -39,6 +45,7 @@ else:
         "estimation": ("InputError", "NumericalError"),
         "estimation.analyses": ("Estimate", "Report", "simulate"),
         "estimation.data": ("Column", "Dataset", "Sampling", "read"),
+        "kalmanac._client": ("Job", "Site", "Upload", "connect"),
         "kalmanac._running": ("run",),
     }
 

@@ -8,13 +8,13 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from rest_framework.test import APIClient
 
 from estimation import volatility
+from tests.working import run_batch, run_job
 from webapp.accounts import services as accounts
 from webapp.datasets.services import dataset_upload
 from webapp.jobs.services import job_submit
 from webapp.projects.models import Project
 from webapp.studies.models import Batch, Study
-from workers.execution import run_job
-from workers.studies import work_on_study
+from webapp.studies.transitions import STUDIES
 
 
 @pytest.fixture(scope="session")
@@ -88,7 +88,7 @@ def work(monkeypatch):
     monkeypatch.setattr("workers.heartbeat.BEAT_SECONDS", 3600)
 
     def work(job):
-        run_job(job.pk, "test-worker")
+        run_job(job.pk)
         job.refresh_from_db()
         return job
 
@@ -101,7 +101,7 @@ def work_on(work):
 
     def work_on(study_id, batches=1_000):
         while batches and Batch.objects.filter(study=study_id, status="queued").exists():
-            work_on_study(study_id, "test-worker")
+            run_batch(STUDIES, study_id)
             batches -= 1
         return Study.objects.get(pk=study_id)
 

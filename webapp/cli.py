@@ -12,7 +12,7 @@ Kalmanac, a workbench for state estimation.
   kalmanac worker     start more workers
   kalmanac adduser    create a user, and print their API token
   kalmanac backup     write the whole archive to one file; `kalmanac restore` loads it
-  kalmanac run        run one analysis on a file or a scenario, with no server
+  kalmanac run        run one analysis on a file or a scenario, with no server or on a site
   kalmanac study      run a paper's Monte Carlo study, with no server
   kalmanac compile    compile the numerical code now, and not at its first use
 

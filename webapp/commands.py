@@ -10,7 +10,7 @@ from django.core.management import BaseCommand, CommandParser, call_command
 from django.db import OperationalError, connection
 
 from estimation.core.errors import InputError, NumericalError
-from webapp import home
+from webapp import counters, disk, home
 
 
 class KalmanacCommand(BaseCommand):
@@ -35,14 +35,17 @@ class KalmanacCommand(BaseCommand):
             self.stderr.write(str(error))
             raise SystemExit(1) from error
         except OperationalError as error:
-            self.stderr.write(f"The database cannot be used: {error}")
+            cause = "its disk is full. Make some room, and try again." if disk.is_full(error) else error
+            self.stderr.write(f"The database cannot be used: {cause}")
             raise SystemExit(1) from error
 
 
 def migrate() -> None:
     """Bring the database up to date. Commands that start together take turns."""
     with migration_lock():
+        numbers = counters.last_numbers()  # SQLite forgets them when a migration copies a table
         call_command("migrate", interactive=False, verbosity=0, skip_checks=True)
+        counters.go_on_after(numbers)
 
 
 @contextmanager

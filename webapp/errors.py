@@ -11,3 +11,11 @@ class ConflictError(RefusalError):
 
 class TooMuchQueuedError(RefusalError):
     status = 429
+
+
+class DiskFullError(RefusalError):
+    status = 507
+
+
+class BusyError(RefusalError):
+    status = 503

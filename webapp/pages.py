@@ -1,14 +1,15 @@
 """What views share."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, Protocol
 
-from django.db.models import QuerySet
 from django.forms import BaseForm
 from django.http import HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import render
 from rest_framework.request import Request
 
+from estimation.core.errors import InputError
 from webapp.accounts.models import User
 
 PAGE_SIZE = 25
@@ -26,14 +27,26 @@ def posted(request: HttpRequest) -> QueryDict | None:
     return request.POST if request.method == "POST" else None
 
 
+def numbers_in(query: QueryDict, name: str) -> list[int]:
+    """From `jobs=1,2` or `jobs=1&jobs=2`, in that order, each once."""
+    words = [word for text in query.getlist(name) for word in re.split(r"[,\s]+", text) if word]
+    if not all(re.fullmatch(r"[0-9]{1,18}", word) for word in words):
+        raise InputError(f"Give the {name}' numbers, with commas between.", name)
+    return list(dict.fromkeys(map(int, words)))
+
+
 def form_page(request: HttpRequest, template: str, form: BaseForm, context: Mapping[str, Any]) -> HttpResponse:
     return render(request, template, {"form": form, **context}, status=400 if form.errors else 200)
+
+
+class Rows(Protocol):
+    def __getitem__(self, wanted: slice, /) -> Iterable[Any]: ...
 
 
 class Page:
     """Django's own paginator counts every row, which takes longer the more there are."""
 
-    def __init__(self, rows: QuerySet[Any] | range, number: str | None, size: int = PAGE_SIZE) -> None:
+    def __init__(self, rows: Rows, number: str | None, size: int = PAGE_SIZE) -> None:
         self.number = max(int(number[:9]), 1) if number and number.isdecimal() else 1
         found = list(rows[(self.number - 1) * size : self.number * size + 1])
         self.object_list = found[:size]
@@ -47,5 +60,5 @@ class Page:
         return len(self.object_list)
 
 
-def page_of(request: HttpRequest, rows: QuerySet[Any]) -> Page:
+def page_of(request: HttpRequest, rows: Rows) -> Page:
     return Page(rows, request.GET.get("page"))

@@ -8,6 +8,7 @@ from django.views.decorators.http import require_safe
 
 from estimation.analyses import catalogue
 from estimation.analyses.studies.papers import PAPERS
+from webapp import disk
 from webapp.forms import DeclaredForm
 from webapp.jobs.models import Job, Worker
 from webapp.pages import user_of
@@ -33,8 +34,13 @@ def home(request: HttpRequest) -> HttpResponse:
 @login_not_required
 @require_safe
 def health(request: HttpRequest) -> HttpResponse:
-    """The site is healthy while it has its database: jobs wait there for a broker and workers."""
+    """The site is healthy while it has its database and room in it: jobs wait there for a broker and workers."""
     try:
-        return JsonResponse({"status": "ok", "workers": Worker.objects.alive().count()})
-    except DatabaseError:
-        return JsonResponse({"status": "the database does not answer"}, status=503)
+        facts = {"workers": Worker.objects.alive().count(), "free_bytes": disk.free_bytes()}
+    except DatabaseError as error:
+        status = "the disk is full" if disk.is_full(error) else "the database does not answer"
+        return JsonResponse({"status": status}, status=503)
+    is_healthy = disk.has_room()
+    return JsonResponse(
+        {"status": "ok" if is_healthy else "the disk is full"} | facts, status=200 if is_healthy else 503
+    )

@@ -5,20 +5,17 @@ from typing import Any
 
 from celery import Celery, Task, signals
 from django.conf import settings
-from kombu import Queue
 
 from webapp.jobs import broker
-from workers import execution, kernels, limits, recovery, studies
+from workers import execution, kernels, limits, recovery
 from workers.patrol import Patrol
 
 app = Celery("kalmanac", broker=settings.BROKER_URL)
 app.conf.update(
-    task_default_queue=broker.JOBS,
-    task_queues=[Queue(name, routing_key=name) for name in broker.QUEUES],
-    broker_transport_options={"queue_order_strategy": "sorted"},
+    task_default_queue=broker.QUEUE,
     task_ignore_result=True,
     accept_content=["json"],
-    # Together these keep a busy process from holding a job that an idle one could run.
+    # Together these keep a busy process from holding a message that an idle one could take.
     task_acks_late=True,
     worker_prefetch_multiplier=1,
     broker_connection_retry_on_startup=True,
@@ -31,19 +28,9 @@ app.conf.update(
 )
 
 
-@app.task(name=broker.RUN_JOB, bind=True)
-def run_job(task: "Task[Any, Any]", job_id: int) -> None:
-    execution.run_job(job_id, str(task.request.hostname))
-
-
-@app.task(name=broker.WORK_ON_STUDY, bind=True)
-def work_on_study(task: "Task[Any, Any]", study_id: int) -> None:
-    studies.work_on_study(study_id, str(task.request.hostname))
-
-
-@app.task(name=broker.WORK_ON_JOB, bind=True)
-def work_on_job(task: "Task[Any, Any]", job_id: int) -> None:
-    execution.work_on_job(job_id, str(task.request.hostname))
+@app.task(name=broker.TAKE_TURN, bind=True)
+def take_turn(task: "Task[Any, Any]") -> None:
+    execution.take_turn(str(task.request.hostname))
 
 
 app.steps["consumer"].add(Patrol)

@@ -1,77 +1,73 @@
-"""Running one job, from its claim to its stored result."""
+"""A worker's turn: from the claim of a job or a batch to its stored result."""
 
 import logging
-from collections.abc import Callable
+from contextlib import suppress
 
 from django.core.exceptions import ObjectDoesNotExist
-from django.db import InterfaceError, OperationalError
+from django.db import Error as DatabaseError
 
 from estimation.analyses import catalogue
 from estimation.core.errors import InputError, NumericalError
 from estimation.core.progress import portion
-from webapp.jobs import results, transitions
-from webapp.jobs.batches import Batches
-from webapp.jobs.models import Job
-from webapp.jobs.parts import JOBS
+from webapp import disk
+from webapp.errors import DiskFullError
+from webapp.jobs import broker, queue, results, transitions
+from webapp.jobs.models import Job, JobBatch
 from webapp.logs import working_on
-from webapp.reports.presentation import library_versions
+from webapp.studies.models import Batch
 from webapp.tables import storage
-from workers import groups, kernels, limits
+from workers import groups, kernels, limits, studies
 from workers.heartbeat import ClaimLapsedError, Heartbeat
+from workers.outages import patiently
 
 logger = logging.getLogger(__name__)
 
 
-def run_job(job_id: int, worker: str) -> None:
-    claim = transitions.claim(Job, job_id, worker, versions=library_versions())
-    if claim:
-        carry_out(claim, _execute)
+def take_turn(worker: str) -> None:
+    if claim := patiently(lambda: queue.claim_next(worker)):
+        _call_another()
+        carry_out(claim)
+        if claim.model is not Job:  # the merge may have waited for this batch
+            _call_another()
 
 
-def work_on_job(job_id: int, worker: str) -> None:
-    work_on_batches(JOBS, job_id, worker, groups.run_batch)
-
-
-def work_on_batches(batches: Batches, pk: int, worker: str, execute: Callable[[Heartbeat], None]) -> None:
-    """Run the next batch of a study or a job."""
-    claim = batches.claim_next(pk, worker)
-    if claim is None:
-        return
-    batches.pass_on(pk)
-    if carry_out(claim, execute):
-        batches.pass_on(pk, only_to_merge=True)
-    else:
-        batches.fail_with_their_batches()
-
-
-def carry_out(claim: transitions.Claim, execute: Callable[[Heartbeat], None]) -> bool:
-    """Run claimed work under a heartbeat. False if it was stopped or failed, which is then on record."""
+def carry_out(claim: transitions.Claim) -> None:
+    """Run claimed work under a heartbeat. If it fails, the reason is then on record."""
+    execute = {Job: _run_job, JobBatch: groups.run_batch, Batch: studies.run_batch}[claim.model]
     with working_on(str(claim)):
-        return _carry_out(claim, execute)
+        try:
+            with Heartbeat(claim) as heartbeat:
+                patiently(lambda: execute(heartbeat))
+        except (ClaimLapsedError, ObjectDoesNotExist):  # cancelled, over a limit, or deleted
+            logger.info("%s was stopped", claim)
+        except Exception as error:
+            reason = _reason_for(error, claim)
+            patiently(lambda: disk.with_spare_room(transitions.fail)(claim, reason))
+            for batches in queue.BATCHED:
+                batches.fail_with_their_batches()
 
 
-def _carry_out(claim: transitions.Claim, execute: Callable[[Heartbeat], None]) -> bool:
-    try:
-        with Heartbeat(claim) as heartbeat:
-            execute(heartbeat)
-        return True
-    except (ClaimLapsedError, ObjectDoesNotExist):  # cancelled, over a limit, or deleted
-        logger.info("%s was stopped", claim)
-    except (InputError, NumericalError) as error:
-        logger.info("%s failed: %s", claim, error)
-        transitions.fail(claim, str(error))
-    except MemoryError:
-        transitions.fail(claim, limits.out_of_memory())
-    except (OperationalError, InterfaceError):
-        # Not the job's fault. Its heartbeat has stopped, so the recovery will queue it again.
-        logger.exception("%s lost the database", claim)
-    except Exception as error:
+def _call_another() -> None:
+    with suppress(DatabaseError):  # then the next patrol calls one
+        if queue.has_work():
+            broker.call_a_worker()
+
+
+def _reason_for(error: Exception, claim: transitions.Claim) -> str:
+    if isinstance(error, InputError | NumericalError | DiskFullError):
+        reason = str(error)
+    elif isinstance(error, MemoryError):
+        reason = limits.out_of_memory()
+    elif disk.is_full(error):
+        reason = f"The server's disk is full, so the result could not be stored. {disk.ADVICE}"
+    else:
         logger.exception("%s hit an internal error", claim)
-        transitions.fail(claim, f"An internal error ({type(error).__name__}). The worker's log has the details.")
-    return False
+        return f"An internal error ({type(error).__name__}). The worker's log has the details."
+    logger.info("%s failed: %s", claim, reason)
+    return reason
 
 
-def _execute(heartbeat: Heartbeat) -> None:
+def _run_job(heartbeat: Heartbeat) -> None:
     job = Job.objects.select_related("reading__table").get(pk=heartbeat.claim.pk)
     analysis, plan = catalogue.find_analysis(job.analysis), results.plan_of(job)
     kernels.warm_up(analysis, heartbeat)
@@ -81,7 +77,7 @@ def _execute(heartbeat: Heartbeat) -> None:
         groups.start(job, analysis, plan, heartbeat)
         return
     rows = plan.rows_of(storage.load(job.reading.table, plan.columns))
-    report = analysis.run(rows, plan, portion(heartbeat.report, 0.0, 0.85)).after(job.reading.warnings)
+    report = analysis.run(rows, plan, portion(heartbeat.report, 0.0, 0.85)).after(job.warnings)
 
     heartbeat.begin("Storing the result")
-    heartbeat.succeed(results.encode_for_job(report, heartbeat.check_in))
+    heartbeat.succeed(results.encode_for_job(job.pk, report, heartbeat.check_in))

@@ -5,6 +5,7 @@ import logging
 import tempfile
 from collections.abc import Iterator
 from dataclasses import astuple, replace
+from functools import partial
 from typing import IO, Any
 
 import polars as pl
@@ -19,7 +20,7 @@ from webapp import home
 from webapp.jobs import parts, results, transitions
 from webapp.jobs.models import Job, JobBatch, Part
 from webapp.tables import storage
-from workers.heartbeat import ClaimLapsedError, Heartbeat
+from workers.heartbeat import Heartbeat
 from workers.kernels import warm_up
 
 logger = logging.getLogger(__name__)
@@ -43,10 +44,8 @@ def start(job: Job, analysis: AnyAnalysis, plan: Plan[Any], heartbeat: Heartbeat
         _store_rows(job, plan, cuts, heartbeat)
     rows = sum(one.rows for one in series)
     work = [{"series": list(map(astuple, cut)), "share": 0.95 * sum(one.rows for one in cut) / rows} for cut in cuts]
-    if not transitions.hand_over(
-        heartbeat.claim, f"Fitting {len(series):,} series", lambda: parts.JOBS.queue(job.pk, work)
-    ):
-        raise ClaimLapsedError
+    stage = f"Fitting {len(series):,} series"
+    heartbeat.store(lambda: transitions.hand_over(heartbeat.claim, stage, lambda: parts.JOBS.queue(job.pk, work)))
 
 
 def run_batch(heartbeat: Heartbeat) -> None:
@@ -71,7 +70,7 @@ def run_batch(heartbeat: Heartbeat) -> None:
             save_tables()
             return {"outcome": overview}
 
-        is_held = parts.JOBS.finish_batch(heartbeat.claim, job.pk, batch.part["share"], save)
+        heartbeat.store(partial(parts.JOBS.finish_batch, heartbeat.claim, job.pk, batch.part["share"], save))
     else:
         stored = job.batches.exclude(outcome=None).order_by("index").values_list("outcome", flat=True)
         overviews = [pl.read_ipc_stream(bytes(content or b"")) for content in stored]
@@ -79,10 +78,9 @@ def run_batch(heartbeat: Heartbeat) -> None:
         report = parts.merged(
             analysis, plan, overviews, lambda *place: parts.StoredSeries(job.pk, *place).report(), names
         )
-        if is_held := parts.JOBS.succeed(heartbeat.claim, job.pk, results.encode_for_job(report, heartbeat.check_in)):
-            logger.info("Job %s succeeded", job.pk)
-    if not is_held:
-        raise ClaimLapsedError
+        save_result = results.encode_for_job(job.pk, report, heartbeat.check_in)
+        heartbeat.store(partial(parts.JOBS.succeed, heartbeat.claim, job.pk, save_result))
+        logger.info("Job %s succeeded", job.pk)
 
 
 def _run_at_once(job: Job, analysis: AnyAnalysis, plan: Plan[Any], series: Cut, heartbeat: Heartbeat) -> None:
@@ -98,7 +96,7 @@ def _run_at_once(job: Job, analysis: AnyAnalysis, plan: Plan[Any], series: Cut, 
     reports: dict[str, Report] = {outcome.label: outcome.report for outcome in outcomes if outcome.report}
     report = parts.merged(analysis, plan, [parts.overview_for(0, outcomes)], lambda label, _: reports[label], tables)
     save_tables = parts.encode_tables(job.pk, 0, tables, heartbeat.check_in)
-    save_result = results.encode_for_job(report, heartbeat.check_in)
+    save_result = results.encode_for_job(job.pk, report, heartbeat.check_in)
 
     def save() -> dict[str, Any]:
         save_tables()
@@ -111,7 +109,7 @@ def _outcomes(
     job: Job, analysis: AnyAnalysis, plan: Plan[Any], rows: Selection, series: Cut, progress: Progress
 ) -> list[groups.Outcome]:
     outcomes = groups.run_each(analysis, rows, plan, series, progress)
-    return [replace(one, report=one.report and one.report.after(job.reading.warnings)) for one in outcomes]
+    return [replace(one, report=one.report and one.report.after(job.warnings)) for one in outcomes]
 
 
 def _cut(series: Cut, seconds: float) -> list[Cut]:
@@ -164,8 +162,7 @@ def _store_rows(job: Job, plan: Plan[Any], cuts: list[Cut], heartbeat: Heartbeat
         for index, own in enumerate(places):
             frame = pl.concat([_spooled(spool, *place) for place in own], rechunk=True)
             save = parts.encode_tables(job.pk, index, {parts.ROWS: frame}, heartbeat.check_in)
-            if not transitions.while_held(heartbeat.claim, save):
-                raise ClaimLapsedError
+            heartbeat.store(partial(transitions.while_held, heartbeat.claim, save))
 
 
 def _spooled(spool: IO[bytes], start: int, length: int) -> pl.DataFrame:

@@ -3,7 +3,7 @@
 workers = 2
 preload_app = True
 worker_class = "gthread"
-threads = 32
+threads = 256  # most only wait for clients: webapp/http/pool.py bounds those that work
 timeout = 120
 graceful_timeout = 3
 loglevel = "warning"

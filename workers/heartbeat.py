@@ -11,6 +11,7 @@ from django.db import connection
 
 from webapp.jobs import transitions
 from workers import limits
+from workers.outages import patiently
 
 logger = logging.getLogger(__name__)
 
@@ -62,10 +63,14 @@ class Heartbeat:
         self.progress = progress
         self.check_in()
 
+    def store(self, transition: Callable[[], bool]) -> None:
+        """Make a transition that holds finished work. It waits for a database that is away, so that none is lost."""
+        if not patiently(transition):
+            raise ClaimLapsedError
+
     def succeed(self, save: Callable[[], dict[str, Any]]) -> None:
         """Store a job's result, as `transitions.succeed` does."""
-        if not transitions.succeed(self.claim, save):
-            raise ClaimLapsedError
+        self.store(lambda: transitions.succeed(self.claim, save))
         logger.info("%s succeeded", self.claim)
 
     def _beat(self) -> None:

@@ -9,8 +9,6 @@ from celery.worker import state
 from webapp.jobs import broker
 from workers import recovery
 
-PATROL_SECONDS = 3.0
-
 
 class Patrol(bootsteps.StartStopStep):
     """Runs on the worker's own event loop, while it is connected to the broker.
@@ -23,20 +21,22 @@ class Patrol(bootsteps.StartStopStep):
     idle_at_count: int | None = None
 
     def start(self, parent: Any) -> None:
-        self.idle_at_count = None
-        recovery.patrol(parent.hostname, parent.pool.num_processes)
-        self.entry = parent.timer.call_repeatedly(PATROL_SECONDS, self.tick, (parent,))
+        self.idle_at_count, self.watch = None, recovery.Watch()
+        recovery.patrol(self.watch, parent.hostname, parent.pool.num_processes)
+        self.entry = parent.timer.call_repeatedly(recovery.PATROL_SECONDS, self.tick, (parent,))
 
     def stop(self, parent: Any) -> None:
         if self.entry:
             self.entry.cancel()
             self.entry = None
+        if state.should_stop is not None:
+            recovery.give_notice(parent.hostname)
 
     def shutdown(self, parent: Any) -> None:
         self.stop(parent)
 
     def tick(self, consumer: Any) -> None:
-        recovery.patrol(consumer.hostname, consumer.pool.num_processes)
+        recovery.patrol(self.watch, consumer.hostname, consumer.pool.num_processes)
         if self._is_stuck(consumer.pool.num_processes):
             # Celery answers a connection error on its loop by connecting afresh.
             raise redis.ConnectionError("Jobs are waiting, and this worker has room but gets none.")

@@ -1,73 +1,74 @@
-"""What every worker does every few seconds, so that no job is forgotten."""
+"""What every worker, and `serve` too, does every few seconds, so that no job is forgotten."""
 
 import logging
+import math
+import time
+from contextlib import suppress
 from datetime import timedelta
-from typing import Any
 
+from django.conf import settings
 from django.db import Error as DatabaseError
 from django.db import connection
-from django.db.models import Q, QuerySet
-from django.utils import timezone
+from django.db.models.functions import Now
 
 from webapp import home
-from webapp.jobs import broker, parts, transitions
-from webapp.jobs.models import Job, Status, Work, Worker
-from webapp.studies.transitions import STUDIES
+from webapp.jobs import broker, parts, queue, transitions
+from webapp.jobs.models import Job, Work, Worker
 
 logger = logging.getLogger(__name__)
 
-# Time for a message to get from the broker to a claim.
-DELIVERY_ALLOWANCE = timedelta(seconds=5)
-MOST_SENT_AT_ONCE = 500
-BATCHED = (parts.JOBS, STUDIES)
-WORK: tuple[type[Work], ...] = (Job, *(batches.model for batches in BATCHED))
+PATROL_SECONDS = 3.0
+WORK: tuple[type[Work], ...] = (Job, *(batches.model for batches in queue.BATCHED))
 
 
-def patrol(worker: str, slots: int = 1) -> None:
+class Watch:
+    """While the database is away or locked, healthy jobs are silent too. Only silence that was watched counts."""
+
+    def __init__(self) -> None:
+        self.since = self.latest = -math.inf
+
+    def interrupt(self) -> None:
+        self.latest = -math.inf
+
+    def has_lasted(self) -> bool:
+        """Call this each time that the database has taken a write."""
+        now = time.monotonic()
+        if now - self.latest > max(PATROL_SECONDS + 1, settings.SILENCE_SECONDS / 2):
+            self.since = now
+        self.latest = now
+        return bool(now - self.since >= settings.SILENCE_SECONDS)
+
+
+def patrol(watch: Watch, worker: str | None = None, slots: int = 1) -> None:
     try:
-        Worker.objects.update_or_create(name=worker, defaults={"seen_at": timezone.now(), "slots": slots})
-        (home.folder() / "worker-alive").touch()  # for a container's health check
-        if lost := sum(map(transitions.recover_silent, WORK)):
+        # Both wait for SQLite's write lock, as a heartbeat does.
+        if worker:
+            Worker.objects.update_or_create(name=worker, defaults={"seen_at": Now(), "slots": slots})
+            (home.folder() / "worker-alive").touch()  # for a container's health check
+        else:
+            Worker.objects.filter(seen_at__lt=Now() - timedelta(days=1)).delete()
+        if watch.has_lasted() and (lost := sum(map(transitions.recover_silent, WORK))):
             logger.warning("%s running job(s) or batch(es) had lost their worker", lost)
-        for batches in BATCHED:
+        for batches in queue.BATCHED:
             batches.fail_with_their_batches()
         parts.delete_abandoned()
-        send_forgotten()
-    except (DatabaseError, *broker.BROKER_ERRORS) as error:
+        if worker and queue.has_work():  # the broker may have lost the message, or never had it
+            broker.call_a_worker()
+    except (DatabaseError, OSError) as error:
+        watch.interrupt()
         logger.warning("The recovery will try again: %s", error)
     finally:
         connection.close()  # the worker may fork before the next patrol
 
 
-def send_forgotten() -> None:
-    """Send the queued jobs that never reached the broker, and those that it has lost.
-
-    A job that waits while the broker's queue is empty has been lost. A long queue alone resends nothing.
-    """
-    if broker.has_forgotten_everything():
-        for model in WORK:
-            model._default_manager.filter(status=Status.QUEUED).update(sent_at=None)
-    for job_id in _forgotten(Job.objects.order_by("id"), broker.JOBS, "id"):
-        if not broker.send(job_id):
-            return
-    for batches in BATCHED:
-        for pk in _forgotten(batches.model.objects.order_by(batches.key), broker.BATCHES, batches.key):
-            if not batches.send(pk):
-                return
-
-
-def _forgotten(work: QuerySet[Any], queue: str, identifier: str) -> list[int]:
-    queued = work.filter(status=Status.QUEUED)
-    if not queued.exists():
-        return []
-    forgotten = Q(sent_at=None)
-    if not broker.waiting_messages(queue):
-        forgotten |= Q(sent_at__lt=timezone.now() - DELIVERY_ALLOWANCE)
-    return list(queued.filter(forgotten).values_list(identifier, flat=True).distinct()[:MOST_SENT_AT_ONCE])
+def give_notice(worker: str) -> None:
+    """For a worker that was told to stop. If it is killed before its jobs end, that does not count against them."""
+    with suppress(DatabaseError):
+        Worker.objects.filter(name=worker).update(is_stopping=True)
 
 
 def sign_off(worker: str) -> None:
-    """For a worker that was stopped on purpose."""
+    """For a worker that has stopped on purpose."""
     for model in WORK:
         transitions.release(model, worker)
-    Worker.objects.filter(Q(name=worker) | Q(seen_at__lt=timezone.now() - timedelta(days=1))).delete()
+    Worker.objects.filter(name=worker).delete()

@@ -10,18 +10,13 @@ from webapp.reports.presentation import library_versions
 from webapp.studies import services
 from webapp.studies.models import Batch
 from webapp.studies.transitions import STUDIES
-from workers.execution import work_on_batches
-from workers.heartbeat import ClaimLapsedError, Heartbeat
+from workers.heartbeat import Heartbeat
 from workers.kernels import warm_up
 
 logger = logging.getLogger(__name__)
 
 
-def work_on_study(study_id: int, worker: str) -> None:
-    work_on_batches(STUDIES, study_id, worker, _execute)
-
-
-def _execute(heartbeat: Heartbeat) -> None:
+def run_batch(heartbeat: Heartbeat) -> None:
     batch = Batch.objects.select_related("study").get(pk=heartbeat.claim.pk)
     study = batch.study
     if batch.part:
@@ -30,13 +25,11 @@ def _execute(heartbeat: Heartbeat) -> None:
         part = batches.Batch(**batch.part)
         outcome = batches.run_batch(study.design, part, heartbeat.report)
         share = part.seconds / study.estimated_seconds
-        is_held = STUDIES.finish_batch(heartbeat.claim, study.pk, share, lambda: {"outcome": outcome})
-    else:
-        heartbeat.begin("Merging the batches")
-        save = results.encode(study_report(services.tally_of(study)), heartbeat.check_in)
-        if is_held := STUDIES.succeed(
-            heartbeat.claim, study.pk, lambda: {"result": save(), "versions": library_versions()}
-        ):
-            logger.info("Study %s succeeded", study.pk)
-    if not is_held:
-        raise ClaimLapsedError
+        heartbeat.store(lambda: STUDIES.finish_batch(heartbeat.claim, study.pk, share, lambda: {"outcome": outcome}))
+        return
+    heartbeat.begin("Merging the batches")
+    save = results.encode(study_report(services.tally_of(study)), heartbeat.check_in)
+    heartbeat.store(
+        lambda: STUDIES.succeed(heartbeat.claim, study.pk, lambda: {"result": save(), "versions": library_versions()})
+    )
+    logger.info("Study %s succeeded", study.pk)

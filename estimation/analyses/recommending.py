@@ -22,6 +22,7 @@ ENOUGH_ROWS = 250
 JUDGED_VALUES = 1_000_000  # of a longer series, the first rows are judged
 MOST_NAMED_COLUMNS = 8
 CHOOSING_ROWS = ("where", "first_row", "first_time", "last_time")
+NOT_ITS_OWN = ("There is no input", "There is no setting")  # an analysis that has them knows better what is wrong
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +91,7 @@ def chosen(candidates: list[Candidate], file: str) -> Candidate:
         lines = [f"{one.analysis.title}: {one.error}" for one in nearest]
         raise InputError("\n".join(["No analysis can run on this data as it is.", *lines]), "analysis")
     if errors := [one.error for one in candidates if one.plan is None and one.error]:
-        raise min(errors, key=lambda error: (len(error.problems), str(error).startswith("There is no ")))
+        raise min(errors, key=lambda error: (len(error.problems), str(error).startswith(NOT_ITS_OWN)))
     example = shlex.join(["kalmanac", "run", "state-space", file, "--input", "observations=COLUMN"])
     raise InputError(f"No column looks like a series, a position or a signal. Name one, as in: {example}", "analysis")
 

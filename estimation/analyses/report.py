@@ -157,6 +157,23 @@ class Report:
             publish_display_data(bundle | {"text/plain": "This front end does not show Plotly's figures."})
 
 
+def report_of(
+    summary: Mapping[str, Any],
+    tables: Tables,
+    charts: Iterable[Chart],
+    listings: Iterable[Listing],
+    shown_group: str | None = None,
+) -> Report:
+    """The report whose `summary` this is."""
+    parameters = {
+        name: Estimate(**found | {"value": math.nan if found["value"] is None else found["value"]})
+        for name, found in summary["parameters"].items()
+    }
+    texts = summary["analysis"], summary["findings"], summary["warnings"]
+    views = list(charts), list(listings)
+    return Report(*texts, parameters, summary["metrics"], tables, *views, summary.get("doubts", []), shown_group)
+
+
 def as_table(columns: Columns) -> pl.DataFrame:
     """NaN in an array becomes a gap."""
     # Asked to do that for a whole frame, polars starts a thread for each column.

@@ -11,7 +11,7 @@ from polars.exceptions import PanicException
 
 from estimation.core.errors import InputError
 from estimation.core.settings import parse_settings
-from estimation.data import archives, in_memory, isolation, limits
+from estimation.data import archives, in_memory, isolation, limits, verbatim
 from estimation.data.dataset import Dataset
 from estimation.data.decoding import NotTextError, as_utf8
 from estimation.data.formats import headerless, sigmf
@@ -68,14 +68,20 @@ def read(source: Readable, *, name: str = "", options: Mapping[str, Any] | None 
     )
 
 
-def _read_file(source: object, name: str, options: ReadOptions, account: Account) -> Dataset:
+def file_of(source: object) -> tuple[bytes, str]:
+    """Its bytes, and its name if it is a path."""
     if isinstance(source, str | os.PathLike):
         path = Path(source)
-        content, name = sigmf.with_partner(path, _load(path), _load), name or path.name
+        content, name = sigmf.with_partner(path, _load(path), _load), path.name
     else:
-        content = _contents(source)
+        content, name = _contents(source), ""
     limits.check_file_size(len(content))
-    content, name = archives.unpack(content, name, options, account)
+    return content, name
+
+
+def _read_file(source: object, name: str, options: ReadOptions, account: Account) -> Dataset:
+    content, own_name = file_of(source)
+    content, name = archives.unpack(content, name or own_name, options, account)
     format_name = binary_format(content, name, options)
     if format_name is None:
         try:
@@ -121,6 +127,12 @@ def _contents(source: object) -> bytes:
 def _read_format(format_name: str, content: bytes, options: ReadOptions, account: Account) -> Dataset:
     file_format = FORMATS[format_name]
     try:
+        if (
+            format_name == "parquet"
+            and not options.model_dump(exclude_defaults=True)
+            and (dataset := verbatim.read(content))
+        ):
+            return dataset
         table = file_format.read(content, options, account)
     except InputError:
         raise

@@ -4,6 +4,7 @@ import contextlib
 import os
 import re
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -123,6 +124,20 @@ class Service:
     @property
     def password(self):
         return next(line for line in self.account if line.startswith("Password: ")).removeprefix("Password: ")
+
+    def log_in(self):
+        """For the pages, which `session` then gets."""
+        login = f"{self.url}/login/"
+        (token,) = re.findall(r'csrfmiddlewaretoken" value="(\w+)', self.session.get(login).text)
+        form = {"username": "tester", "password": self.password, "csrfmiddlewaretoken": token}
+        assert "Log out" in self.session.post(login, form, headers={"Origin": self.url}).text
+
+    def begin_upload(self, length, kind="multipart/form-data; boundary=b"):
+        """A socket that has sent the headers, and none of the body."""
+        link = socket.create_connection(("127.0.0.1", int(self.url.rpartition(":")[2])), PATIENCE)
+        headers = f"Authorization: Token {self.token}\r\nContent-Type: {kind}\r\nContent-Length: {length}\r\n"
+        link.sendall(f"POST /api/v1/datasets/ HTTP/1.1\r\nHost: localhost\r\n{headers}\r\n".encode())
+        return link
 
     def request(self, method, route, **arguments):
         url = route if route.startswith("http") else f"{self.url}/api/v1/{route}"

@@ -1,10 +1,15 @@
 import json
+import lzma
+import sqlite3
 import subprocess
 import zipfile
+from contextlib import closing
 from pathlib import Path
 
+import polars as pl
 import pytest
 
+import kalmanac
 from tests.system.service import Service
 
 ARCHIVES = Path(__file__).parent / "archives"
@@ -39,6 +44,7 @@ def original(tmp_path_factory, prices_csv):
         service.finished(job), service.finished(study, kind="studies")
         service.post(f"jobs/{job}/tables/variance/dataset/"), service.post(f"studies/{study}/tables/runs/dataset/")
         service.request("PUT", f"jobs/{job}/link/")
+        service.request("DELETE", service.post(f"jobs/{job}/rerun/")["url"])
         assert service.command("backup", "backup.zip").returncode == 0
         assert "left as it is" in service.command("backup", "backup.zip").stderr
         assert "is in use" in service.command("restore", "backup.zip").stderr
@@ -60,21 +66,31 @@ def test_a_restored_archive_gives_identical_answers_and_takes_new_work(original,
         assert service.get("datasets/2/").json()["origin"]["job"] == 1
         assert service.get("jobs/", search="kept").json()["count"] == 1
         again = subprocess.check_output([service.program, "backup", "-"], env=service.environment)
-        assert (service.post("jobs/1/rerun/")["id"], service.post("projects/", name="Third")["id"]) == (2, 3)
+        # Job 2 was deleted, and its number is not given again.
+        assert (service.post("jobs/1/rerun/")["id"], service.post("projects/", name="Third")["id"]) == (3, 3)
     (tmp_path / "again.zip").write_bytes(again)
     first, second = zipfile.ZipFile(backup), zipfile.ZipFile(tmp_path / "again.zip")
     assert first.read("tables_chunk.jsonl") == second.read("tables_chunk.jsonl")
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("archive", sorted(ARCHIVES.glob("*.zip")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "archive", sorted([*ARCHIVES.glob("*.zip"), *ARCHIVES.glob("*.xz")]), ids=lambda path: path.name
+)
 def test_an_archive_stored_by_a_release_opens_whole(archive, tmp_path):
     """Never remake one of these files. A release with a new format adds its own, with make_archive.py."""
-    expected = json.loads(archive.with_suffix(".json").read_text())
-    service = Service(tmp_path, "--workers", "0")
-    assert service.command("restore", archive).returncode == 0
+    expected = json.loads((ARCHIVES / f"{archive.name.partition('.')[0]}.json").read_text())
+    if archive.suffix == ".zip":
+        service = Service(tmp_path, "--workers", "1")
+        assert service.command("restore", archive).returncode == 0
+    else:  # the database of a home
+        service = Service(tmp_path, "--workers", "1", DATABASE_URL="")
+        (tmp_path / "home").mkdir()
+        (tmp_path / "home/kalmanac.sqlite3").write_bytes(lzma.decompress(archive.read_bytes()))
     service.account = [expected["token"]]
     with service:
+        table = pl.read_parquet(service.get("jobs/table.parquet").content)
+        assert len(service.get("links/").json()["results"]) == len(expected["results"])
         for route, stored in expected["results"].items():
             work = service.get(route).json()
             assert (work["summary"], list(work["charts"])) == (stored["summary"], stored["charts"])
@@ -85,5 +101,33 @@ def test_an_archive_stored_by_a_release_opens_whole(archive, tmp_path):
             assert service.post(f"{route}tables/{longest}/dataset/")["rows"] == rows[longest]
             assert "plotly.js" in service.get(work["report"]).text  # which draws every chart and listing
             assert service.session.get(work["link"]).ok
-            assert service.post(f"{route}rerun/")["status"] == "queued"
+            if route.startswith("jobs"):
+                report = kalmanac.connect(service.url, service.token).report(work["id"])
+                assert {name: frame.height for name, frame in report.tables.items()} == rows
+                row = table.row(by_predicate=pl.col("id") == work["id"], named=True)
+                assert row["finding"] == report.findings[0]
+                assert all(row.get(name) == value for name, value in report.metrics.items())
+            service.finished(service.post(f"{route}rerun/")["id"], kind=route.partition("/")[0])
         assert service.get("datasets/1/original/").text == expected["upload"]
+    if archive.suffix != ".zip":
+        with closing(sqlite3.connect(tmp_path / "home/kalmanac.sqlite3")) as link:
+            assert link.execute("PRAGMA auto_vacuum").fetchone() == (2,)  # it can now give space back
+            assert link.execute("SELECT min(id) FROM jobs_job WHERE id > 5").fetchone() == (7,)  # 6 had been deleted
+
+
+@pytest.mark.slow
+def test_a_backup_without_counters_gives_no_number_that_a_receipt_names(tmp_path):
+    """Earlier releases wrote none. An old key must not come to mean another's new job."""
+    with zipfile.ZipFile(ARCHIVES / "format-2.zip") as old, zipfile.ZipFile(tmp_path / "keyed.zip", "w") as keyed:
+        contents = {name: old.read(name) for name in old.namelist()}
+        manifest, columns = json.loads(contents["manifest.json"]), json.loads(contents["api_receipt.jsonl"])
+        receipt = {"id": 1, "user_id": 1, "key": "k", "digest": "", "created": [9], "created_at": "2026-01-01T00:00Z"}
+        contents["api_receipt.jsonl"] += json.dumps([receipt[name] for name in columns]).encode()
+        manifest["rows"]["api_receipt"] = 1
+        for name, content in (contents | {"manifest.json": json.dumps(manifest)}).items():
+            keyed.writestr(name, content)
+    service = Service(tmp_path, "--workers", "0")
+    assert service.command("restore", "keyed.zip").returncode == 0
+    service.account = [json.loads((ARCHIVES / "format-2.json").read_text())["token"]]
+    with service:
+        assert service.post("jobs/1/rerun/")["id"] == 10

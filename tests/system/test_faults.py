@@ -2,6 +2,7 @@
 
 import os
 import re
+import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,6 +11,7 @@ import pytest
 import redis
 import requests
 
+import kalmanac
 from estimation.analyses import run, simulate
 from tests.system.service import Service, kill, wait_for, with_children
 from tests.tables import many_prices
@@ -89,7 +91,7 @@ def test_after_a_kill_every_job_ends_once(service, right_metrics, victim):
     assert victim == "broker" or interrupted["attempts"] > 1
 
 
-def test_after_the_database_crashes_every_job_ends_once(tmp_path, postgres, right_metrics):
+def test_a_long_outage_of_the_database_costs_no_job_an_attempt(tmp_path, postgres, right_metrics):
     with Service(tmp_path, "--workers", "1", DATABASE_URL=postgres.new_database(), **IMPATIENT) as service:
         jobs = start_work(service)
         postgres.crash()
@@ -97,8 +99,20 @@ def test_after_the_database_crashes_every_job_ends_once(tmp_path, postgres, righ
         assert service.session.get(f"{service.url}/api/v1/jobs/", headers=headers).status_code == 503
         assert service.session.get(f"{service.url}/healthz").status_code == 503
         wait_for(lambda: "lost the database" in service.log.read_text(), "the worker to notice")
+        wait_for(lambda: service.log.read_text().count("will try again") >= 6, "more than the silence")
         postgres.start()
-        check_ended_once(service, jobs, right_metrics)
+        assert check_ended_once(service, jobs, right_metrics)["attempts"] == 1
+
+
+def test_a_newcomers_job_passes_those_that_another_has_queued(service):
+    long, small = (service.simulate("garch-paper", length=length) for length in (LENGTH, 500))
+    newcomer = kalmanac.connect(service.url, service.command("adduser", "newcomer").stdout.split()[-1])
+    queued = [service.submit(long, method="ukf") for _ in range(8)]
+    job = newcomer.submit("volatility", newcomer.dataset(small))
+    waiting = service.get("jobs/", status="queued", owner="tester").json()["count"]
+    started = service.finished(job.id)["started_at"]
+    service.post("jobs/bulk/", action="cancel", jobs=queued)
+    assert sum((service.job(one)["started_at"] or "never") > started for one in queued) >= waiting > 4
 
 
 def test_clients_at_once_lose_no_job_and_repeat_none(service):
@@ -133,7 +147,7 @@ def test_a_job_waits_for_a_worker_even_if_the_broker_is_emptied(workerless):
     (broker,) = workerless.children("valkey-server")
     (path,) = {link.laddr for link in psutil.Process(broker.pid).net_connections("unix") if link.laddr}
     with redis.Redis(unix_socket_path=path) as link:
-        assert link.llen("kalmanac.jobs") == 1
+        assert link.llen("kalmanac.work") == 1
         link.flushall()
     workerless.add_worker([sys.executable, "-c", STUCK_WORKER])
     assert workerless.finished(job)["status"] == "succeeded"
@@ -146,6 +160,21 @@ def test_cancel_ends_a_kernel_that_never_returns_and_the_worker_goes_on(workerle
     workerless.finished(workerless.submit(dataset))
     assert f"Job {stuck} was stopped, by ending its process" in (workerless.folder / "worker-1.log").read_text()
     assert (workerless.job(stuck)["status"], workerless.job(stuck)["attempts"]) == ("cancelled", 1)
+
+
+@pytest.mark.parametrize(("warning", "losses"), [(signal.SIGTERM, 0), (None, 1)], ids=["stopped", "killed"])
+def test_a_job_whose_only_worker_is_gone_waits_again(tmp_path, warning, losses):
+    """Compose stops a worker by a signal, and kills it if its job goes on."""
+    with Service(tmp_path, "--workers", "0", **IMPATIENT) as service:
+        worker = service.add_worker([sys.executable, "-c", STUCK_WORKER])
+        job = service.submit(service.simulate("garch-paper", length=500), horizon=13)
+        service.wait(job, lambda job: job["progress"] > 0)
+        if warning:
+            worker.send_signal(warning)
+            wait_for(lambda: not service.get("status/").json()["workers"], "its notice")
+        kill(*with_children(worker))
+        service.wait(job, lambda job: job["status"] == "queued" and "No worker is running" in job["stage"])
+        assert service.command("shell", "-v0", "-c", "print(Job.objects.get().losses)").stdout == f"{losses}\n"
 
 
 def test_a_study_gives_the_same_numbers_on_one_worker_on_two_and_with_one_killed(workerless):

@@ -114,8 +114,8 @@ def test_every_kind_of_column_survives_storage(db, monkeypatch, rows):
 
 
 def test_a_long_column_is_compressed_where_that_pays(long_frame):
-    chunks = storage.encode(long_frame, "x").chunks
-    counted, measured = (sum(len(c.content) for c in chunks if c.column == column) / ROWS for column in (0, 1))
+    chunks = storage.encode(long_frame, "x").pieces
+    counted, measured = (sum(len(content) for of, _, content in chunks if of == column) / ROWS for column in (0, 1))
     assert counted < 2
     assert measured < 8.5
 

@@ -12,11 +12,11 @@ from django.utils import timezone
 from estimation.analyses import run
 from estimation.data import read
 from tests.tables import many_prices
+from tests.working import run_batch
 from webapp.jobs import transitions
 from webapp.jobs.models import Job, JobBatch, Part
 from webapp.jobs.parts import JOBS
 from webapp.tables.models import Table
-from workers.execution import work_on_job
 
 MARKUP = "<img src=x onerror=alert(1)>&=1"
 LABELS = ["S0", "flat", "S2", MARKUP, "S4"]
@@ -46,7 +46,7 @@ def start(upload, api, work):
 
 def finish(job, batches=100):
     while batches and job.batches.filter(status="queued").exists():
-        work_on_job(job.pk, "test-worker")
+        run_batch(JOBS, job.pk)
         batches -= 1
     job.refresh_from_db()
     return job
@@ -100,7 +100,7 @@ def test_nothing_is_left_of_a_job_that_ends_without_a_result(api, start, in_batc
         assert finish(job).error.startswith("A batch of series failed. An internal error")
     else:
         assert api.delete(f"/api/v1/jobs/{job.pk}/").status_code == 204
-    work_on_job(job.pk, "late")
+    run_batch(JOBS, job.pk)
     assert (Part.objects.count(), Table.objects.count()) == (0, 1)
 
 

@@ -14,12 +14,12 @@ from django.utils import timezone
 
 from estimation.analyses import catalogue
 from tests.system.service import wait_for
+from tests.working import run_job
 from webapp.api import policies
 from webapp.api.models import Receipt
 from webapp.datasets.models import Dataset
 from webapp.jobs import search, transitions
 from webapp.jobs.models import Job
-from workers.execution import run_job
 
 
 @pytest.fixture
@@ -100,7 +100,7 @@ def test_a_job_past_a_limit_fails_with_the_reason(transactional_db, submit, sett
     job = submit()
     setattr(settings, limit, 1)
     monkeypatch.setitem(catalogue.ANALYSES, "volatility", replace(catalogue.ANALYSES["volatility"], fit=greedy))
-    run_job(job.pk, "worker")
+    run_job(job.pk)
     job.refresh_from_db()
     assert (job.status, said in job.error) == ("failed", True)
 

@@ -3,10 +3,10 @@
 import pytest
 from django.test import Client
 
+from tests.working import run_job
 from webapp.datasets.models import Dataset, UploadPart
 from webapp.jobs.models import Job, Result
 from webapp.tables.models import Chunk
-from workers.execution import run_job
 
 
 @pytest.fixture
@@ -58,7 +58,7 @@ def test_a_job_is_deleted_after_a_question_and_its_message_is_then_harmless(site
     assert "cannot be undone" in site.get(f"/jobs/{queued.pk}/delete/").text
     assert Job.objects.count() == 2
     site.post(f"/jobs/{queued.pk}/delete/")
-    run_job(queued.pk, "worker")
+    run_job(queued.pk)
     assert list(Job.objects.all()) == [finished]
 
 

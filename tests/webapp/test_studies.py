@@ -9,10 +9,9 @@ from django.utils import timezone
 from estimation.analyses import catalogue
 from estimation.analyses.studies import batches
 from estimation.analyses.studies.running import run_study
-from webapp.jobs import broker
+from webapp.jobs import queue, transitions
 from webapp.studies.models import Batch, Study
 from webapp.studies.transitions import STUDIES
-from workers import recovery
 
 REQUEST = {"scenario": "garch-paper", "scenario_settings": {"length": 300}, "methods": ["ekf", "qmle"], "runs": 6}
 
@@ -24,15 +23,6 @@ def study(api, monkeypatch):
     answer = api.post("/api/v1/studies/", REQUEST | {"title": "50% <b>of_it</b>"})
     assert (answer.status_code, Batch.objects.count()) == (202, 4), answer.json()
     return answer.json()
-
-
-@pytest.fixture
-def messages(monkeypatch):
-    sent = []
-    monkeypatch.setattr(broker, "publish", lambda task, queue, identifier, work: sent.append(identifier) or True)
-    monkeypatch.setattr(broker, "waiting_messages", lambda queue: len(sent))
-    monkeypatch.setattr(broker, "has_forgotten_everything", lambda: False)
-    return sent
 
 
 def download(api, url):
@@ -73,17 +63,11 @@ def test_progress_and_the_figures_so_far_show_and_cancel_stops_the_rest(api, sit
     assert STUDIES.claim_next(study["id"], "late") is None
 
 
-def test_one_message_goes_round_and_the_merge_waits_for_a_dead_workers_batch(
-    transactional_db, study, work_on, messages
-):
+def test_the_merge_waits_for_a_dead_workers_batch(study, work_on):
     dead = STUDIES.claim_next(study["id"], "dead")
-    assert work_on(study["id"], batches=3).status == "running"
-    assert messages == [study["id"]]
-
-    messages.clear()
+    assert (work_on(study["id"], batches=3).status, queue.has_work()) == ("running", False)
     dead.held().update(heartbeat_at=timezone.now() - timedelta(hours=1))
-    recovery.patrol("survivor")
-    assert messages == [study["id"]]
+    assert (transitions.recover_silent(Batch), queue.has_work()) == (1, True)
     assert not STUDIES.finish_batch(dead, study["id"], 0.3, lambda: {"outcome": b"too late"})
     assert work_on(study["id"]).status == "succeeded"
 

@@ -1,18 +1,21 @@
 import threading
 from dataclasses import replace
 from datetime import timedelta
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
-from django.db import connection, transaction
+from django.db import OperationalError, connection, transaction
 from django.utils import timezone
 
 from estimation.analyses import catalogue
 from tests.system.service import wait_for
+from tests.working import run_job
 from webapp.jobs import broker, transitions
-from webapp.jobs.models import Job, Result
+from webapp.jobs.models import Job, Result, ResultTable, Worker
 from webapp.tables.models import Table
 from workers import recovery
-from workers.execution import run_job
+from workers.execution import take_turn
 
 LONG_AGO = timezone.now() - timedelta(hours=1)
 
@@ -26,13 +29,28 @@ def fit_with(monkeypatch):
 
 
 @pytest.fixture
-def sent(monkeypatch):
-    sent = []
-    monkeypatch.setattr(broker, "send", lambda job_id: sent.append(job_id) or True)
-    return sent
+def calls(monkeypatch):
+    calls = []
+    monkeypatch.setattr(broker, "call_a_worker", lambda: calls.append(1))
+    return calls
 
 
-def test_a_job_delivered_twice_runs_once(finished, work):
+@pytest.fixture
+def clock(monkeypatch):
+    """Moves the time that a patrol keeps, and gives a patrol every three seconds of it."""
+    now = [0.0]
+    monkeypatch.setattr(recovery, "time", SimpleNamespace(monotonic=lambda: now[0]))
+
+    def pass_time(seconds, watch=None):
+        for _ in range(seconds // 3):
+            now[0] += 3
+            if watch:
+                recovery.patrol(watch, "patrolling")
+
+    return pass_time
+
+
+def test_a_job_that_has_run_cannot_be_claimed_again(finished, work):
     assert (work(finished).attempts, Result.objects.count()) == (1, 1)
 
 
@@ -52,30 +70,73 @@ def test_of_workers_that_race_for_a_job_one_gets_it(transactional_db, submit):
     assert (len(claims), sum(claim is not None for claim in claims)) == (6, 1)
 
 
-def test_a_job_is_published_only_after_its_commit(transactional_db, submit, sent):
+def test_a_worker_is_called_only_after_the_commit(transactional_db, submit, calls):
     with transaction.atomic():
-        job = submit()
-        assert sent == []
-    assert sent == [job.pk]
+        submit()
+        assert not calls
+    assert calls
 
 
-def test_without_a_broker_the_job_waits_in_the_database(transactional_db, submit):
+def test_without_a_broker_the_job_waits_in_the_database_for_a_patrol(transactional_db, submit, request):
+    job, calls = submit(), request.getfixturevalue("calls")
+    recovery.patrol(recovery.Watch(), "worker")
+    assert (Job.objects.get().status, len(calls)) == ("queued", 1)
+    take_turn("worker")
+    recovery.patrol(recovery.Watch(), "worker")
+    assert (Job.objects.get(pk=job.pk).status, len(calls)) == ("succeeded", 1)
+
+
+@pytest.mark.parametrize("seconds", [30, -30])
+def test_a_workers_own_clock_decides_nothing(submit, monkeypatch, seconds):
+    healthy, own, now = submit(), submit(), timezone.now
+    transitions.claim(Job, healthy.pk, "healthy")
+    with monkeypatch.context() as skewed:
+        skewed.setattr(timezone, "now", lambda: now() + timedelta(seconds=seconds))
+        assert transitions.beat(transitions.claim(Job, own.pk, "skewed"), 0.5, "")
+        assert transitions.recover_silent(Job) == 0
+    assert transitions.recover_silent(Job) == 0
+
+
+@pytest.mark.parametrize("outage", ["an error", "a hang"])
+def test_silence_counts_only_while_the_database_could_have_heard(transactional_db, submit, clock, monkeypatch, outage):
+    job, watch = submit(), recovery.Watch()
+    transitions.claim(Job, job.pk, "healthy")
+    clock(30, watch)
+    with monkeypatch.context() as away:
+        away.setattr(Worker.objects, "update_or_create", Mock(side_effect=OperationalError))
+        clock(30, watch if outage == "an error" else None)
+    Job.objects.update(heartbeat_at=LONG_AGO)
+    clock(18, watch)
+    assert Job.objects.values_list("status", "losses").get() == ("running", 0)
+    clock(6, watch)
+    assert Job.objects.values_list("status", "losses").get() == ("queued", 1)
+
+
+def test_a_result_is_stored_once_the_database_is_back(transactional_db, submit, fit_with, monkeypatch):
+    job, tables, fits, usual = submit(), Table.objects.count(), [], catalogue.ANALYSES["volatility"].fit
+    fit_with(lambda *arguments: fits.append(1) or usual(*arguments))
+    failures, create = [OperationalError("gone")], ResultTable.objects.create
+
+    def create_or_fail(**fields):
+        if failures and ResultTable.objects.exists():
+            raise failures.pop()
+        return create(**fields)
+
+    monkeypatch.setattr(ResultTable.objects, "create", create_or_fail)
+    run_job(job.pk)
+    assert Job.objects.values_list("status", "attempts", "losses").get() == ("succeeded", 1, 0)
+    assert (failures, fits, Table.objects.count() - tables) == ([], [1], ResultTable.objects.count())
+
+
+def test_a_worker_that_is_killed_after_its_notice_costs_its_jobs_nothing(submit):
     job = submit()
-    job.refresh_from_db()
-    assert (job.status, job.sent_at) == ("queued", None)
-
-
-@pytest.mark.parametrize(
-    ("waiting", "was_emptied", "resent"),
-    [(0, False, ["never", "long ago"]), (5, False, ["never"]), (5, True, ["never", "long ago", "just now"])],
-)
-def test_only_jobs_that_the_broker_cannot_hold_are_sent_again(submit, sent, monkeypatch, waiting, was_emptied, resent):
-    for title, sent_at in {"never": None, "long ago": LONG_AGO, "just now": timezone.now()}.items():
-        Job.objects.filter(pk=submit(title=title).pk).update(sent_at=sent_at)
-    monkeypatch.setattr(broker, "waiting_messages", lambda queue: waiting)
-    monkeypatch.setattr(broker, "has_forgotten_everything", lambda: was_emptied)
-    recovery.send_forgotten()
-    assert [Job.objects.get(pk=job_id).title for job_id in sent] == resent
+    Worker.objects.create(name="stopping", seen_at=timezone.now())
+    transitions.claim(Job, job.pk, "stopping")
+    recovery.give_notice("stopping")
+    assert (transitions.recover_silent(Job), Worker.objects.alive().count()) == (0, 0)
+    Job.objects.update(heartbeat_at=LONG_AGO)
+    transitions.recover_silent(Job)
+    assert Job.objects.values_list("status", "losses").get() == ("queued", 0)
 
 
 def test_a_job_that_keeps_killing_its_worker_fails_with_a_reason(submit):
@@ -147,5 +208,5 @@ def test_progress_goes_out_and_a_cancel_stops_the_work(transactional_db, submit,
             raise
 
     fit_with(endless)
-    run_job(job.pk, "worker")
+    run_job(job.pk)
     assert (stopped_by, Job.objects.get().status, Result.objects.count()) == (["ClaimLapsedError"], "cancelled", 0)

@@ -6,16 +6,19 @@ from typing import Any
 
 from django.contrib import messages
 from django.core.exceptions import PermissionDenied
+from django.db import transaction
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
 
+from estimation.core.wording import counted
 from webapp.accounts import services
 from webapp.accounts.forms import InvitationForm
 from webapp.accounts.models import Invitation, User
 from webapp.pages import posted, user_of
+from webapp.sharing import services as sharing
 
 
 def for_admins(view: Callable[..., HttpResponse]) -> Callable[..., HttpResponse]:
@@ -52,5 +55,9 @@ def withdraw(request: HttpRequest, invitation_id: int) -> HttpResponse:
 def set_active(request: HttpRequest, user_id: int) -> HttpResponse:
     """An account is never deleted, since the team's results name it. Admins cannot shut themselves out."""
     person = get_object_or_404(User.objects.exclude(pk=user_of(request).pk), pk=user_id)
-    User.objects.filter(pk=person.pk).update(is_active=bool(request.POST.get("is_active")))
+    is_active = bool(request.POST.get("is_active"))
+    with transaction.atomic():
+        User.objects.filter(pk=person.pk).update(is_active=is_active)
+        if not is_active and (count := sharing.revoke_all_of(person)):
+            messages.info(request, f"The {counted(count, 'link')} that {person.username} had published went down too.")
     return redirect("people")

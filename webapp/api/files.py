@@ -1,9 +1,12 @@
 """Downloads and figures, for datasets and jobs alike."""
 
 import math
-from collections.abc import Iterable, Mapping
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack
 from datetime import UTC, datetime
-from typing import Any
+from typing import IO, Any
 
 import polars as pl
 from django.http import StreamingHttpResponse
@@ -17,8 +20,11 @@ from estimation.analyses.views import Chart
 from estimation.core.errors import InputError
 from estimation.figures import figure, has_dates
 from estimation.figures.sources import Source, Window
+from webapp import disk
+from webapp.http import pool
 from webapp.reports.exports import FORMATS
 
+IN_MEMORY = 8 * 2**20
 EXTENSION = f"(?P<extension>{'|'.join(FORMATS)})"
 EXTENSION_PARAMETER = OpenApiParameter("extension", str, OpenApiParameter.PATH, enum=list(FORMATS))
 TABLE_RESPONSES: dict[Any, Any] = {(200, kind.partition(";")[0]): OpenApiTypes.BINARY for _, kind in FORMATS.values()}
@@ -31,14 +37,53 @@ HEIGHT_PARAMETERS = [
 ]
 
 
-def attachment(content: Iterable[bytes], filename: str, content_type: str) -> StreamingHttpResponse:
+def attachment(content: Iterable[bytes], length: int, filename: str, content_type: str) -> StreamingHttpResponse:
+    """Its length tells a client, through any proxy, that a download was cut."""
     disposition = content_disposition_header(as_attachment=True, filename=filename) or "attachment"
-    return StreamingHttpResponse(content, content_type=content_type, headers={"Content-Disposition": disposition})
+    headers = {"Content-Disposition": disposition, "Content-Length": str(length)}
+    return StreamingHttpResponse(_piece_by_piece(iter(content)), content_type=content_type, headers=headers)
 
 
-def table_download(pieces: Iterable[pl.DataFrame], stem: str, extension: str) -> StreamingHttpResponse:
+def exported(make: Callable[[], Iterable[bytes]], filename: str, content_type: str) -> StreamingHttpResponse:
+    """A file is made whole before it is sent. Where the disk has no room to keep it, it is made a second time."""
+    with ExitStack() as until_sent:
+        spool = until_sent.enter_context(tempfile.SpooledTemporaryFile(IN_MEMORY))
+        length, is_kept = 0, True
+        for piece in make():
+            length += len(piece)
+            is_kept = is_kept and _keep(piece, spool)
+        content = _read_and_close(spool, until_sent.pop_all()) if is_kept else make()
+    return attachment(content, length, filename, content_type)
+
+
+def table_download(pieces: Callable[[], Iterable[pl.DataFrame]], stem: str, extension: str) -> StreamingHttpResponse:
     export, content_type = FORMATS[extension]
-    return attachment(export(pieces), f"{stem}.{extension}", content_type)
+    return exported(lambda: export(pieces()), f"{stem}.{extension}", content_type)
+
+
+def _keep(piece: bytes, spool: IO[bytes]) -> bool:
+    if spool.tell() + len(piece) > IN_MEMORY:
+        free = shutil.disk_usage(tempfile.gettempdir()).free
+        if free < len(piece) + (disk.reserve_bytes() or IN_MEMORY):
+            return False
+    spool.write(piece)
+    return True
+
+
+def _read_and_close(spool: IO[bytes], closing: ExitStack) -> Iterator[bytes]:
+    with closing:
+        spool.seek(0)
+        yield from iter(lambda: spool.read(2**20), b"")
+
+
+def _piece_by_piece(content: Iterator[bytes]) -> Iterator[bytes]:
+    """A slow reader holds no connection to the database between two pieces."""
+    while True:
+        with pool.borrowed():
+            piece = next(content, None)
+        if piece is None:
+            return
+        yield piece
 
 
 def figure_response(request: Request, chart: Chart, sources: Mapping[str, Source]) -> Response:

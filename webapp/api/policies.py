@@ -12,6 +12,7 @@ from rest_framework.response import Response
 from rest_framework.throttling import UserRateThrottle
 from rest_framework.utils.urls import replace_query_param
 
+from webapp.jobs.figures import Sorted
 from webapp.pages import Page
 
 MOST_COUNTED = 1_000
@@ -32,7 +33,10 @@ class Pagination(PageNumberPagination):
         if not self.shown.next and (self.shown.object_list or not self.shown.previous):
             self.count = (self.shown.number - 1) * size + len(self.shown)
         else:
-            self.count = queryset.order_by().values("pk")[: self.most_counted].count()
+            rows = queryset.jobs if isinstance(queryset, Sorted) else queryset
+            self.count = (
+                len(rows) if isinstance(rows, list) else rows.order_by().values("pk")[: self.most_counted].count()
+            )
         return self.shown.object_list
 
     def get_paginated_response(self, data: Any) -> Response:

@@ -71,9 +71,7 @@ class WorkSerializer(serializers.ModelSerializer[Any]):
         return Worker.objects.alive().exists()
 
     def get_link(self, work: Any) -> str | None:
-        return work.link_key and str(
-            self.context["request"].build_absolute_uri(reverse("shared", args=[work.link_key]))
-        )
+        return sharing.address_of(self.context["request"], work)
 
     def get_page(self, work: Any) -> str:
         return self.address(self.noun, work)
@@ -128,7 +126,7 @@ class WorkDetailView(WorkView):
     @extend_schema(parameters=[WAIT_PARAMETER])
     def get(self, request: Request, pk: int) -> Response:
         """Its status, and once it has succeeded its summary and the links to its results."""
-        wait_for_end(request, self.get_queryset().filter(pk=pk))
+        wait_for_end(request, self.get_queryset(), pk)
         return Response(self.get_serializer(self.get_object()).data)
 
     @extend_schema(responses={204: None})
@@ -155,7 +153,7 @@ class WorkLinkView(WorkView):
     @extend_schema(request=None)
     def put(self, request: Request, pk: int) -> Response:
         """Publish the result at a `link` that needs no login."""
-        sharing.publish(work := self.get_object())
+        sharing.publish(user_of(request), work := self.get_object())
         return Response(self.get_serializer(work).data)
 
     @extend_schema(responses={204: None})
@@ -178,7 +176,7 @@ class ResultTableView(DownloadView):
     def get(self, request: Request, pk: str, name: str, extension: str) -> StreamingHttpResponse:
         """A table of the result, with every row."""
         table = self.download_of(work := self.get_object(), name)
-        return files.table_download(table.pieces(), f"{self.noun}-{work.pk}-{name}", extension)
+        return files.table_download(table.pieces, f"{self.noun}-{work.pk}-{name}", extension)
 
 
 class ResultPlacesView(DownloadView):
@@ -190,7 +188,8 @@ class ResultPlacesView(DownloadView):
         if not table.has_places:
             raise exceptions.NotFound(f"The table “{name}” has no latitude and longitude, so it cannot go on a map.")
         export, content_type = geographic.FORMATS[self.extension]
-        return files.attachment(export(table.pieces()), f"{self.noun}-{work.pk}-{name}.{self.extension}", content_type)
+        filename = f"{self.noun}-{work.pk}-{name}.{self.extension}"
+        return files.exported(lambda: export(table.pieces()), filename, content_type)
 
 
 class ResultChartView(WorkView):
@@ -218,4 +217,4 @@ class ResultReportView(WorkView):
         """The whole report as one HTML file that works offline."""
         work = self.get_object()
         page = self.render_report(work, self.result_of(work))
-        return files.attachment([page.encode()], f"{self.noun}-{pk}-report.html", "text/html; charset=utf-8")
+        return files.exported(lambda: [page.encode()], f"{self.noun}-{pk}-report.html", "text/html; charset=utf-8")

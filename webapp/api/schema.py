@@ -12,7 +12,8 @@ REFUSALS = {
     "404": "There is no such thing among those that you can see.",
     "409": "The present state does not allow it.",
     "429": "There are too many requests, or too much of your work is queued.",
-    "503": "The database does not answer.",
+    "503": "The database does not answer, or the site is busy.",
+    "507": "The server's disk is full.",
 }
 
 

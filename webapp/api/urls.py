@@ -9,9 +9,10 @@ from webapp.comparisons import api as comparisons
 from webapp.datasets import api as datasets
 from webapp.derived import api as derived
 from webapp.jobs import api as jobs
-from webapp.jobs import comments, equations
+from webapp.jobs import bulk, comments, equations
 from webapp.operations.status import ServiceStatus
 from webapp.projects import api as projects
+from webapp.sharing.views import LinkList
 from webapp.studies import api as studies
 
 app_name = "api"
@@ -28,10 +29,13 @@ urlpatterns = [
     path("datasets/<int:pk>/preview/", equations.EquationsPreview.as_view(), name="dataset-preview"),
     re_path(rf"^datasets/(?P<pk>[0-9]+)/table\.{EXTENSION}$", datasets.DatasetTable.as_view(), name="dataset-table"),
     path("jobs/", jobs.JobList.as_view(), name="jobs"),
+    path("jobs/bulk/", bulk.JobsBulk.as_view(), name="jobs-bulk"),
+    re_path(rf"^jobs/table\.{EXTENSION}$", jobs.JobsTable.as_view(), name="jobs-table"),
     path("jobs/<int:pk>/", jobs.JobDetail.as_view(), name="job"),
     path("jobs/<int:pk>/cancel/", jobs.JobCancel.as_view(), name="job-cancel"),
     path("jobs/<int:pk>/rerun/", jobs.JobRerun.as_view(), name="job-rerun"),
     path("jobs/<int:pk>/report.html", jobs.JobReport.as_view(), name="job-report"),
+    path("jobs/<int:pk>/result.zip", jobs.JobResult.as_view(), name="job-result"),
     path("jobs/<int:pk>/charts/<slug:name>/", jobs.JobChart.as_view(), name="job-chart"),
     re_path(rf"^jobs/(?P<pk>[0-9]+)/tables/(?P<name>[\w-]+)\.{EXTENSION}$", jobs.JobTable.as_view(), name="job-table"),
     path("jobs/<int:pk>/tables/<slug:name>.gpx", jobs.JobGpx.as_view(), name="job-gpx"),
@@ -60,6 +64,7 @@ urlpatterns = [
     path("projects/", projects.ProjectList.as_view(), name="projects"),
     path("projects/<int:pk>/", projects.ProjectDetail.as_view(), name="project"),
     path("projects/<int:pk>/members/<str:username>/", projects.ProjectMember.as_view(), name="project-member"),
+    path("links/", LinkList.as_view(), name="links"),
     path("tokens/", accounts.TokenList.as_view(), name="tokens"),
     path("tokens/<int:pk>/", accounts.TokenDetail.as_view(), name="token"),
     path("invitations/", accounts.InvitationList.as_view(), name="invitations"),

@@ -20,7 +20,7 @@ from webapp.comparisons.services import comparison_address, comparison_query, jo
 from webapp.comparisons.sides import Comparison
 from webapp.jobs.models import Job
 from webapp.jobs.serializers import JobDataSerializer
-from webapp.pages import user_of
+from webapp.pages import numbers_in, user_of
 from webapp.studies.serializers import VariationsSerializer
 
 JOBS_PARAMETER = OpenApiParameter("jobs", str, required=True, description="Jobs' numbers, with commas between.")
@@ -60,7 +60,7 @@ class Compare(APIView):
         """Queue a job on a dataset for each method and each value of a sweep."""
         user, given = user_of(request), checked(NewComparisonSerializer, request)
         queued = once(request, partial(jobs_submit, user, given["analysis"], given["reading"], given))
-        body = _described(request, jobs_named(user, [str(identifier) for identifier in queued]))
+        body = _described(request, jobs_named(user, queued))
         return Response(body, status=202, headers={"Location": body["url"]})
 
 
@@ -79,7 +79,7 @@ class CompareChart(APIView):
 
 
 def _jobs(request: Request) -> list[Job]:
-    return jobs_named(user_of(request), request.query_params.getlist("jobs"))
+    return jobs_named(user_of(request), numbers_in(request.query_params, "jobs"))
 
 
 def _described(request: Request, jobs: Sequence[Job]) -> dict[str, Any]:

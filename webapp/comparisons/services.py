@@ -1,6 +1,5 @@
 """Finding the jobs of a comparison, and queueing a set of them."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -21,12 +20,7 @@ from webapp.studies.services import sweep_of
 MOST_JOBS = 12
 
 
-def jobs_named(user: User, parameters: Sequence[str]) -> list[Job]:
-    """From `jobs=1,2` or `jobs=1&jobs=2`, in that order."""
-    words = [word for text in parameters for word in re.split(r"[,\s]+", text) if word]
-    if not all(re.fullmatch(r"[0-9]{1,18}", word) for word in words):
-        raise InputError("Give the jobs' numbers, with commas between.", "jobs")
-    numbers = list(dict.fromkeys(map(int, words)))
+def jobs_named(user: User, numbers: Sequence[int]) -> list[Job]:
     if not 2 <= len(numbers) <= MOST_JOBS:
         raise InputError(f"Choose from 2 to {MOST_JOBS} jobs to compare.", "jobs")
     found = access.visible(user, Job.objects.select_related("dataset", "reading", "result")).in_bulk(numbers)

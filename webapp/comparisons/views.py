@@ -11,7 +11,7 @@ from webapp.comparisons.services import comparison_address, comparison_query, jo
 from webapp.comparisons.sides import Comparison
 from webapp.datasets.services import columns_of
 from webapp.jobs.views import first_choices, reading_and_analysis
-from webapp.pages import form_page, posted, user_of
+from webapp.pages import form_page, numbers_in, posted, user_of
 from webapp.reports.presentation import charts_context
 
 
@@ -28,7 +28,7 @@ def new(request: HttpRequest, dataset_id: int, analysis_name: str) -> HttpRespon
 @require_safe
 def detail(request: HttpRequest) -> HttpResponse:
     try:
-        jobs = jobs_named(user_of(request), request.GET.getlist("jobs"))
+        jobs = jobs_named(user_of(request), numbers_in(request.GET, "jobs"))
     except InputError as error:
         return render(request, "comparisons/detail.html", {"problem": str(error)}, status=400)
     comparison = Comparison(jobs)

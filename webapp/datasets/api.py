@@ -99,7 +99,8 @@ class DatasetOriginal(DatasetView):
         dataset = self.get_object()
         if dataset.why_no_file:
             raise exceptions.NotFound(dataset.why_no_file)
-        return files.attachment(services.original_bytes(dataset), dataset.filename, "application/octet-stream")
+        content = services.original_bytes(dataset)
+        return files.attachment(content, dataset.size, dataset.filename, "application/octet-stream")
 
 
 class DatasetTable(DatasetView):
@@ -107,7 +108,7 @@ class DatasetTable(DatasetView):
     def get(self, request: Request, pk: str, extension: str) -> StreamingHttpResponse:
         """The values as they were read."""
         dataset = self.get_object()
-        return files.table_download(storage.stream(dataset.reading.table), f"dataset-{dataset.pk}", extension)
+        return files.table_download(partial(storage.stream, dataset.reading.table), f"dataset-{dataset.pk}", extension)
 
 
 class DatasetChart(DatasetView):

@@ -1,9 +1,7 @@
 """Creating datasets, and getting their contents back."""
 
-import json
 import re
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -12,13 +10,13 @@ from django.db import transaction
 
 from estimation import data
 from estimation.analyses import catalogue
-from estimation.analyses.roles import guess_time
 from estimation.core.errors import InputError
 from estimation.core.settings import parse_settings
 from estimation.data import limits
 from estimation.data.lazy import LazyDataset
-from estimation.data.options import ReadOptions
+from webapp import disk
 from webapp.accounts.models import User
+from webapp.datasets import intake
 from webapp.datasets.models import Dataset, Reading, UploadPart
 from webapp.jobs import search
 from webapp.jobs.models import Job
@@ -38,23 +36,24 @@ def dataset_upload(
     project: int = DEFAULT_PROJECT,
     saved: OnSaved = ignore_saved,
 ) -> Dataset:
-    limits.check_file_size(upload.size or 0)
+    limits.check_file_size(size := upload.size or 0)
+    disk.check_room(size)
     filename = re.sub(r"[\x00-\x1f\x7f]", " ", upload.name or "upload")[-MOST_NAME_LENGTH:]
-    content = upload.read()
-    dataset = Dataset(name=name or filename, owner=owner, project_id=project, filename=filename, size=len(content))
-    return dataset_save(dataset, data.read(content, name=filename, options=options), options or {}, content, saved)
+    dataset = Dataset(name=name or filename, owner=owner, project_id=project, filename=filename, size=size)
+    prepared = intake.prepare_file(upload.chunks(), size, filename, options or {})
+    upload.seek(0)
+    return _store(dataset, prepared, iter(partial(upload.read, PART_BYTES), b""), saved)
 
 
 def dataset_read_again(dataset: Dataset, options: Mapping[str, Any]) -> Dataset:
     """Read the stored file with other options. Jobs keep the reading that they ran on."""
     if dataset.why_no_file:
         raise InputError(dataset.why_no_file, "options")
-    contents = data.read(b"".join(original_bytes(dataset)), name=dataset.filename, options=options)
-    described = _described(contents, options)
-    for earlier in dataset.readings.filter(digest=contents.digest):
-        if all(getattr(earlier, name) == value for name, value in described.items()):
+    prepared = intake.prepare_file(original_bytes(dataset), dataset.size or 0, dataset.filename, options)
+    for earlier in dataset.readings.filter(digest=prepared.described["digest"]):
+        if all(getattr(earlier, name) == value for name, value in prepared.described.items()):
             return _make_current(dataset, earlier)
-    return dataset_save(dataset, contents, options)
+    return _store(dataset, prepared)
 
 
 def dataset_simulate(
@@ -77,7 +76,7 @@ def dataset_simulate(
         seed=seed,
         credit=scenario.credit,
     )
-    return dataset_save(dataset, contents, {}, saved=saved)
+    return dataset_save(dataset, contents, saved)
 
 
 def dataset_rename(dataset: Dataset, name: str) -> None:
@@ -104,41 +103,27 @@ def contents_of(reading: Reading) -> LazyDataset:
     return LazyDataset(columns_of(reading), reading.table.rows, sampling, partial(storage.opening, reading.table))
 
 
-def dataset_save(
-    dataset: Dataset,
-    contents: data.Dataset,
-    options: Mapping[str, Any],
-    original: bytes = b"",
-    saved: OnSaved = ignore_saved,
+def dataset_save(dataset: Dataset, contents: data.Dataset, saved: OnSaved = ignore_saved) -> Dataset:
+    """A new dataset that has no file."""
+    return _store(dataset, intake.prepare(contents, {}), saved=saved)
+
+
+@transaction.atomic
+def _store(
+    dataset: Dataset, prepared: intake.Prepared, original: Iterable[bytes] = (), saved: OnSaved = ignore_saved
 ) -> Dataset:
-    """Make `contents` the current reading. Only a new dataset brings its `original`."""
-    time = guess_time(contents.columns)
-    table = storage.encode(contents.frame, time.name if time else None)
-    reading = Reading(dataset=dataset, **_described(contents, options))
-    with transaction.atomic():
-        if not dataset.pk:
-            dataset.save()
-            saved([dataset.pk])
-        for index, start in enumerate(range(0, len(original), PART_BYTES)):
-            UploadPart.objects.create(dataset=dataset, index=index, content=original[start : start + PART_BYTES])
-        reading.table = table.save()
-        reading.save()
-        return _make_current(dataset, reading)
+    """Make it the current reading. Only a new dataset brings its `original`."""
+    if not dataset.pk:
+        disk.check_room((dataset.size or 0) + prepared.table.size)
+        dataset.save()
+        saved([dataset.pk])
+    for index, content in enumerate(original):
+        UploadPart.objects.create(dataset=dataset, index=index, content=content)
+    reading = Reading.objects.create(dataset=dataset, table=prepared.table.save(), **prepared.described)
+    return _make_current(dataset, reading)
 
 
 def _make_current(dataset: Dataset, reading: Reading) -> Dataset:
     dataset.current_reading = reading
     dataset.save(update_fields=["current_reading"])
     return dataset
-
-
-def _described(contents: data.Dataset, options: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        "digest": contents.digest,
-        "columns": [asdict(column) for column in contents.columns],
-        "details": [list(pair) for pair in contents.reading.items()],
-        "warnings": list(contents.warnings),
-        "options": parse_settings(ReadOptions, options).model_dump(exclude_defaults=True),
-        "choices": contents.choices,
-        "sampling": json.loads(json.dumps(asdict(contents.sampling))),  # with lists for tuples, as it is stored
-    }

@@ -1,13 +1,15 @@
 from typing import Any
 
 from django.contrib import messages
-from django.http import Http404, HttpRequest, HttpResponse
+from django.http import Http404, HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import redirect, render
+from django.urls import reverse
 from django.views.decorators.http import require_safe
 
 from estimation.analyses import catalogue
 from estimation.analyses.declaration import AnyAnalysis, Scenario
 from estimation.core.errors import InputError
+from estimation.data.raw import quoted
 from webapp.datasets import preview, services
 from webapp.datasets.filters import DatasetFilter
 from webapp.datasets.forms import ReadingForm, upload_form
@@ -32,27 +34,31 @@ def index(request: HttpRequest) -> HttpResponse:
 
 
 def upload(request: HttpRequest) -> HttpResponse:
-    problem = ""
-    form = upload_form(posted(request))
+    """The page's script sends many files one at a time, so that each has the whole limit on size."""
+    datasets, problems = list[Dataset](), list[str]()
+    form, files = upload_form(posted(request)), request.FILES.getlist("file")
     form.add_field("project", project_field(user_of(request)))
+    is_one_of_many = "one_of_many" in request.POST
     if form.is_valid():
-        try:
-            if "file" not in request.FILES:
-                raise InputError("Choose a file first.")
-            file = request.FILES.getlist("file")[0]
-            options, project = form.given("options"), form.cleaned_data["project"]
-            return redirect(services.dataset_upload(user_of(request), file, options=options, project=project))
-        except InputError as error:
-            problem = str(error)
+        problems += ["Choose a file first."] * (not files)
+        for file in files:
+            try:
+                options, project = form.given("options"), form.cleaned_data["project"]
+                datasets.append(services.dataset_upload(user_of(request), file, options=options, project=project))
+            except InputError as error:
+                problems.append(f"{quoted(file.name)}: {error}" if is_one_of_many or len(files) > 1 else str(error))
     if "project" in form.errors:
-        problem = "You are not an editor of that project."
-    status = 400 if problem or form.errors else 200
-    return render(
-        request,
-        "datasets/upload.html",
-        {"problem": problem, "options": form, "project_field": form["project"]},
-        status=status,
-    )
+        problems.append("You are not an editor of that project.")
+    if is_one_of_many:
+        problems += [" ".join(map(str, errors)) for name, errors in form.errors.items() if name != "project"]
+        return JsonResponse({"datasets": [dataset.pk for dataset in datasets], "problems": problems})
+    if datasets:
+        for problem in problems:
+            messages.error(request, problem)
+        together = f"{reverse('jobs-together')}?datasets={','.join(str(dataset.pk) for dataset in datasets)}"
+        return redirect(together if len(datasets) > 1 else datasets[0])
+    context = {"problem": " ".join(problems), "options": form, "project_field": form["project"]}
+    return render(request, "datasets/upload.html", context, status=400 if problems or form.errors else 200)
 
 
 def detail(request: HttpRequest, dataset_id: int) -> HttpResponse:

@@ -62,7 +62,7 @@ def dataset_derive(
             dataset.save(update_fields=["name"])
         saved(identifiers)
 
-    return dataset_save(dataset, data.Dataset(frame, warnings=(IN_DOUBT,) * is_in_doubt), {}, saved=on_saved)
+    return dataset_save(dataset, data.Dataset(frame, warnings=(IN_DOUBT,) * is_in_doubt), on_saved)
 
 
 def dataset_derive_once(owner: User, parent: Job | Study, table: str) -> Dataset:

@@ -1,12 +1,18 @@
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+from django.http import StreamingHttpResponse
+from django_filters.utils import translate_validation
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema, extend_schema_view
 from rest_framework import generics
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from estimation.analyses.report import GROUP
+from kalmanac._packing import packed
+from webapp.api import files
 from webapp.api.errors import INVALID, NOT_NOW, checked
 from webapp.api.idempotency import KEY_PARAMETER
 from webapp.api.results import (
@@ -19,9 +25,11 @@ from webapp.api.results import (
     WorkLinkView,
     WorkView,
 )
-from webapp.jobs import results, services
+from webapp.jobs import archive, results, services
+from webapp.jobs.downloads import downloads_of
 from webapp.jobs.filters import JobFilter
 from webapp.jobs.models import Job, Result
+from webapp.jobs.overview import Overview
 from webapp.jobs.parts import JOBS
 from webapp.jobs.serializers import AnnotationSerializer, JobSerializer, NewJobSerializer
 from webapp.pages import user_of
@@ -34,10 +42,28 @@ class JobView(WorkView):
     serializer_class = JobSerializer
 
 
-class JobList(JobView, generics.ListAPIView[Any]):
-    """The jobs that you can see, newest first."""
-
+class JobsView(JobView):
     filterset_class = JobFilter
+
+    def found(self) -> JobFilter:
+        found = JobFilter(self.request.query_params, self.get_queryset())
+        if not found.is_valid():
+            raise translate_validation(found.errors)
+        return found
+
+
+class JobsTable(JobsView):
+    @extend_schema(parameters=[files.EXTENSION_PARAMETER], responses=files.TABLE_RESPONSES, filters=True)
+    def get(self, request: Request, extension: str) -> StreamingHttpResponse:
+        """A row for each job that matches, with its main finding, and each `column` or else all its figures."""
+        return files.table_download(partial(archive.exported, self.found()), "jobs", extension)
+
+
+class JobList(JobsView, generics.ListAPIView[Any]):
+    """The jobs that you can see, newest first, or in the order of `sort`."""
+
+    def filter_queryset(self, queryset: Any) -> Any:
+        return self.found().in_order
 
     @extend_schema(request=NewJobSerializer, parameters=[KEY_PARAMETER], responses={202: JobSerializer, 400: INVALID})
     def post(self, request: Request) -> Response:
@@ -98,3 +124,18 @@ class JobChart(ResultChartView, JobView):
 class JobReport(ResultReportView, JobView):
     def render_report(self, work: Job, result: Result) -> str:
         return results.standalone_report(work, result)
+
+
+class JobResult(JobView):
+    @extend_schema(responses={(200, "application/zip"): OpenApiTypes.BINARY, 409: NOT_NOW})
+    def get(self, request: Request, pk: int) -> StreamingHttpResponse:
+        """The whole result, as `kalmanac.connect` fetches it."""
+        result = self.result_of(job := self.get_object())
+        contents, tables, overview = results.contents_of(result), downloads_of(job, result), Overview.of(job, result)
+        shown_group = overview.row_of(None)[GROUP] if overview else None
+
+        def pack() -> Iterator[bytes]:
+            pieces = {name: table.pieces() for name, table in tables.items()}
+            return packed(contents.summary, contents.charts, contents.listings, pieces, shown_group)
+
+        return files.exported(pack, f"job-{pk}-result.zip", "application/zip")

@@ -1,19 +1,18 @@
 """Work that is cut into batches: a study, or a job of many series. Batches are claimed, and recovered, as jobs are.
 
-The whole has one message in the broker, however many batches it has. The worker that takes the message claims the
-next batch and sends the message again. So every idle worker joins in, and several wholes take turns. The last batch
-has no part of its own: it merges the others.
+Every idle worker can join in, and `queue.py` says whose turn it is. The last batch has no part of its own: it merges
+the others.
 """
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 from django.db import transaction
-from django.db.models import F, QuerySet
-from django.utils import timezone
+from django.db.models import Exists, F, OuterRef, QuerySet
+from django.db.models.functions import Now
 
+from webapp import disk
 from webapp.jobs import broker, transitions
 from webapp.jobs.models import UNFINISHED, Status
 
@@ -26,7 +25,6 @@ class Batches:
 
     whole: Any  # its model
     model: Any  # that of its batches, an AnyBatch
-    task: str
     contents: str  # what a batch is of
     ending: Mapping[str, Any] = field(default_factory=dict)  # more fields to set when a whole ends
     discard: Callable[[int], None] = lambda pk: None  # what its batches have stored, if it ends without a result
@@ -34,6 +32,11 @@ class Batches:
     @property
     def key(self) -> str:
         return f"{self.whole._meta.model_name}_id"
+
+    @property
+    def owner(self) -> str:
+        """The path from a batch to its owner."""
+        return f"{self.whole._meta.model_name}__owner"
 
     def of(self, pk: int) -> QuerySet[Any]:
         batches: QuerySet[Any] = self.model.objects.filter(**{self.key: pk})
@@ -43,21 +46,19 @@ class Batches:
         """Call this in a transaction."""
         work = [self.model(index=index, part=part, **{self.key: pk}) for index, part in enumerate([*parts, None])]
         self.model.objects.bulk_create(work, batch_size=500)
-        transaction.on_commit(partial(self.send, pk), robust=True)
+        transaction.on_commit(broker.call_a_worker, robust=True)
 
-    def send(self, pk: int) -> bool:
-        return broker.publish(self.task, broker.BATCHES, pk, self.of(pk))
-
-    def pass_on(self, pk: int, only_to_merge: bool = False) -> None:
-        """Send the message again if there is a batch to claim."""
-        if (batch := self._next(pk)) and not (only_to_merge and batch.part):
-            broker.publish(self.task, broker.BATCHES, pk, None)
+    def waiting(self) -> list[tuple[int, int]]:
+        """Each whole that has a batch to claim, with its owner. The earliest comes first."""
+        queued = self.model.objects.filter(status=Status.QUEUED, **{self.key: OuterRef("pk")})
+        wholes = self.whole.objects.filter(Exists(queued), status__in=UNFINISHED).order_by()
+        return sorted((pk, owner) for pk, owner in wholes.values_list("pk", "owner") if self._next(pk))
 
     def claim_next(self, pk: int, worker: str) -> transitions.Claim | None:
         while batch := self._next(pk):
             if claim := transitions.claim(self.model, batch.pk, worker):
                 waiting = self.whole.objects.filter(pk=pk, status=Status.QUEUED)
-                waiting.update(status=Status.RUNNING, started_at=timezone.now())
+                waiting.update(status=Status.RUNNING, started_at=Now())
                 return claim
         return None
 
@@ -73,10 +74,11 @@ class Batches:
     def succeed(self, claim: transitions.Claim, pk: int, save: Save) -> bool:
         unfinished = self._locked(pk)
         if is_held := transitions.succeed(claim, dict):
-            unfinished.update(status=Status.SUCCEEDED, progress=1, finished_at=timezone.now(), **self.ending, **save())
+            unfinished.update(status=Status.SUCCEEDED, progress=1, finished_at=Now(), **self.ending, **save())
             self.of(pk).delete()  # the result has all that they held
         return is_held
 
+    @disk.with_spare_room
     def cancel(self, pk: int) -> bool:
         return self._end(pk, Status.CANCELLED)
 
@@ -88,7 +90,7 @@ class Batches:
 
     @transaction.atomic
     def _end(self, pk: int, status: Status, error: str = "") -> bool:
-        ended = self._locked(pk).update(status=status, error=error, finished_at=timezone.now(), **self.ending)
+        ended = self._locked(pk).update(status=status, error=error, finished_at=Now(), **self.ending)
         transitions.cancel(self.model, **{self.key: pk})
         if ended:
             self.discard(pk)

@@ -2,6 +2,7 @@ from datetime import timedelta
 
 from django.conf import settings as django_settings
 from django.db import models
+from django.db.models.functions import Now
 from django.urls import reverse
 from django.utils import timezone
 
@@ -71,7 +72,6 @@ class Work(models.Model):
     losses = models.PositiveIntegerField(default=0, help_text="Attempts whose worker died.")
     worker = models.CharField(max_length=200, blank=True)
 
-    sent_at = models.DateTimeField(null=True, help_text="When the broker last took its identifier.")
     started_at = models.DateTimeField(null=True)
     heartbeat_at = models.DateTimeField(null=True)
     finished_at = models.DateTimeField(null=True)
@@ -99,12 +99,26 @@ class AnyBatch(Work):
         abstract = True
 
 
+class Publishable(models.Model):
+    """A job or a study. Only `webapp.sharing.services` changes these."""
+
+    link_key = models.CharField(
+        max_length=40, null=True, blank=True, unique=True, help_text="The secret of its published link."
+    )
+    published_by = models.ForeignKey(
+        django_settings.AUTH_USER_MODEL, null=True, on_delete=models.PROTECT, related_name="+"
+    )
+
+    class Meta:
+        abstract = True
+
+
 class JobQuerySet(models.QuerySet["Job"]):
     def for_listing(self) -> "JobQuerySet":
         return self.select_related("owner", "dataset", "project").prefetch_related("tags")
 
 
-class Job(Work):
+class Job(Work, Publishable):
     """One run of an analysis."""
 
     title = models.CharField(max_length=250)
@@ -112,9 +126,6 @@ class Job(Work):
     tags = models.ManyToManyField(Tag, related_name="jobs", blank=True)
     owner = models.ForeignKey(django_settings.AUTH_USER_MODEL, on_delete=models.PROTECT, related_name="jobs")
     project = models.ForeignKey(Project, default=DEFAULT_PROJECT, on_delete=models.PROTECT, related_name="jobs")
-    link_key = models.CharField(
-        max_length=40, null=True, blank=True, unique=True, help_text="The secret of its published link."
-    )
     rerun_of = models.ForeignKey("self", null=True, on_delete=models.SET_NULL, related_name="+")
 
     analysis = models.CharField(max_length=40, db_index=True)
@@ -130,6 +141,8 @@ class Job(Work):
     versions = models.JSONField(default=dict, help_text="Of the libraries on the worker that ran it.")
     estimated_seconds = models.FloatField(default=0, help_text="On one core.")
     doubt = models.TextField(blank=True, help_text="Why its result should not be relied on. A copy, for lists.")
+    finding = models.TextField(blank=True, help_text="The main one. A copy, for lists.")
+    choice = models.TextField(blank=True, help_text="Why `auto` chose the analysis, if it did.")
 
     created_at = models.DateTimeField(default=timezone.now, db_index=True)
     result = models.OneToOneField(Result, null=True, on_delete=models.PROTECT, related_name="+")
@@ -138,13 +151,21 @@ class Job(Work):
 
     class Meta:
         ordering = ["-id"]
-        indexes = [models.Index(fields=["owner", "status"], name="unfinished_of_a_user")]
+        indexes = [
+            models.Index(fields=["owner", "status"], name="unfinished_of_a_user"),
+            models.Index(fields=["owner", "started_at"], name="latest_of_a_user"),
+        ]
 
     def __str__(self) -> str:
         return self.title
 
     def get_absolute_url(self) -> str:
         return reverse("job", args=[self.pk])
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those that come before the analysis's own."""
+        return [*self.reading.warnings, *filter(None, [self.choice])]
 
 
 class JobBatch(AnyBatch):
@@ -189,6 +210,21 @@ class Word(models.Model):
         return bytes(self.text).decode()
 
 
+class Figure(models.Model):
+    """A parameter or a metric of a job's result. `webapp.jobs.figures` writes and reads it."""
+
+    job = models.ForeignKey(Job, on_delete=models.CASCADE, related_name="figures", db_index=False)
+    name = models.CharField(max_length=200)
+    value = models.FloatField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["job", "name"], name="one_figure_a_name")]
+        indexes = [models.Index(fields=["name", "value", "job"], name="jobs_by_a_figure")]
+
+    def __str__(self) -> str:
+        return self.name
+
+
 class Comment(models.Model):
     job = models.ForeignKey(Job, on_delete=models.CASCADE, related_name="comments")
     author = models.ForeignKey(django_settings.AUTH_USER_MODEL, on_delete=models.PROTECT, related_name="+")
@@ -204,7 +240,7 @@ class Comment(models.Model):
 
 class WorkerQuerySet(models.QuerySet["Worker"]):
     def alive(self) -> "WorkerQuerySet":
-        return self.filter(seen_at__gte=timezone.now() - SILENCE_LIMIT)
+        return self.filter(seen_at__gte=Now() - SILENCE_LIMIT, is_stopping=False)
 
 
 class Worker(models.Model):
@@ -213,6 +249,7 @@ class Worker(models.Model):
     name = models.CharField(max_length=200, unique=True)
     slots = models.PositiveIntegerField(default=1)
     seen_at = models.DateTimeField()
+    is_stopping = models.BooleanField(default=False, help_text="It ends its running jobs, and takes no more.")
 
     objects = WorkerQuerySet.as_manager()
 

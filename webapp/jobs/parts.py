@@ -16,11 +16,9 @@ from django.db.models import QuerySet
 
 from estimation.analyses import groups
 from estimation.analyses.declaration import AnyAnalysis, Plan
-from estimation.analyses.report import GROUP, Report
+from estimation.analyses.report import GROUP, Report, report_of
 from estimation.analyses.views import CHART_LIST, LISTING_LIST, LineChart
-from estimation.core.estimates import Estimate
 from estimation.figures.sources import FrameSource, Source
-from webapp.jobs import broker
 from webapp.jobs.batches import Batches
 from webapp.jobs.models import Job, JobBatch, Part, Status
 from webapp.reports.presentation import Contents
@@ -47,9 +45,7 @@ def delete_abandoned() -> None:
             delete(abandoned)
 
 
-JOBS = Batches(
-    Job, JobBatch, broker.WORK_ON_JOB, "series", {"stage": ""}, lambda pk: delete(Part.objects.filter(job_id=pk))
-)
+JOBS = Batches(Job, JobBatch, "series", {"stage": ""}, lambda pk: delete(Part.objects.filter(job_id=pk)))
 
 
 def encode_tables(
@@ -102,14 +98,14 @@ def merged(
     analysis: AnyAnalysis,
     plan: Plan[Any],
     overviews: Sequence[pl.DataFrame],
-    report_of: Callable[[str, int], Report],
+    series_report: Callable[[str, int], Report],
     names: Iterable[str],
 ) -> Report:
-    """What the job's `Result` holds. `report_of` takes a label and its part, and `names` are the parts' tables."""
+    """What the job's `Result` holds. `series_report` takes a label and its part, and `names` are the parts' tables."""
     whole = groups.joined_overviews(overviews)
     overview, index = whole.drop("_part", "_outline"), whole.select(part="_part", outline="_outline")
     label = groups.shown_label(overview, plan)
-    shown = report_of(label, index["part"][overview[GROUP].index_of(label) or 0])
+    shown = series_report(label, index["part"][overview[GROUP].index_of(label) or 0])
     # A table that only other series have is still listed, so it stands empty here.
     others = {name: pl.DataFrame(schema={GROUP: pl.String}) for name in names if not name.startswith(INTERNAL)}
     tables = {"groups": overview, **shown.tables} | others | shown.tables
@@ -149,7 +145,5 @@ class StoredSeries(Mapping[str, Source]):
 
     def report(self) -> Report:
         contents = self.contents()
-        summary = dict(contents.summary)
-        summary["parameters"] = {name: Estimate(**found) for name, found in summary["parameters"].items()}
         tables = {name: self[name].frame for name in self}
-        return Report(**summary, tables=tables, charts=list(contents.charts), listings=list(contents.listings))
+        return report_of(contents.summary, tables, contents.charts, contents.listings)

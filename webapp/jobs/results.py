@@ -12,6 +12,8 @@ from estimation.core.settings import parse_settings
 from estimation.data import Sampling
 from estimation.data.dataset import Column
 from estimation.figures.sources import Source
+from webapp import disk
+from webapp.jobs import figures
 from webapp.jobs.models import Job, Result, ResultTable
 from webapp.reports.presentation import Contents, Provenance, provenance_context
 from webapp.reports.standalone import render_report
@@ -23,16 +25,16 @@ FORMAT_VERSION = 1
 
 def encode(report: Report, check_in: Callable[[], None]) -> Callable[[], Result]:
     """Do the slow part of storing a report. Returns the quick part, to be called in a transaction."""
-    result = Result(
-        format_version=FORMAT_VERSION,
-        summary=json.dumps(report.summary(), allow_nan=False),
-        charts=CHART_LIST.dump_json(report.charts).decode(),
-        listings=LISTING_LIST.dump_json(report.listings).decode(),
-    )
+    texts = {
+        "summary": json.dumps(report.summary(), allow_nan=False),
+        "charts": CHART_LIST.dump_json(report.charts).decode(),
+        "listings": LISTING_LIST.dump_json(report.listings).decode(),
+    }
     tables = {name: storage.encode(frame, frame.columns[0], check_in) for name, frame in report.tables.items()}
 
     def save() -> Result:
-        result.save()
+        disk.check_room(sum(table.size for table in tables.values()))
+        result = Result.objects.create(format_version=FORMAT_VERSION, **texts)
         for name, table in tables.items():
             ResultTable.objects.create(result=result, name=name, table=table.save())
         return result
@@ -40,10 +42,16 @@ def encode(report: Report, check_in: Callable[[], None]) -> Callable[[], Result]
     return save
 
 
-def encode_for_job(report: Report, check_in: Callable[[], None]) -> Callable[[], dict[str, Any]]:
+def encode_for_job(job_id: int, report: Report, check_in: Callable[[], None]) -> Callable[[], dict[str, Any]]:
     """The same, whose quick part gives the fields of the job."""
-    save = encode(report, check_in)
-    return lambda: {"result": save(), "doubt": next(iter(report.doubts), "")}
+    save_result, summary = encode(report, check_in), report.summary()
+    findings = report.findings[bool(report.doubts) :]  # the first would repeat the doubt
+
+    def save() -> dict[str, Any]:
+        figures.store(job_id, summary)
+        return {"result": save_result(), "doubt": next(iter(report.doubts), ""), "finding": next(iter(findings), "")}
+
+    return save
 
 
 def plan_of(job: Job) -> Plan[Any]:

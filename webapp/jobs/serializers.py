@@ -1,3 +1,4 @@
+from functools import cached_property
 from typing import Any
 
 from rest_framework import serializers
@@ -10,6 +11,7 @@ from webapp.datasets.models import Dataset
 from webapp.datasets.serializers import OptionsField
 from webapp.jobs import services
 from webapp.jobs.models import Job
+from webapp.jobs.queue import Queue
 from webapp.projects import access
 from webapp.projects.models import Role
 
@@ -61,6 +63,7 @@ class JobSerializer(WorkSerializer):
     url = serializers.HyperlinkedIdentityField("api:job")
     tags = serializers.SerializerMethodField()
     stage = serializers.SerializerMethodField(help_text="What an unfinished job is doing or waiting for.")
+    position = serializers.SerializerMethodField(help_text="Its place in the queue, from 1, while it waits.")
     inputs = serializers.DictField()
     settings = serializers.DictField()
     data_digest = serializers.CharField(source="reading.digest")
@@ -71,7 +74,7 @@ class JobSerializer(WorkSerializer):
         model = Job
         fields = [
             "id", "url", "page", "title", "notes", "tags", "owner", "project", "link",
-            "status", "progress", "stage", "error", "summary", "tables", "charts", "report",
+            "status", "progress", "stage", "position", "error", "finding", "summary", "tables", "charts", "report",
             "analysis", "dataset", "reading", "read_options", "inputs", "settings", "seed", "data_digest", "versions",
             "rerun_of", "attempts", "created_at", "started_at", "finished_at",
         ]  # fmt: skip
@@ -80,4 +83,11 @@ class JobSerializer(WorkSerializer):
         return [tag.name for tag in job.tags.all()]
 
     def get_stage(self, job: Job) -> str:
-        return services.job_stage(job, self.has_workers)
+        return services.job_stage(job, self.has_workers, self.get_position(job))
+
+    def get_position(self, job: Job) -> int | None:
+        return self.queue.position_of(job)
+
+    @cached_property
+    def queue(self) -> Queue:
+        return Queue()

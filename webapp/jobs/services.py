@@ -1,7 +1,6 @@
 """What pages and the API do to jobs."""
 
 from collections.abc import Iterable, Mapping
-from functools import partial
 from typing import Any
 
 from django.conf import settings as django_settings
@@ -12,6 +11,7 @@ from estimation.analyses.groups import check_plan
 from estimation.analyses.recommending import AUTO
 from estimation.analyses.studies.batches import in_words
 from estimation.core.errors import InputError
+from webapp import disk
 from webapp.accounts.models import User
 from webapp.datasets.models import Dataset, Reading
 from webapp.datasets.services import contents_of
@@ -58,7 +58,7 @@ def job_checked(
     """A job that can run, and that is not yet stored."""
     data, dataset = contents_of(reading).remembering(), reading.dataset
     scenario = dataset.scenario if analysis_name == AUTO else None  # other callers have filled in its settings
-    analysis, plan, _ = catalogue.planned(
+    analysis, plan, notes = catalogue.planned(
         analysis_name, data, inputs, settings, seed, scenario=scenario, file=dataset.filename or "FILE"
     )
     seconds = check_plan(analysis, data.load(plan.columns), plan)
@@ -80,6 +80,7 @@ def job_checked(
         settings=filled,
         seed=seed,
         estimated_seconds=seconds,
+        choice=" ".join(notes),
     )
 
 
@@ -89,6 +90,7 @@ def job_rerun(owner: User, earlier: Job, saved: OnSaved = ignore_saved) -> Job:
     job = Job(
         owner=owner,
         rerun_of=earlier,
+        choice=earlier.choice,
         estimated_seconds=earlier.estimated_seconds,
         **{name: getattr(earlier, name) for name in same},
     )
@@ -108,17 +110,23 @@ def job_annotate(
     search.index(job, job.tags.values_list("name", flat=True))
 
 
-def job_stage(job: Job, has_workers: bool) -> str:
+def job_stage(job: Job, has_workers: bool, position: int | None) -> str:
     """What an unfinished job is doing or waiting for."""
-    if job.status != Status.QUEUED:
-        return job.stage or ("Starting" if job.status == Status.RUNNING else "")
+    if job.is_finished:
+        return ""
+    if job.status == Status.RUNNING:
+        if job.heartbeat_at is None and not has_workers:  # it is in batches, which nobody takes
+            return "No worker is running. The job will go on when one does."
+        return job.stage or "Starting"
     if not has_workers:
         return "No worker is running. The job will start when one does."
-    return "Its worker died, so it is waiting to start again" if job.losses else "Waiting for a worker"
+    place = "next in the queue" if (position or 1) == 1 else f"number {position:,} in the queue"
+    return f"Its worker died, so it will start again: {place}" if job.losses else f"Waiting for a worker: {place}"
 
 
 @transaction.atomic
 def job_queue(job: Job, tags: Iterable[str] = (), saved: OnSaved = ignore_saved) -> Job:
+    disk.check_room()
     # Read under a lock, since the dataset may be moving to another project, or going.
     dataset = Dataset.objects.select_for_update(no_key=True).filter(pk=job.dataset_id).first()
     if dataset is None:
@@ -134,18 +142,22 @@ def job_queue(job: Job, tags: Iterable[str] = (), saved: OnSaved = ignore_saved)
     job.tags.add(*named)
     search.index(job, [tag.name for tag in named])
     # A worker that heard of the job before the commit would not find it.
-    transaction.on_commit(partial(broker.send, job.pk), robust=True)
+    transaction.on_commit(broker.call_a_worker, robust=True)
     return job
 
 
-def _tags(names: Iterable[str]) -> list[Tag]:
+def tag_names(names: Iterable[str]) -> list[str]:
     """Tags are kept in lower case, so that a team has one spelling of each."""
-    cleaned = dict.fromkeys(filter(None, (" ".join(name.lower().split()) for name in names)))
+    cleaned = set(filter(None, (" ".join(name.lower().split()) for name in names)))
     if len(cleaned) > MOST_TAGS:
         raise InputError(f"A job can have up to {MOST_TAGS} tags.", "tags")
     if any(len(name) > MOST_TAG_LENGTH or "," in name for name in cleaned):
         raise InputError(f"A tag has up to {MOST_TAG_LENGTH} characters, and no comma.", "tags")
-    return [Tag.objects.get_or_create(name=name)[0] for name in sorted(cleaned)]  # in one order, lest two deadlock
+    return sorted(cleaned)  # in one order, lest two transactions deadlock
+
+
+def _tags(names: Iterable[str]) -> list[Tag]:
+    return [Tag.objects.get_or_create(name=name)[0] for name in tag_names(names)]
 
 
 def _usual_title(analysis_title: str, dataset: Dataset) -> str:

@@ -21,6 +21,16 @@ def as_curl(job: Job, url: str) -> str:
     )
 
 
+def with_client(job: Job, url: str) -> str:
+    reading = f", reading={job.reading_id}" if job.reading_id != job.dataset.current_reading_id else ""
+    lines = ["import kalmanac", "", f"site = kalmanac.connect({url!r})  # with the token in KALMANAC_TOKEN"]
+    if job.result_id:
+        lines += [f"report = site.report({job.pk})  # this result", "", "# Or run it again:"]
+    return "\n".join(
+        [*lines, f"data = site.dataset({job.dataset_id}{reading})", _call("site.run", job), "print(report)"]
+    )
+
+
 def as_python(job: Job) -> str:
     """The same numbers from the library, with no server."""
     dataset = job.dataset
@@ -34,9 +44,12 @@ def as_python(job: Job) -> str:
         imports = "from estimation.analyses import run\nfrom estimation.data import read"
         options = f", options={job.reading.options!r}" if job.reading.options else ""
         source = f"read({dataset.filename!r}{options})"
+    return f"{imports}\n\ndata = {source}\n{_call('run', job)}\nprint(report.summary())"
+
+
+def _call(function: str, job: Job) -> str:
     arguments = "".join(f"    {name}={value!r},\n" for name, value in _request(job).items())
-    call = f"report = run(\n    {job.analysis!r},\n    data,\n{arguments})"
-    return f"{imports}\n\ndata = {source}\n{call}\nprint(report.summary())"
+    return f"report = {function}(\n    {job.analysis!r},\n    data,\n{arguments})"
 
 
 def _request(job: Job) -> dict[str, Any]:

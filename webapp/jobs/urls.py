@@ -1,9 +1,11 @@
 from django.urls import path
 
-from webapp.jobs import comments, views
+from webapp.jobs import archive, bulk, comments, together, views
 
 urlpatterns = [
-    path("jobs/", views.archive, name="archive"),
+    path("jobs/", archive.page, name="archive"),
+    path("jobs/bulk/", bulk.change, name="jobs-bulk"),
+    path("jobs/together/", together.page, name="jobs-together"),
     path("jobs/<int:job_id>/", views.detail, name="job"),
     path("jobs/<int:job_id>/cancel/", views.cancel, name="job-cancel"),
     path("jobs/<int:job_id>/rerun/", views.rerun, name="job-rerun"),

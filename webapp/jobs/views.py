@@ -3,9 +3,9 @@ from typing import Any
 
 from django.contrib import messages
 from django.http import Http404, HttpRequest, HttpResponse
-from django.shortcuts import redirect, render
+from django.shortcuts import redirect
 from django.urls import reverse
-from django.views.decorators.http import require_POST, require_safe
+from django.views.decorators.http import require_POST
 
 from estimation.analyses import catalogue
 from estimation.analyses.declaration import AnyAnalysis
@@ -17,31 +17,15 @@ from webapp.datasets.services import columns_of, dataset_simulate
 from webapp.datasets.views import scenario_or_404
 from webapp.derived.services import sequels_of
 from webapp.jobs import services, snippets
-from webapp.jobs.filters import JobFilter
 from webapp.jobs.forms import AnnotationForm, JobForm
 from webapp.jobs.models import Job, Worker
 from webapp.jobs.parts import JOBS
-from webapp.pages import form_page, page_of, posted, user_of
+from webapp.jobs.queue import Queue
+from webapp.pages import form_page, posted, user_of
 from webapp.projects import access
 from webapp.projects.models import Role
+from webapp.sharing.services import address_of
 from webapp.work import work_context
-
-FIRST_FILTERS = {"search", "analysis", "status"}  # the others are folded away
-
-
-@require_safe
-def archive(request: HttpRequest) -> HttpResponse:
-    found = JobFilter(request.GET, access.visible(user_of(request), Job.objects.for_listing()))
-    page = page_of(request, found.qs)
-    context = {
-        "page": page,
-        "projects": access.projects_of(user_of(request)),
-        "filter": found.form,
-        "is_filtered": any(request.GET.get(name) for name in found.filters),
-        "has_more_filters": any(request.GET.get(name) for name in found.filters.keys() - FIRST_FILTERS),
-        "tags": sorted({tag.name for job in page for tag in job.tags.all()}),
-    }
-    return render(request, "jobs/archive.html", context)
 
 
 def new(request: HttpRequest, dataset_id: int, analysis_name: str) -> HttpResponse:
@@ -90,6 +74,7 @@ def detail(request: HttpRequest, job_id: int) -> HttpResponse:
         "job": job,
         "work": job,
         "noun": "job",
+        "link": address_of(request, job),
         "parent": access.parent_of(job.dataset, access.roles_of(user_of(request))),
         "derived": access.visible(user_of(request), job.derived.all()),
         "sequels": sequels_of(job),
@@ -97,8 +82,9 @@ def detail(request: HttpRequest, job_id: int) -> HttpResponse:
         **access.rights(user_of(request), job),
         "api_url": reverse("api:job", args=[job.pk]),
         "method_title": analysis.methods.get(job.method, ""),
-        "stage": services.job_stage(job, Worker.objects.alive().exists()),
+        "stage": services.job_stage(job, Worker.objects.alive().exists(), Queue().position_of(job)),
         "curl": snippets.as_curl(job, request.build_absolute_uri(reverse("api:jobs"))),
+        "client": snippets.with_client(job, request.build_absolute_uri("/").rstrip("/")),
         "python": snippets.as_python(job),
         **work_context(job, request.GET),
     }

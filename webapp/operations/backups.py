@@ -19,6 +19,7 @@ from django.db import connection, models, transaction
 from django.db.migrations.executor import MigrationExecutor
 
 from estimation.core.errors import InputError
+from webapp import counters
 
 FORMAT_VERSION = 1
 APPS = ("accounts", "api", "projects", "tables", "datasets", "jobs", "studies")
@@ -45,7 +46,13 @@ def backup(stream: IO[bytes]) -> dict[str, int]:
                 for row in model._default_manager.order_by("pk").values_list(*columns).iterator(20):
                     lines.write(_line(row))
                     rows[table] += 1
-        manifest = {"format": FORMAT_VERSION, "kalmanac": version("kalmanac"), "migrations": migrations, "rows": rows}
+        manifest: dict[str, Any] = {
+            "format": FORMAT_VERSION,
+            "kalmanac": version("kalmanac"),
+            "migrations": migrations,
+            "rows": rows,
+        }
+        manifest["last_numbers"] = {table: last for table, last in counters.last_numbers().items() if table in rows}
         archive.writestr(MANIFEST, json.dumps(manifest, indent=1))
     return rows
 
@@ -61,14 +68,14 @@ def restore(stream: IO[bytes]) -> dict[str, int]:
             _check_is_unused()
             for target in migrations:  # one at a time, since some may lie ahead and some behind
                 _executor().migrate([target])
-            _load(archive, _models(migrations), manifest["rows"])
+            _load(archive, _models(migrations), manifest)
             return dict(manifest["rows"])
     except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, json.JSONDecodeError) as error:
         raise InputError("The file is not a Kalmanac backup, or is damaged. Nothing was restored.") from error
 
 
 @transaction.atomic
-def _load(archive: zipfile.ZipFile, tables: dict[str, type[models.Model]], expected: dict[str, int]) -> None:
+def _load(archive: zipfile.ZipFile, tables: dict[str, type[models.Model]], manifest: dict[str, Any]) -> None:
     with connection.cursor() as cursor:
         for table in tables:  # migrations make some rows, such as the default project
             cursor.execute(f"DELETE FROM {connection.ops.quote_name(table)}")
@@ -76,10 +83,20 @@ def _load(archive: zipfile.ZipFile, tables: dict[str, type[models.Model]], expec
             with archive.open(f"{table}.jsonl") as lines:
                 for rows in _batches(model, lines):
                     model._default_manager.bulk_create(rows)
-            if model._default_manager.count() != expected[table]:
+            if model._default_manager.count() != manifest["rows"][table]:
                 raise zipfile.BadZipFile
         for statement in connection.ops.sequence_reset_sql(no_style(), list(tables.values())):
             cursor.execute(statement)
+    counters.go_on_after(manifest.get("last_numbers") or _last_numbers_in_receipts(tables))
+
+
+def _last_numbers_in_receipts(tables: dict[str, type[models.Model]]) -> dict[str, int]:
+    """For a backup that has no counters. A receipt does not say which kind of thing it names."""
+    created = (
+        tables["api_receipt"]._default_manager.values_list("created", flat=True) if "api_receipt" in tables else []
+    )
+    last = max((number for numbers in created for number in numbers), default=0)
+    return dict.fromkeys(("datasets_dataset", "jobs_job", "studies_study"), last)
 
 
 def _batches(model: type[models.Model], lines: IO[bytes]) -> Iterator[list[models.Model]]:

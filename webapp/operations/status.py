@@ -13,6 +13,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
+from webapp import disk
 from webapp.datasets.models import Dataset
 from webapp.jobs import broker
 from webapp.jobs.models import UNFINISHED, Job, JobBatch, Status, Worker
@@ -42,6 +43,9 @@ def service_status() -> dict[str, Any]:
         "broker_messages": messages,
         "database": connection.display_name,
         "database_bytes": _database_bytes(),
+        "free_bytes": disk.free_bytes(),
+        "reserve_bytes": disk.reserve_bytes(),
+        "reusable_bytes": _sqlite_bytes("freelist_count") if connection.vendor == "sqlite" else None,
         "uploaded_bytes": Dataset.objects.aggregate(total=Sum("size"))["total"] or 0,
         "datasets": Dataset.objects.count(),
         "jobs": Job.objects.count(),
@@ -50,9 +54,18 @@ def service_status() -> dict[str, Any]:
 
 
 def _database_bytes() -> int:
-    sqlite = "SELECT page_count * page_size FROM pragma_page_count(), pragma_page_size()"
+    if connection.vendor == "sqlite":
+        return _sqlite_bytes("page_count")
+    return _number("SELECT pg_database_size(current_database())")
+
+
+def _sqlite_bytes(pages: str) -> int:
+    return _number(f"SELECT {pages} * page_size FROM pragma_{pages}(), pragma_page_size()")
+
+
+def _number(query: str) -> int:
     with connection.cursor() as cursor:
-        cursor.execute(sqlite if connection.vendor == "sqlite" else "SELECT pg_database_size(current_database())")
+        cursor.execute(query)
         return int(cursor.fetchone()[0])
 
 
@@ -78,6 +91,9 @@ class ServiceSerializer(serializers.Serializer[Any]):
     broker_messages = serializers.IntegerField(allow_null=True, help_text="null if the broker does not answer.")
     database = serializers.CharField()
     database_bytes = serializers.IntegerField()
+    free_bytes = serializers.IntegerField(allow_null=True, help_text="On SQLite's disk. null for PostgreSQL.")
+    reserve_bytes = serializers.IntegerField(allow_null=True, help_text="Of those, what uploads may not take.")
+    reusable_bytes = serializers.IntegerField(allow_null=True, help_text="Deleted, and not yet given back.")
     uploaded_bytes = serializers.IntegerField()
     datasets = serializers.IntegerField()
     jobs = serializers.IntegerField()

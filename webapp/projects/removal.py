@@ -1,12 +1,13 @@
 """Deleting work, and moving it to another project. Neither takes anyone's results along unasked."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Literal
 
 from django.core.exceptions import PermissionDenied
 from django.db import transaction
 from django.db.models import Count, QuerySet
 
+from webapp import disk
 from webapp.accounts.models import User
 from webapp.datasets.models import Dataset
 from webapp.errors import ConflictError
@@ -24,6 +25,7 @@ def jobs_by_owner(dataset: Dataset) -> dict[str, int]:
     return dict(dataset.jobs.order_by("owner__username").values_list("owner__username").annotate(Count("pk")))
 
 
+@disk.with_spare_room
 @transaction.atomic
 def work_delete(user: User, work: Job | Study) -> None:
     """A worker that is running it finds its claim gone, and stops."""
@@ -31,6 +33,15 @@ def work_delete(user: User, work: Job | Study) -> None:
     _delete_with_results(type(work).objects.filter(pk=work.pk))
 
 
+@disk.with_spare_room
+@transaction.atomic
+def jobs_delete(user: User, jobs: Sequence[Job]) -> None:
+    """All of them, or none."""
+    check_may_remove_jobs(user, jobs)
+    _delete_with_results(Job.objects.filter(pk__in=[job.pk for job in jobs]))
+
+
+@disk.with_spare_room
 @transaction.atomic
 def dataset_delete(user: User, dataset: Dataset, with_jobs: WithJobs, jobs_seen: int | None = None) -> None:
     """`jobs_seen` is how many jobs the user was told would go."""
@@ -39,7 +50,7 @@ def dataset_delete(user: User, dataset: Dataset, with_jobs: WithJobs, jobs_seen:
         raise ConflictError("Its jobs have changed since you were asked. Look again.")
     _delete_with_results(dataset.jobs.all())
     tables = list(dataset.readings.values_list("table", flat=True))
-    dataset.delete()
+    Dataset.objects.filter(pk=dataset.pk).delete()
     _delete_tables(tables)
 
 
@@ -50,6 +61,12 @@ def dataset_move(user: User, dataset: Dataset, project_id: int, with_jobs: WithJ
     dataset.project_id = access.destination(user, project_id)
     dataset.save(update_fields=["project"])
     dataset.jobs.update(project_id=dataset.project_id)
+
+
+def check_may_remove_jobs(user: User, jobs: Sequence[Job]) -> None:
+    for job in {(job.project_id, job.owner_id): job for job in jobs}.values():
+        if not access.may_remove(user, job):
+            raise PermissionDenied(f"Only the editor who made job {job.pk}, or an owner of its project, may delete it.")
 
 
 def _check_may_remove(user: User, item: Dataset | Job | Study) -> None:

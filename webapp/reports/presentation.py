@@ -1,5 +1,6 @@
 """A result, arranged for the templates that the job page and the downloaded report share."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -48,6 +49,7 @@ class Contents:
         return cls(report.summary(), report.charts, report.listings, sources)
 
 
+@functools.cache
 def library_versions() -> dict[str, str]:
     return {name: version(name) for name in NUMERICAL_PACKAGES} | {"python": python_version()}
 

@@ -19,7 +19,8 @@ def _listed(variable: str) -> list[str]:
 
 
 def _whole_number(variable: str, default: int) -> int:
-    text = os.environ.get(variable) or str(default)
+    if not (text := os.environ.get(variable)):
+        return default
     if not (text.isdecimal() and int(text) > 0):
         raise SystemExit(f"{variable} must be a whole number above 0, and is “{text}”.")
     return int(text)
@@ -30,6 +31,8 @@ JOB_MEGABYTES = _whole_number("KALMANAC_JOB_MB", 8_192)
 MOST_QUEUED_JOBS = _whole_number("KALMANAC_MAX_QUEUED_JOBS", 2_000)
 REQUESTS_A_MINUTE = _whole_number("KALMANAC_REQUESTS_A_MINUTE", 12_000)
 SILENCE_SECONDS = _whole_number("KALMANAC_SILENCE_SECONDS", 20)
+RESERVE_MEGABYTES = _whole_number("KALMANAC_RESERVE_MB", 0)  # 0 leaves it to the size of the disk
+CLIENT_SILENCE_SECONDS = _whole_number("KALMANAC_CLIENT_SILENCE_SECONDS", 30)
 TILE_SERVER = tile_server(os.environ.get("KALMANAC_TILE_URL", ""), os.environ.get("KALMANAC_TILE_CREDIT", ""))
 
 SECRET_KEY = os.environ.get("KALMANAC_SECRET_KEY") or home.secret_key()
@@ -43,6 +46,7 @@ if PUBLIC_URL:
 if PUBLIC_URL.startswith("https:"):  # behind a proxy that ends TLS
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
     SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
+    SECURE_SSL_HOST = urlsplit(PUBLIC_URL).netloc
     SECURE_REDIRECT_EXEMPT = ["^healthz$"]
     SECURE_HSTS_SECONDS = 365 * 86_400
     SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
@@ -59,7 +63,9 @@ if DATABASES["default"]["ENGINE"].endswith("sqlite3"):
         # A transaction that reads and then writes fails at once under contention, unless it locks first.
         "transaction_mode": "IMMEDIATE",
         "timeout": 60,
-        "init_command": "PRAGMA page_size=16384; PRAGMA journal_mode=WAL; PRAGMA journal_size_limit=67108864",
+        # Debian's SQLite would overwrite all that it frees, which needs as much room again in the log.
+        "init_command": "PRAGMA page_size=16384; PRAGMA journal_mode=WAL; PRAGMA journal_size_limit=67108864; "
+        "PRAGMA secure_delete=FAST",
     }
 else:
     # Without these, a database that has vanished would hold a request or a heartbeat for many minutes.
@@ -91,13 +97,13 @@ INSTALLED_APPS = [
 ]
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
-    "whitenoise.middleware.WhiteNoiseMiddleware",
-    "webapp.middleware.Policies",
-    "webapp.datasets.middleware.refuse_large_uploads",
+    "webapp.http.static.StaticFiles",
+    "webapp.http.policies.Policies",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "webapp.http.bodies.receive_bodies",
     "django.contrib.auth.middleware.LoginRequiredMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
@@ -105,8 +111,10 @@ MIDDLEWARE = [
 ]
 ROOT_URLCONF = "webapp.urls"
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 10_000  # a job's form can have a ticked box for each column of a file
+DATA_UPLOAD_MAX_NUMBER_FILES = 200
 FORM_RENDERER = "webapp.forms.Renderer"
 WHITENOISE_USE_FINDERS = True  # so an install needs no collectstatic
+STORAGES = {"staticfiles": {"BACKEND": "webapp.http.static.VersionedStorage"}}
 
 AUTH_USER_MODEL = "accounts.User"
 AUTH_PASSWORD_VALIDATORS = [
@@ -128,7 +136,7 @@ LOGOUT_REDIRECT_URL = "login"
 # Cookies ignore the port, so the usual names would clash with other Django sites on localhost.
 SESSION_COOKIE_NAME = "kalmanac_session"
 CSRF_COOKIE_NAME = "kalmanac_csrf"
-CSRF_FAILURE_VIEW = "webapp.refusals.form_expired"
+CSRF_FAILURE_VIEW = "webapp.refusals.form_refused"
 
 REST_FRAMEWORK = {
     "DEFAULT_AUTHENTICATION_CLASSES": [

@@ -6,6 +6,7 @@ from webapp.sharing import views
 from webapp.studies.models import Study
 
 urlpatterns = [
+    path("links/", views.index, name="links"),
     path("jobs/<int:pk>/link/", views.set_link, {"model": Job}, name="job-link"),
     path("studies/<int:pk>/link/", views.set_link, {"model": Study}, name="study-link"),
     path("shared/<slug:key>/", views.page, name="shared"),

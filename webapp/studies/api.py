@@ -106,7 +106,7 @@ class StudyText(StudyView):
         study = self.get_object()
         typeset, content_type = FORMATS[extension]
         text = typeset(study.title, results.contents_of(self.result_of(study)))
-        return files.attachment([text.encode()], f"study-{study.pk}.{extension}", content_type)
+        return files.exported(lambda: [text.encode()], f"study-{study.pk}.{extension}", content_type)
 
 
 class StudyTable(ResultTableView, StudyView):

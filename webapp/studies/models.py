@@ -6,19 +6,16 @@ from django.urls import reverse
 from django.utils import timezone
 
 from estimation.analyses.studies.design import Design
-from webapp.jobs.models import UNFINISHED, AnyBatch, Result, Status
+from webapp.jobs.models import UNFINISHED, AnyBatch, Publishable, Result, Status
 from webapp.projects.models import DEFAULT_PROJECT, Project
 
 
-class Study(models.Model):
+class Study(Publishable):
     """Only `webapp.studies.transitions` changes its status."""
 
     title = models.CharField(max_length=250)
     owner = models.ForeignKey(settings.AUTH_USER_MODEL, on_delete=models.PROTECT, related_name="studies")
     project = models.ForeignKey(Project, default=DEFAULT_PROJECT, on_delete=models.PROTECT, related_name="studies")
-    link_key = models.CharField(
-        max_length=40, null=True, blank=True, unique=True, help_text="The secret of its published link."
-    )
     analysis = models.CharField(max_length=40)
     paper = models.CharField(max_length=40, blank=True)
     request = models.JSONField(help_text="What was asked for, as the API takes it.")

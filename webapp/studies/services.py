@@ -11,6 +11,7 @@ from estimation.analyses.studies import batches, building
 from estimation.analyses.studies.design import Design
 from estimation.analyses.studies.papers import find_paper
 from estimation.analyses.studies.tally import Tally
+from webapp import disk
 from webapp.accounts.models import User
 from webapp.errors import TooMuchQueuedError
 from webapp.jobs import results
@@ -95,6 +96,7 @@ def _queue(owner: User, design: Design, request: Mapping[str, Any], title: str, 
         raise TooMuchQueuedError(
             f"You have {MOST_UNFINISHED} unfinished studies, which is the limit. Wait, or cancel one."
         )
+    disk.check_room()
     parts = batches.plan_batches(design)
     with transaction.atomic():
         study = Study.objects.create(

@@ -1,7 +1,6 @@
 """Every change of a study's status."""
 
-from webapp.jobs import broker
 from webapp.jobs.batches import Batches
 from webapp.studies.models import Batch, Study
 
-STUDIES = Batches(Study, Batch, broker.WORK_ON_STUDY, "runs")
+STUDIES = Batches(Study, Batch, "runs")

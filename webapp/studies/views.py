@@ -19,6 +19,7 @@ from webapp.projects import access
 from webapp.projects.forms import project_field
 from webapp.projects.models import Role
 from webapp.reports.presentation import listed
+from webapp.sharing.services import address_of
 from webapp.studies import services
 from webapp.studies.forms import PaperForm, StudyForm
 from webapp.studies.models import Study
@@ -71,6 +72,7 @@ def detail(request: HttpRequest, study_id: int) -> HttpResponse:
     context = {
         "work": study,
         "noun": "study",
+        "link": address_of(request, study),
         "derived": access.visible(user_of(request), study.derived.all()),
         **access.rights(user_of(request), study),
         "api_url": reverse("api:study", args=[study.pk]),

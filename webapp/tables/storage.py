@@ -1,5 +1,6 @@
 """Writing tables to the database, and reading only the part that is wanted."""
 
+import copy
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from estimation.core.arrays import Floats
 from estimation.data.dataset import kind_of
 from estimation.figures.sources import EVERYTHING, Points, Window, axis_positions, drawn_values, rises
 from estimation.figures.thinning import extremes
+from webapp import disk
 from webapp.tables.models import Chunk, Table
 from webapp.tables.pieces import decoded, encoded
 
@@ -26,14 +28,20 @@ class EncodedTable:
     """A table ready to be saved. Encoding is the slow part, and needs no lock on the database."""
 
     table: Table
-    chunks: list[Chunk]
+    pieces: list[tuple[int, int, bytes]]  # each one's column and index
+
+    @property
+    def size(self) -> int:
+        return sum(len(content) for _, _, content in self.pieces)
 
     def save(self) -> Table:
-        """Call this inside the transaction that saves the table's owner."""
-        self.table.save()
+        """Call this inside the transaction that saves the table's owner. If that fails, it can be called again."""
+        disk.check_room(self.size)
+        (table := copy.deepcopy(self.table)).save()
+        chunks = (Chunk(table=table, column=column, index=at, content=content) for column, at, content in self.pieces)
         # SQLite copies each value once more when a statement inserts several rows, which long chunks feel.
-        Chunk.objects.bulk_create(self.chunks, batch_size=32 if self.table.rows < CHUNK_ROWS else 1)
-        return self.table
+        Chunk.objects.bulk_create(chunks, batch_size=32 if table.rows < CHUNK_ROWS else 1)
+        return table
 
 
 def encode(
@@ -62,7 +70,7 @@ def encode(
             pool.map(partial(_encode_column, positions if with_overviews else None), frame)
         ):
             check_in()
-            chunks += [Chunk(table=table, column=column, index=index, content=piece) for index, piece in pieces.items()]
+            chunks += [(column, index, piece) for index, piece in pieces.items()]
     finally:
         pool.shutdown(cancel_futures=True)
     return EncodedTable(table, chunks)

@@ -1,6 +1,8 @@
 from django import template
 from django.urls import reverse
 
+from webapp import disk
+
 register = template.Library()
 
 LINKS = {
@@ -22,3 +24,8 @@ def main_links(context: template.Context) -> list[tuple[str, str, str]]:
         (title, address, "page" if here == address else "true" if address != "/" and here.startswith(address) else "")
         for title, address in addresses.items()
     ]
+
+
+@register.simple_tag
+def disk_is_low() -> bool:
+    return not disk.has_room()

@@ -15,21 +15,54 @@ function submitOnce(form) {
 function uploadOnChoice(form) {
   const input = form.elements.file;
   const status = form.querySelector("[data-drop-status]");
+  const problem = form.querySelector("#file-problem");
   const invitation = status.textContent;
   input.addEventListener("dragenter", () => form.classList.add("over"));
   for (const name of ["dragleave", "drop"]) input.addEventListener(name, () => form.classList.remove("over"));
   input.addEventListener("change", () => {
     if (!input.files.length) return;
-    const problem = form.querySelector("#file-problem");
-    problem.hidden = input.files[0].size <= Number(form.dataset.mostBytes);
-    if (!problem.hidden) {
-      problem.textContent = form.dataset.tooLarge;
-      input.value = "";
-      return;
-    }
+    problem.hidden = true;
+    if (input.files.length > 1) return uploadEach([...input.files]);
+    if (input.files[0].size > Number(form.dataset.mostBytes)) return showProblems([form.dataset.tooLarge]);
     status.textContent = `Reading ${input.files[0].name}…`;
     form.requestSubmit();
   });
+
+  function showProblems(problems, onward) {
+    problem.replaceChildren(...problems.flatMap((text) => [text, document.createElement("br")]), onward ?? "");
+    problem.hidden = false;
+    input.value = "";
+    status.textContent = invitation;
+  }
+
+  async function uploadEach(files) {
+    const datasets = [];
+    const problems = [];
+    const fields = new FormData(form);
+    fields.set("one_of_many", "1");
+    input.disabled = true;
+    for (const [index, file] of files.entries()) {
+      status.textContent = `Reading ${file.name}, ${index + 1} of ${files.length}…`;
+      fields.set("file", file);
+      const answer = file.size > Number(form.dataset.mostBytes) ? form.dataset.tooLarge : await send(fields);
+      datasets.push(...(answer.datasets ?? []));
+      problems.push(...(answer.problems ?? [`“${file.name}”: ${answer}`]));
+    }
+    input.disabled = false;
+    const href = `${form.dataset.drop}?datasets=${datasets}`;
+    if (!problems.length) return location.assign(href);
+    const onward = Object.assign(document.createElement("a"), { href, textContent: `Go on with the other ${datasets.length}` });
+    showProblems(problems, datasets.length ? onward : null);
+  }
+
+  // The view's answer, or the words of a refusal that came before it.
+  async function send(body) {
+    const response = await fetch(form.action, { method: "POST", body }).catch(() => null);
+    if (response?.headers.get("Content-Type") === "application/json") return response.json();
+    const page = response && new DOMParser().parseFromString(await response.text(), "text/html");
+    return page?.querySelector("[data-problem]")?.textContent ?? "The server did not take it. Try again.";
+  }
+
   addEventListener("pageshow", (event) => {
     if (!event.persisted) return;
     form.reset();
@@ -91,33 +124,68 @@ function keepFresh(section) {
   refresh();
 }
 
-// Ticks outlast paging and searching, so that any jobs can be compared.
+// Ticks outlast paging and searching, so that any jobs or datasets can be taken together.
 function gatherTicks(form) {
-  const boxes = all("[name=jobs][form=compare]");
-  const ticked = new Set(JSON.parse(sessionStorage.ticked ?? "[]"));
+  const name = form.dataset.tray;
+  const boxes = () => all(`[type=checkbox][name=${name}]`);
+  const ticked = new Set(form.dataset.ticked?.split(",") ?? JSON.parse(sessionStorage[name] ?? "[]"));
+  const buttons = [...form.querySelectorAll("button:not([type=reset])")];
   const update = () => {
-    sessionStorage.ticked = JSON.stringify([...ticked]);
-    boxes.forEach((box) => (box.checked = ticked.has(box.value)));
-    form.querySelector(".primary").disabled = ticked.size < 2;
+    sessionStorage[name] = JSON.stringify([...ticked]);
+    boxes().forEach((box) => (box.checked = ticked.has(box.value)));
+    document.querySelector("[data-tick-all]").checked = boxes().every((box) => box.checked);
+    for (const button of buttons) button.disabled = ticked.size < (button.dataset.least ?? 1) || ticked.size > button.dataset.most;
+    form.classList.toggle("idle", !ticked.size);
     form.querySelector("[type=reset]").hidden = !ticked.size;
-    form.querySelector("[role=status]").textContent = ticked.size ? `Ticked: ${[...ticked].join(", ")}` : "Tick two or more jobs.";
+    form.querySelector("[role=status]").textContent = ticked.size ? `${ticked.size} ticked` : `Tick some ${name}.`;
   };
-  for (const box of boxes) {
-    box.addEventListener("change", () => {
-      ticked[box.checked ? "add" : "delete"](box.value);
-      update();
-    });
-  }
+  document.addEventListener("change", ({ target }) => {
+    const changed = target.dataset.tickAll ? boxes() : boxes().filter((box) => box === target);
+    changed.forEach((box) => ticked[target.checked ? "add" : "delete"](box.value));
+    if (changed.length) update();
+  });
+  document.addEventListener("refreshed", update);
   form.addEventListener("reset", () => {
     ticked.clear();
     update();
   });
-  form.addEventListener("submit", (event) => {
+  // Enter would press the first button.
+  form.elements.tags?.addEventListener("keydown", (event) => {
+    if (event.key !== "Enter") return;
     event.preventDefault();
-    sessionStorage.ticked = "[]";
-    location.assign(`${form.action}?jobs=${[...ticked].sort((a, b) => a - b)}`);
+    form.querySelector("[value=tag]").click();
+  });
+  form.addEventListener("formdata", ({ formData }) => formData.set(name, [...ticked].sort((a, b) => a - b)));
+  form.addEventListener("submit", (event) => {
+    sessionStorage[name] = "[]";
+    if ((event.submitter.formMethod || form.method) !== "get") return;
+    event.preventDefault();
+    const address = event.submitter.getAttribute("formaction") ?? form.getAttribute("action");
+    location.assign(`${address}?${name}=${new FormData(form).get(name)}`);
   });
   update();
+}
+
+// A list of jobs follows those in it that have not ended.
+function followJobs(holder) {
+  async function refresh(delay) {
+    if (!holder.querySelector("[data-unfinished]")) return;
+    const fresh = !document.hidden && (await partOf(location.href, holder.dataset.live));
+    const shown = document.getElementById(holder.dataset.live);
+    if (fresh && fresh.textContent !== shown.textContent) {
+      const focused = shown.contains(document.activeElement) && document.activeElement.outerHTML;
+      shown.replaceChildren(...fresh.children);
+      [...shown.querySelectorAll("a, input")].find((one) => one.outerHTML === focused)?.focus({ preventScroll: true });
+      document.dispatchEvent(new Event("refreshed"));
+    }
+    setTimeout(refresh, delay, Math.min(delay * 1.3, 10000));
+  }
+  setTimeout(refresh, 800, 1000);
+}
+
+async function partOf(address, id) {
+  const response = await fetch(address).catch(() => null);
+  return response?.ok && new DOMParser().parseFromString(await response.text(), "text/html").getElementById(id);
 }
 
 // A table that follows its search field, as the page would if the form were sent.
@@ -126,9 +194,7 @@ function findWhileTyping(form) {
   form.addEventListener("input", async () => {
     const address = (latest = `?${new URLSearchParams(new FormData(form))}`);
     await new Promise((resolve) => setTimeout(resolve, 200));
-    const response = address === latest && (await fetch(address).catch(() => null));
-    const page = response?.ok && new DOMParser().parseFromString(await response.text(), "text/html");
-    const found = page && page.getElementById(form.dataset.finds);
+    const found = address === latest && (await partOf(address, form.dataset.finds));
     if (found && address === latest) document.getElementById(form.dataset.finds).replaceWith(found);
   });
 }
@@ -149,6 +215,7 @@ all("[data-watch]").forEach(watchWork);
 all("[data-watch-all]").forEach(watchComparison);
 all("[data-fresh]").forEach(keepFresh);
 all("[data-tray]").forEach(gatherTicks);
+all("[data-live]").forEach(followJobs);
 all("[data-finds]").forEach(findWhileTyping);
 all("[data-copy]").forEach(addCopyButton);
 document.querySelector(".field [aria-invalid=true]")?.focus();

@@ -15,11 +15,12 @@ from django.urls import reverse
 from filelock import Timeout
 
 from estimation.core.errors import InputError
-from webapp import home
+from webapp import disk, home
 from webapp.accounts.services import setup_code
 from webapp.commands import KalmanacCommand, migrate, usual_workers, whole_number
 from workers import recovery, service
 from workers.supervisor import Child, ChildKeepsFailingError
+from workers.upkeep import kept_up
 
 WATCH_SECONDS = 0.1
 PATIENCE_SECONDS = 3.0
@@ -49,8 +50,11 @@ class Command(KalmanacCommand):
             signal.signal(stop_signal, lambda *_: setattr(self, "stopping", True))
         try:
             with home.lock("serve").acquire(timeout=0), _listen(host, port) as listener:
+                if disk.is_brimful():  # starting writes a little
+                    disk.release_spare()
                 migrate()
-                self._serve(listener, host, workers)
+                with kept_up():
+                    self._serve(listener, host, workers)
         except Timeout as error:
             raise InputError(f"Kalmanac is already serving from {home.folder()}.") from error
         except ChildKeepsFailingError as error:

@@ -1,15 +1,20 @@
 import json
 from argparse import ArgumentParser
 from codecs import BOM_UTF16_BE, BOM_UTF16_LE
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from django.core.management import CommandError
+
+import kalmanac
 from estimation.analyses import catalogue
 from estimation.analyses.groups import run_plan
 from estimation.analyses.recommending import AUTO
+from estimation.analyses.report import Report
 from estimation.analyses.studies.building import SCENARIO_PREFIX
 from estimation.core.errors import InputError
-from estimation.data import Dataset, read
+from estimation.data import read
 from estimation.data.options import ReadOptions
 from estimation.nonlinear.statements import MOST_CHARACTERS
 from webapp.reports.commands import ReportCommand, make_folder, write_report
@@ -19,8 +24,34 @@ from webapp.reports.standalone import render_report
 TYPE_PREFIX, WHERE_PREFIX = "types.", "where."
 
 
+@dataclass(frozen=True)
+class Request:
+    analysis: str
+    file: Path | None
+    read_options: dict[str, Any]
+    scenario: str | None
+    scenario_settings: dict[str, Any]
+    inputs: dict[str, str]
+    settings: dict[str, Any]
+    seed: int
+
+    def __post_init__(self) -> None:
+        if (self.file is None) == (self.scenario is None):
+            raise InputError("Give either a FILE or --scenario NAME.")
+        if self.file is None and self.read_options:
+            raise InputError("A scenario has no file to read.", "--read")
+        if self.file and self.scenario_settings:
+            raise InputError("Settings named scenario.KEY need --scenario.", "--set")
+
+    def inputs_among(self, columns: list[str]) -> dict[str, str | list[str]]:
+        """A comma separates columns, unless it is part of a column's name."""
+        return {
+            role: text if text in columns or "," not in text else text.split(",") for role, text in self.inputs.items()
+        }
+
+
 class Command(ReportCommand):
-    help = "Run one analysis, with no server or database. Prints its summary as JSON."
+    help = "Run one analysis, with no server or database, or with --site on a team's. Prints its summary as JSON."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         scenarios = ", ".join(scenario.name for _, scenario in catalogue.scenarios())
@@ -54,6 +85,9 @@ class Command(ReportCommand):
         )
         parser.add_argument("--seed", metavar="N", type=int, default=0, help="for everything random (default: 0)")
         parser.add_argument(
+            "--site", metavar="URL", help="run it on this site, which keeps it; KALMANAC_TOKEN must hold your token"
+        )
+        parser.add_argument(
             "--out",
             metavar="DIR",
             type=Path,
@@ -65,39 +99,72 @@ class Command(ReportCommand):
             catalogue.find_analysis(options["analysis"])  # before a long file is read
         values = {key: _setting(key, value) for key, value in _pairs(options["set"], "--set").items()}
         settings = {key: value for key, value in values.items() if not key.startswith(SCENARIO_PREFIX)}
-        scenario_settings = {key.removeprefix(SCENARIO_PREFIX): values[key] for key in values.keys() - settings.keys()}
-        read_options = _read_options(options["read"])
-        dataset = _dataset(options["file"], read_options, options["scenario"], scenario_settings, options["seed"])
-        inputs = {role: _columns(text, dataset) for role, text in _pairs(options["input"], "--input").items()}
-        analysis, plan, notes = catalogue.planned(
+        request = Request(
             options["analysis"],
-            dataset,
-            inputs,
+            options["file"],
+            _read_options(options["read"]),
+            options["scenario"],
+            {key.removeprefix(SCENARIO_PREFIX): values[key] for key in values.keys() - settings.keys()},
+            _pairs(options["input"], "--input"),
             _with_where(settings),
             options["seed"],
-            scenario=options["scenario"],
-            file=str(options["file"] or "FILE"),
         )
+        folder = options["out"]
+        report = self._here(request, folder) if options["site"] is None else self._on(options["site"], request, folder)
+        self.stdout.write(json.dumps(report.summary(), indent=2, allow_nan=False))
 
-        if folder := options["out"]:
+    def _here(self, request: Request, folder: Path | None) -> Report:
+        file, scenario = request.file, request.scenario
+        if file:
+            dataset = read(file, options=request.read_options)
+        else:
+            dataset = catalogue.simulate(str(scenario), settings=request.scenario_settings, seed=request.seed)
+        inputs = request.inputs_among(dataset.frame.columns)
+        analysis, plan, notes = catalogue.planned(
+            request.analysis,
+            dataset,
+            inputs,
+            request.settings,
+            request.seed,
+            scenario=scenario,
+            file=str(file or "FILE"),
+        )
+        if folder:
             make_folder(folder)
-
         report = run_plan(analysis, dataset.frame, plan, self.show_progress).after([*dataset.warnings, *notes])
         if folder:
-            file = options["file"]
             provenance = Provenance(
-                data=file.name if file else options["scenario"],
+                data=file.name if file else str(scenario),
                 digest=dataset.digest,
                 inputs=plan.inputs,
                 settings=plan.settings.model_dump(mode="json"),
                 seed=plan.seed,
                 versions=library_versions(),
-                credit="" if file else catalogue.find_scenario(options["scenario"])[1].credit,
-                read_options=read_options,
+                credit="" if file else catalogue.find_scenario(str(scenario))[1].credit,
+                read_options=request.read_options,
             )
             title, details = f"{analysis.title} of {provenance.data}", provenance_context(analysis, provenance)
             write_report(folder, report, render_report(title, analysis.glossary, Contents.of(report), details))
-        self.stdout.write(json.dumps(report.summary(), indent=2, allow_nan=False))
+        return report
+
+    def _on(self, url: str, request: Request, folder: Path | None) -> Report:
+        if folder:
+            make_folder(folder)
+        try:
+            site = kalmanac.connect(url)
+            if request.file:
+                data = site.upload(request.file, options=request.read_options)
+            else:
+                data = site._simulate(str(request.scenario), request.scenario_settings, request.seed)
+            inputs = request.inputs_among(data.columns)
+            job = site.submit(request.analysis, data, inputs=inputs, settings=request.settings, seed=request.seed)
+            self.stderr.write(f"Job {job.id} is at {job.page}", style_func=str)
+            report = site._see_through(job, None if self.stderr.isatty() else self.show_progress)
+            if folder:
+                write_report(folder, report, site._page_of(job))
+        except ConnectionError as error:
+            raise CommandError(str(error)) from error
+        return report
 
 
 def _pairs(arguments: list[str], flag: str) -> dict[str, str]:
@@ -141,11 +208,6 @@ def _text_of(file: Path) -> str:
         return content.decode("cp1252", "replace")
 
 
-def _columns(text: str, dataset: Dataset) -> str | list[str]:
-    """A comma separates columns, unless it is part of a column's name."""
-    return text if text in dataset.frame.columns or "," not in text else text.split(",")
-
-
 def _read_options(arguments: list[str]) -> dict[str, Any]:
     """Values stay text, which the options' own types convert: a sheet may be named true or 1.10."""
     options: dict[str, Any] = {}
@@ -157,17 +219,3 @@ def _read_options(arguments: list[str]) -> dict[str, Any]:
         else:
             options[key] = value
     return options
-
-
-def _dataset(
-    file: Path | None, read_options: dict[str, Any], scenario: str | None, scenario_settings: dict[str, Any], seed: int
-) -> Dataset:
-    if scenario is not None and file is None:
-        if read_options:
-            raise InputError("A scenario has no file to read.", "--read")
-        return catalogue.simulate(scenario, settings=scenario_settings, seed=seed)
-    if file is None or scenario is not None:
-        raise InputError("Give either a FILE or --scenario NAME.")
-    if scenario_settings:
-        raise InputError("Settings named scenario.KEY need --scenario.", "--set")
-    return read(file, options=read_options)

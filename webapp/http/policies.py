@@ -1,13 +1,16 @@
 """What holds for every response."""
 
 from collections.abc import Callable
+from typing import Any
+from urllib.parse import urljoin
 
 from django.conf import settings
 from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.utils.encoding import iri_to_uri
 
 from estimation.core.errors import InputError
 from webapp.errors import RefusalError
-from webapp.refusals import is_api, not_found, refusal
+from webapp.refusals import is_api, not_found, refusal, refused
 
 # Plotly writes styles into the page, and draws heat maps and snapshots as data and blob images.
 CONTENT_POLICY = (
@@ -21,6 +24,8 @@ class Policies:
         self.respond = respond
 
     def __call__(self, request: HttpRequest) -> HttpResponse:
+        if settings.PUBLIC_URL:
+            _link_to_public_address(request)
         # PostgreSQL raises on a NUL in any text that it is asked to look for.
         response = not_found(request) if "\0" in request.path else _explained(request, self.respond(request))
         tiles = f" {settings.TILE_SERVER.origin}" if settings.TILE_SERVER else ""
@@ -29,10 +34,19 @@ class Policies:
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
         if isinstance(error, RefusalError):
-            return refusal(request, error.status, "That cannot be done now", str(error))
+            return refused(request, error)
         if isinstance(error, InputError):  # one that no form shows, as when a form has gone stale
             return refusal(request, 400, "That cannot be done", str(error))
         return None
+
+
+def _link_to_public_address(request: Any) -> None:
+    """Whatever name and scheme a proxy passes on."""
+
+    def build_absolute_uri(location: str | None = None) -> str:
+        return str(iri_to_uri(urljoin(settings.PUBLIC_URL + request.path, location or request.get_full_path())))
+
+    request.build_absolute_uri = build_absolute_uri
 
 
 def _explained(request: HttpRequest, response: HttpResponse) -> HttpResponse:
