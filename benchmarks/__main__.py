@@ -37,6 +37,7 @@ BENCHMARKS = (
     "studies",
     "groups",
     "load",
+    "busy",
     "archive",
 )
 PACKAGES = ("kalmanac", "numpy", "scipy", "numba", "polars")

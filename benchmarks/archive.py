@@ -1,6 +1,7 @@
-"""Listing and search with 100 jobs in the archive, and with 100,000."""
+"""Listing, searching, sorting and exporting an archive of 100,000 jobs."""
 
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
 
@@ -8,31 +9,41 @@ from benchmarks.timing import best_seconds, duration, verdict
 from tests.system.servers import databases
 from tests.system.service import Service
 
+JOBS = 100_000
+MOST_SECONDS = 0.2
 QUERIES = {
     "listing": "",
-    "a word in every job": "search=volatility",
     "a word in one job in ten": "search=team3",
-    "a word in one job": "search=trial0000042",
-    "a word in none": "search=absent",
-    "two common words": "search=volatility+team3",
     "two common words that never meet": "search=team3+team4",
-    "a filter": "status=cancelled&method=qmle",
+    "sorted by a metric": "sort=-aic&column=alpha&column=beta",
+    "the same, page 200": "sort=-aic&page=200",
+    "sorted by a metric that few jobs have": "sort=rare",
+    "sorted, among one job in ten": "sort=aic&search=team3",
+    "sorted, among few jobs": "sort=aic&search=trial000004",
+    "sorted, with a filter that nothing meets": "sort=aic&status=failed&method=qmle",
+    "sorted, with a condition that few meet": "sort=aic&where=alpha>0.999",
+    "sorted, with a condition on the same figure": "sort=aic&where=aic>0.9",
+    "a condition that none meets": "where=alpha>2",
 }
-# Copies of the first job, as the service would store them, in two projects that the user can see.
-GROW = """
+# Copies of the first job, each with its own values of its figures, in two projects that the user can see.
+GROW = f"""
+import random
 from django.db import connection, transaction
-from webapp.jobs.models import Job, Word
+from webapp.jobs.models import Figure, Job, Result, Word
 from webapp.jobs.search import words_of
-first = Job.objects.values().get(pk=1) | dict(id=None, status="cancelled")
-with transaction.atomic():
-    for start in range(Job.objects.count(), {size}, 5000):
+first, result = Job.objects.values().get(pk=1) | dict(id=None), Result.objects.values().get() | dict(id=None)
+names, rng = list(Figure.objects.values_list("name", flat=True)), random.Random(0)
+with transaction.atomic(), connection.cursor() as cursor:
+    for start in range(0, {JOBS}, 5000):
+        results = Result.objects.bulk_create(Result(**result) for _ in range(5000))
         jobs = Job.objects.bulk_create(
-            Job(**first | dict(project_id=1 + n % 2, title=f"Volatility: trial{{n:07}} of team{{n % 10}}"))
-            for n in range(start, min(start + 5000, {size}))
+            Job(**first | dict(project_id=1 + n % 2, result_id=own.pk, title=f"Oil: trial{{n:07}} team{{n % 10}}"))
+            for n, own in enumerate(results, start)
         )
-        Word.objects.bulk_create(
-            Word(job=job, text=word) for job in jobs for word in words_of(job.title + " qmle tester crude oil prices")
-        )
+        words = [(job.pk, word) for job in jobs for word in words_of(job.title + " qmle tester crude oil prices")]
+        cursor.executemany("INSERT INTO jobs_word (job_id, text) VALUES (%s, %s)", words)
+        figures = [(job.pk, name, rng.random()) for job in jobs for name in names] + [(jobs[0].pk, "rare", 1)]
+        cursor.executemany("INSERT INTO jobs_figure (job_id, name, value) VALUES (%s, %s, %s)", figures)
 if connection.vendor == "postgresql":  # as its autovacuum would have done by now
     connection.cursor().execute("VACUUM ANALYZE")
 """
@@ -42,28 +53,23 @@ def main() -> None:
     for name, url in databases():
         with (
             tempfile.TemporaryDirectory() as folder,
-            Service(Path(folder), "--workers", "0", DATABASE_URL=url) as service,
+            Service(Path(folder), "--workers", "1", DATABASE_URL=url) as service,
         ):
-            service.submit(service.simulate("wti-oil"))
+            service.finished(service.submit(service.simulate("wti-oil")))
             service.post("projects/", name="Second")
             service.log_in()
-            small, large = (_times(service, size) for size in (100, 100_000))
-        print(f"  {name}, from 100 jobs to 100,000")
-        for title in QUERIES:
-            parts = [
-                f"{kind} {duration(few)} to {duration(many)}, {many / few:.1f}× ({verdict(many <= 3 * few)})"
-                for kind, few, many in zip(("page", "API"), small[title], large[title], strict=True)
-            ]
-            print(f"    {title}: {'; '.join(parts)}")
+            grown = service.command("shell", "-v0", "-c", f"exec({GROW!r}, {{}})")
+            assert grown.returncode == 0, grown.stderr
+            print(f"  {name}")
+            measure(service)
 
 
-def _times(service: Service, size: int) -> dict[str, list[float]]:
-    grown = service.command("shell", "-v0", "-c", f"exec({GROW.format(size=size)!r}, {{}})")
-    assert grown.returncode == 0, grown.stderr
-    return {
-        title: [
-            best_seconds(partial(service.get, f"{service.url}{route}?{query}"), 9)
-            for route in ("/jobs/", "/api/v1/jobs/")
-        ]
-        for title, query in QUERIES.items()
-    }
+def measure(service: Service) -> None:
+    for title, query in QUERIES.items():
+        page, api = (
+            best_seconds(partial(service.get, f"{service.url}{route}?{query}")) for route in ("/jobs/", "/api/v1/jobs/")
+        )
+        print(f"    {title}: page {duration(page)}, API {duration(api)} ({verdict(max(page, api) < MOST_SECONDS)})")
+    start = time.perf_counter()
+    size = len(service.get("jobs/table.csv", sort="aic").content)
+    print(f"    all of it as CSV, {size / 2**20:.0f} MB: {duration(time.perf_counter() - start)}")

@@ -16,13 +16,15 @@ ROOT = Path(__file__).parents[2]
 BIN = Path(sys.executable).parent
 
 
-def test_the_compose_file_fits_its_schema_and_has_no_password():
+def test_the_compose_file_fits_its_schema_and_has_bounds_and_no_password():
     subprocess.run(
         [BIN / "check-jsonschema", "--builtin-schema", "vendor.compose-spec", ROOT / "docker-compose.yml"], check=True
     )
     text = (ROOT / "docker-compose.yml").read_text()
     assert set(re.findall(r"\$\{\w+_PASSWORD(..)", text)) == {":?"}
-    assert all("healthcheck" in service for service in yaml.safe_load(text)["services"].values())
+    for service in yaml.safe_load(text)["services"].values():
+        assert {"healthcheck", "mem_limit"} <= service.keys()
+        assert "max-size" in service["logging"]["options"]
 
 
 def test_behind_tls_djangos_check_for_deployment_is_clean(tmp_path):
@@ -39,6 +41,7 @@ def test_the_compose_files_commands_and_health_checks_on_postgres_and_redis(tmp_
     # What Compose would fill in, and this machine's loopback in place of its network.
     changes = {"POSTGRES_PASSWORD": postgres.password, "REDIS_PASSWORD": "r3d1s"}
     text = re.sub(r"\$\{(\w+):\?[^}]*\}", lambda match: changes[match[1]], text).replace("$$", "$")
+    text = re.sub(r"\$\{\w+:-([^}]*)\}", r"'\1'", text.replace("${KALMANAC_LISTEN:-127.0.0.1:8000}", "8000"))
     ports = {"5432": postgres.port, "6379": free_port(), "8000": free_port()}
     text = re.sub(r"\b(5432|6379|8000)\b", lambda match: str(ports[match[1]]), text)
     services = yaml.safe_load(re.sub(r"(?<=@)(database|broker)|0\.0\.0\.0", "127.0.0.1", text))["services"]
@@ -66,6 +69,7 @@ def test_the_compose_files_commands_and_health_checks_on_postgres_and_redis(tmp_
             wait_for(lambda: all(map(is_healthy, services)), "every health check")
             assert web.finished(web.submit(web.simulate("wti-oil")))["summary"]["metrics"]["observations"] > 8_000
             assert web.get("status/").json()["database"] == "PostgreSQL"
+            assert web.session.get(f"{web.url}/healthz", headers={"Host": "other.example.org"}).status_code == 400
     finally:
         for process in reversed(started):
             process.terminate()

@@ -8,7 +8,7 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from webapp.datasets.models import Dataset
-from webapp.jobs import figures
+from webapp.jobs import figures, search
 from webapp.jobs.models import Figure, Job, Result
 from webapp.projects import services as projects
 
@@ -44,9 +44,17 @@ def test_a_result_brings_its_main_finding_and_its_figures(api, site, finished):
     assert figures.values_of([finished.pk])[finished.pk] == {k: v for k, v in expected.items() if v is not None}
 
 
+@pytest.fixture(params=["few", "many"])
+def either_way(request, monkeypatch):
+    """Few jobs are sorted and filtered in one way, and many in another."""
+    if request.param == "many":
+        monkeypatch.setattr(figures, "FEW_JOBS", 0)
+        monkeypatch.setattr(search, "FEW_JOBS", 0)
+
+
 @pytest.mark.parametrize("sign", ["", "-"])
 @pytest.mark.parametrize("size", [2, 5, 9])
-def test_sorted_pages_hold_every_job_once_and_those_without_the_figure_last(api, answers, sign, size):
+def test_sorted_pages_hold_every_job_once_and_those_without_the_figure_last(api, answers, either_way, sign, size):
     having = sorted((pk for pk in answers if answers[pk]), key=answers.get, reverse=bool(sign))
     lacking = sorted(answers.keys() - set(having), reverse=True)
     pages = [listed(api, sort=f"{sign}alpha", page=page, page_size=size) for page in range(1, 8)]
@@ -54,7 +62,7 @@ def test_sorted_pages_hold_every_job_once_and_those_without_the_figure_last(api,
     assert api.get("/api/v1/jobs/", {"sort": "alpha", "page_size": size}).json()["count"] == 12
 
 
-def test_conditions_filter_by_any_figure(api, site, answers):
+def test_conditions_filter_by_any_figure(api, site, answers, either_way):
     first = min(answers)
     expected = [pk for pk, alpha in answers.items() if alpha and alpha > 0.5 and pk - first <= 9]
     assert listed(api, where="alpha>.5 AND aic <= 9", sort="aic") == expected != []
@@ -74,7 +82,7 @@ def test_the_page_offers_columns_and_shows_the_chosen_ones(site, answers):
     assert "table.csv?column=aic&amp;column=&amp;sort=-alpha" in page.text
 
 
-def test_the_export_has_every_match_in_order(api, answers, monkeypatch):
+def test_the_export_has_every_match_in_order(api, answers, either_way, monkeypatch):
     monkeypatch.setattr("webapp.jobs.archive.EXPORTED_AT_ONCE", 5)
     table = pl.read_parquet(exported(api, sort="alpha"))
     assert table["id"].to_list() == listed(api, sort="alpha")

@@ -41,7 +41,7 @@ def attachment(content: Iterable[bytes], length: int, filename: str, content_typ
     """Its length tells a client, through any proxy, that a download was cut."""
     disposition = content_disposition_header(as_attachment=True, filename=filename) or "attachment"
     headers = {"Content-Disposition": disposition, "Content-Length": str(length)}
-    return StreamingHttpResponse(_piece_by_piece(iter(content)), content_type=content_type, headers=headers)
+    return StreamingHttpResponse(_piece_by_piece(iter(content), length), content_type=content_type, headers=headers)
 
 
 def exported(make: Callable[[], Iterable[bytes]], filename: str, content_type: str) -> StreamingHttpResponse:
@@ -76,13 +76,15 @@ def _read_and_close(spool: IO[bytes], closing: ExitStack) -> Iterator[bytes]:
         yield from iter(lambda: spool.read(2**20), b"")
 
 
-def _piece_by_piece(content: Iterator[bytes]) -> Iterator[bytes]:
+def _piece_by_piece(content: Iterator[bytes], length: int) -> Iterator[bytes]:
     """A slow reader holds no connection to the database between two pieces."""
     while True:
         with pool.borrowed():
             piece = next(content, None)
         if piece is None:
             return
+        if (length := length - len(piece)) < 0:  # the server would send what fits, and that would look whole
+            raise RuntimeError("The file has grown since its length was sent.")
         yield piece
 
 

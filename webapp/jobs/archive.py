@@ -1,5 +1,6 @@
 """The archive as a table of answers: a row for each job, and a column for any parameter or metric."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -19,8 +20,7 @@ from webapp.pages import page_of, user_of
 from webapp.projects import access
 
 ALWAYS_SHOWN = {"search", "analysis", "status", "where", "sort", "column"}  # the other filters are folded away
-SAMPLED_JOBS = 100  # the newest that match, whose figures are offered as columns
-MOST_OFFERED = 300
+MOST_OFFERED = 300  # as columns, of the figures of the jobs on the page
 MOST_EXPORTED_FIGURES = 500
 EXPORTED_AT_ONCE = 2_000
 # Each column of an export, with the field that it comes from.
@@ -39,12 +39,12 @@ EXPORTED: dict[str, tuple[str, Any]] = {
 def page(request: HttpRequest) -> HttpResponse:
     found = JobFilter(request.GET, access.visible(user_of(request), Job.objects.for_listing()))
     shown, columns = page_of(request, found.in_order), found.columns
-    values = figures.values_of([job.pk for job in shown], columns)
+    values = figures.values_of([job.pk for job in shown])
     for job in shown:
         job.shown_figures = [values[job.pk].get(name) for name in columns]
-    sample = dict(found.qs.values_list("pk", "analysis")[:SAMPLED_JOBS])
-    titles = _titles(set(sample.values()))
-    offered = [name for name in figures.names_in(list(sample)) if name not in columns][:MOST_OFFERED]
+    titles = _titles({job.analysis for job in shown})
+    names = Counter(name for own in values.values() for name in own if name not in columns)
+    offered = [name for name, _ in names.most_common(MOST_OFFERED)]
     filters = found.filters.keys() - {"sort", "column"}
     context = {
         "page": shown,
@@ -66,7 +66,7 @@ def page(request: HttpRequest) -> HttpResponse:
 def exported(found: JobFilter) -> Iterator[pl.DataFrame]:
     """Every job that matches, with the chosen figures, or with all that they have."""
     rows, names = found.in_order, found.columns if found.form.cleaned_data["column"] else _every_name(found.qs)
-    numbers = rows.numbers(0, None) if isinstance(rows, figures.Sorted) else list(rows.values_list("pk", flat=True))
+    numbers = rows.numbers() if isinstance(rows, figures.Sorted) else list(rows.values_list("pk", flat=True))
     for start in range(0, max(len(numbers), 1), EXPORTED_AT_ONCE):
         yield _piece(numbers[start : start + EXPORTED_AT_ONCE], names)
 
@@ -84,7 +84,7 @@ def _piece(numbers: list[int], names: Sequence[str]) -> pl.DataFrame:
         pl.col("created_at").dt.replace_time_zone(None),
         pl.Series("tags", [", ".join(sorted(tags[pk])) for pk in numbers], pl.String),
     )
-    values = figures.values_of(numbers, names)
+    values = figures.values_of(numbers)
     for name in names:
         heading = usable_name(name)
         while heading in frame.columns:  # a user's own parameter may be called “id”

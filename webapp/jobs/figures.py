@@ -2,24 +2,23 @@
 
 import math
 import re
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
-from django.db.models import Exists, OuterRef, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from estimation.core.errors import InputError
 from estimation.data.raw import quoted
-from webapp.jobs.models import Figure, Job
+from webapp.jobs import search
+from webapp.jobs.models import Figure, Job, JobQuerySet
 
 MOST_NAME_LENGTH = 200
 MOST_AT_ONCE = 50  # columns, and conditions
+FEW_JOBS = 2_000  # so many are quicker to sort than to find in the index
 COMPARISONS = {"<=": "lte", ">=": "gte", "<": "lt", ">": "gt", "=": "exact"}
 NUMBER = r"[-+−]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 CONDITION = re.compile(rf"(?P<name>.*?[^<>=!])(?P<sign><=|>=|<|>|=)\s*(?P<number>{NUMBER})")
-
-Jobs = TypeVar("Jobs", bound=QuerySet[Job])
 
 
 def store(job_id: int, summary: Mapping[str, Any]) -> None:
@@ -41,10 +40,10 @@ def conditions_in(text: str) -> list[dict[str, Any]]:
     return conditions
 
 
-def meeting(jobs: Jobs, text: str) -> Jobs:
+def meeting(jobs: JobQuerySet, text: str) -> JobQuerySet:
     """A job that lacks a figure meets no condition on it."""
     for condition in conditions_in(text):
-        jobs = jobs.filter(Exists(Figure.objects.filter(job=OuterRef("pk"), **condition)))
+        jobs = search.among(jobs, Figure.objects.filter(**condition))
     return jobs
 
 
@@ -54,36 +53,34 @@ class Sorted:
 
     jobs: QuerySet[Job]
     sort: str  # the figure's name, with a minus for falling
+    where: str = ""  # the conditions that the jobs meet. Those on this figure say where in its order to begin
 
     def __getitem__(self, wanted: slice) -> list[Job]:
         numbers = self.numbers(wanted.start or 0, wanted.stop)
         found = {job.pk: job for job in self.jobs.filter(pk__in=numbers)}
         return [found[pk] for pk in numbers if pk in found]
 
-    def numbers(self, start: int, stop: int | None) -> list[int]:
+    def numbers(self, start: int = 0, stop: int | None = None) -> list[int]:
         name, sign = self.sort.removeprefix("-"), "-" * self.sort.startswith("-")
         figures = Figure.objects.filter(name=name)
-        # Led by the figures' index, which is in order, so that no more rows are read than the page needs.
-        having = figures.filter(Exists(self.jobs.filter(pk=OuterRef("job")))).order_by(f"{sign}value", f"{sign}job_id")
-        numbers = list(having.values_list("job", flat=True)[start:stop])
-        if stop is not None and len(numbers) == stop - start:
+        if len(some := list(self.jobs.values_list("pk", flat=True)[: FEW_JOBS + 1])) <= FEW_JOBS:
+            values = dict(figures.filter(job__in=some).values_list("job", "value"))
+            ordered = sorted(values, key=lambda pk: (values[pk], pk), reverse=bool(sign))
+            return [*ordered, *(pk for pk in some if pk not in values)][start:stop]
+        # Among many, the figures' index is read in its order until the page is full.
+        bounds = [Q(**one) for one in conditions_in(self.where) if one["name"] == name] if self.where else []
+        having = figures.filter(Exists(self.jobs.filter(pk=OuterRef("job"))), *bounds)
+        numbers = list(having.order_by(f"{sign}value", f"{sign}job_id").values_list("job", flat=True)[start:stop])
+        if bounds or (stop is not None and len(numbers) == stop - start):
             return numbers
         passed = start + len(numbers) if numbers or not start else having.count()
         lacking = self.jobs.exclude(Exists(figures.filter(job=OuterRef("pk")))).values_list("pk", flat=True)
         return numbers + list(lacking[max(start - passed, 0) : stop and stop - passed])
 
 
-def values_of(numbers: Sequence[int], names: Iterable[str] | None = None) -> dict[int, dict[str, float]]:
-    """Those of some jobs, by job and name. Without `names`, all of them."""
-    figures = Figure.objects.filter(job__in=numbers)
+def values_of(numbers: Sequence[int]) -> dict[int, dict[str, float]]:
+    """Those of some jobs, by job and name, in the order of their results."""
     values: dict[int, dict[str, float]] = {pk: {} for pk in numbers}
-    wanted = figures if names is None else figures.filter(name__in=list(names))
-    for _, job, name, value in sorted(wanted.values_list("pk", "job", "name", "value")):
+    for _, job, name, value in sorted(Figure.objects.filter(job__in=numbers).values_list("pk", "job", "name", "value")):
         values[job][name] = value
     return values
-
-
-def names_in(numbers: Sequence[int]) -> list[str]:
-    """The commonest first."""
-    counts = Counter(name for values in values_of(numbers).values() for name in values)
-    return [name for name, _ in counts.most_common()]

@@ -79,7 +79,7 @@ class JobFilter(OwnedFilter):
     @property
     def in_order(self) -> JobQuerySet | figures.Sorted:
         jobs: JobQuerySet = self.qs
-        return figures.Sorted(jobs, self.sort_by) if self.sort_by else jobs
+        return figures.Sorted(jobs, self.sort_by, self.form.cleaned_data.get("where", "")) if self.sort_by else jobs
 
     def unchanged(self, jobs: JobQuerySet, name: str, choice: Any) -> JobQuerySet:
         return jobs

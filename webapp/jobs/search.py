@@ -6,8 +6,9 @@ The time does not grow with the archive, except for words that are each common a
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import Any
 
-from django.db.models import Exists, OuterRef
+from django.db.models import Exists, OuterRef, QuerySet
 
 from webapp.jobs.models import Job, JobQuerySet, Word
 
@@ -32,16 +33,15 @@ def index(job: Job, tags: Iterable[str]) -> None:
 
 
 def with_words(jobs: JobQuerySet, text: str) -> JobQuerySet:
-    """A rare word names its jobs. A common one is checked job by job, which soon fills a page."""
     if not (words := words_of(text)[:MOST_SEARCH_WORDS]):
         return jobs.none()
     for word in words:
-        # No byte of UTF-8 is 0xff.
-        matches = Word.objects.filter(text__gte=word, text__lt=word + b"\xff")
-        some = list(matches.values_list("job", flat=True)[: FEW_JOBS + 1])
-        jobs = (
-            jobs.filter(pk__in=some)
-            if len(some) <= FEW_JOBS
-            else jobs.filter(Exists(matches.filter(job=OuterRef("pk"))))
-        )
+        jobs = among(jobs, Word.objects.filter(text__gte=word, text__lt=word + b"\xff"))  # no byte of UTF-8 is 0xff
     return jobs
+
+
+def among(jobs: JobQuerySet, matches: QuerySet[Any]) -> JobQuerySet:
+    """Those with a row in `matches`. Few rows name their jobs. Many are checked job by job, which soon fills a page."""
+    if len(some := list(matches.values_list("job", flat=True)[: FEW_JOBS + 1])) <= FEW_JOBS:
+        return jobs.filter(pk__in=some)
+    return jobs.filter(Exists(matches.filter(job=OuterRef("pk"))))
