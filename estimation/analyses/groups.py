@@ -25,6 +25,7 @@ from estimation.data.raw import quoted
 
 MOST_SERIES = 100_000
 MOST_TRIED = 20  # series that are checked before a job is queued
+TURN = "What follows is of"  # in the findings, from all the series to the shown one
 UNLABELLED = "(no label)"
 
 
@@ -210,7 +211,7 @@ def leading_report(analysis: AnyAnalysis, plan: Plan[Any], shown: Report, label:
     doubts = [f"For {quoted(label)}: {doubt}" for doubt in shown.doubts]
     if 2 * (weak := failed.height + overview["doubt"].count()) > overview.height and weak > 1:
         doubts.insert(0, f"{weak:,} of the {overview.height:,} series failed or are in doubt.")
-    turn = f"What follows is of {quoted(label)}. The table “groups” has every series, and show_group picks another."
+    turn = f"{TURN} {quoted(label)}. The table “groups” has every series, and show_group picks another."
     findings = [*overview_findings(analysis, plan, overview), turn, *shown.findings[bool(shown.doubts) :]]
     headings = {name: analysis.glossary.get(name, name) for name in analysis.key_figures_in(overview.columns)}
     listing = Listing(

@@ -54,6 +54,7 @@ def addresses(page, made):
     values |= {"job_id": made["jobs"][0], "key": made["key"], "analysis_name": "volatility", "code": "spent"}
     values |= dict.fromkeys(("comment_id", "invitation_id", "token_id", "user_id"), 1)
     queries = {"compare": f"?jobs={','.join(map(str, made['jobs']))}", "study-new": "?scenario=garch-paper"}
+    queries |= {"jobs-together": f"?datasets={made['dataset']}", "archive": "?column=alpha&sort=-aic"}
     found = []
     for route, parameters in routes():
         if route in NO_PAGES or (route.startswith("api:") and route != "api:docs"):

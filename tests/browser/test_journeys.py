@@ -1,5 +1,6 @@
 import re
 
+import polars as pl
 from playwright.sync_api import expect
 
 from tests.tables import many_prices
@@ -162,9 +163,45 @@ def test_methods_are_compared_on_a_file_and_again_from_the_archive(page, prices_
     address = page.url
     for method in ("ekf", "qmle"):
         page.goto(f"/jobs/?search=compared.csv&method={method}")
-        page.get_by_role("checkbox").check()
+        page.get_by_label("Tick job").check()
     click(page, "Compare")
     expect(page).to_have_url(address)
+
+
+def test_many_files_are_run_together_sorted_exported_tagged_and_deleted(page):
+    tables = many_prices(3, 300).partition_by("ticker", include_key=False)
+    contents = {f"share{index}.csv": table.write_csv().encode() for index, table in enumerate(tables)} | {
+        "none.csv": b""
+    }
+    files = [{"name": name, "mimeType": "text/csv", "buffer": content} for name, content in contents.items()]
+    page.locator("#file").set_input_files(files)
+    expect(page.get_by_role("alert")).to_contain_text("“none.csv”: The file is empty.")
+    click(page, "Go on with the other 3", "link")
+    page.get_by_label("Tag").fill("shares")
+    click(page, "Run all 3")
+    expect(page.locator(".answer p")).to_have_count(3)
+
+    page.get_by_label("Add a column").select_option("aic")
+    click(page, "Add")
+    click(page, "aic", "link")
+    expect(page.locator("[aria-sort=ascending]")).to_contain_text("aic")
+    with page.expect_download() as download:
+        click(page, "CSV", "link")
+    table = pl.read_csv(download.value.path())
+    assert (table["aic"].is_sorted(), table["title"].to_list()) == (
+        True,
+        page.locator(".answer > a:first-child").all_inner_texts(),
+    )
+
+    page.get_by_label("Tick job").first.check()
+    page.get_by_label("A tag").fill("best")
+    page.get_by_label("A tag").press("Enter")
+    expect(page.get_by_text("1 job tagged.")).to_be_visible()
+    page.get_by_label("Tick every job on this page").check()
+    click(page, "Delete")
+    expect(page.get_by_role("heading", name="Delete 3 jobs?")).to_be_visible()
+    click(page, "Delete")
+    expect(page.get_by_text("No job matches")).to_be_visible()
 
 
 def test_an_invited_member_joins_a_project_and_a_stranger_sees_a_published_result(page, browser, service):

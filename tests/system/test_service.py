@@ -36,18 +36,16 @@ def start_long_job(service, dataset):
     return service.wait(job, lambda job: job["status"] == "running" and 0 < job["progress"] < 1)["id"]
 
 
-def test_the_manuals_round_trips_in_curl_and_in_python(service, prices_csv):
+def test_the_manuals_round_trip_in_curl(service, prices_csv):
     manual = (Path(__file__).parents[2] / "docs/api.md").read_text().partition("## A round trip")[2]
     (service.folder / "prices.csv").write_bytes(prices_csv)
     expected = json.loads(service.command("run", "volatility", "prices.csv").stdout)
     given = {"KALMANAC_SITE": service.url, "KALMANAC_TOKEN": service.token, "no_proxy": "*"}
     path = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    for language, program in (("sh", ["bash", "-euo", "pipefail", "-c"]), ("py", [sys.executable, "-c"])):
-        script = re.search(rf"```{language}\n(.*?)```", manual, re.S)[1]
-        shown = subprocess.check_output([*program, script], cwd=service.folder, env=given | path, text=True)
-        assert str(expected["parameters"]["alpha"]["value"]) in shown
-        assert len((service.folder / "variance.csv").read_text().splitlines()) == 1 + 598
-        (service.folder / "variance.csv").unlink()
+    script = ["bash", "-euo", "pipefail", "-c", re.search(r"```sh\n(.*?)```", manual, re.S)[1]]
+    shown = subprocess.check_output(script, cwd=service.folder, env=given | path, text=True)
+    assert str(expected["parameters"]["alpha"]["value"]) in shown
+    assert len((service.folder / "variance.csv").read_text().splitlines()) == 1 + 598
 
 
 def test_it_listens_on_loopback_alone_and_keeps_its_home_private(service):

@@ -41,7 +41,7 @@ def page(request: HttpRequest) -> HttpResponse:
     shown, columns = page_of(request, found.in_order), found.columns
     values = figures.values_of([job.pk for job in shown])
     for job in shown:
-        job.shown_figures = [values[job.pk].get(name) for name in columns]
+        job.shown_figures = [_as_shown(values[job.pk].get(name)) for name in columns]
     titles = _titles({job.analysis for job in shown})
     names = Counter(name for own in values.values() for name in own if name not in columns)
     offered = [name for name, _ in names.most_common(MOST_OFFERED)]
@@ -98,6 +98,11 @@ def _every_name(jobs: QuerySet[Job]) -> list[str]:
     names = Figure.objects.filter(job__in=jobs.values("pk")).values("name").annotate(count=Count("pk"), first=Min("pk"))
     commonest = names.order_by("-count", "first").values_list("first", "name")[:MOST_EXPORTED_FIGURES]
     return [name for _, name in sorted(commonest)]
+
+
+def _as_shown(value: float | None) -> float | None:
+    """A count is stored as any other figure is, and has no decimals."""
+    return int(value) if value is not None and value.is_integer() and abs(value) < 1e12 else value
 
 
 def _titles(analyses: set[str]) -> dict[str, str]:
