@@ -36,11 +36,10 @@ def home(request: HttpRequest) -> HttpResponse:
 def health(request: HttpRequest) -> HttpResponse:
     """The site is healthy while it has its database and room in it: jobs wait there for a broker and workers."""
     try:
-        facts = {"workers": Worker.objects.alive().count(), "free_bytes": disk.free_bytes()}
+        workers = Worker.objects.alive().count()
     except DatabaseError as error:
         status = "the disk is full" if disk.is_full(error) else "the database does not answer"
         return JsonResponse({"status": status}, status=503)
-    is_healthy = disk.has_room()
-    return JsonResponse(
-        {"status": "ok" if is_healthy else "the disk is full"} | facts, status=200 if is_healthy else 503
-    )
+    if not disk.has_room():
+        return JsonResponse({"status": "the disk is full", "workers": workers}, status=503)
+    return JsonResponse({"status": "ok", "workers": workers})

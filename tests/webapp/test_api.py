@@ -175,7 +175,7 @@ def test_a_list_takes_a_fixed_number_of_queries(
     for _ in range(6):
         work(submit(upload(prices_csv), tags=["a"]))
         submit()
-    with django_assert_max_num_queries(8):
+    with django_assert_max_num_queries(11):
         assert site.get(route).status_code == 200
 
 

@@ -170,12 +170,13 @@ function gatherTicks(form) {
 function followJobs(holder) {
   async function refresh(delay) {
     if (!holder.querySelector("[data-unfinished]")) return;
-    const fresh = !document.hidden && (await partOf(location.href, holder.dataset.live));
-    const shown = document.getElementById(holder.dataset.live);
-    if (fresh && fresh.textContent !== shown.textContent) {
-      const focused = shown.contains(document.activeElement) && document.activeElement.outerHTML;
+    const page = !document.hidden && (await pageAt(location.href));
+    for (const id of page ? holder.dataset.live.split(" ") : []) {
+      const [shown, fresh] = [document, page].map((one) => one.getElementById(id));
+      const focused = shown.contains(document.activeElement) ? document.activeElement : null;
+      if (!fresh || fresh.textContent === shown.textContent || focused?.matches("select")) continue;
       shown.replaceChildren(...fresh.children);
-      [...shown.querySelectorAll("a, input")].find((one) => one.outerHTML === focused)?.focus({ preventScroll: true });
+      [...shown.querySelectorAll("a, input")].find((one) => one.isEqualNode(focused))?.focus({ preventScroll: true });
       document.dispatchEvent(new Event("refreshed"));
     }
     setTimeout(refresh, delay, Math.min(delay * 1.3, 10000));
@@ -183,9 +184,9 @@ function followJobs(holder) {
   setTimeout(refresh, 800, 1000);
 }
 
-async function partOf(address, id) {
+async function pageAt(address) {
   const response = await fetch(address).catch(() => null);
-  return response?.ok && new DOMParser().parseFromString(await response.text(), "text/html").getElementById(id);
+  return response?.ok ? new DOMParser().parseFromString(await response.text(), "text/html") : null;
 }
 
 // A table that follows its search field, as the page would if the form were sent.
@@ -194,7 +195,7 @@ function findWhileTyping(form) {
   form.addEventListener("input", async () => {
     const address = (latest = `?${new URLSearchParams(new FormData(form))}`);
     await new Promise((resolve) => setTimeout(resolve, 200));
-    const found = address === latest && (await partOf(address, form.dataset.finds));
+    const found = address === latest && (await pageAt(address))?.getElementById(form.dataset.finds);
     if (found && address === latest) document.getElementById(form.dataset.finds).replaceWith(found);
   });
 }
