@@ -27,12 +27,10 @@ QUERIES = {
 }
 # Copies of the first job, each with its own values of its figures, in two projects that the user can see.
 GROW = f"""
-import random
 from django.db import connection, transaction
 from webapp.jobs.models import Figure, Job, Result, Word
 from webapp.jobs.search import words_of
 first, result = Job.objects.values().get(pk=1) | dict(id=None), Result.objects.values().get() | dict(id=None)
-names, rng = list(Figure.objects.values_list("name", flat=True)), random.Random(0)
 with transaction.atomic(), connection.cursor() as cursor:
     for start in range(0, {JOBS}, 5000):
         results = Result.objects.bulk_create(Result(**result) for _ in range(5000))
@@ -40,10 +38,13 @@ with transaction.atomic(), connection.cursor() as cursor:
             Job(**first | dict(project_id=1 + n % 2, result_id=own.pk, title=f"Oil: trial{{n:07}} team{{n % 10}}"))
             for n, own in enumerate(results, start)
         )
-        words = [(job.pk, word) for job in jobs for word in words_of(job.title + " qmle tester crude oil prices")]
-        cursor.executemany("INSERT INTO jobs_word (job_id, text) VALUES (%s, %s)", words)
-        figures = [(job.pk, name, rng.random()) for job in jobs for name in names] + [(jobs[0].pk, "rare", 1)]
-        cursor.executemany("INSERT INTO jobs_figure (job_id, name, value) VALUES (%s, %s, %s)", figures)
+        Word.objects.bulk_create(Word(job=job, text=word) for job in jobs for word in words_of(job.title))
+        Figure.objects.create(job=jobs[0], name="rare", value=1)
+    uniform = "random()" if connection.vendor == "postgresql" else "abs(random() / 9.3e18)"
+    cursor.execute(
+        f"INSERT INTO jobs_figure (job_id, name, value) SELECT job.id, figure.name, {{uniform}} "
+        "FROM jobs_job job, jobs_figure figure WHERE job.id > 1 AND figure.job_id = 1"
+    )
 if connection.vendor == "postgresql":  # as its autovacuum would have done by now
     connection.cursor().execute("VACUUM ANALYZE")
 """

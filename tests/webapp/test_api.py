@@ -10,7 +10,8 @@ from django.core.management import call_command
 
 from estimation import analyses, data
 from webapp.datasets.models import Dataset
-from webapp.jobs.models import Job
+from webapp.jobs.models import Job, ResultTable
+from webapp.tables.models import Table
 
 
 def downloaded(response):
@@ -177,6 +178,13 @@ def test_a_list_takes_a_fixed_number_of_queries(
         submit()
     with django_assert_max_num_queries(11):
         assert site.get(route).status_code == 200
+
+
+def test_a_page_may_have_over_a_thousand_tables(api, finished):
+    fields = Table.objects.values().first() | {"id": None}
+    tables = Table.objects.bulk_create(Table(**fields) for _ in range(1_001))
+    ResultTable.objects.bulk_create(ResultTable(result=finished.result, name=f"_{one.pk}", table=one) for one in tables)
+    assert api.get("/api/v1/jobs/").status_code == 200
 
 
 def test_a_post_without_its_last_slash_is_redirected_as_a_post(api, dataset):

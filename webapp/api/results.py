@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
+from django.db.models import Prefetch
 from django.http import StreamingHttpResponse
 from django.shortcuts import get_object_or_404
 from django.urls import reverse
@@ -23,7 +24,7 @@ from webapp.api.waiting import WAIT_PARAMETER, wait_for_end
 from webapp.errors import ConflictError
 from webapp.jobs import results
 from webapp.jobs.downloads import Download, downloads_of
-from webapp.jobs.models import Result, Status, Worker
+from webapp.jobs.models import Result, ResultTable, Status, Worker
 from webapp.jobs.overview import Overview
 from webapp.jobs.parts import INTERNAL
 from webapp.pages import user_of
@@ -33,6 +34,8 @@ from webapp.reports.exports import FORMATS
 from webapp.saving import OnSaved
 from webapp.sharing import services as sharing
 
+# Joined, since Django would ask for the tables in one chain of ORs, and SQLite takes at most a thousand.
+RESULT_TABLES = Prefetch("result__tables", ResultTable.objects.select_related("table"))
 GROUP_PARAMETER = OpenApiParameter(GROUP, str, description="Of a job's many series, the one to draw.")
 
 

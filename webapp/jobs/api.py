@@ -16,6 +16,7 @@ from webapp.api import files
 from webapp.api.errors import INVALID, NOT_NOW, checked
 from webapp.api.idempotency import KEY_PARAMETER
 from webapp.api.results import (
+    RESULT_TABLES,
     ResultChartView,
     ResultPlacesView,
     ResultReportView,
@@ -38,7 +39,7 @@ from webapp.reports import geographic
 
 class JobView(WorkView):
     noun = "job"
-    queryset = Job.objects.for_listing().select_related("reading", "result").prefetch_related("result__tables__table")
+    queryset = Job.objects.for_listing().select_related("reading", "result").prefetch_related(RESULT_TABLES)
     serializer_class = JobSerializer
 
 

@@ -15,6 +15,7 @@ from webapp.api import files
 from webapp.api.errors import INVALID, NOT_NOW, checked
 from webapp.api.idempotency import KEY_PARAMETER
 from webapp.api.results import (
+    RESULT_TABLES,
     ResultChartView,
     ResultReportView,
     ResultTableView,
@@ -53,9 +54,7 @@ class PaperList(APIView):
 
 class StudyView(WorkView):
     noun = "study"
-    queryset = (
-        Study.objects.select_related("owner", "result").prefetch_related("result__tables__table").defer("design_json")
-    )
+    queryset = Study.objects.select_related("owner", "result").prefetch_related(RESULT_TABLES).defer("design_json")
     serializer_class = StudySerializer
 
 
