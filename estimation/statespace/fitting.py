@@ -17,6 +17,7 @@ from estimation.core.progress import PassCounter, Progress, ignore_progress
 from estimation.core.search import maximise
 from estimation.core.settings import check_arguments
 from estimation.core.uncertainty import CONVERGED, HELD, Peak
+from estimation.statespace import sparse_filter
 from estimation.statespace.fitted import Fit, LinearFilter, new_fit, rows_with_values
 from estimation.statespace.initial_state import initial_step
 from estimation.statespace.kalman import Checkpoint, KalmanFilter
@@ -24,6 +25,8 @@ from estimation.statespace.parametric import Packer, ParametricModel
 from estimation.statespace.settings import FitSettings, GradientName, MethodName
 from estimation.statespace.starting_values import starting_values
 from estimation.statespace.system import Series, checked_series
+
+AGREEMENT = 1e-10  # of two filters' log-likelihoods, for each row
 
 
 def fit(
@@ -40,8 +43,9 @@ def fit(
     """Estimate the parameters that are not `fixed`. The memory needed does not grow with the series.
 
     The search climbs from each of `starts`, which need not name every parameter, and from others if it
-    does not converge. The result is always judged by the exact UD score. Where the conventional filter
-    disagrees with that, it has broken down, and NumericalError is raised.
+    does not converge. The UD filter always checks the result. Where the conventional filter disagrees with
+    it, that has broken down, and NumericalError is raised. For one series under constant matrices, "ud" first
+    searches with a quicker filter, and repeats the search itself unless the two agree at the peak.
 
     Args:
         model: The matrices, as expressions in the parameters.
@@ -82,7 +86,10 @@ def fit(
             lambda point: likelihood.differences(point, method, exact, points[0]), lower, upper, False
         )
 
-    peak = maximise(searched, points, None if searched is exact else exact)
+    if searched is exact:
+        peak = likelihood.quick_peak(exact, points) or maximise(exact, points)
+    else:
+        peak = maximise(searched, points, exact)
     point = peak.point
     if method == "conventional":
         _check_agreement(likelihood.score(point, method), peak)
@@ -169,13 +176,33 @@ class _Likelihood:
         self, model: ParametricModel, series: Series, free: list[str], fixed: Mapping[str, float], progress: Progress
     ) -> None:
         self.packer = Packer(model, free, fixed, series.regressors)
-        self.differentiated = KalmanFilter(model.layout, series, len(free), shortcut=True)
+        self.layout, self.series, self.parameters = model.layout, series, len(free)
         self.passes = PassCounter(progress)
         self.best: tuple[float, Floats, Checkpoint] | None = None  # of the UD filter's passes
 
     @cached_property
+    def differentiated(self) -> KalmanFilter:
+        return KalmanFilter(self.layout, self.series, self.parameters, shortcut=True)
+
+    @cached_property
     def plain(self) -> KalmanFilter:
-        return KalmanFilter(self.differentiated.layout, self.differentiated.series, 0, shortcut=True)
+        return KalmanFilter(self.layout, self.series, 0, shortcut=True)
+
+    def quick_peak(self, exact: Likelihood, starts: Sequence[Floats]) -> Peak | None:
+        """By the sparse filter, if that suits the model, converges, and has the UD filter's height there."""
+        if not (self.parameters and sparse_filter.suits(self.packer)):
+            return None
+        sparse = sparse_filter.SparseFilter(self.layout, self.series, self.parameters)
+        quick = replace(exact, score=lambda point: sparse.score(self.packer.pack(point), self.passes.next()))
+        try:
+            peak = maximise(quick, starts)
+            height = self.height(peak.point, "ud")
+        except (InputError, NumericalError):
+            return None
+        if not (peak.converged and abs(height - peak.log_likelihood) <= AGREEMENT * len(self.series)):
+            return None
+        self.best = height, peak.point, self.plain.checkpoint()
+        return peak
 
     def score(self, point: Floats, method: MethodName = "ud") -> Score:
         found = self.differentiated.score(self.packer.pack(point), method, self.passes.next())

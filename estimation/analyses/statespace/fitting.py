@@ -162,5 +162,6 @@ def warm_up() -> None:
         [statespace.Unknown("noise", lower=0)], transition=1, observation=1, state_noise=1, observation_noise="noise"
     )
     observations = statespace.simulate(level.at({"noise": 1}), 30, seed=0).observations
+    statespace.fit(level, observations)
     statespace.smooth_states(statespace.fit(level, observations, method="conventional").model(), observations)
     statespace.fit_auto(np.random.default_rng(0).standard_normal(LONG_SERIES), period=1)
