@@ -17,7 +17,24 @@ GRADIENT_STEP = 1e-4
 CURVATURE_STEP = 5e-3
 
 
-class NumericalScore:
+class RowScore:
+    """The derivatives that follow from each row's gradient."""
+
+    @cached_property
+    def _row_gradients(self) -> Floats:
+        """Parameters × rows."""
+        raise NotImplementedError
+
+    @cached_property
+    def gradient(self) -> Floats:
+        return np.asarray(self._row_gradients.sum(axis=1))
+
+    @cached_property
+    def outer_products(self) -> Floats:
+        return self._row_gradients @ self._row_gradients.T
+
+
+class NumericalScore(RowScore):
     """From the log-likelihood of each row. It costs one pass, and one more a parameter once a derivative is read.
 
     The information is the outer product of the rows' gradients (Berndt, Hall, Hall and Hausman), with `ridge` added to
@@ -43,14 +60,6 @@ class NumericalScore:
         steps = np.where(self._point + GRADIENT_STEP > self._upper, -GRADIENT_STEP, GRADIENT_STEP)
         moved = np.array([self._log_likelihoods(point) for point in self._point + np.diag(steps)])
         return np.asarray((moved - self._rows) / steps[:, np.newaxis])
-
-    @cached_property
-    def gradient(self) -> Floats:
-        return np.asarray(self._row_gradients.sum(axis=1))
-
-    @cached_property
-    def outer_products(self) -> Floats:
-        return self._row_gradients @ self._row_gradients.T
 
     @cached_property
     def information(self) -> Floats:

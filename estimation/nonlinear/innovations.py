@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from estimation.core.arrays import Floats
+from estimation.core.differences import RowScore
 from estimation.core.errors import NumericalError
 from estimation.core.likelihood import Likelihood
 from estimation.nonlinear.passes import Pass
@@ -27,7 +28,7 @@ def likelihood_of(run: Callable[[Floats], Pass], start: Floats, lower: Floats, u
     return Likelihood(lambda point: _Score(run, point, start, upper, steps), lower, upper, tolerance=TOLERANCE)
 
 
-class _Score:
+class _Score(RowScore):
     """It costs one pass, and one more a parameter once a derivative is read. It adjusts `steps` for later ones."""
 
     def __init__(
@@ -76,14 +77,6 @@ class _Score:
     def _row_gradients(self) -> Floats:
         residuals = np.nan_to_num(self._here.residuals)
         return np.asarray((self._slopes[1] * (residuals**2 - 1) - self._slopes[0] * residuals).sum(axis=2))
-
-    @cached_property
-    def gradient(self) -> Floats:
-        return np.asarray(self._row_gradients.sum(axis=1))
-
-    @cached_property
-    def outer_products(self) -> Floats:
-        return self._row_gradients @ self._row_gradients.T
 
     @cached_property
     def information(self) -> Floats:

@@ -1,5 +1,6 @@
 import secrets
 
+from django.db.models import Q
 from django.http import Http404, HttpRequest
 from django.urls import reverse
 from rest_framework.request import Request
@@ -39,7 +40,8 @@ def links_seen_by(user: User) -> list[Job | Study]:
 
 
 def published(key: str) -> Job | Study:
-    work = Job.objects.filter(link_key=key).first() or Study.objects.filter(link_key=key).first()
+    valid = Q(link_key=key, published_by__is_active=True)  # however the account was disabled
+    work = Job.objects.filter(valid).first() or Study.objects.filter(valid).first()
     if work is None:
         raise Http404
     return work
