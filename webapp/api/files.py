@@ -28,6 +28,7 @@ IN_MEMORY = 8 * 2**20
 EXTENSION = f"(?P<extension>{'|'.join(FORMATS)})"
 EXTENSION_PARAMETER = OpenApiParameter("extension", str, OpenApiParameter.PATH, enum=list(FORMATS))
 TABLE_RESPONSES: dict[Any, Any] = {(200, kind.partition(";")[0]): OpenApiTypes.BINARY for _, kind in FORMATS.values()}
+TABLE_RESPONSES[200, "application/json"] = {"type": "array", "items": {"type": "object"}}
 WINDOW_PARAMETERS = [
     OpenApiParameter(edge, str, description=f"The {edge} of the window: a number, or an ISO date on an axis of dates.")
     for edge in ("start", "end")

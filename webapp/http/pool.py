@@ -1,6 +1,6 @@
 """Many threads, and few connections to the database. A thread that only waits for a client holds none.
 
-Django's own pool is for PostgreSQL alone, and after an outage it finds its dead connections one slow try at a time.
+Django's own pool is for PostgreSQL alone.
 """
 
 import queue
