@@ -23,7 +23,7 @@ def home(request: HttpRequest) -> HttpResponse:
     destination = DeclaredForm(None)
     destination.add_field("project", project_field(user_of(request)))
     context = {
-        "analyses": catalogue.ANALYSES.values(),
+        "analyses": [analysis for analysis in catalogue.ANALYSES.values() if analysis.scenarios],
         "papers": PAPERS.values(),
         "jobs": access.visible(user_of(request), Job.objects.for_listing())[:JOBS_AT_HOME],
         "project_field": destination["project"],

@@ -8,33 +8,40 @@ from django.http import Http404
 
 from estimation.analyses import catalogue
 from estimation.analyses.report import GROUP
-from estimation.analyses.studies.reporting import GLOSSARY
 from estimation.analyses.views import columns_shown
 from estimation.core.errors import InputError
 from webapp.jobs import downloads, results
 from webapp.jobs.models import Job
 from webapp.jobs.overview import Overview
-from webapp.reports.presentation import provenance_context, result_context
+from webapp.reports.presentation import provenance_context, result_context, study_context
 from webapp.studies.models import Study
 
 
 def work_context(work: Job | Study, query: Mapping[str, Any]) -> dict[str, Any]:
     """How it was run and, once it has succeeded, its result and the `tables` to download."""
-    if isinstance(work, Job):
-        analysis = catalogue.find_analysis(work.analysis)
-        glossary, context = analysis.glossary, provenance_context(analysis, results.provenance_of(work))
-    else:
-        glossary, context = GLOSSARY, {"design": work.design, "versions": work.versions}
-    if not (result := results.result_of(work)):
+    return _job_context(work, query) if isinstance(work, Job) else _study_context(work)
+
+
+def _job_context(job: Job, query: Mapping[str, Any]) -> dict[str, Any]:
+    analysis = catalogue.find_analysis(job.analysis)
+    context = provenance_context(analysis, results.provenance_of(job))
+    if not (result := results.result_of(job)):
         return context
-    tables = downloads.downloads_of(work, result)
-    if isinstance(work, Job) and (overview := Overview.of(work, result)):
-        return context | _series_context(overview, query) | {"tables": list(tables.items()), "job_doubt": work.doubt}
-    contents = results.contents_of(result)
-    if isinstance(work, Study):  # each of its many views has a table of its own, which would bury the others
-        for view in (*contents.listings, *contents.charts):
-            tables = {name: table for name, table in tables.items() if name not in columns_shown(view)}
-    return context | result_context(glossary, contents) | {"tables": list(tables.items())}
+    context["tables"] = list(downloads.downloads_of(job, result).items())
+    if overview := Overview.of(job, result):
+        return context | _series_context(overview, query) | {"job_doubt": job.doubt}
+    return context | result_context(analysis, results.contents_of(result), job.settings)
+
+
+def _study_context(study: Study) -> dict[str, Any]:
+    context = {"design": study.design, "versions": study.versions}
+    if not (result := results.result_of(study)):
+        return context
+    contents, tables = results.contents_of(result), downloads.downloads_of(study, result)
+    # Each of its many views has a table of its own, which would bury the others.
+    for view in (*contents.listings, *contents.charts):
+        tables = {name: table for name, table in tables.items() if name not in columns_shown(view)}
+    return context | study_context(contents) | {"tables": list(tables.items())}
 
 
 def _series_context(overview: Overview, query: Mapping[str, Any]) -> dict[str, Any]:
@@ -46,5 +53,5 @@ def _series_context(overview: Overview, query: Mapping[str, Any]) -> dict[str, A
     context = {"groups": overview.context(query), "group": row[GROUP], "group_error": row["error"]}
     if row["error"]:
         return context
-    shown = result_context(overview.analysis.glossary, overview.contents_of(row[GROUP]))
+    shown = result_context(overview.analysis, overview.contents_of(row[GROUP]), overview.job.settings)
     return context | shown | {"chart_query": f"?{urlencode({GROUP: row[GROUP]})}"}

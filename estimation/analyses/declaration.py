@@ -1,6 +1,6 @@
 """The one declaration from which an analysis gets its form, its API and its command line."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
@@ -11,6 +11,7 @@ import polars as pl
 
 from estimation.analyses.evaluation import Evaluation
 from estimation.analyses.group_guessing import guess_grouping, time_within
+from estimation.analyses.headlines import Headline, Stored
 from estimation.analyses.report import GROUP, Report
 from estimation.analyses.roles import GROUP_ROLE, Inputs, Role, column_names, find_column, resolve_inputs
 from estimation.analyses.selection import Selection, check_rows, in_time_order, take_rows
@@ -123,6 +124,8 @@ class Analysis(Generic[JobSettings, Prepared, Fit]):
     `advise` gets a few of the series in those columns, and says how well the analysis suits them.
     `series_role` names the role, if any, whose columns are each a series of their own. `group_role` is the one that a
     guess from the values fills, and `key_figures` are those that a table of many series shows.
+    `headlines` offers figures to lead a result's page, the best first. `showcase` names the scenario that the home
+    page shows in front, if that is not the first.
     `warm_up` calls every kernel once. `glossary` gives the titles of parameters, metrics and tables.
     For studies, `evaluate` judges a fit against the truth in a scenario's data, `study_settings` are the
     defaults that it needs, and `seconds` is the rough cost of a run on one core.
@@ -147,6 +150,8 @@ class Analysis(Generic[JobSettings, Prepared, Fit]):
     group_role: str = GROUP
     may_have_groups: Callable[[Inputs], bool] = lambda inputs: True  # or else that guess is not made
     key_figures: tuple[str, ...] = ()
+    headlines: Callable[[Stored], Iterable[Headline | None]] = lambda result: ()
+    showcase: str = ""
     sequels: tuple[Sequel, ...] = ()
     fit_share: float = 0.8  # of a job's progress
     study_settings: Mapping[str, Any] = field(default_factory=dict)
@@ -161,6 +166,11 @@ class Analysis(Generic[JobSettings, Prepared, Fit]):
         """Each method's name and title."""
         schema = self.settings.model_json_schema()["properties"].get("method", {})
         return {name: schema.get("x-labels", {}).get(name, name) for name in schema.get("enum", [])}
+
+    @property
+    def examples(self) -> list[Scenario[Any]]:
+        """Its scenarios, with the showcase first."""
+        return sorted(self.scenarios, key=lambda scenario: scenario.name != self.showcase)
 
     def suggested_for(self, scenario: str | None) -> Mapping[str, Any]:
         """The settings with which one of its scenarios is meant to be run."""

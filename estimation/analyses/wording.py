@@ -39,13 +39,27 @@ def percent(share: float) -> str:
 
 
 def figure_within(value: float, reach: float) -> str:
-    """To about two digits of its uncertainty."""
-    digits = math.ceil(math.log10(abs(value) / reach)) + 1 if reach > 0 and value else 5
-    return figure(value, min(max(digits, 3), 12))
+    """Rounded at the second digit of its uncertainty. A figure that has none keeps five digits."""
+    if not (math.isfinite(value) and 1e-11 * abs(value) < reach < math.inf):
+        return figure(value, 5)
+    decimals = 1 - math.floor(math.log10(reach))
+    if decimals > 6 and abs(value) >= 1e-3:  # which needs no exponent
+        return figure(value, decimals + math.floor(math.log10(abs(value))) + 1)
+    return figure(value, decimals=decimals)
+
+
+def figure_with_error(value: float, error: float) -> str:
+    return f"{figure_within(value, error)} ± {figure_within(error, error)}"
+
+
+def band_figures(value: float, lower: float, upper: float) -> list[str]:
+    """All rounded alike, by the band's narrower side. A side that is cut off, as at 0, does not count."""
+    reach = min((side for side in (value - lower, upper - value) if side > 0), default=0.0)
+    return [figure_within(number, reach) for number in (value, lower, upper)]
 
 
 def figure_with_band(value: float, lower: float, upper: float, coverage: float = 0.95) -> str:
-    middle, low, high = (figure_within(number, (upper - lower) / 2) for number in (value, lower, upper))
+    middle, low, high = band_figures(value, lower, upper)
     return f"{middle} ({percent(coverage)} band {low} to {high})"
 
 

@@ -67,7 +67,7 @@ def layout(chart: Chart, thinned: bool, has_dates: bool = False) -> Figure:
 
 
 def whole_ticks(values: Sequence[Any]) -> Figure:
-    """For an axis of a few whole numbers, such as range cells, which Plotly would mark at their halves too."""
+    """For an axis of a few whole numbers, such as counts, which Plotly would mark at their halves too."""
     is_whole = all(isinstance(value, int | float) and float(value).is_integer() for value in values)
     return {"dtick": 1} if len(values) and is_whole and max(values) - min(values) <= 6 else {}
 

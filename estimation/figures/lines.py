@@ -42,7 +42,8 @@ def figure(chart: LineChart, source: Source, window: Window) -> Figure:
     layout |= {"shapes": [_level(level) for level in chart.levels], "hovermode": "x unified"}
     across, up = ([value for trace in traces for value in trace[axis]] for axis in "xy")
     layout["xaxis"] |= _log_axis(across) if chart.log_x else drawing.whole_ticks(across)
-    layout["yaxis"] |= _log_axis(up) if chart.log_y else {}
+    heights = [*up, *(value for band in bands for value in band["y"]), *(level.value for level in chart.levels)]
+    layout["yaxis"] |= _log_axis(up) if chart.log_y else drawing.whole_ticks([y for y in heights if y is not None])
     return {"data": bands + traces, "layout": layout}
 
 

@@ -43,6 +43,9 @@ class Source(Protocol):
     @property
     def has_dates(self) -> bool: ...
 
+    @property
+    def columns(self) -> list[str]: ...
+
     def points(self, column: str, window: Window, enough: int) -> Points:
         """A column within a window: every row, or over `enough` rows that include its extremes."""
 
@@ -57,7 +60,7 @@ class FrameSource:
     """A table in memory, whose first column is its axis if it rises."""
 
     def __init__(self, frame: pl.DataFrame) -> None:
-        self.frame = frame
+        self.frame, self.columns = frame, frame.columns
         axis = frame.to_series()
         self.has_dates = axis.dtype.is_temporal()
         self.positions = axis_positions(axis) if rises(axis) else np.arange(1.0, frame.height + 1)

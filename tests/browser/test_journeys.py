@@ -13,7 +13,8 @@ def click(page, name, role="button"):
 def drawn(page, name):
     # Again and again, since a page that has just reloaded itself goes back to where it was.
     page.wait_for_function(
-        "name => (document.getElementById(name)?.scrollIntoView({block: 'center'}), "
+        "name => (document.getElementById(name)?.closest('details')?.setAttribute('open', ''), "
+        "document.getElementById(name)?.scrollIntoView({block: 'center'}), "
         "document.getElementById(name)?.dataset.drawn)",
         arg=name,
     )
@@ -75,7 +76,18 @@ def test_zooming_one_chart_fetches_the_samples_and_moves_its_neighbours(page):
     expect(series).to_contain_text("Thinned")
 
 
+def test_the_first_screen_has_the_answer_and_a_button_makes_the_suggested_change(page):
+    page.set_viewport_size({"width": 1280, "height": 800})
+    click(page, "Run Crude oil prices")
+    click(page, "Run with model = auto")
+    expect(page.locator(".verdict")).to_contain_text("In the withheld years")
+    expect(page.locator("#chart-risk")).to_have_attribute("data-drawn", re.compile(r"\d"))
+    for part in (".verdict", "#chart-risk"):
+        expect(page.locator(part)).to_be_in_viewport(ratio=1)
+
+
 def test_the_form_follows_the_method_and_shows_errors_by_their_field(page):
+    page.get_by_text("more examples for Volatility").click()
     click(page, "Adjust Persistent returns", "link")
     click(page, "Simulate")
     click(page, "Choose columns and settings", "link")
@@ -252,9 +264,8 @@ def test_many_series_are_searched_sorted_and_opened(page, service):
     for _ in ("rising", "falling"):
         page.get_by_role("link", name="Series", exact=True).click()
     expect(rows).to_have_text(["S11", "S10", "S1"])
-    with page.expect_response(re.compile(r"charts/series/\?group=S10")):
+    with page.expect_response(re.compile(r"charts/risk/\?group=S10")):
         page.get_by_role("link", name="S10").click()
-        page.locator("#chart-series").scroll_into_view_if_needed()
     expect(page.locator("#series")).to_have_text("S10")
 
 

@@ -10,10 +10,11 @@ import pytest
 from playwright.sync_api import expect
 
 from estimation.analyses import run
+from estimation.analyses.tracking import TRACKING
 from estimation.data import Dataset
 from tests.routes import WHITE, bus
 from tests.system.service import Service
-from webapp.reports.presentation import Contents
+from webapp.reports.presentation import Contents, Provenance
 from webapp.reports.standalone import render_report
 
 PIXEL = base64.b64decode(
@@ -26,7 +27,9 @@ def test_the_offline_map_slides_zooms_and_comes_back(browser, tmp_path):
     report = run("tracking", Dataset(bus()), settings=WHITE | {"horizon": 1000})
     whole = Contents.of(report)
     contents = Contents(whole.summary, whole.charts[:1], [], whole.sources)
-    (file := tmp_path / "report.html").write_text(render_report("Bus", {}, contents, {}))
+    (file := tmp_path / "report.html").write_text(
+        render_report("Bus", TRACKING, contents, Provenance("bus", "", {}, {}, 0, {}, "", {}))
+    )
     with browser.new_context(offline=True) as context:
         page, faults = context.new_page(), []
         page.on("pageerror", faults.append)

@@ -123,7 +123,8 @@ def test_the_page_sorts_searches_and_opens_any_series(site, api, start, in_batch
     for label in (MARKUP, "S4"):
         alone = run("volatility", LONG, settings={"where": {"ticker": label}})
         opened = site.get(url, {"group": label})
-        assert opened.context["findings"] == alone.findings[bool(alone.doubts) :]
+        shown = [one.text for part in ("cautions", "answer", "checks", "findings") for one in opened.context[part]]
+        assert sorted(shown) == sorted(alone.findings + alone.doubts[1:])
         chart = site.get(re.search(r'data-chart="(.*?)"', opened.text)[1]).json()
         assert chart["data"][-1]["y"] == list(alone.figure().data[-1].y)
     assert "Wild value" in opened.text

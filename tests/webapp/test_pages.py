@@ -101,7 +101,7 @@ def test_every_scenario_runs_in_one_click_to_charts_with_labelled_axes_and_capti
     job = work(Job.objects.get())
     assert job.settings.items() >= scenario.suggested.items()
     page = site.get(job.get_absolute_url()).text
-    assert "Findings" in page
+    assert 2 <= page[page.index('class="headlines"') : page.index("<figure")].count("<dt>") <= 3
     charts = re.findall(r'data-chart="(.*?)".*?<p class="help">(.*?)</p>', page, re.S)
     assert len(charts) == len(results.charts_of(job.result)) > 0
     for address, caption in charts:

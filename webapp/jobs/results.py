@@ -16,7 +16,7 @@ from estimation.figures.sources import Source
 from webapp import disk
 from webapp.jobs import figures
 from webapp.jobs.models import Job, Result, ResultTable
-from webapp.reports.presentation import Contents, Provenance, provenance_context
+from webapp.reports.presentation import Contents, Provenance
 from webapp.reports.standalone import render_report
 from webapp.tables import storage
 from webapp.tables.models import Table
@@ -113,5 +113,4 @@ def provenance_of(job: Job) -> Provenance:
 
 def standalone_report(job: Job, result: Result) -> str:
     analysis = catalogue.find_analysis(job.analysis)
-    context = provenance_context(analysis, provenance_of(job))
-    return render_report(job.title, analysis.glossary, contents_of(result), {**context, "notes": job.notes})
+    return render_report(job.title, analysis, contents_of(result), provenance_of(job), job.notes)

@@ -10,6 +10,7 @@ urlpatterns = [
     path("jobs/<int:job_id>/cancel/", views.cancel, name="job-cancel"),
     path("jobs/<int:job_id>/rerun/", views.rerun, name="job-rerun"),
     path("jobs/<int:job_id>/change/", views.change, name="job-change"),
+    path("jobs/<int:job_id>/remedy/", views.remedy, name="job-remedy"),
     path("jobs/<int:job_id>/comments/", comments.add, name="comment-add"),
     path("jobs/<int:job_id>/comments/<int:comment_id>/delete/", comments.delete, name="comment-delete"),
     path("datasets/<int:dataset_id>/new/<slug:analysis_name>/", views.new, name="job-new"),

@@ -104,6 +104,29 @@ def rerun(request: HttpRequest, job_id: int) -> HttpResponse:
     return redirect(services.job_rerun(user_of(request), access.find(request, Job.objects.all(), job_id, Role.EDITOR)))
 
 
+@require_POST
+def remedy(request: HttpRequest, job_id: int) -> HttpResponse:
+    """A new job with one setting changed. `change` is such as "model=auto"."""
+    job = access.find(request, Job.objects.all(), job_id, Role.EDITOR)
+    name, _, value = request.POST.get("change", "").partition("=")
+    unused = dict.fromkeys(role.name for role in catalogue.find_analysis(job.analysis).roles)  # lest they be guessed
+    try:
+        changed = services.job_submit(
+            user_of(request),
+            job.analysis,
+            job.reading,
+            inputs=unused | job.inputs,
+            settings=job.settings | {name: value},
+            seed=job.seed,
+            title=job.title,
+            tags=[tag.name for tag in job.tags.all()],
+        )
+    except InputError as error:
+        messages.error(request, f"The job cannot run with that change. {error}")
+        return redirect(job)
+    return redirect(changed)
+
+
 def reading_and_analysis(request: HttpRequest, dataset_id: int, analysis_name: str) -> tuple[Reading, AnyAnalysis]:
     if analysis_name not in catalogue.ANALYSES:
         raise Http404

@@ -1,7 +1,7 @@
 """A result, arranged for the templates that the job page and the downloaded report share."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from itertools import groupby
@@ -9,15 +9,21 @@ from platform import python_version
 from typing import Any
 
 from estimation.analyses.declaration import AnyAnalysis
+from estimation.analyses.headlines import Headline, Stored, leading
+from estimation.analyses.remedies import remedies
 from estimation.analyses.report import Report
+from estimation.analyses.studies.headlines import headlines as study_headlines
 from estimation.analyses.views import Chart, Listing
+from estimation.analyses.wording import figure_within
 from estimation.core.settings import Settings, ruled_out_by
-from estimation.core.wording import some
+from estimation.core.wording import NOTHING, readable, some
 from estimation.figures.sources import FrameSource, Source
+from webapp.reports.sentences import sorted_sentences
 
 NUMERICAL_PACKAGES = ("kalmanac", "numba", "numpy", "polars", "scipy")
 MOST_NAMED_COLUMNS = 12
 LEADING_CHARTS = 2
+OPEN_CHARTS, OPEN_ROWS = 5, 9  # any more are folded away
 
 
 @dataclass(frozen=True)
@@ -54,38 +60,70 @@ def library_versions() -> dict[str, str]:
     return {name: version(name) for name in NUMERICAL_PACKAGES} | {"python": python_version()}
 
 
-def result_context(glossary: Mapping[str, str], contents: Contents) -> dict[str, Any]:
-    summary, charts = contents.summary, contents.charts
-    parameters = [
-        {"name": name, "title": glossary.get(name, ""), **estimate} for name, estimate in summary["parameters"].items()
-    ]
-    doubts = summary.get("doubts", [])  # older results have none
+def result_context(analysis: AnyAnalysis, contents: Contents, settings: Mapping[str, Any]) -> dict[str, Any]:
+    summary, glossary = contents.summary, analysis.glossary
+    parameters = [_parameter(name, glossary.get(name, ""), found) for name, found in summary["parameters"].items()]
+    others = [chart for chart in contents.charts if not chart.diagnostic][1:]
+    shown = len(others) if len(others) <= OPEN_CHARTS + 1 else OPEN_CHARTS
     return {
-        "caution": summary["findings"][0] if doubts else "",
-        "findings": summary["findings"][bool(doubts) :],
-        "warnings": [warning for warning in summary["warnings"] if warning not in doubts[:1]],
+        **_shared_context(contents, analysis.headlines, settings),
+        **sorted_sentences(summary, lambda sentence: remedies(sentence, analysis.settings, settings)),
+        "main_charts": _placed(others[:shown], whole_rows=1),
+        "folded_charts": _placed(others[shown:], whole_rows=0),
         "parameters": parameters,
-        "has_errors": any(parameter.get("std_error") is not None or "note" in parameter for parameter in parameters),
-        "has_robust_errors": any("robust_std_error" in parameter for parameter in parameters),
+        "has_errors": any(one["std_error"] != NOTHING or one["note"] for one in parameters),
+        "has_robust_errors": any("robust_std_error" in found for found in summary["parameters"].values()),
         "metrics": [(glossary.get(name, name), value) for name, value in summary["metrics"].items()],
-        "listings": [listed(listing, contents.sources[listing.table]) for listing in contents.listings],
+        "has_few_numbers": max(len(parameters), len(summary["metrics"]) / 2) <= OPEN_ROWS,
+    }
+
+
+def study_context(contents: Contents) -> dict[str, Any]:
+    others = [chart for chart in contents.charts if not chart.diagnostic][1:]
+    return {
+        **_shared_context(contents, study_headlines, {}),
+        **sorted_sentences(contents.summary, lambda sentence: []),
+        "main_charts": _placed(others, whole_rows=1),
         "has_folded_listings": any(listing.folded for listing in contents.listings),
-        **charts_context(charts),
+    }
+
+
+def _shared_context(
+    contents: Contents, headlines: Callable[[Stored], Iterable[Headline | None]], settings: Mapping[str, Any]
+) -> dict[str, Any]:
+    return {
+        "headlines": leading(headlines(Stored(contents.summary, contents.charts, contents.sources, settings))),
+        "lead_chart": next((chart for chart in contents.charts if not chart.diagnostic), None),
+        "diagnostic_charts": charts_context(contents.charts)["diagnostic_charts"],
+        "listings": [listed(listing, contents.sources[listing.table]) for listing in contents.listings],
+    }
+
+
+def _parameter(name: str, title: str, found: Mapping[str, Any]) -> dict[str, Any]:
+    """Each error has two digits, and the estimate ends where the smaller one does."""
+    value, errors = found["value"], {kind: found.get(kind) for kind in ("std_error", "robust_std_error")}
+    reach = min(filter(None, errors.values()), default=None)
+    return {
+        "name": name,
+        "title": title,
+        "note": found.get("note"),
+        "value": figure_within(value, reach) if reach and value is not None else readable(value, 4),
+        **{kind: NOTHING if error is None else figure_within(error, error) for kind, error in errors.items()},
     }
 
 
 def charts_context(charts: Sequence[Chart]) -> dict[str, Any]:
     return {
-        "main_charts": _placed([chart for chart in charts if not chart.diagnostic]),
-        "diagnostic_charts": _placed([chart for chart in charts if chart.diagnostic]),
+        "main_charts": _placed([chart for chart in charts if not chart.diagnostic], LEADING_CHARTS),
+        "diagnostic_charts": _placed([chart for chart in charts if chart.diagnostic], whole_rows=0),
     }
 
 
-def _placed(charts: Sequence[Chart]) -> list[tuple[Chart, bool]]:
+def _placed(charts: Sequence[Chart], whole_rows: int) -> list[tuple[Chart, bool]]:
     """Each chart, and whether it takes a whole row. The others stand in pairs, and none is left alone."""
 
     def needs_a_row(place: int) -> bool:
-        return not charts[place].diagnostic and (place < LEADING_CHARTS or charts[place].kind == "heatmap")
+        return not charts[place].diagnostic and (place < whole_rows or charts[place].kind == "heatmap")
 
     wide = set()
     for is_needed, run in groupby(range(len(charts)), needs_a_row):

@@ -8,33 +8,33 @@ from typing import Any
 from django.contrib.staticfiles import finders
 from django.template.loader import render_to_string
 
+from estimation.analyses.declaration import AnyAnalysis
 from estimation.analyses.studies.design import Design
-from estimation.analyses.studies.reporting import GLOSSARY
 from estimation.figures import figure
-from webapp.reports.presentation import Contents, result_context
+from webapp.reports.presentation import Contents, Provenance, provenance_context, result_context, study_context
 
 
 def render_report(
-    title: str,
-    glossary: Mapping[str, str],
-    contents: Contents,
-    details: Mapping[str, Any],
-    template: str = "reports/standalone.html",
+    title: str, analysis: AnyAnalysis, contents: Contents, provenance: Provenance, notes: str = ""
 ) -> str:
-    """`details` is what the template needs to say how the result came about."""
+    context = result_context(analysis, contents, provenance.settings) | provenance_context(analysis, provenance)
+    return _rendered("reports/standalone.html", title, contents, context | {"notes": notes})
+
+
+def render_study_report(title: str, contents: Contents, design: Design, versions: Mapping[str, str]) -> str:
+    context = study_context(contents) | {"design": design, "versions": versions}
+    return _rendered("studies/standalone.html", title, contents, context)
+
+
+def _rendered(template: str, title: str, contents: Contents, details: Mapping[str, Any]) -> str:
     context = {
         "title": title,
         "figures": {chart.name: figure(chart, contents.sources) for chart in contents.charts},
         "style": _static("kalmanac/site.css"),
         "scripts": [_static(name) for name in ("plotly/plotly.min.js", "kalmanac/maps.js", "kalmanac/charts.js")],
-        **result_context(glossary, contents),
         **details,
     }
     return render_to_string(template, context)
-
-
-def render_study_report(title: str, contents: Contents, design: Design, versions: Mapping[str, str]) -> str:
-    return render_report(title, GLOSSARY, contents, {"design": design, "versions": versions}, "studies/standalone.html")
 
 
 @functools.cache

@@ -122,7 +122,7 @@ class TableSource:
 
     def __init__(self, table: Table) -> None:
         check_version(table.format_version, FORMAT_VERSION)
-        self.table = table
+        self.table, self.columns = table, table.columns
         self.has_dates = table.has_dates
         self._positions: dict[range, Floats] = {}
 

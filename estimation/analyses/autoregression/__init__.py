@@ -1,6 +1,7 @@
 """The `autoregression` analysis."""
 
 from estimation.analyses.autoregression.fitting import fit, seconds, warm_up
+from estimation.analyses.autoregression.headlines import headlines
 from estimation.analyses.autoregression.inputs import ROLES, AutoregressionSettings, advise, guess, prepare
 from estimation.analyses.autoregression.report import GLOSSARY, NAME, describe
 from estimation.analyses.autoregression.scenarios import SCENARIOS, evaluate
@@ -22,6 +23,7 @@ AUTOREGRESSION = Analysis(
     warm_up=warm_up,
     advise=advise,
     key_figures=("order", "largest_modulus", "snr_db", "observations"),
+    headlines=headlines,
     fit_share=0.65,
     seconds=seconds,
 )

@@ -19,6 +19,7 @@ from estimation.autoregression.batch import with_windows
 from estimation.autoregression.fitting import UNSTABLE
 from estimation.autoregression.granger import signal_doubt
 from estimation.autoregression.recovery import recover_trials
+from estimation.autoregression.request import checked_request
 from estimation.autoregression.results import forgets, work_out_likelihood
 from estimation.autoregression.settings import METHODS
 from estimation.core.progress import Progress, portion
@@ -30,6 +31,7 @@ GLOSSARY = SHARED_GLOSSARY | {
     "order": "Order",
     "stable": "Stable",
     "largest_modulus": "Largest modulus of a pole",
+    "rhythm_frequency": "Frequency of the most lasting rhythm",
     "snr_db": "Median SNR of the noisy channels (dB)",
     "links": "Significant links",
     "portmanteau": "Portmanteau statistic",
@@ -84,12 +86,14 @@ def describe(data: Prepared, fit: Fit, settings: AutoregressionSettings, seed: i
     )
     tables |= forecasts.forecast_tables(data, forecast)
     ratios = tables["channels"]["snr_db"].drop_nulls().to_numpy()
+    rhythm = spectra.main_rhythm(tables)
     metrics: Metrics = {
         "observations": fit.observations,
         "order": model.order,
         **fit_metrics(fit),
         "stable": model.is_stable,
         "largest_modulus": float(abs(model.poles[0])),
+        "rhythm_frequency": rhythm["frequency"] if rhythm else None,
         "snr_db": float(np.median(ratios)) if len(ratios) else None,
         "links": int(tested.significant.sum()) if tested.tests else None,
         "portmanteau": whiteness.joint.statistic,
@@ -100,16 +104,22 @@ def describe(data: Prepared, fit: Fit, settings: AutoregressionSettings, seed: i
         **spectra.pole_errors(tables),
         **signals.noise_errors(data, model),
     }
+    of_rhythm = [spectra.rhythm_finding(data, rhythm)]
+    of_links = links.link_findings(data, tables, tested, whiteness.joint.p_value)
+    # A recording is asked for its rhythms, and other series, such as an economy's, for what drives what.
+    links_lead = bool(of_links and tested.tests) and not (rhythm and data.channels.is_recording)
     findings = [
-        _method_finding(data, fit, settings),
-        spectra.rhythm_finding(data, tables),
+        *(of_links + of_rhythm if links_lead else of_rhythm + of_links),
         signals.noise_finding(data, fit, tables),
-        *links.link_findings(data, tables, tested, whiteness.joint.p_value),
+        _method_finding(data, fit, settings),
         *whiteness_findings("residuals", "portmanteau", whiteness.joint.p_value, "correlation"),
         forecasts.holdout_finding(metrics),
         signals.signal_error_finding(metrics),
     ]
-    main_chart, *signal_charts = signals.signal_charts(data, fit)
+    findings[0] += " The model changes over time, and the findings describe it at the end." * forgets(fit)
+    first_signal, *signal_charts = signals.signal_charts(data, fit)
+    first_spectra, *spectrum_charts = spectra.spectrum_charts(data)
+    link_charts = links.link_charts(data, tables)
     report = Report(
         analysis=NAME,
         findings=[finding for finding in findings if finding],
@@ -125,12 +135,12 @@ def describe(data: Prepared, fit: Fit, settings: AutoregressionSettings, seed: i
         metrics=metrics,
         tables=tables,
         charts=[
-            main_chart,
-            *links.link_charts(data, tables),
+            *([*link_charts, first_spectra] if links_lead else [first_spectra, *link_charts]),
+            first_signal,
             *signal_charts,
             *coefficients.convergence_charts(data, fit, tables),
             spectra.pole_chart(data, tables),
-            *spectra.spectrum_charts(data),
+            *spectrum_charts,
             *links.coherence_charts(data, tables),
             *links.response_charts(data, tables, tested),
             *forecasts.forecast_charts(data, tables),
@@ -160,8 +170,7 @@ def _method_finding(data: Prepared, fit: Fit, settings: AutoregressionSettings) 
         order = f"order {fit.model.order}, the highest that was tried"
     if data.request.data.cuts:
         channels += f" in {len(data.request.data.cuts) + 1:,} trials"
-    drift = " It changes over time, and what follows describes it at the end." if forgets(fit) else ""
-    return f"{METHODS[fit.method]} fitted {channels} with a model of {order}.{drift}"
+    return f"{METHODS[fit.method]} fitted {channels} with a model of {order}."
 
 
 def _fit_warnings(data: Prepared, fit: Fit, forecast: Forecast, settings: AutoregressionSettings) -> list[str]:
@@ -191,12 +200,12 @@ def _fit_warnings(data: Prepared, fit: Fit, forecast: Forecast, settings: Autore
     if not fit.converged:
         warnings.append(NOT_CONVERGED)
     if fit.orders and model.order == len(fit.orders.without_noise):
-        warnings.append(
-            Caveat(
-                f"Order {model.order} is the highest that was tried. "
-                "Give the order, or raise max_order if the rows allow."
-            )
+        doubled = settings.model_copy(update={"max_order": 2 * model.order})
+        possible = checked_request(data.request.data, doubled, None, None).max_order
+        remedy = (
+            f"Set max_order to {possible} to try more" if possible > model.order else "To try another, give the order"
         )
+        warnings.append(Caveat(f"Order {model.order} is the highest that was tried. {remedy}."))
     if fit.method in methods.LIKELIHOODS and np.isnan(fit.std_errors.coefficients).any():
         warnings.append("The samples do not pin down some coefficients, so those have no standard error.")
     scale = data.request.data.scale

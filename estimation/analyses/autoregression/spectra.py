@@ -88,13 +88,15 @@ def pole_listing(data: Prepared) -> Listing:
     )
 
 
-def rhythm_finding(data: Prepared, tables: Tables) -> str:
+def main_rhythm(tables: Tables) -> dict[str, float] | None:
+    """The most lasting pole that makes a peak in the spectra."""
     ringing = tables["poles"].filter(pl.col("imaginary") > 0, pl.col("damping_ratio") < RINGING)
-    if ringing.is_empty():
-        return "No pole rings, so the signal has no marked rhythm."
     frequencies, power = tables["spectra"]["frequency"].to_numpy(), tables["spectra"][:, 1::3].to_numpy()
-    marked = (pole for pole in ringing.iter_rows(named=True) if _is_marked(pole, frequencies, power))
-    if (pole := next(marked, None)) is None:
+    return next((pole for pole in ringing.iter_rows(named=True) if _is_marked(pole, frequencies, power)), None)
+
+
+def rhythm_finding(data: Prepared, pole: dict[str, float] | None) -> str:
+    if pole is None:
         return "No rhythm stands out in the spectra."
     clock = data.clock
     return (

@@ -2,6 +2,7 @@
 
 from estimation.analyses.declaration import Analysis, Sequel
 from estimation.analyses.detection.fitting import fit, seconds, warm_up
+from estimation.analyses.detection.headlines import headlines
 from estimation.analyses.detection.inputs import ROLES, DetectionSettings, advise, guess, prepare
 from estimation.analyses.detection.plots import can_be_tracked
 from estimation.analyses.detection.report import GLOSSARY, NAME, describe
@@ -24,6 +25,8 @@ DETECTION = Analysis(
     advise=advise,
     key_figures=("targets", "detections", "alarm_rate", "threshold", "observations"),
     sequels=(Sequel("Track these plots", "plots", "tracking", can_be_tracked),),
+    headlines=headlines,
+    showcase="sea-targets",
     fit_share=0.9,
     study_settings={"inject_scr": 10},  # which gives the ROC curve
     seconds=seconds,

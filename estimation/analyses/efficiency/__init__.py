@@ -2,6 +2,7 @@
 
 from estimation.analyses.declaration import Advice, Analysis, Fitness
 from estimation.analyses.efficiency.fitting import fit, seconds, warm_up
+from estimation.analyses.efficiency.headlines import headlines
 from estimation.analyses.efficiency.inputs import ROLES, MarketEfficiencySettings, guess, prepare
 from estimation.analyses.efficiency.report import GLOSSARY, NAME, describe
 from estimation.analyses.efficiency.scenarios import SCENARIOS, evaluate
@@ -23,6 +24,7 @@ MARKET_EFFICIENCY = Analysis(
     advise=lambda samples: Advice(Fitness.POSSIBLE, "to test whether returns could be predicted"),
     series_role=lambda settings: "series",
     key_figures=("efficiency_p_value", "inefficient_share", "last_slope", "observations"),
+    headlines=headlines,
     fit_share=0.9,
     seconds=seconds,
 )

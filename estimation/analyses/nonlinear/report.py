@@ -13,7 +13,7 @@ from estimation.analyses.nonlinear.inputs import NonlinearSettings, Prepared
 from estimation.analyses.report import Columns, Report, as_tables
 from estimation.analyses.residuals import autocorrelation_chart, residual_chart
 from estimation.analyses.views import Chart, Line
-from estimation.analyses.wording import figure_within, fit_warnings, lowered
+from estimation.analyses.wording import figure_with_error, fit_warnings, lowered
 from estimation.core.progress import Progress, portion
 from estimation.core.uncertainty import HELD, ON_BOUND
 from estimation.core.wording import figure, listed
@@ -98,7 +98,7 @@ def _signal(data: Prepared, found: Pass) -> Columns:
 
 def _parameter_findings(fitted: nonlinear.Fit) -> list[str]:
     texts = [
-        f"{name} = {figure_within(one.value, one.std_error)} ± {figure(one.std_error, 2)}"
+        f"{name} = {figure_with_error(one.value, one.std_error)}"
         if one.std_error
         else f"{name} = {figure(one.value)} ({'on its bound' if one.note == ON_BOUND else 'not settled by the data'})"
         for name, one in fitted.estimates.items()

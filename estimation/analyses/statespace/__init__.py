@@ -2,6 +2,7 @@
 
 from estimation.analyses.declaration import Analysis
 from estimation.analyses.statespace.fitting import fit, seconds, warm_up
+from estimation.analyses.statespace.headlines import headlines
 from estimation.analyses.statespace.inputs import ROLES, advise, guess, prepare, series_role
 from estimation.analyses.statespace.report import GLOSSARY, describe
 from estimation.analyses.statespace.scenarios import SCENARIOS, evaluate
@@ -24,6 +25,7 @@ STATE_SPACE = Analysis(
     advise=advise,
     series_role=series_role,
     key_figures=("next_forecast", "last_observation", "ljung_box_p_value", "observations"),
+    headlines=headlines,
     fit_share=0.6,
     seconds=seconds,
 )

@@ -112,15 +112,18 @@ def describe(
     metrics |= diagnostics.residual_metrics(tables) | errors_against_truth(data, paths, tables["parameters"])
     metrics |= forecast_metrics(data, tables["forecast"])
     opening = [
-        _fit_finding(data, settings, fit),
         *_state_findings(data, settings, fit, paths.smoothed),
         *forecast_findings(data, tables["forecast"], coverage),
     ]
+    leading_charts = [_signal_charts(data, paths, coverage), forecast_charts(data, coverage)]
+    if settings.model in ("arma", "arima"):  # they have no hidden parts to show, so the forecast is the answer
+        leading_charts.reverse()
     report = Report(
         analysis=NAME,
         findings=[
             *opening,
             *(break_findings(tables["breaks"], is_allowed_for=False) if found else []),
+            _fit_finding(data, settings, fit),
             *diagnostics.residual_findings(metrics),
             *_truth_findings(metrics),
         ],
@@ -133,8 +136,8 @@ def describe(
         metrics=metrics,
         tables=tables,
         charts=[
-            *_signal_charts(data, paths, coverage),
-            *forecast_charts(data, coverage),
+            *leading_charts[0],
+            *leading_charts[1],
             *_state_charts(data, settings, tables),
             *diagnostics.residual_charts(data, tables),
         ],

@@ -12,14 +12,6 @@ from estimation.analyses.wording import lowered
 from estimation.core.wording import listed
 
 FEW_RUNS = 30
-GLOSSARY = {
-    "runs": "Runs",
-    "fits": "Fits",
-    "failed": "Failed fits",
-    "lost": "Lost runs",
-    "printed_figures": "Printed figures",
-    "agreeing_figures": "Of them, reproduced",
-}
 
 
 def sheets_of(tally: Tally) -> list[sheets.Sheet]:

@@ -12,8 +12,8 @@ from estimation.analyses.studies.statistics import HEADINGS, RANKED, STATISTICS,
 from estimation.analyses.studies.tables import failed_share, lost_share, time_a_run
 from estimation.analyses.studies.tally import Cell, Sample
 from estimation.analyses.views import Listing
-from estimation.analyses.wording import lowered
-from estimation.core.wording import NOTHING, figure
+from estimation.analyses.wording import figure_within, lowered
+from estimation.core.wording import NOTHING
 
 MOST_MEASURES = 8
 MOST_ROWS = 1_000
@@ -146,13 +146,12 @@ def figure_text(interval: Interval, signed: bool = False) -> str:
     sign = "+" * (signed and interval.value > 0)
     below, above = interval.value - interval.lower, interval.upper - interval.value
     if not math.isfinite(reach := max(below, above)) or reach <= 1e-9 * abs(interval.value):
-        return sign + _rounded(interval.value, abs(interval.value) / 100)
+        return sign + figure_within(interval.value, abs(interval.value) / 100)
     if min(below, above) > 0.6 * reach:
-        return f"{sign}{_rounded(interval.value, reach)} ± {_rounded((below + above) / 2, reach)}"
+        return f"{sign}{figure_within(interval.value, reach)} ± {figure_within((below + above) / 2, reach)}"
     step = min(reach, abs(interval.value) or reach)
-    return (
-        f"{sign}{_rounded(interval.value, step)} [{_rounded(interval.lower, step)}, {_rounded(interval.upper, step)}]"
-    )
+    value, lower, upper = (figure_within(part, step) for part in (interval.value, interval.lower, interval.upper))
+    return f"{sign}{value} [{lower}, {upper}]"
 
 
 def share_text(interval: Interval) -> str:
@@ -164,8 +163,3 @@ def share_text(interval: Interval) -> str:
 
 def time_text(seconds: float) -> str:
     return NOTHING if math.isnan(seconds) else f"{seconds:.3g} s" if seconds >= 0.9995 else f"{1000 * seconds:.3g} ms"
-
-
-def _rounded(value: float, reach: float) -> str:
-    """To two digits of `reach`."""
-    return figure(value, decimals=1 - math.floor(math.log10(reach))) if reach else "0"

@@ -1,6 +1,7 @@
 """The `tracking` analysis."""
 
 from estimation.analyses.declaration import Analysis
+from estimation.analyses.tracking.headlines import headlines
 from estimation.analyses.tracking.inputs import ROLES, TrackingSettings, guess, has_doppler_alone
 from estimation.analyses.tracking.report import NAME
 from estimation.analyses.tracking.steps import (
@@ -33,6 +34,8 @@ TRACKING = Analysis(
     group_role="track",
     may_have_groups=lambda inputs: not has_doppler_alone(inputs),
     key_figures=("distance", "top_speed", "manoeuvres", "wild_points", "position_noise", "observations"),
+    headlines=headlines,
+    showcase="targets-crossing",
     fit_share=0.9,
     seconds=seconds,
 )

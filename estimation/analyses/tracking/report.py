@@ -86,12 +86,12 @@ def describe(data: Prepared, fitted: TrackFit, settings: TrackingSettings, seed:
     report = Report(
         analysis=NAME,
         findings=[
-            kinematics.method_finding(data, fitted),
             events.manoeuvres_finding(tables["manoeuvres"]),
             *_sensor_noise(fitted, settings),
             *assumptions.findings(data, fitted, settings),
             *accuracy.findings(metrics),
             *([path.prediction_finding(data, fitted)] if settings.horizon else []),
+            kinematics.method_finding(data, fitted),
         ],
         warnings=[
             *data.selection.warnings,
@@ -169,7 +169,7 @@ def _sensor_noise(fitted: TrackFit, settings: TrackingSettings) -> list[str]:
         return []
     noises = listed([phrase.format(figure(known[name])) for name, phrase in SENSOR_PHRASES.items() if name in known])
     along = " So positions are less sure along the track than across it." * ("timing_jitter" in known)
-    return [f"The likelihood put the sensor's noise at {noises}.{along}"]
+    return [f"The sensor's noise is about {noises}.{along}"]
 
 
 def _diagnostic_charts(data: Prepared, fitted: TrackFit, tables: Tables) -> list[Chart]:

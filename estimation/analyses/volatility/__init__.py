@@ -2,6 +2,7 @@
 
 from estimation.analyses.declaration import Analysis
 from estimation.analyses.volatility.fitting import fit, seconds, warm_up
+from estimation.analyses.volatility.headlines import headlines
 from estimation.analyses.volatility.inputs import ROLES, advise, guess, prepare
 from estimation.analyses.volatility.models import VolatilitySettings
 from estimation.analyses.volatility.report import GLOSSARY, NAME, describe
@@ -24,6 +25,7 @@ VOLATILITY = Analysis(
     advise=advise,
     series_role=lambda settings: "series",
     key_figures=("next_volatility", "value_at_risk", "hit_rate", "persistence", "half_life", "observations"),
+    headlines=headlines,
     fit_share=0.6,
     seconds=seconds,
 )

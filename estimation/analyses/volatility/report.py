@@ -224,8 +224,8 @@ def _errors_against_truth(fit: Fit, tables: Tables) -> Metrics:
 def _findings(data: Prepared, fit: Fit, paths: Paths, settings: VolatilitySettings, metrics: Metrics) -> list[str]:
     calendar = data.selection.calendar
     findings = [
-        _persistence(fit, metrics, calendar),
         _outlook(data, fit, paths, metrics),
+        _persistence(fit, metrics, calendar),
     ]
     if settings.method != "qmle" and settings.process_noise is None:
         findings.append(

@@ -66,7 +66,7 @@ def as_returns(report: Report, data: Prepared, fit: Fit, long_run: float | None)
     diagnostics = [chart for chart in report.charts if chart.diagnostic]
     return replace(
         report,
-        findings=[report.findings[1], *findings, report.findings[0], *report.findings[2:]],
+        findings=[report.findings[0], *findings, *report.findings[1:]],
         warnings=[
             *report.warnings,
             *_flaws(fit),

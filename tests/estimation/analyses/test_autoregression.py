@@ -38,7 +38,7 @@ def test_with_nothing_given_the_papers_process_is_recovered():
     assert abs(metrics["pole_1_modulus_error"]) < 0.02
     assert metrics["portmanteau_p_value"] > 0.01
     assert report.tables["poles"]["frequency"][0] == pytest.approx(1.125 / (2 * np.pi), abs=0.003)
-    assert report.findings[0].startswith("Maximum likelihood")
+    assert any(finding.startswith("Maximum likelihood") for finding in report.findings[1:])
 
 
 @pytest.mark.parametrize("method", ["ml", "least-squares"])
@@ -110,7 +110,7 @@ def test_frequencies_come_in_the_clocks_unit(clock, settings, rate, unit):
     pole, spectrum = report.tables["poles"].row(0, named=True), report.tables["spectra"]
     assert pole["frequency"] == pytest.approx(pole["angle"] / (2 * np.pi) * rate, rel=1e-3)
     assert np.trapezoid(spectrum["with_noise_1"], spectrum["frequency"]) == pytest.approx(FIRST.var(), rel=0.02)
-    assert unit in report.findings[1]
+    assert any(unit in finding for finding in report.findings if "rhythm" in finding)
     assert any("not evenly" in warning for warning in report.warnings) == (rate == 1)
 
 

@@ -113,7 +113,8 @@ def test_filtered_channels_are_decimated_and_keep_their_hertz():
     a, b = signal.sosfiltfilt(signal.butter(4, [1, 30], "band", fs=RATE, output="sos"), [A, B])
     report = analyse({"seconds": SECONDS, "a": a, "b": b})
     assert said(report, "decimated")
-    assert "rhythm is at 12" in report.findings[1] or "rhythm is at 11.9" in report.findings[1]
+    assert "rhythm is at 12" in report.findings[0] or "rhythm is at 11.9" in report.findings[0]
+    assert (report.charts[0].name, report.metrics["rhythm_frequency"]) == ("spectra", pytest.approx(12, abs=0.15))
     assert report.metrics["links"] == 0
     assert analyse({"seconds": SECONDS, "a": a, "b": b}, decimate=False).metrics["observations"] == ROWS
 
@@ -193,7 +194,7 @@ def test_epochs_are_pooled_in_one_model(layout):
     rows = np.arange(ROWS) if layout == "in turn" else np.argsort(table["time"], kind="stable")
     report = analyse({name: column[rows] for name, column in table.items()}, holdout=0.1)
     assert "groups" not in report.tables
-    assert "in 54 trials" in report.findings[0] or "in 55 trials" in report.findings[0]
+    assert any("in 54 trials" in finding or "in 55 trials" in finding for finding in report.findings)
     assert_one_rhythm_and_no_link(report)
     assert report.tables["poles"]["modulus"][0] == pytest.approx(0.97, abs=0.012)
     assert report.tables["channels"]["holdout_rmse"].to_list() == pytest.approx([1, 1], abs=0.15)

@@ -85,11 +85,11 @@ def test_irregular_times_are_said_to_be_and_still_date_the_forecast(analysis, ro
 
 def test_the_volatility_of_daily_prices_is_annualised():
     report = run("volatility", simulate("wti-oil"))
-    assert "trading days" in report.findings[0]
-    assert f"({math.sqrt(252 * report.metrics['next_variance']):.3g}% annualised)" in report.findings[1]
+    assert "trading days" in report.findings[1]
+    assert f"({math.sqrt(252 * report.metrics['next_variance']):.3g}% annualised)" in report.findings[0]
 
 
 def test_annualising_survives_a_missing_day():
     days = np.delete(np.datetime64("2020-01-01") + np.arange(401), 77)
     report = run("volatility", {"date": days, "close": 50 * np.exp(np.cumsum(NOISE) / 100)})
-    assert f"({math.sqrt(365 * report.metrics['next_variance']):.3g}% annualised)" in report.findings[1]
+    assert f"({math.sqrt(365 * report.metrics['next_variance']):.3g}% annualised)" in report.findings[0]

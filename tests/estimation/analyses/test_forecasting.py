@@ -119,7 +119,7 @@ def test_bands_carry_the_error_of_a_coefficient():
     assert_allclose(np.diff(band), np.diff(peer.get_forecast(20, exog=np.ones(20)).conf_int(alpha=0.2)), rtol=0.02)
     level = report.tables["states"].select(pl.col("level_upper") - pl.col("level")).to_series()
     assert_allclose(level[-3:], 1.28155 * np.sqrt(peer.smoothed_state_cov[0, 0, -3:]), rtol=0.02)
-    assert "(80% band" in report.findings[2]
+    assert "(80% band" in report.findings[1]
 
 
 def test_breaks_are_dated_under_a_named_model_too():

@@ -54,7 +54,7 @@ def test_the_report_finds_the_turns_and_its_errors_are_those_of_its_table():
     assert manoeuvres["heading_change"].to_list() == pytest.approx([-90, 180], abs=8)
     assert manoeuvres["start"].to_list() == pytest.approx([40, 110], abs=4)
     assert report.tables["prediction"]["time"].to_list() == list(range(200, 210))
-    assert mentions(report, "The likelihood put the sensor's noise at")
+    assert mentions(report, "The sensor's noise is about")
     assert not report.warnings
 
 

@@ -140,7 +140,7 @@ def test_the_variance_of_complex_clutter_is_backtested_too():
 
 def test_a_plain_call_gains_only_a_last_finding_until_the_risk_is_asked_for():
     report = analyse(prices())
-    assert report.findings[0].startswith("A shock to the variance halves")
+    assert report.findings[0].startswith("The next trading day's volatility is")
     assert "In the fitted rows" in report.findings[-1]
     assert (report.charts[0].name, "risk" in report.tables) == ("series", False)
     asked = analyse(prices(), risk_level=0.01)

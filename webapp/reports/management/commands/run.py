@@ -18,7 +18,7 @@ from estimation.data import read
 from estimation.data.options import ReadOptions
 from estimation.nonlinear.statements import MOST_CHARACTERS
 from webapp.reports.commands import ReportCommand, make_folder, write_report
-from webapp.reports.presentation import Contents, Provenance, library_versions, provenance_context
+from webapp.reports.presentation import Contents, Provenance, library_versions
 from webapp.reports.standalone import render_report
 
 TYPE_PREFIX, WHERE_PREFIX = "types.", "where."
@@ -143,8 +143,8 @@ class Command(ReportCommand):
                 credit="" if file else catalogue.find_scenario(str(scenario))[1].credit,
                 read_options=request.read_options,
             )
-            title, details = f"{analysis.title} of {provenance.data}", provenance_context(analysis, provenance)
-            write_report(folder, report, render_report(title, analysis.glossary, Contents.of(report), details))
+            title = f"{analysis.title} of {provenance.data}"
+            write_report(folder, report, render_report(title, analysis, Contents.of(report), provenance))
         return report
 
     def _on(self, url: str, request: Request, folder: Path | None) -> Report:
