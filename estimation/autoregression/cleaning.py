@@ -132,28 +132,32 @@ def without_line(samples: Floats, trials: Sequence[slice], frequency: float, rea
 def _line(trial: Floats, frequency: float, reach: float) -> Floats:
     from scipy import fft
 
-    rows, centred = len(trial), trial - trial.mean(axis=0)
+    # Channels × rows, since transforms are quicker along memory.
+    rows, centred = len(trial), np.ascontiguousarray((trial - trial.mean(axis=0)).T)
     padded = fft.next_fast_len(max(4 * rows, 4_096), real=True)
     near = np.flatnonzero(np.abs(fft.rfftfreq(padded) - frequency) <= max(reach, 1 / padded))
-    power = np.column_stack([np.abs(fft.rfft(channel, padded)[near]) ** 2 for channel in centred.T])
+    power = np.column_stack([np.abs(fft.rfft(channel, padded)[near]) ** 2 for channel in centred])
     peak = near[np.argmax((power / np.maximum(np.median(power, axis=0), 1e-300)).sum(axis=1))] / padded
-    carrier = np.exp(2j * np.pi * peak * np.arange(rows))[:, None]
+    angles = 2 * np.pi * peak * np.arange(rows)
+    carriers = np.array([np.cos(angles), np.sin(angles)])[:, None]
 
-    # Cosines of the envelope. The k-th lies k / 2N from the peak.
-    most = int(4 * reach * rows) + 1
-    power = np.abs(fft.dct(centred * carrier.conj(), axis=0)[: 4 * most + 20]) ** 2
+    # Cosines of the envelope, in phase and in quadrature. The k-th lies k / 2N from the peak.
+    most, cosines = int(4 * reach * rows) + 1, fft.dct(centred * carriers, overwrite_x=True)
+    power = (cosines[..., : 4 * most + 20] ** 2).sum(axis=0).T
     ratios = power[:most] / np.maximum(np.median(power[most:], axis=0), 1e-300)
     excess = ratios.max(axis=1)
     # They are kept for as long as they stand clear on average. Chance gives each about 1.44 (1 + ln channels).
-    kept = int(np.argmax(np.cumsum(excess - 3 * (2 + np.log(trial.shape[1]))))) + 1
+    kept = int(np.argmax(np.cumsum(excess - 3 * (2 + np.log(len(centred)))))) + 1
     # Cosines are flat at both ends. What two ramps add to them lets the envelope slope there.
-    ramps = fft.dct(np.linspace(-1, 1, rows)[:, None] ** [1, 2], axis=0)[kept:]
-    hum = np.zeros(trial.shape)
-    for _ in range(3):  # the image at minus the frequency leaks in at the ends, less each time
-        cosines = fft.dct((centred - hum) * carrier.conj(), axis=0)
-        cosines[kept:] = ramps @ np.linalg.lstsq(ramps[: 4 * kept + 4], cosines[kept : 5 * kept + 4])[0]
-        hum += 2 * (fft.idct(cosines, axis=0) * carrier).real
-    return np.asarray(hum * (ratios[:kept].mean(axis=0) > 3))  # a channel without it would only lose signal
+    ramps = fft.dct(np.linspace(-1, 1, rows) ** np.array([[1], [2]]))[:, kept:]
+    to_ramps = np.linalg.pinv(ramps[:, : 4 * kept + 4])
+    hum = np.zeros(centred.shape)
+    for turn in range(3):  # the image at minus the frequency leaks in at the ends, less each time
+        if turn:
+            cosines = fft.dct((centred - hum) * carriers, overwrite_x=True)
+        cosines[..., kept:] = cosines[..., kept : 5 * kept + 4] @ to_ramps @ ramps
+        hum += 2 * np.einsum("pcr,pcr->cr", fft.idct(cosines, overwrite_x=True), carriers)
+    return np.asarray(hum.T * (ratios[:kept].mean(axis=0) > 3))  # a channel without it would only lose signal
 
 
 def pass_band_edge(samples: Floats, trials: Sequence[slice]) -> float | None:

@@ -49,10 +49,13 @@ def _stationary(system: System, chosen: NDArray[np.intp], regressors: Floats) ->
     covariance = accumulate(powers, noise[0])
     spread = transition[1:] @ covariance @ transition[0].T
     covariance_slopes = accumulate(powers, spread + np.swapaxes(spread, 1, 2) + noise[1:])
+    covariances = np.concatenate([covariance[None], covariance_slopes])
+    if not drive.any():
+        return drive, covariances
     inverse = np.linalg.inv(np.eye(len(chosen)) - transition[0])
     mean = inverse @ drive[0]
     mean_slopes = (drive[1:] + transition[1:] @ mean) @ inverse.T
-    return np.vstack([mean, mean_slopes]), np.concatenate([covariance[None], covariance_slopes])
+    return np.vstack([mean, mean_slopes]), covariances
 
 
 def fading_powers(transition: Floats) -> list[Floats]:

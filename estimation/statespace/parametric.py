@@ -217,8 +217,9 @@ class ParametricModel:
         # Expanding the cells' numbers says which cell, if any, each entry takes.
         numbers = expand(self.layout, name, np.arange(1.0, cells.size + 1).reshape(cells.shape)).astype(int)
         constants = self.constants[name] = np.zeros(numbers.shape)
-        for index, number in np.ndenumerate(numbers):
-            cell = cells.flat[number - 1] if number else 0
+        is_given = np.append(False, cells.ravel() != 0)[numbers]  # a season's matrices are nearly all zeros
+        for index in map(tuple, np.argwhere(is_given).tolist()):
+            cell = cells.flat[numbers[index] - 1]
             if not isinstance(cell, str) and abs(cell) <= sys.float_info.max:
                 constants[index] = cell
                 continue
@@ -320,7 +321,7 @@ def _place(matrix: str, index: Sequence[int]) -> str:
 
 def _cells(name: str, value: Any) -> np.ndarray:
     cells = np.array(value, dtype=object)
-    if not all(isinstance(cell, str | Real) for cell in cells.flat):
+    if not all(issubclass(kind, str | Real) for kind in set(map(type, cells.flat))):
         raise InputError(f"{name} must hold numbers or expressions, in rows of equal length.", name)
     return cells
 
