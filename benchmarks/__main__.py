@@ -12,18 +12,15 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 BENCHMARKS = (
-    "volatility_speed",
+    "headline",
     "volatility_accuracy",
     "volatility_risk",
-    "statespace_speed",
     "statespace_accuracy",
     "forecasting",
     "nonlinear",
-    "autoregression_speed",
     "autoregression_accuracy",
     "autoregression_links",
     "autoregression_hazards",
-    "tracking_speed",
     "tracking_accuracy",
     "tracking_methods",
     "association",

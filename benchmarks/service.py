@@ -3,14 +3,10 @@
 import statistics
 import tempfile
 import time
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from benchmarks.timing import best_seconds, duration, verdict
-from estimation import analyses, volatility
-from estimation.core.arrays import Samples
 from tests.system.service import Service, wait_for
 
 SMALL_JOBS = 20
@@ -20,7 +16,6 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, Service(Path(folder), "--workers", "2") as service:
         for method in ("qmle", "ukf"):
             _small_jobs(service, method)
-        _million_rows(service)
         _charts(service)
         _cancelling(service)
 
@@ -37,23 +32,6 @@ def _small_jobs(service: Service, method: str) -> None:
         f"  {method} on 2,000 rows, from submission until the API has the result: median "
         f"{duration(statistics.median(warm))}, worst {duration(max(warm))} (target 1 s, {verdict(max(warm) < 1)})"
     )
-
-
-def _million_rows(service: Service) -> None:
-    """Against the call that gives the same report, and against the bare estimator."""
-    size = {"length": 1_000_000}
-    dataset = service.simulate("garch-persistent", **size)
-    frame = analyses.simulate("garch-persistent", settings=size)
-    returns = frame.values("series")
-    calls: dict[str, Callable[[Samples], object]] = {"ekf": volatility.filter_variance, "qmle": volatility.fit_qmle}
-    for method, call in calls.items():
-        job = best_seconds(partial(_run, service, dataset, method), 3)
-        print(f"  {method} on a million rows: the job {duration(job)}")
-        whole = partial(analyses.run, "volatility", frame, settings={"method": method})
-        seconds = {"analyses.run": best_seconds(whole, 3), call.__name__: best_seconds(partial(call, returns), 3)}
-        for name, library in seconds.items():
-            ratio = job / library
-            print(f"    {ratio:.1f} times {name}'s {duration(library)} (target 3, {verdict(ratio <= 3)})")
 
 
 def _run(service: Service, dataset: int, method: str) -> Any:

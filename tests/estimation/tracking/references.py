@@ -1,6 +1,4 @@
-"""The same models, written with scipy, filterpy and Stone Soup. States are ordered (x, y, vx, vy, ax, ay)."""
-
-from datetime import datetime, timedelta
+"""The same models, written with scipy and filterpy. States are ordered (x, y, vx, vy, ax, ay)."""
 
 import numpy as np
 from filterpy.kalman import IMMEstimator, KalmanFilter
@@ -43,34 +41,6 @@ def filterpy_imm(values, start, variances, modes, switching):
         imm.update(value)
         history.append((imm.x.copy(), imm.P.copy(), imm.mu.copy()))
     return [np.array(part) for part in zip(*history, strict=True)]
-
-
-def stone_soup_particles(values, start, variances, intensity, decay, particles):
-    """The means of a bootstrap filter on Singer's model, after the first row. Rows are a second apart."""
-    from stonesoup.models.measurement.linear import LinearGaussian
-    from stonesoup.models.transition.linear import CombinedLinearGaussianTransitionModel, Singer
-    from stonesoup.predictor.particle import ParticlePredictor
-    from stonesoup.resampler.particle import ESSResampler
-    from stonesoup.types.array import StateVectors
-    from stonesoup.types.detection import Detection
-    from stonesoup.types.hypothesis import SingleHypothesis
-    from stonesoup.types.state import ParticleState
-    from stonesoup.updater.particle import ParticleUpdater
-
-    theirs = [0, 2, 4, 1, 3, 5]
-    predictor = ParticlePredictor(CombinedLinearGaussianTransitionModel([Singer(intensity, decay)] * 2, seed=0))
-    sensor = LinearGaussian(6, (0, 3, 1, 4), np.diag(variances))
-    updater = ParticleUpdater(sensor, ESSResampler(threshold=particles / 2))
-    time = datetime(2000, 1, 1)
-    cloud = StateVectors(np.tile(np.array(start)[theirs, np.newaxis], particles))
-    state = ParticleState(cloud, log_weight=np.full(particles, -np.log(particles)), timestamp=time)
-    means = []
-    for value in values[1:]:
-        time += timedelta(seconds=1)
-        detection = Detection(value, timestamp=time, measurement_model=sensor)
-        state = updater.update(SingleHypothesis(predictor.predict(state, timestamp=time), detection))
-        means.append(np.ravel(state.mean)[np.argsort(theirs)])
-    return np.array(means, dtype=float)
 
 
 def singer_track(times, intensity, decay, deviations, seed):
