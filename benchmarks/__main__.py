@@ -22,7 +22,6 @@ BENCHMARKS = (
     "autoregression_links",
     "autoregression_hazards",
     "tracking_accuracy",
-    "tracking_methods",
     "association",
     "detection_speed",
     "detection_accuracy",

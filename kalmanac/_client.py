@@ -154,6 +154,9 @@ class Site:
         Raises:
             InputError: The site refused the request, or the job failed.
             NumericalError: The arithmetic broke down.
+
+        Example:
+            >>> report = site.run("volatility", "prices.csv", settings={"horizon": 20})  # doctest: +SKIP
         """
         details: dict[str, Any] = {"inputs": inputs, "settings": settings, "seed": seed, "title": title, "tags": tags}
         return self._see_through(self.submit(analysis, data, **details, project=project), progress)
@@ -184,6 +187,9 @@ class Site:
 
         Returns:
             The job, for `wait` and `report`.
+
+        Example:
+            >>> job = site.submit("auto", "prices.csv", tags=["daily"])  # doctest: +SKIP
         """
         if analysis != "auto":
             find_analysis(analysis)  # before a long file is sent
@@ -202,6 +208,9 @@ class Site:
 
         Returns:
             The jobs as they ended, in the same order.
+
+        Example:
+            >>> failed = [job for job in site.wait(jobs) if job.error]  # doctest: +SKIP
         """
         waiting, ended = list(jobs), list[Job]()
         with _bar(progress, len(waiting)) as show:
@@ -224,6 +233,9 @@ class Site:
         Raises:
             InputError: There is no such job, or it failed or was cancelled.
             NumericalError: Its arithmetic broke down.
+
+        Example:
+            >>> site.report(17).tables["forecast"]  # doctest: +SKIP
         """
         ended = job if isinstance(job, Job) and job.status == "succeeded" else self.wait([job])[0]
         if numerical := re.fullmatch(r"Numerical failure(?: at row (\d+))?: (.*)\.", ended.error or "", re.DOTALL):
@@ -243,6 +255,9 @@ class Site:
 
         Returns:
             The jobs that you can see.
+
+        Example:
+            >>> best = site.jobs("oil", analysis="volatility", sort="aic")[0]  # doctest: +SKIP
         """
         query, found = _query(search, filters) | {"page_size": min(max(limit, 1), PAGE_SIZE)}, dict[int, Job]()
         for number in range(1, limit + 1):
@@ -262,6 +277,9 @@ class Site:
 
         Returns:
             A frame of polars.
+
+        Example:
+            >>> site.table(tag="daily", columns=["alpha", "beta"])  # doctest: +SKIP
         """
         query = _query(search, filters) | {"column": [columns] if isinstance(columns, str) else list(columns)}
         return pl.read_parquet(self._line.send("GET", "jobs/table.parquet", params=query).content)
@@ -284,6 +302,9 @@ class Site:
 
         Returns:
             The dataset, for `run` and `submit`.
+
+        Example:
+            >>> data = site.upload("book.xlsx", options={"sheet": "Prices"})  # doctest: +SKIP
         """
         if isinstance(data, Dataset) or in_memory.is_table(data):
             table = data if isinstance(data, Dataset) else read(data, options=options)
@@ -309,6 +330,9 @@ class Site:
 
         Returns:
             The dataset, for `run` and `submit`.
+
+        Example:
+            >>> report = site.run("auto", site.dataset(12))  # doctest: +SKIP
         """
         return _upload(self._line.send("GET", f"datasets/{int(number)}/").json(), reading)
 
