@@ -117,6 +117,7 @@ class HeatMap(_Chart):
     value_label: str
     marks: list[Path] = []
     value_range: tuple[float, float] | None = None
+    names: list[str] = []  # of a square matrix's rows and columns, which then stand on both axes
 
 
 Chart = Annotated[LineChart | PathChart | HeatMap, Field(discriminator="kind")]

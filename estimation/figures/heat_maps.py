@@ -41,6 +41,7 @@ def figure(chart: HeatMap, sources: Mapping[str, Source], window: Window) -> Fig
     layout = drawing.layout(chart, thinned, source.has_dates)
     for axis, centres in (("xaxis", trace["x"]), ("yaxis", chart.y)):
         layout[axis] |= {"showgrid": False, "zeroline": False, **drawing.whole_ticks(centres)}
+        layout[axis] |= {"tickvals": chart.y, "ticktext": list(map(plain, chart.names))} if chart.names else {}
     if len(starts) > drawing.FEW_POINTS:  # Plotly would leave a margin for the marks
         layout["xaxis"]["autorangeoptions"] = {"clipmin": trace["x"][0], "clipmax": trace["x"][-1]}
     return {"data": traces, "layout": layout}

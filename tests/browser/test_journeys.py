@@ -84,6 +84,8 @@ def test_the_first_screen_has_the_answer_and_a_button_makes_the_suggested_change
     expect(page.locator("#chart-risk")).to_have_attribute("data-drawn", re.compile(r"\d"))
     for part in (".verdict", "#chart-risk"):
         expect(page.locator(part)).to_be_in_viewport(ratio=1)
+    click(page, "Numbers", "link")
+    expect(page.get_by_role("region", name="Parameters")).to_be_visible()
 
 
 def test_the_form_follows_the_method_and_shows_errors_by_their_field(page):

@@ -70,6 +70,10 @@ def test_series_that_are_no_recording_lead_with_their_links():
     shocks = np.random.default_rng(0).normal(size=(2, 200))
     report = run("autoregression", {"rate": shocks[0], "output": shocks[1] + 0.8 * np.roll(shocks[0], 1)})
     assert (report.findings[0].endswith(": “rate” → “output”."), report.charts[0].name) == (True, "influence")
+    assert report.figure().layout.yaxis.ticktext == ("rate", "output")
+    context = result_context(catalogue.ANALYSES["autoregression"], Contents.of(report), {})
+    exact = report.tables["links"]["adjusted_p_value"][0]
+    assert context["listings"][0]["rows"][0][2][0] == pytest.approx(float(f"{exact:.2g}"), rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize(("rows", "changes"), [(400, [("max_order", "2")]), (18, [])])

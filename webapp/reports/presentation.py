@@ -137,6 +137,9 @@ def _placed(charts: Sequence[Chart], whole_rows: int) -> list[tuple[Chart, bool]
 
 def listed(listing: Listing, source: Source) -> dict[str, Any]:
     frame, total = source.opening(list(listing.columns), listing.most_rows)
+    frame = frame.with_columns(
+        column.round_sig_figs(2) for column in frame if column.name.endswith("p_value") and column.dtype.is_float()
+    )
     is_numeric = [kind.is_numeric() for kind in frame.dtypes]
     return {
         "view": listing,

@@ -24,6 +24,7 @@ from estimation.core.wording import counted, figure, listed
 
 MOST_PAIRS = 240  # every pair of 16 channels
 MOST_NAMED = 8
+MOST_ON_AN_AXIS, LONGEST_ON_AN_AXIS = 16, 14  # channels, and the characters of a name
 MOST_CURVES = 4
 MOST_RESPONDING = 16
 MOST_RESPONSE_CHARTS = 3
@@ -181,6 +182,7 @@ def link_listings(data: Prepared, tables: Tables, links: Links) -> list[Listing]
 def link_charts(data: Prepared, tables: Tables) -> list[Chart]:
     if "influence" not in tables:
         return []
+    fits = len(data.names) <= MOST_ON_AN_AXIS and max(map(len, data.names)) <= LONGEST_ON_AN_AXIS
     numbers = [f"{number} {name}" for number, name in data.channels.first(2 * MOST_LINES)]
     key = ", ".join(numbers) if len(numbers) == len(data.names) else "numbered as listed"
     marks = Path(label="Significant link", table="links", x="from_number", y="to_number", style="marks")
@@ -188,12 +190,13 @@ def link_charts(data: Prepared, tables: Tables) -> list[Chart]:
         name="influence",
         title="Which channel drives which",
         caption="A cross marks a significant link, and the colour is its partial directed coherence, averaged over "
-        f"frequency. Channels are {key}.",
+        f"frequency.{'' if fits else f' Channels are {key}.'}",
         table="influence",
         x_label="From channel",
         y_label="To channel",
         columns=tables["influence"].columns[1:],
         y=list(range(1, len(data.names) + 1)),
+        names=data.names if fits else [],
         value_label="Mean squared magnitude",
         marks=[marks] * (tables["links"].height > 0),
         # Without a link, the brightest of the chance values must not look like one.

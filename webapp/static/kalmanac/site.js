@@ -220,3 +220,8 @@ all("[data-live]").forEach(followJobs);
 all("[data-finds]").forEach(findWhileTyping);
 all("[data-copy]").forEach(addCopyButton);
 document.querySelector(".field [aria-invalid=true]")?.focus();
+
+// A link in a page's contents also unfolds its section.
+for (const link of all(".contents a[href^='#']")) {
+  link.addEventListener("click", () => document.querySelector(`section${link.hash} > details`)?.setAttribute("open", ""));
+}
