@@ -1,3 +1,5 @@
+import html
+
 """The archive as a table of answers, changes to many jobs, and many files run the same way."""
 
 import io
@@ -39,7 +41,7 @@ def test_a_result_brings_its_main_finding_and_its_figures(api, site, finished):
     job = api.get(f"/api/v1/jobs/{finished.pk}/").json()
     summary = job["summary"]
     assert job["finding"] == summary["findings"][0]
-    assert job["finding"][:40] in site.get("/jobs/").text
+    assert job["finding"][:40] in html.unescape(site.get("/jobs/").text)
     expected = {name: found["value"] for name, found in summary["parameters"].items()} | summary["metrics"]
     assert figures.values_of([finished.pk])[finished.pk] == {k: v for k, v in expected.items() if v is not None}
 
