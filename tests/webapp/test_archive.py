@@ -1,7 +1,6 @@
-import html
-
 """The archive as a table of answers, changes to many jobs, and many files run the same way."""
 
+import html
 import io
 
 import numpy as np
