@@ -1,7 +1,10 @@
 import re
 
 import numpy as np
+import pytest
 from playwright.sync_api import expect
+
+pytestmark = pytest.mark.slow
 
 SWING = "time,y\n" + "".join(f"{time:.2f},{np.sin(1.2 * np.cos(2.85 * time)):.3f}\n" for time in np.arange(150) / 50)
 

@@ -1,7 +1,10 @@
 import json
 from importlib import resources
 
+import pytest
 from playwright.sync_api import expect
+
+pytestmark = pytest.mark.slow
 
 NILE = resources.files("estimation.analyses.statespace").joinpath("nile.csv").read_bytes()
 

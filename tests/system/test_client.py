@@ -42,7 +42,8 @@ def prices(service):
 
 
 def check_same(remote, local):
-    assert (remote.summary(), remote.shown_group, repr(remote)) == (local.summary(), local.shown_group, repr(local))
+    assert (remote.summary(), remote.shown_group) == (local.summary(), local.shown_group)
+    assert repr(remote) == repr(local)
     assert remote.tables.keys() == local.tables.keys()
     for name, table in local.tables.items():
         assert (remote.tables[name].schema, remote.tables[name].equals(table)) == (table.schema, True), name
@@ -160,6 +161,7 @@ def test_a_lost_answer_is_asked_for_again_and_nothing_is_made_twice(service, pri
     assert [after[kind] - before[kind] for kind in ("datasets", "jobs")] == [1, 1]
 
 
+@pytest.mark.slow
 def test_the_command_runs_on_the_site(service, prices):
     arguments = ("run", "volatility", "prices.csv", "--set", "horizon=4", "--site", service.url)
     done = service.command(*arguments, "--out", "out")
@@ -173,6 +175,7 @@ def test_the_command_runs_on_the_site(service, prices):
     assert (refused.returncode, "There is no column “absent”" in refused.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_the_snippet_on_a_jobs_page_and_the_manuals_example_run(service, site, prices, monkeypatch):
     (job,) = site.wait([site.submit("auto", prices)])
     service.log_in()

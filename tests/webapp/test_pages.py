@@ -95,7 +95,13 @@ def test_a_bad_upload_says_why(site):
     assert (response.status_code, "is empty" in response.text) == (400, True)
 
 
-@pytest.mark.parametrize("scenario", [scenario for _, scenario in catalogue.scenarios()], ids=lambda s: s.name)
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        pytest.param(scenario, id=scenario.name, marks=[pytest.mark.slow] * (scenario is not analysis.scenarios[0]))
+        for analysis, scenario in catalogue.scenarios()
+    ],
+)
 def test_every_scenario_runs_in_one_click_to_charts_with_labelled_axes_and_captions(site, work, scenario):
     site.post(f"/scenarios/{scenario.name}/run/")
     job = work(Job.objects.get())

@@ -36,6 +36,7 @@ def test_a_scenario_takes_its_own_settings(kalmanac):
     assert json.loads(done.stdout)["metrics"]["observations"] == 321
 
 
+@pytest.mark.slow  # a process for each
 @pytest.mark.parametrize(
     ("line", "words"),
     [

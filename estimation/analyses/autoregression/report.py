@@ -105,6 +105,10 @@ def describe(data: Prepared, fit: Fit, settings: AutoregressionSettings, seed: i
         **signals.noise_errors(data, model),
     }
     of_rhythm = [spectra.rhythm_finding(data, rhythm)]
+    if rhythm and _is_highest_tried(fit) and whiteness.joint.p_value < 0.001:
+        of_rhythm[0] += (
+            f" Order {model.order} may be too low for this data, so check that against the measured spectrum."
+        )
     of_links = links.link_findings(data, tables, tested, whiteness.joint.p_value)
     # A recording is asked for its rhythms, and other series, such as an economy's, for what drives what.
     links_lead = bool(of_links and tested.tests) and not (rhythm and data.channels.is_recording)
@@ -159,6 +163,10 @@ def describe(data: Prepared, fit: Fit, settings: AutoregressionSettings, seed: i
     return with_bad_values(report, data.selection)
 
 
+def _is_highest_tried(fit: Fit) -> bool:
+    return bool(fit.orders and fit.model.order == len(fit.orders.without_noise))
+
+
 def _method_finding(data: Prepared, fit: Fit, settings: AutoregressionSettings) -> str:
     channels = f"{len(data.names)} channels" if len(data.names) > 1 else "one channel"
     order = f"order {fit.model.order}" + (f", chosen by {settings.criterion.upper()}" if fit.orders else "")
@@ -166,7 +174,7 @@ def _method_finding(data: Prepared, fit: Fit, settings: AutoregressionSettings) 
         criteria = fit.orders.with_noise if fit.method != "least-squares" else fit.orders.without_noise
         if criteria is not None and (least := int(np.nanargmin(criteria)) + 1) < fit.model.order:
             order = f"order {fit.model.order}. {settings.criterion.upper()} chose {least}, but more lags matter"
-    if fit.orders and fit.model.order == len(fit.orders.without_noise):
+    if _is_highest_tried(fit):
         order = f"order {fit.model.order}, the highest that was tried"
     if data.request.data.cuts:
         channels += f" in {len(data.request.data.cuts) + 1:,} trials"
@@ -199,7 +207,7 @@ def _fit_warnings(data: Prepared, fit: Fit, forecast: Forecast, settings: Autore
         warnings.append(f"The forecast ends after {len(forecast.mean):,} steps, before it overflows.")
     if not fit.converged:
         warnings.append(NOT_CONVERGED)
-    if fit.orders and model.order == len(fit.orders.without_noise):
+    if _is_highest_tried(fit):
         doubled = settings.model_copy(update={"max_order": 2 * model.order})
         possible = checked_request(data.request.data, doubled, None, None).max_order
         remedy = (

@@ -11,7 +11,7 @@ from estimation.analyses import catalogue, run, simulate
 from estimation.analyses.views import columns_shown
 
 CASES = [
-    pytest.param(analysis, scenario, method, id=f"{scenario.name}-{method}")
+    pytest.param(analysis, scenario, method, id=f"{scenario.name}-{method}", marks=[pytest.mark.slow] * bool(method))
     for analysis, scenario in catalogue.scenarios()
     # Every method on the first scenario, and the default one on all.
     for method in [None, *(analysis.methods if scenario is analysis.scenarios[0] else ())]
