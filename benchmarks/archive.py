@@ -40,7 +40,7 @@ with transaction.atomic(), connection.cursor() as cursor:
         )
         Word.objects.bulk_create(Word(job=job, text=word) for job in jobs for word in words_of(job.title))
         Figure.objects.create(job=jobs[0], name="rare", value=1)
-    uniform = "random()" if connection.vendor == "postgresql" else "abs(random() / 9.3e18)"
+    uniform = "random()" if connection.vendor == "postgresql" else "abs(random() / 9.223372036854776e18)"
     cursor.execute(
         f"INSERT INTO jobs_figure (job_id, name, value) SELECT job.id, figure.name, {{uniform}} "
         "FROM jobs_job job, jobs_figure figure WHERE job.id > 1 AND figure.job_id = 1"

@@ -69,9 +69,9 @@ def unpacked(content: bytes) -> Report:
 
 
 def _known(kinds: TypeAdapter[list[Any]], views: list[Any]) -> list[Any]:
-    """A newer site may have kinds of chart that this release cannot draw."""
+    """A newer site may have kinds of chart that this release cannot draw, and details that it can do without."""
     known = []
     for view in views:
         with suppress(ValidationError):
-            known += kinds.validate_json(json.dumps([view]))
+            known += kinds.validate_json(json.dumps([view]), extra="ignore")
     return known

@@ -15,7 +15,8 @@ import pandas as pd
 import pytest
 
 import kalmanac
-from kalmanac import InputError, NumericalError
+from estimation.analyses.views import CHART_LIST
+from kalmanac import InputError, NumericalError, _packing
 from tests.system.servers import free_port
 from tests.system.service import Service
 from tests.tables import many_prices
@@ -69,6 +70,12 @@ def flows():
 def test_run_gives_the_report_of_the_library(site, prices, analysis, data, choices):
     data = data() if data else prices
     check_same(site.run(analysis, data, **choices), kalmanac.run(analysis, data, **choices))
+
+
+def test_a_newer_sites_charts_are_drawn_as_far_as_they_are_known(prices):
+    (chart, *_) = kalmanac.run("volatility", prices).charts
+    described = chart.model_dump(mode="json")
+    assert _packing._known(CHART_LIST, [described | {"new": 1}, described | {"kind": "new"}]) == [chart]
 
 
 def test_many_are_submitted_awaited_found_and_fetched(service, site, prices):
