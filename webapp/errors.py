@@ -19,3 +19,15 @@ class DiskFullError(RefusalError):
 
 class BusyError(RefusalError):
     status = 503
+
+
+class TooLargeError(RefusalError):
+    status = 413
+
+
+class SilentClientError(RefusalError):
+    status = 408
+
+
+class BrokenBodyError(RefusalError):
+    status = 400

@@ -62,3 +62,9 @@ class Page:
 
 def page_of(request: HttpRequest, rows: Rows) -> Page:
     return Page(rows, request.GET.get("page"))
+
+
+def sortable(name: str, sort: str) -> dict[str, Any]:
+    """For a column's heading: its `order` if the table is sorted by it, and the `sort` that pressing it asks for."""
+    order = {name: "ascending", f"-{name}": "descending"}.get(sort)
+    return {"order": order, "sort": f"-{name}" if order == "ascending" else name}

@@ -4,7 +4,7 @@ A series is run exactly as it would be alone, with the same settings and seed. S
 others, or on how the work was cut.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -153,14 +153,24 @@ def run_each(
     progress(1.0)
 
 
+def figures_of(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameters' values and then the metrics, by name. A parameter hides a metric of its name."""
+    values = {name: found["value"] for name, found in summary["parameters"].items()}
+    return values | {name: value for name, value in summary["metrics"].items() if name not in values}
+
+
+def turn_in(findings: Sequence[str]) -> int | None:
+    """The place of the sentence that turns from all the series to the shown one. None for a single series."""
+    return next((place for place, text in enumerate(findings) if text.startswith(TURN)), None)
+
+
 def overview_of(outcomes: Iterable[Outcome]) -> pl.DataFrame:
     """The table “groups”: a row for each series, with its parameters and metrics."""
     records = []
     for outcome in outcomes:
         summary = outcome.report.summary() if outcome.report else {"parameters": {}, "metrics": {}, "doubts": []}
-        figures = summary["metrics"] | {name: found["value"] for name, found in summary["parameters"].items()}
         notes = {"doubt": next(iter(summary["doubts"]), None), "error": outcome.error and str(outcome.error)}
-        records.append({name: figures[name] for name in (*summary["parameters"], *figures)} | notes)
+        records.append(figures_of(summary) | notes)
         records[-1][GROUP] = outcome.label
     texts = dict.fromkeys((GROUP, "doubt", "error"), pl.String)
     return joined_overviews([pl.from_dicts(records, schema_overrides=texts, infer_schema_length=None)])

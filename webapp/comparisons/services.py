@@ -23,10 +23,7 @@ MOST_JOBS = 12
 def jobs_named(user: User, numbers: Sequence[int]) -> list[Job]:
     if not 2 <= len(numbers) <= MOST_JOBS:
         raise InputError(f"Choose from 2 to {MOST_JOBS} jobs to compare.", "jobs")
-    found = access.visible(user, Job.objects.select_related("dataset", "reading", "result")).in_bulk(numbers)
-    if absent := [number for number in numbers if number not in found]:
-        raise InputError(f"There is no job {absent[0]}.", "jobs")
-    return [found[number] for number in numbers]
+    return access.find_each(user, Job.objects.select_related("dataset", "reading", "result"), numbers)
 
 
 def comparison_query(jobs: Sequence[Job]) -> str:

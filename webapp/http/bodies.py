@@ -12,11 +12,12 @@ from typing import IO, Any
 
 from django.conf import settings
 from django.http import HttpRequest, HttpResponse
+from rest_framework.exceptions import AuthenticationFailed
 
 from estimation.data import limits
 from webapp import disk
-from webapp.accounts.services import token_find
-from webapp.errors import BusyError, DiskFullError, RefusalError
+from webapp.accounts.authentication import TokenAuthentication
+from webapp.errors import BrokenBodyError, BusyError, DiskFullError, RefusalError, SilentClientError, TooLargeError
 from webapp.http import pool
 from webapp.refusals import refusal, refused
 
@@ -25,18 +26,6 @@ PIECE = 2**16
 PAUSED_DOWNLOAD_SECONDS = 300
 UPLOAD_SEATS = 48
 _seats = threading.BoundedSemaphore(UPLOAD_SEATS)
-
-
-class TooLargeError(RefusalError):
-    status = 413
-
-
-class SilentClientError(RefusalError):
-    status = 408
-
-
-class BrokenBodyError(RefusalError):
-    status = 400
 
 
 def receive_bodies(respond: Callable[[HttpRequest], HttpResponse]) -> Callable[[HttpRequest], HttpResponse]:
@@ -115,6 +104,8 @@ def _copy(source: IO[bytes], body: IO[bytes], size: int) -> bool:
     return True
 
 
-def _is_member(request: HttpRequest) -> bool:
-    kind, _, secret = request.headers.get("Authorization", "").partition(" ")
-    return request.user.is_authenticated or (kind.lower() == "token" and token_find(secret.strip()) is not None)
+def _is_member(request: Any) -> bool:
+    try:
+        return request.user.is_authenticated or TokenAuthentication().authenticate(request) is not None
+    except AuthenticationFailed:
+        return False

@@ -16,7 +16,7 @@ from webapp.jobs import figures
 from webapp.jobs.bulk import MOST_JOBS
 from webapp.jobs.filters import JobFilter
 from webapp.jobs.models import Figure, Job
-from webapp.pages import page_of, user_of
+from webapp.pages import page_of, sortable, user_of
 from webapp.projects import access
 
 ALWAYS_SHOWN = {"search", "analysis", "status", "where", "sort", "column"}  # the other filters are folded away
@@ -115,12 +115,6 @@ def _titles(analyses: set[str]) -> dict[str, str]:
 
 
 def _heading(name: str, title: str, columns: list[str], sort: str) -> dict[str, Any]:
-    order = {name: "ascending", f"-{name}": "descending"}.get(sort)
-    return {
-        "name": name,
-        "title": title,
-        "order": order,
-        "sort": f"-{name}" if order == "ascending" else name,
-        "others": [other for other in columns if other != name],
-        "sort_without": None if order else sort or None,
-    }
+    heading = {"name": name, "title": title, **sortable(name, sort)}
+    others = [other for other in columns if other != name]
+    return heading | {"others": others, "sort_without": None if heading["order"] else sort or None}

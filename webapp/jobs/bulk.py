@@ -59,8 +59,7 @@ def _editable(user: User, numbers: Sequence[int]) -> list[Job]:
     if not 0 < len(numbers) <= MOST_JOBS:
         raise InputError(f"Choose from 1 to {MOST_JOBS:,} jobs.", "jobs")
     jobs = list(access.visible(user, Job.objects.for_listing().filter(pk__in=numbers)))
-    for project in {job.project_id for job in jobs}:
-        access.require(user, project, Role.EDITOR)
+    access.require_for_each(user, jobs, Role.EDITOR)
     return jobs
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
+from estimation.analyses.groups import figures_of
 from estimation.core.errors import InputError
 from estimation.data.raw import quoted
 from webapp.jobs import search
@@ -22,10 +23,12 @@ CONDITION = re.compile(rf"(?P<name>.*?[^<>=!])(?P<sign><=|>=|<|>|=)\s*(?P<number
 
 
 def store(job_id: int, summary: Mapping[str, Any]) -> None:
-    """Call this in the transaction that saves the result. As in the table “groups”, a parameter hides a metric."""
-    values = summary["metrics"] | {name: found["value"] for name, found in summary["parameters"].items()}
-    names = [name for name in dict.fromkeys([*summary["parameters"], *values]) if len(name) <= MOST_NAME_LENGTH]
-    known = [Figure(job_id=job_id, name=name, value=values[name]) for name in names if values[name] is not None]
+    """Call this in the transaction that saves the result."""
+    known = [
+        Figure(job_id=job_id, name=name, value=value)
+        for name, value in figures_of(summary).items()
+        if value is not None and len(name) <= MOST_NAME_LENGTH
+    ]
     Figure.objects.bulk_create(known, batch_size=300)
 
 

@@ -13,7 +13,7 @@ from estimation.core.settings import suggest
 from estimation.data.raw import quoted
 from webapp.jobs import parts, results
 from webapp.jobs.models import Job, Result
-from webapp.pages import Page
+from webapp.pages import Page, sortable
 from webapp.reports.presentation import Contents
 from webapp.tables import storage
 
@@ -76,11 +76,4 @@ class Overview:
 
 
 def _heading(name: str, title: str, sort: str) -> dict[str, Any]:
-    order = {name: "ascending", f"-{name}": "descending"}.get(sort)
-    is_figure = name not in (GROUP, "notes")
-    return {
-        "title": title,
-        "order": order,
-        "sort": f"-{name}" if order == "ascending" else name,
-        "is_figure": is_figure,
-    }
+    return {"title": title, "is_figure": name not in (GROUP, "notes"), **sortable(name, sort)}

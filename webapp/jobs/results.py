@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 from estimation.analyses import catalogue
 from estimation.analyses.declaration import Plan
-from estimation.analyses.groups import TURN
+from estimation.analyses.groups import turn_in
 from estimation.analyses.report import Report
 from estimation.analyses.views import CHART_LIST, LISTING_LIST, Chart
 from estimation.core.settings import parse_settings
@@ -47,8 +47,7 @@ def encode_for_job(job_id: int, report: Report, check_in: Callable[[], None]) ->
     """The same, whose quick part gives the fields of the job."""
     save_result, summary = encode(report, check_in), report.summary()
     findings = report.findings[bool(report.doubts) :]  # the first would repeat the doubt
-    of_all_series = next((place for place, text in enumerate(findings) if text.startswith(TURN)), 1)
-    finding = " ".join(findings[:of_all_series])
+    finding = " ".join(findings[: turn_in(findings) or 1])
 
     def save() -> dict[str, Any]:
         figures.store(job_id, summary)

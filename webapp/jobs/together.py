@@ -64,12 +64,9 @@ def page(request: HttpRequest) -> HttpResponse:
 def _datasets(user: User, numbers: Sequence[int]) -> list[Dataset]:
     if not 0 < len(numbers) <= MOST_DATASETS:
         raise InputError(f"Choose from 1 to {MOST_DATASETS} datasets.", "datasets")
-    found = access.visible(user, Dataset.objects.select_related("current_reading__table")).in_bulk(numbers)
-    if absent := [number for number in numbers if number not in found]:
-        raise InputError(f"There is no dataset {absent[0]}.", "datasets")
-    for project in {dataset.project_id for dataset in found.values()}:
-        access.require(user, project, Role.EDITOR)
-    return [found[number] for number in numbers]
+    datasets = access.find_each(user, Dataset.objects.select_related("current_reading__table"), numbers)
+    access.require_for_each(user, datasets, Role.EDITOR)
+    return datasets
 
 
 def _tag_field(initial: str) -> forms.Field:

@@ -35,11 +35,11 @@ class Compactor:
         self._pragma("freelist_count")  # the mode is read from the file only with something else
         return self._pragma("auto_vacuum") != INCREMENTAL
 
-    def rebuild(self) -> bool:
-        """False if the disk has no room for the copy, or it has already failed at this size."""
+    def rebuild(self) -> None:
+        """Unless the disk has no room for the copy, or it has already failed at this size."""
         held = self._bytes("page_count") - self._bytes("freelist_count")
         if (disk.free_bytes() or 0) < 2.1 * held or (self.failed_at_bytes and held > 0.9 * self.failed_at_bytes):
-            return False
+            return
         if held > 100 * MEGABYTE:
             logger.warning("The database is being rebuilt, once, so that it can give space back. Writing waits.")
         try:
@@ -48,10 +48,8 @@ class Compactor:
             if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
                 logger.warning("The database could not be rebuilt, and is as it was: %s", error)
                 self.failed_at_bytes = held
-            return False
         finally:
             self._empty_log()
-        return True
 
     def give_back(self) -> None:
         """One short round."""

@@ -3,7 +3,7 @@
 What a user may not see answers 404, so that its existence stays private. What they may see but not change answers 403.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, TypeVar
 
 from django.core.exceptions import PermissionDenied
@@ -43,6 +43,11 @@ def require(user: User, project_id: int, least: Role) -> None:
         raise PermissionDenied(f"Only {'an editor or ' * (least == Role.EDITOR)}an owner of the project may do this.")
 
 
+def require_for_each(user: User, items: Iterable[Dataset | Job], least: Role) -> None:
+    for project_id in {item.project_id for item in items}:
+        require(user, project_id, least)
+
+
 def projects_of(user: User, least: Role = Role.VIEWER) -> QuerySet[Project]:
     return Project.objects.filter(pk__in=[pk for pk, role in roles_of(user).items() if _reaches(role, least)])
 
@@ -62,6 +67,14 @@ def find(request: HttpRequest | Request, items: QuerySet[Item], pk: int, least: 
     if least != Role.VIEWER:
         require(user_of(request), found.project_id, least)
     return found  # type: ignore[no-any-return]
+
+
+def find_each(user: User, items: QuerySet[Item], numbers: Sequence[int]) -> list[Item]:
+    """Those that a request names, in its order."""
+    found, noun = visible(user, items).in_bulk(numbers), items.model._meta.verbose_name
+    if absent := [number for number in numbers if number not in found]:
+        raise InputError(f"There is no {noun} {absent[0]}.", f"{noun}s")
+    return [found[number] for number in numbers]
 
 
 def find_project(request: HttpRequest | Request, pk: int, least: Role = Role.VIEWER) -> Project:

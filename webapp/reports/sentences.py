@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from estimation.analyses.groups import TURN
+from estimation.analyses.groups import turn_in
 from estimation.analyses.remedies import USERS_WORDS
 
 Changes = Sequence[tuple[str, str]]  # the name and the new value of each setting
@@ -37,7 +37,7 @@ def sorted_sentences(summary: Mapping[str, Any], suggested: Callable[[str], Chan
     doubts = summary.get("doubts", [])  # older results have none
     findings = summary["findings"][bool(doubts) :]
     # Of many series, what is said of them all comes before the answer for one.
-    opening = 1 + next((place + 1 for place, text in enumerate(findings) if text.startswith(TURN)), 0)
+    opening = 1 if (turn := turn_in(findings)) is None else turn + 2
     warnings = [warning for warning in summary["warnings"] if warning not in doubts]
     parts = {
         "cautions": summary["findings"][: bool(doubts)] + doubts[1:],
